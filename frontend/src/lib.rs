@@ -1,0 +1,1 @@
+//! Compiles KL1 to KL1-B.

@@ -1,0 +1,1 @@
+//! Compiles KL1-B to host code with Cranelift.

@@ -1,0 +1,1 @@
+//! Reads and writes KL1 terms.
