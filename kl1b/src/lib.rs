@@ -1,1 +1,11 @@
-//! The KL1-B instruction set, its text form and its verifier.
+//! KL1-B, the abstract instruction set between the KL1 compiler and the engines.
+
+pub mod arithmetic;
+mod instruction;
+mod program;
+
+pub use arithmetic::{Comparison, FloatBinary, FloatUnary, IntegerOp};
+pub use instruction::{Functor, Instruction, Label, Linker, Operand, Reg, Type};
+pub use program::{
+    Kind, Literal, LiteralNode, MAX_ARITY, MAX_NESTING, Name, Predicate, PredicateName, Program,
+};

@@ -1,0 +1,127 @@
+//! Programs, predicates and the literals that their code holds.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::Instruction;
+
+/// The most arguments that a predicate may have.
+pub const MAX_ARITY: u32 = 1024;
+
+/// The deepest that `try_me_else` and the indexing instructions may nest in one predicate.
+/// An alternative or a case is not nested in the one before it.
+pub const MAX_NESTING: usize = 200;
+
+/// The name of an atom, a module or a predicate. Names are bytes, as in the source.
+#[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Name(Arc<[u8]>);
+
+impl Name {
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl From<&[u8]> for Name {
+    fn from(bytes: &[u8]) -> Self {
+        Self(bytes.into())
+    }
+}
+
+impl From<&str> for Name {
+    fn from(text: &str) -> Self {
+        text.as_bytes().into()
+    }
+}
+
+impl std::borrow::Borrow<[u8]> for Name {
+    fn borrow(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        String::from_utf8_lossy(&self.0).fmt(f)
+    }
+}
+
+impl fmt::Debug for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        String::from_utf8_lossy(&self.0).fmt(f)
+    }
+}
+
+/// `module:name/arity`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct PredicateName {
+    pub module: Name,
+    pub name: Name,
+    pub arity: u32,
+}
+
+impl PredicateName {
+    pub fn new(module: impl Into<Name>, name: impl Into<Name>, arity: u32) -> Self {
+        Self { module: module.into(), name: name.into(), arity }
+    }
+}
+
+impl fmt::Display for PredicateName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}/{}", self.module, self.name, self.arity)
+    }
+}
+
+/// One node of a [`Literal`]. A structure takes its elements from the nodes before it.
+#[derive(Clone, Debug, PartialEq)]
+pub enum LiteralNode {
+    Integer(i64),
+    Float(f64),
+    Atom(Name),
+    String(Arc<[u8]>),
+    Predicate(PredicateName),
+    Cons,
+    Vector(u32),
+    Functor(Name, u32),
+}
+
+/// A ground term, its nodes in postfix order so that no walk of it needs recursion.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Literal(pub Arc<[LiteralNode]>);
+
+impl From<LiteralNode> for Literal {
+    fn from(node: LiteralNode) -> Self {
+        Self(Arc::new([node]))
+    }
+}
+
+/// What a predicate stands for in the source.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Kind {
+    /// Clauses. Each commitment is a reduction.
+    Clauses,
+    /// One built-in goal of a clause body that may have to wait, such as `X := Y + 1`. Its
+    /// commitment is not a reduction, its failure is a type or range error, and it forks no goal.
+    /// The literal is the goal as reports show it, with `'$'(N)` for argument N, from 0.
+    Builtin(Literal),
+}
+
+/// The code of one predicate.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Predicate {
+    pub name: PredicateName,
+    pub kind: Kind,
+    /// The source file, as reports name it.
+    pub file: Arc<str>,
+    /// The source line of the first clause, from 1.
+    pub line: u32,
+    pub code: Vec<Instruction>,
+    /// The source line of each instruction.
+    pub lines: Vec<u32>,
+}
+
+/// Predicates of any number of modules. They may call predicates that the program lacks.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Program {
+    pub predicates: Vec<Predicate>,
+}
