@@ -63,13 +63,13 @@ macro_rules! for_each_instruction {
             /// Waits for an integer or an atom.
             WaitAtomic "wait_atomic" { reg: Reg }
             /// Waits for `value`, an integer or an atom.
-            WaitConst "wait_const" { reg: Reg, value: Const }
+            WaitConst "wait_const" { reg: Reg, value: Const<C> }
             /// Waits for a list cell.
             WaitList "wait_list" { reg: Reg }
             /// Waits for a vector of `length` elements.
             WaitVect "wait_vect" { reg: Reg, length: Count }
             /// Waits for a structure with this principal functor.
-            WaitFunctor "wait_functor" { reg: Reg, functor: Functor }
+            WaitFunctor "wait_functor" { reg: Reg, functor: Functor<C> }
             /// Waits until two terms are equal, and fails if they differ anywhere. Nothing is known of either after it.
             WaitValue "wait_value" { left: Reg, right: Reg }
             /// Reads the car of a list cell.
@@ -84,9 +84,9 @@ macro_rules! for_each_instruction {
             /// Waits for `reg` and goes to the case for its type, or fails.
             SwitchOnType "switch_on_type" { reg: Reg, cases: TypeCases }
             /// Waits for `reg` and goes to the case for that integer or atom, or fails.
-            BranchOnConst "branch_on_const" { reg: Reg, cases: ConstCases }
+            BranchOnConst "branch_on_const" { reg: Reg, cases: ConstCases<C> }
             /// Waits for `reg` and goes to the case for its principal functor, or fails.
-            BranchOnFunctor "branch_on_functor" { reg: Reg, cases: FunctorCases }
+            BranchOnFunctor "branch_on_functor" { reg: Reg, cases: FunctorCases<C> }
             /// Encloses the code up to `label`, which goes there when it fails or waits.
             TryMeElse "try_me_else" { label: Label }
             /// Suspends the goal at once if the suspension stack holds a variable.
@@ -127,12 +127,12 @@ macro_rules! for_each_instruction {
             CurrentPriority "current_priority" { to: Reg }
             /// Builds a term with the principal functor or length of `like`, a list cell, functor structure or vector.
             /// It borrows its elements, so only `compare`, `hash`, `wait_value` and `pack` may take it.
-            Pack "pack" { like: Const, elements: Regs, to: Reg }
+            Pack "pack" { like: Const<C>, elements: Regs, to: Reg }
 
             // In a guard or a body. They borrow their inputs, whose types are known.
 
             /// Puts a literal, which is shared and whose type is known.
-            PutConst "put_const" { to: Reg, value: Const }
+            PutConst "put_const" { to: Reg, value: Const<C> }
             /// Computes an integer. In a guard a divisor of 0 is an exception; in a body the divisor is a constant other than 0.
             Integer "integer" { op: IntegerOp, left: Operand, right: Operand, to: Reg }
             /// Computes a new float from two.
@@ -162,7 +162,7 @@ macro_rules! for_each_instruction {
             /// Unifies two terms.
             GetValue "get_value" { left: Reg, right: Reg }
             /// Unifies a term with a literal.
-            GetConst "get_const" { left: Reg, value: Const }
+            GetConst "get_const" { left: Reg, value: Const<C> }
             /// Unifies a term with a list cell.
             GetListValue "get_list_value" { left: Reg, right: Reg }
             /// Unifies a term with a vector.
@@ -188,42 +188,42 @@ macro_rules! for_each_instruction {
             /// Allocates a vector.
             PutVect "put_vect" { to: Reg, length: Count }
             /// Allocates a functor structure.
-            PutFunctor "put_functor" { to: Reg, functor: Functor }
+            PutFunctor "put_functor" { to: Reg, functor: Functor<C> }
             /// Writes one path of a new variable as the car, and puts the other in `to`.
             WriteCarVariable "write_car_variable" { list: Reg, to: Reg }
             /// Writes `from` as the car.
             WriteCarValue "write_car_value" { list: Reg, from: Reg }
             /// Writes a literal as the car.
-            WriteCarConst "write_car_const" { list: Reg, value: Const }
+            WriteCarConst "write_car_const" { list: Reg, value: Const<C> }
             /// Writes one path of a new variable as the cdr, and puts the other in `to`.
             WriteCdrVariable "write_cdr_variable" { list: Reg, to: Reg }
             /// Writes `from` as the cdr.
             WriteCdrValue "write_cdr_value" { list: Reg, from: Reg }
             /// Writes a literal as the cdr.
-            WriteCdrConst "write_cdr_const" { list: Reg, value: Const }
+            WriteCdrConst "write_cdr_const" { list: Reg, value: Const<C> }
             /// Writes one path of a new variable in a vector or a functor structure, and puts the other in `to`.
             WriteElementVariable "write_element_variable" { structure: Reg, index: Count, to: Reg }
             /// Writes `from` in a vector or a functor structure.
             WriteElementValue "write_element_value" { structure: Reg, index: Count, from: Reg }
             /// Writes a literal in a vector or a functor structure.
-            WriteElementConst "write_element_const" { structure: Reg, index: Count, value: Const }
+            WriteElementConst "write_element_const" { structure: Reg, index: Count, value: Const<C> }
 
             // Goal fork. One goal record is open at a time, and has each argument set once.
 
             /// Opens a goal record.
-            CreateGoal "create_goal" { callee: Callee }
+            CreateGoal "create_goal" { callee: Callee<P> }
             /// Sets an argument, counted from 0, to one path of a new variable, and puts the other in `to`.
             SetVariable "set_variable" { index: Count, to: Reg }
             /// Sets an argument to `from`.
             SetValue "set_value" { index: Count, from: Reg }
             /// Sets an argument to a literal.
-            SetConst "set_const" { index: Count, value: Const }
+            SetConst "set_const" { index: Count, value: Const<C> }
             /// Sets an argument to a new list cell. `to` serves only to write its elements, before the record is closed.
             SetList "set_list" { index: Count, to: Reg }
             /// Likewise sets an argument to a new vector.
             SetVect "set_vect" { index: Count, length: Count, to: Reg }
             /// Likewise sets an argument to a new functor structure.
-            SetFunctor "set_functor" { index: Count, functor: Functor, to: Reg }
+            SetFunctor "set_functor" { index: Count, functor: Functor<C>, to: Reg }
             /// Closes the record and pushes it on the ready-goal stack.
             EnqueueGoal "enqueue_goal" {}
             /// Closes the record and makes it ready at this priority. A negative one means 0.
@@ -233,7 +233,7 @@ macro_rules! for_each_instruction {
             /// Closes the record and throws it to this node, modulo the number of nodes.
             EnqueueToProcessor "enqueue_to_processor" { node: Operand }
             /// Goes on with a goal whose arguments are in the first registers.
-            Execute "execute" { callee: Callee }
+            Execute "execute" { callee: Callee<P> }
             /// Goes on with the next ready goal.
             Proceed "proceed" {}
         }
@@ -241,17 +241,13 @@ macro_rules! for_each_instruction {
 }
 pub(crate) use for_each_instruction;
 
-macro_rules! operand_type {
-    (Count, $c:ty, $p:ty) => { u32 };
-    (Const, $c:ty, $p:ty) => { $c };
-    (Callee, $c:ty, $p:ty) => { $p };
-    (Functor, $c:ty, $p:ty) => { Functor<$c> };
-    (Regs, $c:ty, $p:ty) => { Box<[Reg]> };
-    (TypeCases, $c:ty, $p:ty) => { Box<[(Type, Label)]> };
-    (ConstCases, $c:ty, $p:ty) => { Box<[($c, Label)]> };
-    (FunctorCases, $c:ty, $p:ty) => { Box<[(Functor<$c>, Label)]> };
-    ($plain:ident, $c:ty, $p:ty) => { $plain };
-}
+type Count = u32;
+type Const<C> = C;
+type Callee<P> = P;
+type Regs = Box<[Reg]>;
+type TypeCases = Box<[(Type, Label)]>;
+type ConstCases<C> = Box<[(C, Label)]>;
+type FunctorCases<C> = Box<[(Functor<C>, Label)]>;
 
 macro_rules! link_operand {
     (Const, $value:ident, $linker:ident) => {
@@ -291,11 +287,11 @@ pub trait Linker {
 }
 
 macro_rules! define_instructions {
-    ($($(#[$doc:meta])* $variant:ident $text:literal { $($field:ident: $kind:ident),* })*) => {
+    ($($(#[$doc:meta])* $variant:ident $text:literal { $($field:ident: $kind:ident $(<$linked:ident>)?),* })*) => {
         /// One instruction, with literals of type `C` and callees of type `P`.
         #[derive(Clone, Debug, PartialEq)]
         pub enum Instruction<C = Literal, P = PredicateName> {
-            $($(#[$doc])* $variant { $($field: operand_type!($kind, C, P)),* },)*
+            $($(#[$doc])* $variant { $($field: $kind $(<$linked>)?),* },)*
         }
 
         impl<C, P> Instruction<C, P> {
