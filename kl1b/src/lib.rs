@@ -3,9 +3,11 @@
 pub mod arithmetic;
 mod instruction;
 mod program;
+mod verify;
 
 pub use arithmetic::{Comparison, FloatBinary, FloatUnary, IntegerOp};
 pub use instruction::{Functor, Instruction, Label, Linker, Operand, Reg, Type};
 pub use program::{
     Kind, Literal, LiteralNode, MAX_ARITY, MAX_NESTING, Name, Predicate, PredicateName, Program,
 };
+pub use verify::{MAX_ELEMENTS, MAX_REGISTERS, VerifyError, verify};

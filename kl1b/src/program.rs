@@ -85,6 +85,17 @@ pub enum LiteralNode {
     Functor(Name, u32),
 }
 
+impl LiteralNode {
+    /// How many of the terms before it this node takes as its elements.
+    pub fn element_count(&self) -> u32 {
+        match self {
+            Self::Cons => 2,
+            Self::Vector(count) | Self::Functor(_, count) => *count,
+            _ => 0,
+        }
+    }
+}
+
 /// A ground term, its nodes in postfix order so that no walk of it needs recursion.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Literal(pub Arc<[LiteralNode]>);
