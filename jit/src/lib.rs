@@ -1,1 +1,157 @@
-//! Compiles KL1-B to host code with Cranelift.
+//! Compiles KL1-B to host code with Cranelift, as predicates become hot.
+
+mod analysis;
+mod compiler;
+mod emit;
+mod ir;
+mod lift;
+mod link;
+mod passes;
+mod plan;
+mod stack;
+
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use kl1_runtime::{Collector, Engine, Image, ProcedureRef, Processor};
+
+use compiler::Compiler;
+pub use passes::{Pass, Passes};
+use stack::Stack;
+
+/// How many goals of a predicate that has a function are interpreted before it gets an entry.
+const ENTRY_PATIENCE: i64 = 200;
+
+/// How many goals of a predicate are worth interpreting before it is compiled: about a third of
+/// those that take as long as compiling it.
+pub fn patience(predicate: &kl1b::Predicate) -> i64 {
+    1000 + 60 * predicate.code.len() as i64
+}
+
+/// What the code is specialised on. It must agree with the settings of the processors that run it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    pub passes: Passes,
+    pub collector: Collector,
+    pub audit: bool,
+    /// Whether to count reclaimed cells, which costs an instruction or two for each.
+    pub count_reclaimed: bool,
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("cannot generate host code: {0}")]
+pub struct Error(String);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Listing {
+    Clif,
+    Assembly,
+}
+
+#[derive(Default)]
+struct Progress {
+    /// Made when the first predicate is hot, so that a short run never starts Cranelift.
+    compiler: Option<Compiler>,
+    time: Duration,
+    error: Option<Error>,
+}
+
+/// The compiled code of one image, which all its processors share. An image has at most one.
+pub struct CodeCache {
+    options: Options,
+    progress: Mutex<Progress>,
+    image: Arc<Image>,
+}
+
+impl CodeCache {
+    pub fn new(image: Arc<Image>, options: Options) -> Arc<Self> {
+        Arc::new(Self { options, progress: Mutex::default(), image })
+    }
+
+    fn progress(&self) -> MutexGuard<'_, Progress> {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn compile_time(&self) -> Duration {
+        self.progress().time
+    }
+
+    /// Why compilation has stopped, if it has. What was not compiled by then is interpreted.
+    pub fn error(&self) -> Option<Error> {
+        self.progress().error.clone()
+    }
+
+    /// Tries to give `procedure` an entry, and gives the dispatcher.
+    fn compile(&self, procedure: ProcedureRef) -> Option<usize> {
+        let (progress, started) = (&mut *self.progress(), Instant::now());
+        if progress.error.is_some() {
+            return None;
+        }
+        let result = match &mut progress.compiler {
+            Some(compiler) => compiler.compile_entry(procedure),
+            none => Compiler::new(self.options).and_then(|compiler| none.insert(compiler).compile_entry(procedure)),
+        };
+        progress.time += started.elapsed();
+        result.map_err(|error| progress.error = Some(error)).ok()
+    }
+}
+
+impl Drop for CodeCache {
+    fn drop(&mut self) {
+        self.image.procedures().for_each(|procedure| procedure.entry.store(0, Ordering::Relaxed));
+    }
+}
+
+/// The code of each procedure as text, or `None` for one that is too large to compile.
+pub fn list(procedures: &[ProcedureRef], options: Options, listing: Listing) -> Result<Vec<Option<String>>, Error> {
+    let mut compiler = Compiler::new(options)?;
+    procedures.iter().map(|&procedure| compiler.list(procedure, listing)).collect()
+}
+
+/// The engine of one processor. It runs the goals of hot procedures, and leaves the rest.
+pub struct Jit {
+    cache: Arc<CodeCache>,
+    /// The dispatcher and a stack for it, once there is code to run.
+    ready: Option<(usize, Stack)>,
+}
+
+impl Jit {
+    pub fn new(cache: Arc<CodeCache>) -> Self {
+        Self { cache, ready: None }
+    }
+
+    /// Tells whether a goal of `procedure` can now be dispatched.
+    fn prepare(&mut self, procedure: ProcedureRef) -> bool {
+        let has_entry = || procedure.entry.load(Ordering::Acquire) != 0;
+        if has_entry() && self.ready.is_some() {
+            return true;
+        }
+        let is_worth_it = if procedure.native().is_some() { self.ready.is_some() } else { procedure.profile.is_hot() };
+        if !is_worth_it {
+            return false;
+        }
+        let dispatcher = self.cache.compile(procedure);
+        if self.ready.is_none() {
+            self.ready = dispatcher.and_then(|dispatcher| Some((dispatcher, Stack::new().ok()?)));
+        }
+        let prepared = has_entry() && self.ready.is_some();
+        if !prepared {
+            procedure.profile.set_patience(i64::MAX);
+        }
+        prepared
+    }
+}
+
+impl Engine for Jit {
+    fn run(&mut self, processor: &mut Processor) {
+        assert!(Arc::ptr_eq(&processor.image, &self.cache.image), "the code is for another image");
+        while let Some(goal) = processor.context.ready.filter(|_| !processor.slit_check_is_due())
+            && self.prepare(goal.procedure())
+            && let Some((dispatcher, stack)) = &mut self.ready
+        {
+            // SAFETY: the cache compiled this dispatcher, and keeps its code for as long as it lives.
+            unsafe { stack.dispatch(*dispatcher, processor) };
+        }
+    }
+}

@@ -1,1 +1,29 @@
-//! The ABI, heap, scheduler and library that all KL1 engines share.
+//! What all KL1 engines share: the ABI, the heap, the scheduler and the library.
+//!
+//! This crate trusts its callers, the engines, to run only verified KL1-B. A [`abi::Word`] is a raw
+//! pointer in all but name, and the MRB rules are what keep it valid.
+
+pub mod abi;
+mod atom;
+mod deadlock;
+mod fault;
+mod heap;
+mod image;
+pub mod library;
+mod native;
+mod procedure;
+mod processor;
+mod reactor;
+mod schedule;
+mod suspend;
+pub mod term;
+
+pub use atom::{Atom, Atoms};
+pub use deadlock::{Deadlock, SuspendedGoal};
+pub use fault::{Fault, FaultKind};
+pub use image::{Image, LinkError};
+pub use native::{Native, Stop};
+pub use procedure::{Body, Code, Instruction, Position, Procedure, ProcedureRef, Profile};
+pub use processor::{Collector, Engine, Limit, Outcome, Processor, Settings, Statistics};
+pub use schedule::SLICE;
+pub use term::Store;

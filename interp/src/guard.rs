@@ -1,0 +1,170 @@
+//! Passive unification, indexing and the guard built-ins.
+
+use kl1_runtime::abi::{Kind, Word};
+use kl1_runtime::term::Equality;
+use kl1_runtime::{Code, Instruction, Processor};
+use kl1b::{Label, Reg};
+
+use crate::Interpreter;
+
+pub(crate) enum Verdict {
+    /// The body starts at this instruction.
+    Commit(usize),
+    /// The goal suspends, or fails if the suspension stack is empty.
+    NoClause,
+    DivisionByZero(usize),
+}
+
+/// Where to go after an instruction that has neither failed nor waited.
+enum Step {
+    Next,
+    Jump(Label),
+    End(Verdict),
+}
+
+fn require(holds: bool) -> Option<Step> {
+    holds.then_some(Step::Next)
+}
+
+fn case<K>(cases: &[(K, Label)], key: Word, key_of: impl Fn(&K) -> Word) -> Option<Step> {
+    let index = cases.binary_search_by_key(&key.bits(), |(each, _)| key_of(each).bits()).ok()?;
+    Some(Step::Jump(cases[index].1))
+}
+
+impl Interpreter {
+    pub(crate) fn guard(&mut self, pe: &mut Processor, code: &Code, arity: usize) -> Verdict {
+        self.alternatives.clear();
+        let mut at = 0;
+        loop {
+            at = match self.guard_step(pe, &code.instructions[at], at, arity) {
+                Some(Step::Next) => at + 1,
+                Some(Step::Jump(label)) => label.0 as usize,
+                Some(Step::End(verdict)) => return verdict,
+                None => self.alternatives.pop().expect("the verifier puts every test in a try_me_else"),
+            };
+        }
+    }
+
+    /// Dereferences `reg`, and pushes it on the suspension stack if it is unbound. Only an argument
+    /// is the sole copy of its word: a structure still points where its element does.
+    #[inline]
+    fn wait(&mut self, pe: &mut Processor, reg: Reg, arity: usize) -> Option<Word> {
+        let mut term = self.registers.get(reg);
+        if term.is_reference() {
+            term = if (reg.0 as usize) < arity { pe.dereference(term) } else { term.follow() };
+            self.registers.set(reg, term);
+            if term.is_reference() {
+                pe.push_wait(term);
+                return None;
+            }
+        }
+        Some(term)
+    }
+
+    #[inline]
+    fn give(&mut self, to: Reg, word: Word) -> Option<Step> {
+        self.registers.set(to, word);
+        Some(Step::Next)
+    }
+
+    fn give_or_wait(&mut self, pe: &mut Processor, to: Reg, result: Result<i64, Word>) -> Option<Step> {
+        self.give(to, Word::integer(result.map_err(|variable| pe.push_wait(variable)).ok()?))
+    }
+
+    /// `None` if the instruction fails or waits.
+    #[inline]
+    fn guard_step(&mut self, pe: &mut Processor, instruction: &Instruction, at: usize, arity: usize) -> Option<Step> {
+        use kl1b::Instruction::*;
+        let registers = &self.registers;
+        match *instruction {
+            Wait { reg } => self.wait(pe, reg, arity).map(|_| Step::Next),
+            WaitType { reg, ty } => require(self.wait(pe, reg, arity)?.type_of() == Some(ty)),
+            WaitAtomic { reg } => {
+                let term = self.wait(pe, reg, arity)?;
+                require(term.is_integer() || term.is(Kind::Atom))
+            }
+            WaitConst { reg, value } => require(self.wait(pe, reg, arity)?.bare() == value),
+            WaitList { reg } => require(self.wait(pe, reg, arity)?.is_list()),
+            WaitVect { reg, length } => {
+                let term = self.wait(pe, reg, arity)?;
+                require(term.has_header(Kind::Vector) && term.length() == length as usize)
+            }
+            WaitFunctor { reg, ref functor } => {
+                let term = self.wait(pe, reg, arity)?;
+                require(term.is_boxed() && term.header() == Word::header_of(functor))
+            }
+            WaitValue { left, right } => match registers.get(left).equality(registers.get(right)) {
+                Equality::Equal => Some(Step::Next),
+                Equality::Different => None,
+                Equality::Unknown(first, second) => {
+                    pe.push_wait(first);
+                    pe.push_wait(second);
+                    None
+                }
+            },
+            ReadCar { list, to } | ReadCdr { list, to } => {
+                let list = registers.get(list);
+                let index = usize::from(matches!(instruction, ReadCdr { .. }));
+                self.give(to, pe.read_field(list, list.cell(), index))
+            }
+            ReadElement { structure, index, to } => {
+                let structure = registers.get(structure);
+                let elements = elements_of(pe, structure);
+                self.give(to, pe.read_field(structure, elements, index as usize))
+            }
+
+            SwitchOnType { reg, ref cases } => {
+                let ty = self.wait(pe, reg, arity)?.type_of();
+                cases.iter().find(|(each, _)| Some(*each) == ty).map(|&(_, label)| Step::Jump(label))
+            }
+            BranchOnConst { reg, ref cases } => case(cases, self.wait(pe, reg, arity)?.bare(), |key| *key),
+            BranchOnFunctor { reg, ref cases } => {
+                let term = self.wait(pe, reg, arity).filter(|term| term.is_boxed())?;
+                case(cases, term.header(), Word::header_of)
+            }
+            TryMeElse { label } => {
+                self.alternatives.push(label.0 as usize);
+                Some(Step::Next)
+            }
+            Otherwise {} if !pe.has_waits() => Some(Step::Next),
+            Otherwise {} | Suspend {} => Some(Step::End(Verdict::NoClause)),
+            Commit {} => Some(Step::End(Verdict::Commit(at + 1))),
+
+            IntegerTest { test, left, right } => require(test.holds(registers.integer(left), registers.integer(right))),
+            FloatTest { test, left, right } => require(test.holds(registers.float(left), registers.float(right))),
+            Differ { left, right } => require(registers.get(left).differs_from(registers.get(right))),
+            Compare { left, right, to } => {
+                let order = pe.compare(registers.get(left), registers.get(right));
+                self.give_or_wait(pe, to, order)
+            }
+            Hash { reg, to } => {
+                let hash = pe.hash(registers.get(reg));
+                self.give_or_wait(pe, to, hash)
+            }
+            Size { reg, to } => self.give(to, pe.size_of(registers.get(reg))),
+            CheckIndex { reg, index } => require(registers.index(index) < registers.get(reg).length()),
+            StringElement { string, index, to } => self.give(to, pe.string_element(registers.get(string), registers.index(index))),
+            VectorElement { vector, index, to } => self.give(to, pe.shared_element(registers.get(vector), registers.index(index))),
+            Argument { reg, index, to } => self.give(to, registers.get(reg).shared_argument(registers.integer(index))?),
+            FunctorName { reg, to } => self.give(to, pe.functor_name(registers.get(reg))),
+            FunctorArity { reg, to } => self.give(to, Word::integer(registers.get(reg).fields().len() as i64)),
+            CurrentPriority { to } => self.give(to, Word::integer(pe.priority())),
+            Pack { like, ref elements, to } => {
+                let elements: Vec<Word> = elements.iter().map(|&reg| registers.get(reg)).collect();
+                self.give(to, pe.pack(like, &elements))
+            }
+            _ => Some(match self.registers.compute(pe, instruction) {
+                Ok(()) => Step::Next,
+                Err(_) => Step::End(Verdict::DivisionByZero(at)),
+            }),
+        }
+    }
+}
+
+/// The elements of a vector or a functor structure.
+pub(crate) fn elements_of(pe: &mut Processor, structure: Word) -> kl1_runtime::abi::Cell {
+    match structure.header().is(Kind::Functor) {
+        true => structure.cell().offset(1),
+        false => pe.current_storage(structure),
+    }
+}

@@ -1,0 +1,156 @@
+//! Drives Cranelift: compiles functions in batches and makes them executable.
+//!
+//! A batch is written to fresh pages, which become executable only once they are no longer writable.
+
+use std::mem::ManuallyDrop;
+use std::sync::atomic::Ordering;
+
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::UserFuncName;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::Context;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
+use cranelift_module::{FuncId, Module, ModuleReloc, default_libcall_names};
+use kl1_runtime::ProcedureRef;
+use target_lexicon::PointerWidth;
+
+use crate::analysis::Analysis;
+use crate::link::{Links, Target};
+use crate::stack::MAX_FRAME_BYTES;
+use crate::{Error, Listing, Options, emit};
+
+/// Address space for all the code, which calls within it can span on every host.
+const ARENA_BYTES: usize = 120 << 20;
+
+pub(crate) struct Compiler {
+    options: Options,
+    analysis: Analysis,
+    links: ManuallyDrop<Links>,
+    context: Context,
+    builder_context: FunctionBuilderContext,
+}
+
+fn failure(error: impl std::fmt::Display) -> Error {
+    Error(error.to_string())
+}
+
+impl Compiler {
+    pub fn new(options: Options) -> Result<Self, Error> {
+        let mut flags = settings::builder();
+        let verify = if options.audit || cfg!(debug_assertions) { "true" } else { "false" };
+        for (name, value) in [
+            ("opt_level", "speed"),
+            ("enable_verifier", verify),
+            ("enable_pinned_reg", "true"),
+            ("preserve_frame_pointers", "true"),
+            ("unwind_info", "false"),
+        ] {
+            flags.set(name, value).map_err(failure)?;
+        }
+        let isa = cranelift_native::builder().map_err(failure)?.finish(settings::Flags::new(flags)).map_err(failure)?;
+        if isa.triple().pointer_width() != Ok(PointerWidth::U64) {
+            return Err(failure("the host is not a 64-bit machine"));
+        }
+        let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
+        builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(ARENA_BYTES).map_err(failure)?));
+        Ok(Self {
+            options,
+            analysis: Analysis::default(),
+            links: ManuallyDrop::new(Links::new(JITModule::new(builder))),
+            context: Context::new(),
+            builder_context: FunctionBuilderContext::new(),
+        })
+    }
+
+    /// Gives the procedure an entry unless it is too large to compile, and gives the dispatcher.
+    pub fn compile_entry(&mut self, procedure: ProcedureRef) -> Result<usize, Error> {
+        let entry = match procedure.native() {
+            Some(_) => Target::NativeEntry,
+            None => {
+                self.analysis.add(procedure, self.options.passes);
+                self.links.require(&Target::Predicate(procedure, self.analysis.modes(procedure).clone()));
+                Target::Entry(procedure)
+            }
+        };
+        self.links.require(&entry);
+        self.links.require(&Target::Dispatcher);
+        if !self.links.pending.is_empty() {
+            while let Some((target, id)) = self.links.pending.pop() {
+                self.define(&target, id)?;
+            }
+            self.links.module.finalize_definitions().map_err(failure)?;
+            self.links.fill_slots();
+        }
+        if procedure.native().is_some() || self.analysis.predicate(procedure).is_some() {
+            procedure.entry.store(self.links.address(&entry).unwrap_or(0), Ordering::Release);
+        } else {
+            procedure.profile.set_patience(i64::MAX);
+        }
+        self.links.address(&Target::Dispatcher).ok_or_else(|| failure("the dispatcher is missing"))
+    }
+
+    fn generate(&mut self, target: &Target, id: FuncId) {
+        self.context.clear();
+        self.context.func.signature = self.links.signature(target);
+        self.context.func.name = UserFuncName::user(0, id.as_u32());
+        let builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder_context);
+        emit::emit(target, builder, &mut self.links, &self.analysis, self.options);
+    }
+
+    fn translate(&mut self) -> Result<(), Error> {
+        let result = self.context.compile(self.links.module.isa(), &mut ControlPlane::default());
+        result.map(|_| ()).map_err(|error| failure(format_args!("{:?}", error.inner)))
+    }
+
+    fn define(&mut self, target: &Target, id: FuncId) -> Result<(), Error> {
+        self.generate(target, id);
+        self.translate()?;
+        let Some(code) = self.context.compiled_code() else { return Err(failure("Cranelift gave no code")) };
+        if let Target::Predicate(procedure, _) = *target {
+            if code.buffer.frame_layout().is_some_and(|frame| frame.frame_to_fp_offset as usize > MAX_FRAME_BYTES) {
+                self.analysis.leave_to_interpreter(procedure);
+                return self.define(target, id);
+            }
+            if self.analysis.predicate(procedure).is_some() {
+                // It needs only an entry now, which is cheap.
+                procedure.profile.lose_patience_beyond(crate::ENTRY_PATIENCE);
+            }
+        }
+        let relocations: Vec<ModuleReloc> = code.buffer.relocs().iter().map(|each| ModuleReloc::from_mach_reloc(each, &self.context.func, id)).collect();
+        let alignment = u64::from(code.buffer.alignment).max(32);
+        self.links.module.define_function_bytes(id, alignment, code.code_buffer(), &relocations).map_err(failure)
+    }
+
+    /// The text of a procedure's function, or `None` if it is too large to compile.
+    pub fn list(&mut self, procedure: ProcedureRef, listing: Listing) -> Result<Option<String>, Error> {
+        self.analysis.add(procedure, self.options.passes);
+        if self.analysis.predicate(procedure).is_none() {
+            return Ok(None);
+        }
+        let target = Target::Predicate(procedure, self.analysis.modes(procedure).clone());
+        let id = self.links.require(&target);
+        self.generate(&target, id);
+        let mut text = self.context.func.display().to_string();
+        if listing == Listing::Assembly {
+            self.context.set_disasm(true);
+            self.translate()?;
+            text = self.context.compiled_code().and_then(|code| code.vcode.clone()).unwrap_or_default();
+        }
+        // Cranelift knows callees by number only.
+        for (reference, name) in self.context.func.params.user_named_funcs().iter().rev() {
+            let callee = self.links.module.declarations().get_function_decl(FuncId::from_u32(name.index));
+            let callee = callee.name.as_deref().unwrap_or_default();
+            text = text.replace(&format!("User({reference})"), callee).replace(&format!("colocated {name}("), &format!("colocated {name} <{callee}> ("));
+        }
+        Ok(Some(text))
+    }
+}
+
+impl Drop for Compiler {
+    fn drop(&mut self) {
+        // SAFETY: this is the only place that takes the links. The compiler is dropped with the last
+        // engine that shares it, so none of its code is running or will run.
+        unsafe { ManuallyDrop::take(&mut self.links).module.free_memory() }
+    }
+}

@@ -1,0 +1,224 @@
+//! Arithmetic, on tagged integers and unboxed floats.
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
+use kl1_runtime::abi::entry::{Entry, reason};
+use kl1_runtime::abi::word::INTEGER_SHIFT;
+use kl1b::arithmetic::INTEGER_BITS;
+use kl1b::{Comparison, FloatBinary, FloatUnary, IntegerOp};
+
+use super::asm::{Asm, Field};
+use super::state::{Orders, State, Term};
+use super::{Emitter, Frame};
+use crate::ir::{Compute, Def, Operation, Var};
+
+const LESS: Orders = 1;
+const EQUAL: Orders = 2;
+const GREATER: Orders = 4;
+const UNORDERED: Orders = 8;
+
+/// Below this, a double holds a dividend exactly and its quotient cannot round up to an integer.
+const EXACT_BITS: i64 = 52;
+
+fn condition(test: Comparison) -> (Orders, IntCC, FloatCC) {
+    match test {
+        Comparison::Less => (LESS, IntCC::SignedLessThan, FloatCC::LessThan),
+        Comparison::LessOrEqual => (LESS | EQUAL, IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual),
+        Comparison::Equal => (EQUAL, IntCC::Equal, FloatCC::Equal),
+        Comparison::NotEqual => (LESS | GREATER | UNORDERED, IntCC::NotEqual, FloatCC::NotEqual),
+        Comparison::GreaterOrEqual => (GREATER | EQUAL, IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual),
+        Comparison::Greater => (GREATER, IntCC::SignedGreaterThan, FloatCC::GreaterThan),
+    }
+}
+
+fn mirrored(orders: Orders) -> Orders {
+    orders & (EQUAL | UNORDERED) | (orders & LESS) << 2 | (orders & GREATER) >> 2
+}
+
+impl Asm<'_> {
+    pub fn untag(&mut self, integer: Value) -> Value {
+        self.builder.ins().sshr_imm_u(integer, i64::from(INTEGER_SHIFT))
+    }
+
+    pub fn tag(&mut self, value: Value) -> Value {
+        self.builder.ins().ishl_imm_u(value, i64::from(INTEGER_SHIFT))
+    }
+
+    /// The divisor of a division is not 0.
+    fn integer_op(&mut self, op: IntegerOp, left: Value, right: Value, right_is_literal: bool) -> Value {
+        let shift_count = |asm: &mut Self| {
+            let (count, most) = (asm.untag(right), asm.constant(INTEGER_BITS.into()));
+            asm.builder.ins().umin(count, most)
+        };
+        match op {
+            IntegerOp::Add => self.builder.ins().iadd(left, right),
+            IntegerOp::Subtract => self.builder.ins().isub(left, right),
+            IntegerOp::And => self.builder.ins().band(left, right),
+            IntegerOp::Or => self.builder.ins().bor(left, right),
+            IntegerOp::Xor => self.builder.ins().bxor(left, right),
+            IntegerOp::Multiply => {
+                let factor = self.untag(right);
+                self.builder.ins().imul(left, factor)
+            }
+            IntegerOp::Divide | IntegerOp::Modulo => {
+                // Cranelift turns a division by a literal into a multiplication.
+                let quotient = if right_is_literal { self.builder.ins().sdiv(left, right) } else { self.quotient(left, right) };
+                if op == IntegerOp::Divide {
+                    return self.tag(quotient);
+                }
+                let multiple = self.builder.ins().imul(quotient, right);
+                self.builder.ins().isub(left, multiple)
+            }
+            IntegerOp::ShiftLeft => {
+                let count = shift_count(self);
+                self.builder.ins().ishl(left, count)
+            }
+            IntegerOp::ShiftRight => {
+                let count = shift_count(self);
+                let shifted = self.builder.ins().sshr(left, count);
+                self.and(shifted, !0 << INTEGER_SHIFT)
+            }
+        }
+    }
+
+    /// The floating-point divider is pipelined, and the 64-bit integer one is several times slower.
+    fn quotient(&mut self, dividend: Value, divisor: Value) -> Value {
+        let [quotient] = self.fast_or_slow(
+            |asm, slow| {
+                let high = asm.builder.ins().ushr_imm_u(dividend, EXACT_BITS);
+                asm.exit_if(high, slow);
+                let [dividend, divisor] = [dividend, divisor].map(|value| asm.builder.ins().fcvt_from_sint(F64, value));
+                let quotient = asm.builder.ins().fdiv(dividend, divisor);
+                [asm.builder.ins().fcvt_to_sint(I64, quotient)]
+            },
+            |asm| [asm.builder.ins().sdiv(dividend, divisor)],
+        );
+        quotient
+    }
+
+    fn float_call(&mut self, entry: Entry, first: Value, float: Value) -> Value {
+        let bits = self.builder.ins().bitcast(I64, MemFlagsData::new(), float);
+        let result = self.ask_runtime(entry, &[first, bits]);
+        self.builder.ins().bitcast(F64, MemFlagsData::new(), result)
+    }
+
+    fn float_binary(&mut self, op: FloatBinary, left: Value, right: Value) -> Value {
+        match op {
+            FloatBinary::Add => self.builder.ins().fadd(left, right),
+            FloatBinary::Subtract => self.builder.ins().fsub(left, right),
+            FloatBinary::Multiply => self.builder.ins().fmul(left, right),
+            FloatBinary::Divide => self.builder.ins().fdiv(left, right),
+            FloatBinary::Power => {
+                let base = self.builder.ins().bitcast(I64, MemFlagsData::new(), left);
+                self.float_call(Entry::FloatPower, base, right)
+            }
+        }
+    }
+
+    fn float_unary(&mut self, op: FloatUnary, value: Value) -> Value {
+        match op {
+            FloatUnary::Negate => self.builder.ins().fneg(value),
+            FloatUnary::Sqrt => self.builder.ins().sqrt(value),
+            _ => {
+                let index = self.constant(op as u64);
+                self.float_call(Entry::FloatUnary, index, value)
+            }
+        }
+    }
+}
+
+impl<'p> Emitter<'_, 'p> {
+    /// The tagged word, with its MRB off, of a variable that is known to be an integer.
+    pub(super) fn integer(&mut self, frame: &Frame<'p>, state: &mut State, var: Var) -> Value {
+        match self.term(frame, state, var) {
+            Term::Integer(integer) => integer,
+            term => {
+                let word = self.asm.unsure(term);
+                self.asm.bare(word)
+            }
+        }
+    }
+
+    fn float(&mut self, frame: &Frame<'p>, state: &mut State, var: Var) -> Value {
+        if let Def::Literal(literal) = frame.predicate.def(var) {
+            return self.asm.builder.ins().f64const(literal.float_value());
+        }
+        let term = self.term(frame, state, var);
+        self.asm.float(term)
+    }
+
+    /// A comparison, which needs no code if earlier ones have settled it.
+    pub(super) fn compare_numbers(&mut self, frame: &mut Frame<'p>, test: Comparison, (left, right): (Var, Var), floats: bool, mut state: State) -> Option<State> {
+        let (holds, integer_condition, float_condition) = condition(test);
+        let (pair, holds) = if left <= right { ((left, right), holds) } else { ((right, left), mirrored(holds)) };
+        let possible = state.orders_of(pair).unwrap_or(LESS | EQUAL | GREATER | if floats { UNORDERED } else { 0 });
+        if possible & holds == 0 {
+            self.fail(frame, state);
+            return None;
+        }
+        if possible & !holds != 0 {
+            let condition = if floats {
+                let [left, right] = [left, right].map(|var| self.float(frame, &mut state, var));
+                self.asm.builder.ins().fcmp(float_condition, left, right)
+            } else {
+                let [left, right] = [left, right].map(|var| self.integer(frame, &mut state, var));
+                self.asm.builder.ins().icmp(integer_condition, left, right)
+            };
+            state.orders.push((pair, possible & !holds));
+            self.check(frame, condition, &state);
+            state.orders.push((pair, possible & holds));
+        }
+        Some(state)
+    }
+
+    pub(super) fn compute(&mut self, frame: &mut Frame<'p>, Compute { operation, to, line }: Compute, state: &mut State) {
+        if state.get(to).is_some() {
+            return;
+        }
+        let term = match operation {
+            Operation::Integer(op, left, right) => {
+                let is_literal = matches!(frame.predicate.def(right), Def::Literal(literal) if literal.integer_value() != 0);
+                let [left, right] = [left, right].map(|var| self.integer(frame, state, var));
+                if op.divides() && !is_literal {
+                    self.check_divisor(frame, right, line, state);
+                }
+                Term::Integer(self.asm.integer_op(op, left, right, is_literal))
+            }
+            Operation::FloatBinary(op, left, right) => {
+                let [left, right] = [left, right].map(|var| self.float(frame, state, var));
+                Term::Float(self.asm.float_binary(op, left, right))
+            }
+            Operation::FloatUnary(op, from) => {
+                let from = self.float(frame, state, from);
+                Term::Float(self.asm.float_unary(op, from))
+            }
+            Operation::IntegerToFloat(from) => {
+                let integer = self.integer(frame, state, from);
+                let value = self.asm.untag(integer);
+                Term::Float(self.asm.builder.ins().fcvt_from_sint(F64, value))
+            }
+            Operation::FloatToInteger(from) => {
+                let from = self.float(frame, state, from);
+                let value = self.asm.builder.ins().fcvt_to_sint_sat(I64, from);
+                Term::Integer(self.asm.tag(value))
+            }
+            Operation::Size(object) => Term::Integer(self.size(frame, state, object)),
+            Operation::StringElement(string, index) => Term::Integer(self.string_element(frame, state, string, index)),
+            Operation::FunctorArity(term) => Term::Integer(self.functor_arity(frame, state, term)),
+            Operation::CurrentPriority => Term::Integer(self.asm.get(Field::ENVIRONMENT)),
+        };
+        state.set(to, term);
+    }
+
+    fn check_divisor(&mut self, frame: &mut Frame<'p>, divisor: Value, line: u32, state: &State) {
+        let zero = self.asm.cold_block();
+        self.asm.require(divisor, zero);
+        let resume = self.asm.current_block();
+        self.asm.enter(zero);
+        let mut state = state.clone();
+        state.reason = Some(self.asm.constant((reason::DIVIDED_BY_ZERO - i64::from(line)) as u64));
+        self.give_up(frame, state);
+        self.asm.enter(resume);
+    }
+}

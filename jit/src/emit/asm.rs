@@ -1,0 +1,309 @@
+//! A thin layer over Cranelift's builder: words, the context, branches and calls.
+//!
+//! The context's address is in the pinned register. A slow path is a cold block that calls through a
+//! function that preserves every register, so it costs the fast path no spill.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{Block, BlockArg, FuncRef, InstBuilder, MemFlagsData, Type, Value};
+use cranelift_frontend::FunctionBuilder;
+use kl1_runtime::abi::entry::Entry;
+use kl1_runtime::abi::word::{ADDRESS_MASK, INTEGER_MASK, KIND_MASK, MRB, TAG_MASK, WORD_BYTES};
+use kl1_runtime::abi::{Context, Kind, Word};
+use rustc_hash::FxHashMap;
+
+use crate::Options;
+use crate::link::{Links, Target, host_signature};
+
+/// A word of the context.
+#[derive(Clone, Copy)]
+pub(super) struct Field(usize);
+
+impl Field {
+    pub const LIMIT: Self = Self(offset_of!(Context, limit));
+    pub const COUNT: Self = Self(offset_of!(Context, count));
+    pub const READY: Self = Self(offset_of!(Context, ready));
+    pub const BASE: Self = Self(offset_of!(Context, base));
+    pub const ENVIRONMENT: Self = Self(offset_of!(Context, environment));
+    pub const SUSPENSIONS: Self = Self(offset_of!(Context, suspensions));
+    pub const RESUMPTIONS: Self = Self(offset_of!(Context, resumptions));
+    pub const RECLAIMED: Self = Self(offset_of!(Context, reclaimed));
+    pub const RESULT: Self = Self(offset_of!(Context, result));
+    pub const WAITS: Self = Self(offset_of!(Context, waits));
+
+    pub const fn free_cells(words: usize) -> Self {
+        Self(offset_of!(Context, free_cells) + words * WORD_BYTES)
+    }
+
+    pub const fn free_goals(class: usize) -> Self {
+        Self(offset_of!(Context, free_goals) + class * WORD_BYTES)
+    }
+
+    pub const fn argument(index: usize) -> Self {
+        Self(offset_of!(Context, arguments) + index * WORD_BYTES)
+    }
+}
+
+pub(super) struct Asm<'a> {
+    pub builder: FunctionBuilder<'a>,
+    pub links: &'a mut Links,
+    pub options: Options,
+    functions: FxHashMap<Target, FuncRef>,
+}
+
+pub(super) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
+
+fn block_arguments(values: &[Value]) -> Vec<BlockArg> {
+    values.iter().map(|&value| value.into()).collect()
+}
+
+impl<'a> Asm<'a> {
+    /// Starts in the entry block, and gives the function's parameters.
+    pub fn new(mut builder: FunctionBuilder<'a>, links: &'a mut Links, options: Options) -> (Self, Vec<Value>) {
+        let entry = builder.create_block();
+        builder.append_block_params_for_function_params(entry);
+        builder.switch_to_block(entry);
+        builder.ensure_inserted_block();
+        let parameters = builder.block_params(entry).to_vec();
+        (Self { builder, links, options, functions: FxHashMap::default() }, parameters)
+    }
+
+    pub fn finish(mut self) {
+        self.builder.seal_all_blocks();
+        self.builder.finalize(self.links.target_config());
+    }
+
+    pub fn constant(&mut self, bits: u64) -> Value {
+        self.builder.ins().iconst(I64, bits as i64)
+    }
+
+    pub fn word(&mut self, word: Word) -> Value {
+        self.constant(word.bits())
+    }
+
+    pub fn add(&mut self, value: Value, amount: i64) -> Value {
+        if amount == 0 { value } else { self.builder.ins().iadd_imm_s(value, amount) }
+    }
+
+    pub fn and(&mut self, value: Value, mask: u64) -> Value {
+        self.builder.ins().band_imm_s(value, mask as i64)
+    }
+
+    pub fn compare(&mut self, condition: IntCC, value: Value, bits: u64) -> Value {
+        self.builder.ins().icmp_imm_s(condition, value, bits as i64)
+    }
+
+    pub fn equals(&mut self, value: Value, bits: u64) -> Value {
+        self.compare(IntCC::Equal, value, bits)
+    }
+
+    pub fn same(&mut self, left: Value, right: Value) -> Value {
+        self.builder.ins().icmp(IntCC::Equal, left, right)
+    }
+
+    pub fn has_none_of(&mut self, value: Value, mask: u64) -> Value {
+        let masked = self.and(value, mask);
+        self.equals(masked, 0)
+    }
+
+    /// Subtracting first leaves `word` intact without a copy.
+    pub fn has_tag(&mut self, word: Value, tag: u64) -> Value {
+        let shifted = self.add(word, -(tag as i64));
+        self.has_none_of(shifted, TAG_MASK)
+    }
+
+    pub fn is_integer(&mut self, word: Value) -> Value {
+        self.has_none_of(word, INTEGER_MASK)
+    }
+
+    pub fn is_kind(&mut self, word: Value, kind: Kind) -> Value {
+        let shifted = self.add(word, -(kind as i64));
+        self.has_none_of(shifted, KIND_MASK)
+    }
+
+    pub fn is_unmarked(&mut self, word: Value) -> Value {
+        self.has_none_of(word, MRB)
+    }
+
+    pub fn marked(&mut self, word: Value) -> Value {
+        self.builder.ins().bor_imm_s(word, MRB as i64)
+    }
+
+    pub fn bare(&mut self, word: Value) -> Value {
+        self.and(word, !MRB)
+    }
+
+    /// `word` as read through `path`.
+    pub fn through(&mut self, word: Value, path: Value) -> Value {
+        let mark = self.and(path, MRB);
+        self.builder.ins().bor(word, mark)
+    }
+
+    pub fn cell(&mut self, pointer: Value) -> Value {
+        self.and(pointer, ADDRESS_MASK)
+    }
+
+    pub fn load(&mut self, cell: Value, index: usize) -> Value {
+        self.builder.ins().load(I64, TRUSTED, cell, (index * WORD_BYTES) as i32)
+    }
+
+    pub fn store(&mut self, cell: Value, index: usize, word: Value) {
+        self.builder.ins().store(TRUSTED, word, cell, (index * WORD_BYTES) as i32);
+    }
+
+    pub fn address(&mut self, cell: Value, index: usize) -> Value {
+        self.add(cell, (index * WORD_BYTES) as i64)
+    }
+
+    pub fn header(&mut self, boxed: Value) -> Value {
+        let cell = self.cell(boxed);
+        self.load(cell, 0)
+    }
+
+    pub fn context(&mut self) -> Value {
+        self.builder.ins().get_pinned_reg(I64)
+    }
+
+    pub fn get(&mut self, field: Field) -> Value {
+        let context = self.context();
+        self.load(context, field.0 / WORD_BYTES)
+    }
+
+    pub fn set(&mut self, field: Field, value: Value) {
+        let context = self.context();
+        self.store(context, field.0 / WORD_BYTES, value);
+    }
+
+    pub fn field_address(&mut self, field: Field) -> Value {
+        let context = self.context();
+        self.add(context, field.0 as i64)
+    }
+
+    pub fn increment(&mut self, field: Field) {
+        let address = self.field_address(field);
+        let count = self.load(address, 0);
+        let count = self.add(count, 1);
+        self.store(address, 0, count);
+    }
+
+    pub fn current_block(&self) -> Block {
+        self.builder.current_block().expect("the entry block is current from the start")
+    }
+
+    pub fn is_cold(&self, block: Block) -> bool {
+        self.builder.func.layout.is_cold(block)
+    }
+
+    /// A block that is cold if the current one is.
+    pub fn block(&mut self) -> Block {
+        let block = self.builder.create_block();
+        if self.is_cold(self.current_block()) {
+            self.builder.set_cold_block(block);
+        }
+        block
+    }
+
+    pub fn cold_block(&mut self) -> Block {
+        let block = self.builder.create_block();
+        self.builder.set_cold_block(block);
+        block
+    }
+
+    pub fn parameter(&mut self, block: Block, ty: Type) -> Value {
+        self.builder.append_block_param(block, ty)
+    }
+
+    pub fn enter(&mut self, block: Block) {
+        self.builder.switch_to_block(block);
+    }
+
+    pub fn jump(&mut self, block: Block, arguments: &[Value]) {
+        self.builder.ins().jump(block, &block_arguments(arguments));
+    }
+
+    /// Goes on if `condition` holds, and to `otherwise` if not.
+    pub fn require(&mut self, condition: Value, otherwise: Block) {
+        let next = self.block();
+        self.builder.ins().brif(condition, next, &[], otherwise, &[]);
+        self.enter(next);
+    }
+
+    /// Goes on unless `condition` holds, in which case it goes to `block`.
+    pub fn exit_if(&mut self, condition: Value, block: Block) {
+        let next = self.block();
+        self.builder.ins().brif(condition, block, &[], next, &[]);
+        self.enter(next);
+    }
+
+    /// Two ways to compute the same words. `first` may leave for `second`'s block at any point.
+    pub fn either<const N: usize>(
+        &mut self,
+        second_block: Block,
+        first: impl FnOnce(&mut Self, Block) -> [Value; N],
+        second: impl FnOnce(&mut Self) -> [Value; N],
+    ) -> [Value; N] {
+        let join = self.block();
+        let results = std::array::from_fn(|_| self.parameter(join, I64));
+        let values = first(self, second_block);
+        self.jump(join, &values);
+        self.enter(second_block);
+        let values = second(self);
+        self.jump(join, &values);
+        self.enter(join);
+        results
+    }
+
+    /// Like [`Self::either`], where the second way is rare.
+    pub fn fast_or_slow<const N: usize>(
+        &mut self,
+        fast: impl FnOnce(&mut Self, Block) -> [Value; N],
+        slow: impl FnOnce(&mut Self) -> [Value; N],
+    ) -> [Value; N] {
+        let slow_block = self.cold_block();
+        self.either(slow_block, fast, slow)
+    }
+
+    pub fn when(&mut self, condition: Value, action: impl FnOnce(&mut Self)) {
+        let join = self.block();
+        self.require(condition, join);
+        action(self);
+        self.jump(join, &[]);
+        self.enter(join);
+    }
+
+    pub fn function(&mut self, target: Target) -> FuncRef {
+        let Self { functions, links, builder, .. } = self;
+        *functions.entry(target).or_insert_with_key(|target| links.import(target, builder.func))
+    }
+
+    pub fn call(&mut self, target: Target, arguments: &[Value]) -> Vec<Value> {
+        let function = self.function(target);
+        let call = self.builder.ins().call(function, arguments);
+        self.builder.inst_results(call).to_vec()
+    }
+
+    /// Calls a function of the host's convention with the context and `arguments`.
+    pub fn call_host(&mut self, address: Value, arguments: &[Value]) {
+        let signature = host_signature(self.links.host_convention(), 1 + arguments.len());
+        let signature = self.builder.import_signature(signature);
+        let arguments = [&[self.context()], arguments].concat();
+        self.builder.ins().call_indirect(signature, address, &arguments);
+    }
+
+    pub fn call_runtime(&mut self, entry: Entry, arguments: &[Value]) {
+        debug_assert_eq!(entry.arity(), arguments.len());
+        let address = self.constant(entry.address() as u64);
+        if self.is_cold(self.current_block()) {
+            self.call(Target::Trampoline(arguments.len()), &[&[address], arguments].concat());
+        } else {
+            self.call_host(address, arguments);
+        }
+    }
+
+    pub fn ask_runtime(&mut self, entry: Entry, arguments: &[Value]) -> Value {
+        self.call_runtime(entry, arguments);
+        self.get(Field::RESULT)
+    }
+}

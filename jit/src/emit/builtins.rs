@@ -1,0 +1,279 @@
+//! The tests of a guard, and its built-ins on terms, vectors and strings.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use kl1_runtime::abi::entry::Entry;
+use kl1_runtime::abi::word::{
+    BOXED_TAG, FUNCTOR_NAME_SHIFT, INTEGER_SHIFT, LIST_TAG, MAX_FUNCTOR_ARITY, MRB, PAYLOAD_SHIFT, REFERENCE_TAG, TAG_MASK, WORD_BYTES,
+};
+use kl1_runtime::abi::{Kind, Word};
+use kl1b::{Comparison, Type};
+
+use super::asm::{Asm, Field, TRUSTED};
+use super::state::{State, Tagged, Term};
+use super::{Emitter, Frame};
+use crate::ir::{Def, Pattern, Shape, Test, Var};
+
+impl Asm<'_> {
+    /// The length in the header of a vector or a string, as a tagged integer.
+    fn length(&mut self, array: Value) -> Value {
+        let header = self.header(array);
+        let length = self.builder.ins().ushr_imm_u(header, i64::from(PAYLOAD_SHIFT));
+        self.tag(length)
+    }
+
+    /// The address that is `index` words, a tagged integer, after `cell`.
+    pub fn index_words(&mut self, cell: Value, index: Value) -> Value {
+        let offset = self.builder.ins().ushr_imm_u(index, i64::from(INTEGER_SHIFT - WORD_BYTES.ilog2()));
+        self.builder.ins().iadd(cell, offset)
+    }
+
+    pub fn index_bytes(&mut self, cell: Value, index: Value) -> Value {
+        let offset = self.untag(index);
+        self.builder.ins().iadd(cell, offset)
+    }
+
+    /// Adds a path to the term in a field of a structure that is reached by `path`.
+    fn share_field(&mut self, path: Value, cell: Value, index: usize) -> Term {
+        let element = self.load(cell, index);
+        let (word, is_pointer) = (self.marked(element), self.and(element, TAG_MASK));
+        self.when(is_pointer, |asm| {
+            let either = asm.builder.ins().bor(element, path);
+            let was_only_path = asm.is_unmarked(either);
+            asm.when(was_only_path, |asm| asm.store(cell, index, word));
+        });
+        Term::Word(Tagged { word, unsure: element, known: None, shared: true })
+    }
+
+    /// Goes on only if a bound term is a functor structure, and gives its header.
+    fn require_functor(&mut self, term: Value, otherwise: Block) -> Value {
+        let is_boxed = self.has_tag(term, BOXED_TAG);
+        self.require(is_boxed, otherwise);
+        let header = self.header(term);
+        let is_functor = self.is_kind(header, Kind::Functor);
+        self.require(is_functor, otherwise);
+        header
+    }
+
+    fn arity(&mut self, term: Value) -> Value {
+        let other = self.block();
+        let [arity] = self.either(
+            other,
+            |asm, other| {
+                let header = asm.require_functor(term, other);
+                let payload = asm.builder.ins().ushr_imm_u(header, i64::from(PAYLOAD_SHIFT));
+                let arity = asm.and(payload, MAX_FUNCTOR_ARITY as u64);
+                [asm.tag(arity)]
+            },
+            |asm| {
+                let is_list = asm.has_tag(term, LIST_TAG);
+                let [two, none] = [Word::integer(2), Word::ZERO].map(|word| asm.word(word));
+                [asm.builder.ins().select(is_list, two, none)]
+            },
+        );
+        arity
+    }
+
+    fn functor_name(&mut self, term: Value) -> Value {
+        let [name] = self.fast_or_slow(
+            |asm, slow| {
+                let header = asm.require_functor(term, slow);
+                let number = asm.builder.ins().ushr_imm_u(header, i64::from(FUNCTOR_NAME_SHIFT));
+                let payload = asm.builder.ins().ishl_imm_u(number, i64::from(PAYLOAD_SHIFT));
+                [asm.add(payload, (Kind::Atom as u64 | MRB) as i64)]
+            },
+            |asm| [asm.ask_runtime(Entry::FunctorName, &[term])],
+        );
+        name
+    }
+
+    fn flag(&mut self, condition: Value) -> Value {
+        self.builder.ins().uextend(I64, condition)
+    }
+
+    /// Whether two words are the same but for their MRB.
+    fn same_term(&mut self, left: Value, right: Value) -> Value {
+        let difference = self.builder.ins().bxor(left, right);
+        self.has_none_of(difference, !MRB)
+    }
+}
+
+impl<'p> Emitter<'_, 'p> {
+    /// Goes on with the state after `test` succeeds, if it can.
+    pub(super) fn test(&mut self, frame: &mut Frame<'p>, test: &Test, mut state: State) -> Option<State> {
+        let (to, term) = match *test {
+            Test::Match(var, pattern) => {
+                let matched = self.switch(frame, var, &[pattern], state).pop()?;
+                return self.asm.arrive(matched);
+            }
+            Test::Integers(test, left, right) => return self.compare_numbers(frame, test, (left, right), false, state),
+            Test::Floats(test, left, right) => return self.compare_numbers(frame, test, (left, right), true, state),
+            Test::Equal(left, right) => return self.equal(frame, left, right, state),
+            Test::Differ(left, right) => return Some(self.differ(frame, left, right, state)),
+            Test::Compute(compute) => {
+                self.compute(frame, compute, &mut state);
+                return Some(state);
+            }
+            Test::CheckIndex { array, index } => {
+                let (array, index) = (self.word(frame, &mut state, array), self.integer(frame, &mut state, index));
+                let length = self.asm.length(array);
+                let within = self.asm.builder.ins().icmp(IntCC::UnsignedLessThan, index, length);
+                self.check(frame, within, &state);
+                return Some(state);
+            }
+            Test::Compare { left, right, to } => (to, self.compare(frame, left, right, &mut state)),
+            Test::Hash { term, to } => {
+                let term = self.word(frame, &mut state, term);
+                let result = self.asm.ask_runtime(Entry::Hash, &[term]);
+                (to, self.integer_or_wait(frame, result, None, &state))
+            }
+            Test::VectorElement { vector, index, to } => {
+                let (vector, index) = (self.word(frame, &mut state, vector), self.integer(frame, &mut state, index));
+                let storage = self.asm.current_storage(vector);
+                let cell = self.asm.index_words(storage, index);
+                (to, self.asm.share_field(vector, cell, 1))
+            }
+            Test::Argument { term, index, to } => (to, self.argument(frame, term, index, &mut state)),
+            Test::FunctorName { term, to } => {
+                let term = self.word(frame, &mut state, term);
+                let word = self.asm.functor_name(term);
+                (to, Term::Word(Tagged { word, unsure: word, known: Some(Pattern::Bound), shared: true }))
+            }
+            Test::Pack { like, ref elements, to } => {
+                let words: Vec<Value> = elements.iter().map(|&element| self.word(frame, &mut state, element)).collect();
+                words.iter().enumerate().for_each(|(index, &word)| self.asm.set(Field::argument(index), word));
+                let arguments = [self.asm.word(like), self.asm.constant(words.len() as u64)];
+                (to, Term::known(self.asm.ask_runtime(Entry::Pack, &arguments), Pattern::Bound))
+            }
+        };
+        state.set(to, term);
+        Some(state)
+    }
+
+    /// The word of a variable, for something that only borrows it.
+    fn word(&mut self, frame: &Frame<'p>, state: &mut State, var: Var) -> Value {
+        let term = self.term(frame, state, var);
+        self.asm.tagged(term)
+    }
+
+    /// An entry point has given an integer, or else a variable to wait for and perhaps a `second`.
+    fn integer_or_wait(&mut self, frame: &mut Frame<'p>, result: Value, second: Option<Field>, state: &State) -> Term {
+        let (is_variable, waiting) = (self.asm.has_tag(result, REFERENCE_TAG), self.asm.cold_block());
+        self.asm.exit_if(is_variable, waiting);
+        let resume = self.asm.current_block();
+        self.asm.enter(waiting);
+        let variables: Vec<Value> = [result].into_iter().chain(second.map(|field| self.asm.get(field))).collect();
+        self.wait(frame, &variables, None, state.clone());
+        self.asm.enter(resume);
+        Term::Integer(result)
+    }
+
+    fn equal(&mut self, frame: &mut Frame<'p>, left: Var, right: Var, mut state: State) -> Option<State> {
+        let terms = [left, right].map(|var| self.term(frame, &mut state, var));
+        if terms.iter().all(|term| term.matches(Pattern::INTEGER)) {
+            return self.compare_numbers(frame, Comparison::Equal, (left, right), false, state);
+        }
+        let [left, right] = terms.map(|term| self.asm.tagged(term));
+        let [result] = self.asm.fast_or_slow(
+            |asm, slow| {
+                let tags = asm.builder.ins().bor(left, right);
+                let are_immediate = asm.has_none_of(tags, TAG_MASK);
+                asm.require(are_immediate, slow);
+                let same = asm.same_term(left, right);
+                let flag = asm.flag(same);
+                [asm.tag(flag)]
+            },
+            |asm| [asm.ask_runtime(Entry::Equal, &[left, right])],
+        );
+        self.integer_or_wait(frame, result, Some(Field::argument(0)), &state);
+        self.check(frame, result, &state);
+        Some(state)
+    }
+
+    fn differ(&mut self, frame: &mut Frame<'p>, left: Var, right: Var, mut state: State) -> State {
+        let (left, right) = if matches!(frame.predicate.def(left), Def::Literal(_)) { (right, left) } else { (left, right) };
+        let terms = [left, right].map(|var| self.term(frame, &mut state, var));
+        let [left, right] = terms.map(|term| self.asm.unsure(term));
+        let asm = &mut self.asm;
+        let alike = match terms[1].pattern() {
+            _ if terms.iter().any(|term| term.matches(Pattern::Atomic)) => asm.same_term(left, right),
+            Some(Pattern::Shape(Shape::List)) => asm.has_tag(left, LIST_TAG),
+            Some(Pattern::Shape(Shape::Functor(header))) => {
+                let not_boxed = asm.block();
+                let header_of_boxed = |asm: &mut Asm<'_>, not_boxed| {
+                    let is_boxed = asm.has_tag(left, BOXED_TAG);
+                    asm.require(is_boxed, not_boxed);
+                    [asm.header(left)]
+                };
+                let [key] = asm.either(not_boxed, header_of_boxed, |_| [left]);
+                asm.equals(key, header.bits())
+            }
+            _ => {
+                let differ = asm.ask_runtime(Entry::Differ, &[left, right]);
+                asm.equals(differ, 0)
+            }
+        };
+        let failed = self.asm.block();
+        self.asm.exit_if(alike, failed);
+        Self::fail_from(frame, failed, state.clone(), |_| false);
+        state
+    }
+
+    fn compare(&mut self, frame: &mut Frame<'p>, left: Var, right: Var, state: &mut State) -> Term {
+        let [left, right] = [left, right].map(|var| self.word(frame, state, var));
+        let other = self.asm.block();
+        let [order] = self.asm.either(
+            other,
+            |asm, other| {
+                let both = asm.builder.ins().bor(left, right);
+                let are_integers = asm.is_integer(both);
+                asm.require(are_integers, other);
+                let [left, right] = [left, right].map(|word| asm.bare(word));
+                let [greater, less] = [IntCC::SignedGreaterThan, IntCC::SignedLessThan].map(|condition| {
+                    let holds = asm.builder.ins().icmp(condition, left, right);
+                    asm.flag(holds)
+                });
+                let sign = asm.builder.ins().isub(greater, less);
+                [asm.tag(sign)]
+            },
+            |asm| [asm.ask_runtime(Entry::Compare, &[left, right])],
+        );
+        self.integer_or_wait(frame, order, None, state)
+    }
+
+    fn argument(&mut self, frame: &mut Frame<'p>, term: Var, position: Var, state: &mut State) -> Term {
+        let (term, position) = (self.word(frame, state, term), self.integer(frame, state, position));
+        let (arity, index) = (self.asm.arity(term), self.asm.add(position, Word::integer(-1).bits() as i64));
+        let within = self.asm.builder.ins().icmp(IntCC::UnsignedLessThan, index, arity);
+        self.check(frame, within, state);
+        // A list cell has no header to skip.
+        let (cell, boxed) = (self.asm.cell(term), self.asm.and(term, BOXED_TAG));
+        let header_bytes = self.asm.builder.ins().imul_imm_s(boxed, (WORD_BYTES as u64 / BOXED_TAG) as i64);
+        let first = self.asm.builder.ins().iadd(cell, header_bytes);
+        let field = self.asm.index_words(first, index);
+        self.asm.share_field(term, field, 0)
+    }
+
+    pub(super) fn size(&mut self, frame: &Frame<'p>, state: &mut State, object: Var) -> Value {
+        let term = self.term(frame, state, object);
+        let word = self.asm.unsure(term);
+        match term.matches(Pattern::Type(Type::Predicate)) {
+            true => self.asm.ask_runtime(Entry::Size, &[word]),
+            false => self.asm.length(word),
+        }
+    }
+
+    pub(super) fn string_element(&mut self, frame: &Frame<'p>, state: &mut State, string: Var, index: Var) -> Value {
+        let (string, index) = (self.word(frame, state, string), self.integer(frame, state, index));
+        let storage = self.asm.current_storage(string);
+        let address = self.asm.index_bytes(storage, index);
+        let byte = self.asm.builder.ins().uload8(I64, TRUSTED, address, WORD_BYTES as i32);
+        self.asm.tag(byte)
+    }
+
+    pub(super) fn functor_arity(&mut self, frame: &Frame<'p>, state: &mut State, term: Var) -> Value {
+        let term = self.word(frame, state, term);
+        self.asm.arity(term)
+    }
+}

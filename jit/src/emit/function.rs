@@ -1,0 +1,255 @@
+//! A predicate's function: its loop headers, slit-checks and exits.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use kl1_runtime::ProcedureRef;
+use kl1_runtime::abi::Word;
+use kl1_runtime::abi::entry::{Entry, reason};
+use kl1_runtime::abi::word::BOXED_TAG;
+use kl1b::Type;
+
+use super::asm::{Asm, Field};
+use super::call::positions;
+use super::state::{State, Term};
+use super::{Emitter, Exit, Frame};
+use crate::Pass;
+use crate::analysis::Mode;
+use crate::ir::{Pattern, Predicate, Var};
+use crate::passes::{inline, specialise, types};
+
+/// A predicate that is entered by a jump. A header's parameters are the count, the inputs and the holes.
+pub(super) struct Member {
+    /// What the typed header expects of each input.
+    types: Option<Vec<Option<Type>>>,
+    /// The general header and the typed one, once something jumps to them.
+    headers: [Option<Block>; 2],
+}
+
+impl Asm<'_> {
+    /// Hands a goal to the runtime, and gives the variables that stand for its outputs. Without a
+    /// `procedure`, the caller has left one in the context.
+    pub fn leave(&mut self, procedure: Option<ProcedureRef>, modes: &[Mode], inputs: &[Value], reason: Option<Value>) -> Vec<Value> {
+        self.pass_in_context(modes, inputs);
+        let procedure = match procedure {
+            Some(procedure) => self.constant(procedure.address()),
+            None => self.get(Field::RESULT),
+        };
+        let outputs = self.constant(positions(modes, Mode::is_output).map(|index| 1 << index).sum());
+        let reason = reason.unwrap_or_else(|| self.constant(reason::FAILED as u64));
+        self.call_runtime(Entry::Leave, &[procedure, outputs, reason]);
+        self.outputs_in_context(modes)
+    }
+
+    /// Returns from a predicate's function, given a word for each output and the address of each hole.
+    pub fn return_outputs(&mut self, modes: &[Mode], outputs: &[Value], mut holes: impl Iterator<Item = Value>, count: Value) {
+        let mut results = vec![count];
+        for (index, &word) in positions(modes, Mode::is_output).zip(outputs) {
+            match (modes[index] == Mode::Hole).then(|| holes.next()).flatten() {
+                Some(hole) => self.store(hole, 0, word),
+                None => results.push(word),
+            }
+        }
+        self.builder.ins().return_(&results);
+    }
+
+    /// Suspends a goal that waits for one variable with no other hook, and gives its outputs.
+    fn suspend(&mut self, procedure: ProcedureRef, modes: &[Mode], inputs: &[Value], reason: Value, otherwise: Block) -> Vec<Value> {
+        let waits_for_one = self.equals(reason, 1);
+        self.require(waits_for_one, otherwise);
+        let variable = self.get(Field::WAITS);
+        let cell = self.require_unhooked(variable, otherwise);
+        let mut inputs = inputs.iter().copied();
+        let arguments: Vec<Value> = modes.iter().filter_map(|mode| if mode.is_output() { Some(self.new_variable()) } else { inputs.next() }).collect();
+        let record = self.new_goal(procedure, &arguments);
+        self.hook(cell, record);
+        positions(modes, Mode::is_output).map(|index| arguments[index]).collect()
+    }
+}
+
+impl<'p> Emitter<'_, 'p> {
+    pub(super) fn function(&mut self, parameters: &[Value]) {
+        let modes = self.analysis.modes(self.root.procedure);
+        let (inputs, holes) = parameters[1..].split_at(positions(modes, |mode| mode == Mode::Input).count());
+        let inputs: Vec<Term> = inputs.iter().map(|&word| Term::unknown(word)).collect();
+        self.add_member(self.root);
+        self.enter_loop(self.root, &inputs, holes, parameters[0]);
+        while let Some((predicate, header, typed)) = self.pending.pop() {
+            self.loop_body(predicate, header, typed);
+        }
+    }
+
+    fn add_member(&mut self, predicate: &Predicate) {
+        let modes = self.analysis.modes(predicate.procedure);
+        let types = self.asm.options.passes.has(Pass::Types).then(|| types::loop_types(predicate, self.analysis)).flatten();
+        let types = types.map(|types| positions(modes, |mode| mode == Mode::Input).map(|index| types[index]).collect());
+        self.members.insert(predicate.procedure, Member { types, headers: [None; 2] });
+    }
+
+    /// The predicate of `callee` if it is part of this function, or can become so.
+    pub(super) fn member(&mut self, callee: ProcedureRef) -> Option<&'p Predicate> {
+        let predicate = self.analysis.predicate(callee)?;
+        if !self.members.contains_key(&callee) {
+            let may_join = self.asm.options.passes.has(Pass::Inline) && specialise::is_warm(callee);
+            if !may_join || !inline::joins(self.root, predicate, self.analysis, &mut self.budget) {
+                return None;
+            }
+            self.add_member(predicate);
+        }
+        Some(predicate)
+    }
+
+    fn jump_to_header(&mut self, predicate: &'p Predicate, typed: bool, arguments: &[Value]) {
+        let member = self.members.get_mut(&predicate.procedure).expect("only members have headers");
+        let header = *member.headers[usize::from(typed)].get_or_insert_with(|| {
+            let builder = &mut self.asm.builder;
+            let header = builder.create_block();
+            for &argument in arguments {
+                builder.append_block_param(header, builder.func.dfg.value_type(argument));
+            }
+            if !typed && member.types.is_some() {
+                builder.set_cold_block(header);
+            }
+            self.pending.push((predicate, header, typed));
+            header
+        });
+        self.asm.jump(header, arguments);
+    }
+
+    /// Jumps to the typed version of a member if the inputs allow, and otherwise to the general one.
+    pub(super) fn enter_loop(&mut self, predicate: &'p Predicate, inputs: &[Term], holes: &[Value], count: Value) {
+        let may_be = |term: &Term, ty: &Option<Type>| ty.zip(term.pattern()).is_none_or(|(ty, known)| !known.excludes(Pattern::Type(ty)));
+        let types = self.members[&predicate.procedure].types.clone();
+        if let Some(types) = types.filter(|types| inputs.iter().zip(types).all(|(term, ty)| may_be(term, ty))) {
+            let untested: Vec<(Term, Type)> = (inputs.iter().zip(&types))
+                .filter_map(|(&term, ty)| ty.filter(|&ty| !term.matches(Pattern::Type(ty))).map(|ty| (term, ty)))
+                .collect();
+            let general = self.asm.cold_block();
+            untested.iter().for_each(|&(term, ty)| self.require_number(term, ty, general));
+            let mut arguments = vec![count];
+            for (&term, &ty) in inputs.iter().zip(&types) {
+                let argument = match (ty, term) {
+                    (Some(Type::Float), Term::Word(boxed)) => {
+                        let float = self.asm.float(term);
+                        if !boxed.shared {
+                            arguments[0] = self.asm.collect(boxed.word, Pattern::FLOAT, arguments[0]);
+                        }
+                        float
+                    }
+                    (Some(Type::Float), _) => self.asm.float(term),
+                    (Some(_), _) => {
+                        let integer = self.asm.narrowed(term, Pattern::INTEGER);
+                        self.asm.tagged(integer)
+                    }
+                    (None, _) => self.asm.tagged(term),
+                };
+                arguments.push(argument);
+            }
+            arguments.extend(holes);
+            self.jump_to_header(predicate, true, &arguments);
+            if untested.is_empty() {
+                return;
+            }
+            self.asm.enter(general);
+        }
+        let mut arguments = vec![count];
+        arguments.extend(inputs.iter().map(|&term| self.asm.tagged(term)));
+        arguments.extend(holes);
+        self.jump_to_header(predicate, false, &arguments);
+    }
+
+    fn require_number(&mut self, term: Term, ty: Type, otherwise: Block) {
+        let word = self.asm.unsure(term);
+        let is_number = if ty == Type::Float {
+            let is_boxed = self.asm.has_tag(word, BOXED_TAG);
+            self.asm.require(is_boxed, otherwise);
+            let header = self.asm.header(word);
+            self.asm.equals(header, Word::FLOAT_HEADER.bits())
+        } else {
+            self.asm.is_integer(word)
+        };
+        self.asm.require(is_number, otherwise);
+    }
+
+    fn loop_body(&mut self, predicate: &'p Predicate, header: Block, typed: bool) {
+        self.asm.enter(header);
+        let modes = self.analysis.modes(predicate.procedure);
+        let mut parameters = self.asm.builder.block_params(header).to_vec().into_iter();
+        let mut next = || parameters.next().expect("a header has a parameter for each");
+        let mut state = State::new(next(), []);
+        let types = self.members[&predicate.procedure].types.as_ref().filter(|_| typed);
+        for (input, index) in positions(modes, |mode| mode == Mode::Input).enumerate() {
+            let value = next();
+            let term = match types.and_then(|types| types[input]) {
+                _ if self.asm.builder.func.dfg.value_type(value) == F64 => Term::Float(value),
+                Some(_) => Term::Integer(value),
+                None => Term::unknown(value),
+            };
+            state.set(Var::parameter(index), term);
+        }
+        let holes = modes.iter().map(|&mode| (mode == Mode::Hole).then(&mut next)).collect();
+        let mut frame = Frame::new(predicate, self.analysis, Exit::Return { holes });
+        self.slit_check(&mut frame, &mut state);
+        if let Some(state) = self.predicate(&mut frame, state) {
+            let is_main_version = typed || self.members[&predicate.procedure].types.is_none();
+            self.give_to_runtime(&mut frame, state, is_main_version);
+        }
+    }
+
+    fn slit_check(&mut self, frame: &mut Frame<'p>, state: &mut State) {
+        let (due, go_on) = (self.asm.cold_block(), self.asm.block());
+        let limit = self.asm.get(Field::LIMIT);
+        let count = self.asm.parameter(go_on, I64);
+        let within = self.asm.builder.ins().icmp(IntCC::SignedLessThan, state.count, limit);
+        self.asm.builder.ins().brif(within, go_on, &[state.count.into()], due, &[]);
+
+        self.asm.enter(due);
+        self.asm.call_runtime(Entry::SlitCheck, &[state.count]);
+        let (zero, limit, interrupted) = (self.asm.constant(0), self.asm.get(Field::LIMIT), self.asm.block());
+        let granted = self.asm.compare(IntCC::SignedGreaterThan, limit, 0);
+        let mut deferred = state.clone();
+        (deferred.count, deferred.reason) = (zero, Some(self.asm.constant(reason::DEFERRED as u64)));
+        self.asm.builder.ins().brif(granted, go_on, &[zero.into()], interrupted, &[]);
+        Self::give_up_from(frame, interrupted, deferred);
+
+        self.asm.enter(go_on);
+        state.count = count;
+    }
+
+    fn give_to_runtime(&mut self, frame: &mut Frame<'p>, mut state: State, is_main_version: bool) {
+        let (procedure, modes) = (frame.predicate.procedure, frame.modes.clone());
+        let mut inputs = Vec::new();
+        for index in positions(&modes, |mode| mode == Mode::Input) {
+            let term = self.term(frame, &mut state, Var::parameter(index));
+            inputs.push(self.asm.tagged(term));
+        }
+        let is_process = is_main_version && self.asm.options.passes.has(Pass::Specialise) && specialise::suspends_often(procedure);
+        let mut finish = |emitter: &mut Self, outputs: Vec<Value>| {
+            let outputs: Vec<_> = positions(&modes, Mode::is_output).zip(outputs.into_iter().map(Term::unknown)).collect();
+            emitter.leave_frame(frame, &outputs, state.clone());
+        };
+        if let Some(reason) = state.reason.filter(|_| is_process) {
+            let other = self.asm.cold_block();
+            let outputs = self.asm.suspend(procedure, &modes, &inputs, reason, other);
+            finish(self, outputs);
+            self.asm.enter(other);
+        }
+        let outputs = self.asm.leave(Some(procedure), &modes, &inputs, state.reason);
+        finish(self, outputs);
+    }
+
+    /// Ends the goal of `frame` with a term for each output.
+    pub(super) fn leave_frame(&mut self, frame: &mut Frame<'p>, outputs: &[(usize, Term)], state: State) {
+        match &mut frame.exit {
+            Exit::Return { holes } => {
+                let words: Vec<Value> = outputs.iter().map(|&(_, term)| self.asm.tagged(term)).collect();
+                self.asm.return_outputs(&frame.modes, &words, holes.iter().copied().flatten(), state.count);
+            }
+            Exit::Rejoin { label, borrowed, .. } => {
+                let lent = state.terms().iter().copied().filter(|(var, _)| borrowed.get(var.index()) == Some(&true));
+                let outputs = outputs.iter().map(|&(index, term)| (Var::parameter(index), term));
+                self.asm.goto(label, State::new(state.count, lent.chain(outputs)));
+            }
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! The control of a guard: alternatives, failure and waiting.
+
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use kl1_runtime::abi::word::WORD_BYTES;
+
+use super::asm::Field;
+use super::state::{Label, State, Tagged, Term};
+use super::{Emitter, Frame};
+use crate::ir::{Def, End, Node, Pattern, Shape, Var};
+
+impl<'p> Emitter<'_, 'p> {
+    /// Generates the guards and bodies of `frame`, and goes on where it gives up, if it can.
+    pub(super) fn predicate(&mut self, frame: &mut Frame<'p>, mut state: State) -> Option<State> {
+        if frame.predicate.marks_arguments {
+            for (var, term) in state.terms().to_vec() {
+                state.set(var, self.asm.share(term));
+            }
+        }
+        self.node(frame, &frame.predicate.guard, state);
+        let give_up = std::mem::take(&mut frame.give_up);
+        if frame.leaves().is_none() {
+            give_up.blocks().for_each(|block| self.asm.builder.set_cold_block(block));
+        }
+        self.asm.arrive(give_up)
+    }
+
+    fn node(&mut self, frame: &mut Frame<'p>, node: &'p Node, mut state: State) {
+        if frame.leaves().is_some_and(|leaves| !node.reaches(&|clause| leaves[clause])) && !matches!(node.end, End::Otherwise) {
+            return self.give_up(frame, state);
+        }
+        for test in &node.tests {
+            match self.test(frame, test, state) {
+                Some(next) => state = next,
+                None => return,
+            }
+        }
+        match &node.end {
+            End::Commit(clause) => self.clause(frame, &frame.predicate.clauses[*clause], state),
+            End::Choice(alternatives) => {
+                frame.choices.push(alternatives.iter().rev().map(|node| (node, Label::default())).collect());
+                self.fail(frame, state);
+                while let Some((node, label)) = frame.choices.last_mut().and_then(Vec::pop) {
+                    if let Some(state) = self.asm.arrive(label) {
+                        self.node(frame, node, state);
+                    }
+                }
+                frame.choices.pop();
+            }
+            End::Switch(var, cases) => {
+                let patterns: Vec<Pattern> = cases.iter().map(|&(pattern, _)| pattern).collect();
+                for (label, (_, node)) in self.switch(frame, *var, &patterns, state).into_iter().zip(cases) {
+                    if let Some(state) = self.asm.arrive(label) {
+                        self.node(frame, node, state);
+                    }
+                }
+            }
+            End::Otherwise => {
+                if let Some(waits) = state.reason {
+                    let waiting = self.asm.cold_block();
+                    self.asm.exit_if(waits, waiting);
+                    Self::give_up_from(frame, waiting, state.clone());
+                    state.reason = None;
+                }
+                self.fail(frame, state);
+            }
+        }
+    }
+
+    pub(super) fn give_up(&mut self, frame: &mut Frame<'p>, state: State) {
+        Self::give_up_from(frame, self.asm.pause(), state);
+    }
+
+    pub(super) fn give_up_from(frame: &mut Frame<'p>, empty_block: Block, mut state: State) {
+        state.retain(|var| var.index() < frame.predicate.arity());
+        state.orders.clear();
+        frame.give_up.add(empty_block, state);
+    }
+
+    /// The next alternative that is not known to be `hopeless`.
+    pub(super) fn alternative<'f>(frame: &'f mut Frame<'p>, hopeless: impl Fn(&Node) -> bool) -> Option<&'f mut Label> {
+        let mut alternatives = frame.choices.iter_mut().rev().flat_map(|choice| choice.iter_mut().rev());
+        alternatives.find(|(node, _)| !hopeless(node)).map(|(_, label)| label)
+    }
+
+    pub(super) fn fail_from(frame: &mut Frame<'p>, empty_block: Block, state: State, hopeless: impl Fn(&Node) -> bool) {
+        match Self::alternative(frame, hopeless) {
+            Some(label) => label.add(empty_block, state),
+            None => Self::give_up_from(frame, empty_block, state),
+        }
+    }
+
+    pub(super) fn fail(&mut self, frame: &mut Frame<'p>, state: State) {
+        Self::fail_from(frame, self.asm.pause(), state, |_| false);
+    }
+
+    /// Goes on if `condition` holds, and to the next alternative if not.
+    pub(super) fn check(&mut self, frame: &mut Frame<'p>, condition: Value, state: &State) {
+        let failed = self.asm.block();
+        self.asm.require(condition, failed);
+        Self::fail_from(frame, failed, state.clone(), |_| false);
+    }
+
+    /// Pushes unbound variables on the suspension stack and goes to the next alternative that can do
+    /// without `needed`.
+    pub(super) fn wait(&mut self, frame: &mut Frame<'p>, variables: &[Value], needed: Option<Var>, mut state: State) {
+        if frame.leaves().is_some() {
+            return self.give_up(frame, state);
+        }
+        let mut top = self.asm.field_address(Field::WAITS);
+        if let Some(waits) = state.reason {
+            let offset = self.asm.builder.ins().imul_imm_s(waits, WORD_BYTES as i64);
+            top = self.asm.builder.ins().iadd(top, offset);
+        }
+        variables.iter().enumerate().for_each(|(index, &variable)| self.asm.store(top, index, variable));
+        state.reason = Some(match state.reason {
+            Some(waits) => self.asm.add(waits, variables.len() as i64),
+            None => self.asm.constant(variables.len() as u64),
+        });
+        // Past `otherwise` nothing can commit, now that a clause waits.
+        let hopeless = |node: &Node| needed.is_some_and(|var| node.requires(var, &|_| true));
+        let next = frame.choices.iter().rev().flat_map(|choice| choice.iter().rev()).find(|(node, _)| !hopeless(node));
+        if next.is_some_and(|(node, _)| matches!(node.end, End::Otherwise)) {
+            return self.give_up(frame, state);
+        }
+        Self::fail_from(frame, self.asm.pause(), state, hopeless);
+    }
+
+    /// The term of a parameter, a literal, a result or a field, which is loaded if need be.
+    pub(super) fn term(&mut self, frame: &Frame<'p>, state: &mut State, var: Var) -> Term {
+        if let Some(term) = state.get(var) {
+            return term;
+        }
+        match *frame.predicate.def(var) {
+            Def::Literal(literal) => self.asm.literal(literal),
+            Def::Field { parent, index } => {
+                let (structure, cell, word) = self.locate(frame, state, parent, index);
+                let unsure = self.asm.load(cell, word);
+                let word = if structure.shared { self.asm.marked(unsure) } else { self.asm.through(unsure, structure.word) };
+                let term = Term::Word(Tagged { word, unsure, known: None, shared: structure.shared });
+                state.set(var, term);
+                term
+            }
+            ref def => unreachable!("{def:?} is defined before it is used"),
+        }
+    }
+
+    /// A matched structure, the cell that holds its elements, and the word of element `index` in it.
+    pub(super) fn locate(&mut self, frame: &Frame<'p>, state: &mut State, parent: Var, index: u32) -> (Tagged, Value, usize) {
+        let Term::Word(structure @ Tagged { known: Some(Pattern::Shape(shape)), .. }) = self.term(frame, state, parent) else {
+            unreachable!("the verifier lets only matched structures be read");
+        };
+        let cell = match shape {
+            Shape::Vector(_) => self.asm.current_storage(structure.unsure),
+            Shape::List | Shape::Functor(_) => self.asm.cell(structure.unsure),
+        };
+        (structure, cell, shape.first_word() + index as usize)
+    }
+}

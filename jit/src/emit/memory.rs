@@ -1,0 +1,299 @@
+//! Inline code for allocation, reclamation, dereferencing, binding and goal records.
+
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use kl1_runtime::abi::entry::Entry;
+use kl1_runtime::abi::word::{BOXED_TAG, PAYLOAD_SHIFT, REFERENCE_TAG, WORD_BYTES};
+use kl1_runtime::abi::{Kind, MAX_LISTED_WORDS, Word, array, goal};
+use kl1_runtime::{Collector, ProcedureRef};
+
+use super::asm::{Asm, Field, TRUSTED};
+use crate::link::Target;
+
+impl Asm<'_> {
+    fn pop(&mut self, list: Field, refill: Entry, size: usize) -> Value {
+        let [cell] = self.fast_or_slow(
+            |asm, empty| {
+                let cell = asm.get(list);
+                asm.require(cell, empty);
+                [cell]
+            },
+            |asm| {
+                let size = asm.constant(size as u64);
+                asm.call_runtime(refill, &[size]);
+                [asm.get(list)]
+            },
+        );
+        let next = self.load(cell, 0);
+        self.set(list, next);
+        cell
+    }
+
+    fn push(&mut self, list: Field, cell: Value) {
+        let next = self.get(list);
+        self.store(cell, 0, next);
+        self.set(list, cell);
+    }
+
+    pub fn allocate(&mut self, words: usize) -> Value {
+        self.pop(Field::free_cells(words), Entry::RefillCells, words)
+    }
+
+    pub fn allocate_boxed(&mut self, header: Word) -> Value {
+        let bits = self.word(header);
+        if header.boxed_words() > MAX_LISTED_WORDS {
+            let boxed = self.ask_runtime(Entry::Boxed, &[bits]);
+            return self.cell(boxed);
+        }
+        let cell = self.allocate(header.boxed_words());
+        self.store(cell, 0, bits);
+        cell
+    }
+
+    pub fn reclaims(&self) -> bool {
+        self.options.collector == Collector::Mrb
+    }
+
+    pub fn free(&mut self, cell: Value, words: usize) {
+        if words > MAX_LISTED_WORDS {
+            return;
+        }
+        if self.options.audit {
+            let poison = self.word(Word::POISON);
+            (1..words).for_each(|index| self.store(cell, index, poison));
+        }
+        self.push(Field::free_cells(words), cell);
+    }
+
+    /// `count` with one more reclaimed cell if `path` is off, where statistics are wanted.
+    pub fn count_reclaimed(&mut self, count: Value, path: Value) -> Value {
+        if !self.options.count_reclaimed {
+            return count;
+        }
+        let inverse = self.builder.ins().bnot(path);
+        let one_if_off = self.and(inverse, 1);
+        self.builder.ins().iadd(count, one_if_off)
+    }
+
+    pub fn new_variable(&mut self) -> Value {
+        let (cell, unbound) = (self.allocate(1), self.word(Word::UNBOUND));
+        self.store(cell, 0, unbound);
+        self.add(cell, REFERENCE_TAG as i64)
+    }
+
+    pub fn box_float(&mut self, float: Value) -> Value {
+        let cell = self.allocate_boxed(Word::FLOAT_HEADER);
+        self.store(cell, 1, float);
+        self.add(cell, BOXED_TAG as i64)
+    }
+
+    pub fn unbox_float(&mut self, boxed: Value) -> Value {
+        let cell = self.cell(boxed);
+        self.builder.ins().load(F64, TRUSTED, cell, WORD_BYTES as i32)
+    }
+
+    /// The vector whose elements are in the cell `storage`.
+    pub fn vector_handle(&mut self, length: u32, storage: Value) -> Value {
+        let handle = self.allocate_boxed(Word::special(Kind::Vector, length.into()));
+        let fields = [
+            (array::LINK, self.add(storage, BOXED_TAG as i64)),
+            (array::INDEX, self.word(array::CURRENT)),
+            (array::VALUE, self.word(Word::ZERO)),
+        ];
+        fields.into_iter().for_each(|(index, word)| self.store(handle, index, word));
+        self.add(handle, BOXED_TAG as i64)
+    }
+
+    /// The cell that holds a header and the elements of a current vector or string.
+    pub fn storage(&mut self, array: Value) -> Value {
+        let handle = self.cell(array);
+        let link = self.load(handle, array::LINK);
+        self.cell(link)
+    }
+
+    pub fn current_storage(&mut self, array: Value) -> Value {
+        self.fast_or_slow(
+            |asm, old| {
+                let handle = asm.cell(array);
+                let index = asm.load(handle, array::INDEX);
+                let is_current = asm.equals(index, array::CURRENT.bits());
+                asm.require(is_current, old);
+                []
+            },
+            |asm| {
+                asm.call_runtime(Entry::MakeCurrent, &[array]);
+                []
+            },
+        );
+        self.storage(array)
+    }
+
+    /// Follows references to a bound term or an unbound variable. After reclaiming a cell on the
+    /// way it stores the rest of the path at `holder`, the field that `word` came from.
+    pub fn dereference(&mut self, word: Value, holder: Option<Value>) -> Value {
+        let (again, done) = (self.block(), self.block());
+        let (term, result) = (self.parameter(again, I64), self.parameter(done, I64));
+        self.jump(again, &[word]);
+        self.enter(again);
+        let finish_if = |asm: &mut Self, condition: Value, holds: bool| {
+            let (next, arguments) = (asm.block(), [term.into()]);
+            match holds {
+                true => asm.builder.ins().brif(condition, done, &arguments, next, &[]),
+                false => asm.builder.ins().brif(condition, next, &[], done, &arguments),
+            };
+            asm.enter(next);
+        };
+        let is_reference = self.has_tag(term, REFERENCE_TAG);
+        finish_if(self, is_reference, false);
+        let cell = self.cell(term);
+        let content = self.load(cell, 0);
+        let is_unbound = self.is_kind(content, Kind::Unbound);
+        finish_if(self, is_unbound, true);
+        let value = self.through(content, term);
+        if self.reclaims() {
+            let is_only_path = self.is_unmarked(value);
+            self.when(is_only_path, |asm| {
+                asm.free(cell, 1);
+                holder.into_iter().for_each(|holder| asm.store(holder, 0, value));
+                if asm.options.count_reclaimed {
+                    asm.increment(Field::RECLAIMED);
+                }
+            });
+        }
+        self.jump(again, &[value]);
+        self.enter(done);
+        result
+    }
+
+    /// [`Self::dereference`] out of line.
+    pub fn call_dereference(&mut self, word: Value, holder: Option<Value>) -> Value {
+        let holder = holder.unwrap_or_else(|| self.field_address(Field::RESULT));
+        self.call(Target::Dereference, &[word, holder]);
+        self.get(Field::RESULT)
+    }
+
+    /// Goes on only if `word` refers to an unbound variable without hooks, and gives its cell.
+    pub fn require_unhooked(&mut self, word: Value, otherwise: Block) -> Value {
+        let cell = self.cell(word);
+        let content = self.load(cell, 0);
+        let is_unhooked = self.equals(content, Word::UNBOUND.bits());
+        self.require(is_unhooked, otherwise);
+        cell
+    }
+
+    /// Unification where `variable` is likely to be unbound with no goal waiting.
+    pub fn bind(&mut self, variable: Value, value: Value, value_is_bound: bool, site: u64) {
+        self.fast_or_slow(
+            |asm, slow| {
+                let is_reference = asm.has_tag(variable, REFERENCE_TAG);
+                asm.require(is_reference, slow);
+                if !value_is_bound {
+                    let may_be_the_same = asm.has_tag(value, REFERENCE_TAG);
+                    asm.exit_if(may_be_the_same, slow);
+                }
+                let cell = asm.require_unhooked(variable, slow);
+                let value = asm.through(value, variable);
+                asm.store(cell, 0, value);
+                []
+            },
+            |asm| {
+                let site = asm.constant(site);
+                asm.call(Target::Unify, &[variable, value, site]);
+                []
+            },
+        );
+    }
+
+    /// Unification that also follows references, links a new variable, and wakes one goal.
+    pub fn bind_and_wake(&mut self, variable: Value, value: Value, site: Value) {
+        let variable = self.dereference(variable, None);
+        let link = |asm: &mut Self, slow: Block| {
+            let (cell, other) = (asm.require_unhooked(value, slow), asm.cell(variable));
+            let same = asm.same(cell, other);
+            asm.exit_if(same, slow);
+            let variable = asm.through(variable, value);
+            asm.store(cell, 0, variable);
+        };
+        let bind = |asm: &mut Self, slow: Block| {
+            let is_unbound = asm.has_tag(variable, REFERENCE_TAG);
+            asm.require(is_unbound, slow);
+            let cell = asm.cell(variable);
+            let content = asm.load(cell, 0);
+            let hook = asm.builder.ins().ushr_imm_u(content, i64::from(PAYLOAD_SHIFT));
+            asm.when(hook, |asm| asm.wake(hook, slow));
+            let value = asm.through(value, variable);
+            asm.store(cell, 0, value);
+        };
+        self.fast_or_slow(
+            |asm, slow| {
+                let both_variables = asm.block();
+                asm.either(
+                    both_variables,
+                    |asm, both_variables| {
+                        let is_reference = asm.has_tag(value, REFERENCE_TAG);
+                        asm.exit_if(is_reference, both_variables);
+                        bind(asm, slow);
+                        []
+                    },
+                    |asm| {
+                        link(asm, slow);
+                        []
+                    },
+                )
+            },
+            |asm| {
+                asm.call_runtime(Entry::Unify, &[variable, value, site]);
+                []
+            },
+        );
+    }
+
+    /// Makes `record` ready if it is the only one on its hook list and a goal of this environment.
+    fn wake(&mut self, record: Value, otherwise: Block) {
+        let more = self.load(record, goal::NEXT);
+        self.exit_if(more, otherwise);
+        let (environment, current) = (self.load(record, goal::ENVIRONMENT), self.get(Field::ENVIRONMENT));
+        let same = self.same(environment, current);
+        self.require(same, otherwise);
+        self.push(Field::READY, record);
+        self.increment(Field::RESUMPTIONS);
+    }
+
+    pub fn new_goal(&mut self, procedure: ProcedureRef, arguments: &[Value]) -> Value {
+        let class = goal::class_of(procedure.arity);
+        let record = self.pop(Field::free_goals(class), Entry::RefillGoals, class);
+        let address = self.constant(procedure.address());
+        self.store(record, goal::PROCEDURE, address);
+        for (index, &argument) in arguments.iter().enumerate() {
+            self.store(record, goal::ARGUMENTS + index, argument);
+        }
+        record
+    }
+
+    pub fn free_goal(&mut self, record: Value, procedure: ProcedureRef) {
+        let none = self.constant(0);
+        self.store(record, goal::PROCEDURE, none);
+        self.push(Field::free_goals(goal::class_of(procedure.arity)), record);
+    }
+
+    /// Hooks a goal on the variable in `cell`, which has no hooks.
+    pub fn hook(&mut self, cell: Value, record: Value) {
+        let (none, environment) = (self.constant(0), self.get(Field::ENVIRONMENT));
+        self.store(record, goal::NEXT, none);
+        self.store(record, goal::ENVIRONMENT, environment);
+        let payload = self.builder.ins().ishl_imm_u(record, i64::from(PAYLOAD_SHIFT));
+        let hooked = self.add(payload, Word::UNBOUND.bits() as i64);
+        self.store(cell, 0, hooked);
+        self.increment(Field::SUSPENSIONS);
+    }
+
+    /// Pushes a goal on the ready-goal stack, unless it would have to go beneath woken ones.
+    pub fn enqueue(&mut self, procedure: ProcedureRef, arguments: &[Value], otherwise: Block) {
+        let (ready, base) = (self.get(Field::READY), self.get(Field::BASE));
+        let none_woken = self.same(ready, base);
+        self.require(none_woken, otherwise);
+        let record = self.new_goal(procedure, arguments);
+        self.push(Field::READY, record);
+        self.set(Field::BASE, record);
+    }
+}

@@ -1,0 +1,99 @@
+//! The functions that are no predicate's: the dispatcher, entries from it, and shared slow paths.
+
+use std::mem::offset_of;
+use std::sync::Arc;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{InstBuilder, Value};
+use kl1_runtime::abi::entry::{Entry, reason, site};
+use kl1_runtime::abi::goal;
+use kl1_runtime::abi::word::WORD_BYTES;
+use kl1_runtime::{Procedure, ProcedureRef};
+
+use super::asm::{Asm, Field};
+use super::call::positions;
+use crate::Pass;
+use crate::analysis::Mode;
+use crate::link::entry_signature;
+use crate::passes::specialise;
+
+impl Asm<'_> {
+    /// `proceed`: runs ready goals for as long as they have host code and no slit-check is due.
+    pub fn dispatcher(&mut self, context: Value) {
+        let callers_register = self.context();
+        self.builder.ins().set_pinned_reg(context);
+        let (next, done) = (self.block(), self.block());
+        let (first_count, count) = (self.get(Field::COUNT), self.parameter(next, I64));
+        self.jump(next, &[first_count]);
+
+        self.enter(next);
+        let (record, limit) = (self.get(Field::READY), self.get(Field::LIMIT));
+        self.require(record, done);
+        let within = self.builder.ins().icmp(IntCC::SignedLessThan, count, limit);
+        self.require(within, done);
+        let procedure = self.load(record, goal::PROCEDURE);
+        let entry = self.load(procedure, offset_of!(Procedure, entry) / WORD_BYTES);
+        self.require(entry, done);
+        let rest = self.load(record, goal::NEXT);
+        self.set(Field::READY, rest);
+        self.set(Field::BASE, rest);
+        let signature = self.builder.import_signature(entry_signature());
+        let call = self.builder.ins().call_indirect(signature, entry, &[count, record]);
+        self.jump(next, &[self.builder.inst_results(call)[0]]);
+
+        self.enter(done);
+        self.set(Field::COUNT, count);
+        self.builder.ins().set_pinned_reg(callers_register);
+        self.builder.ins().return_(&[]);
+    }
+
+    /// Runs a goal record: calls the predicate, and unifies its outputs with the record's.
+    pub fn entry_stub(&mut self, procedure: ProcedureRef, modes: &Arc<[Mode]>, parameters: &[Value]) {
+        let (count, record) = (parameters[0], parameters[1]);
+        let inputs: Vec<Value> = positions(modes, |mode| mode == Mode::Input).map(|index| self.load(record, goal::ARGUMENTS + index)).collect();
+        let (count, outputs) = self.call_predicate(procedure, modes, &inputs, count);
+        let site = site(procedure, procedure.position.line);
+        for (index, output) in positions(modes, Mode::is_output).zip(outputs) {
+            let argument = self.load(record, goal::ARGUMENTS + index);
+            if self.options.passes.has(Pass::Specialise) && specialise::suspends_often(procedure) {
+                let site = self.constant(site);
+                self.bind_and_wake(argument, output, site);
+            } else {
+                self.bind(argument, output, false, site);
+            }
+        }
+        self.free_goal(record, procedure);
+        self.builder.ins().return_(&[count]);
+    }
+
+    pub fn native_entry_stub(&mut self, parameters: &[Value]) {
+        self.call_runtime(Entry::RunNative, &parameters[1..]);
+        self.builder.ins().return_(&parameters[..1]);
+    }
+
+    /// Stands in for a predicate's function, and leaves the goal to the interpreter.
+    pub fn deferring_stub(&mut self, procedure: Option<ProcedureRef>, modes: &[Mode], parameters: &[Value]) {
+        let (inputs, holes) = parameters[1..].split_at(positions(modes, |mode| mode == Mode::Input).count());
+        let reason = self.constant(reason::DEFERRED as u64);
+        let outputs = self.leave(procedure, modes, inputs, Some(reason));
+        self.return_outputs(modes, &outputs, holes.iter().copied(), parameters[0]);
+    }
+
+    pub fn dereference_stub(&mut self, parameters: &[Value]) {
+        let term = self.dereference(parameters[0], Some(parameters[1]));
+        self.set(Field::RESULT, term);
+        self.builder.ins().return_(&[]);
+    }
+
+    pub fn unify_stub(&mut self, parameters: &[Value]) {
+        self.bind_and_wake(parameters[0], parameters[1], parameters[2]);
+        self.builder.ins().return_(&[]);
+    }
+
+    /// Calls the entry point whose address is its first parameter, and preserves every register.
+    pub fn trampoline(&mut self, parameters: &[Value]) {
+        self.call_host(parameters[0], &parameters[1..]);
+        self.builder.ins().return_(&[]);
+    }
+}

@@ -1,0 +1,303 @@
+//! The JIT's own form of a predicate: a tree of tests whose leaves are clauses over terms.
+//!
+//! Registers, marks and collect instructions are gone. A variable stands for one term, and the code
+//! generator places MRB maintenance again from how often each is used.
+
+use kl1_runtime::ProcedureRef;
+use kl1_runtime::abi::{Kind, Word};
+use kl1b::{Comparison, FloatBinary, FloatUnary, IntegerOp, Type};
+
+/// The first variables are the parameters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Var(pub u32);
+
+impl Var {
+    pub fn parameter(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Shape {
+    List,
+    /// With its header.
+    Functor(Word),
+    Vector(u32),
+}
+
+impl Shape {
+    pub fn elements(self) -> usize {
+        match self {
+            Self::List => 2,
+            Self::Functor(header) => header.functor().1,
+            Self::Vector(length) => length as usize,
+        }
+    }
+
+    /// The word at which the elements start in the cell that holds them.
+    pub fn first_word(self) -> usize {
+        usize::from(self != Self::List)
+    }
+
+    /// The size of the cell that holds the elements.
+    pub fn words(self) -> usize {
+        self.first_word() + self.elements()
+    }
+}
+
+/// What a test asks of a bound term, and so what is known after it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Pattern {
+    Bound,
+    Atomic,
+    /// Never a list, which is a shape.
+    Type(Type),
+    /// An integer or an atom.
+    Constant(Word),
+    Shape(Shape),
+}
+
+impl Pattern {
+    pub const INTEGER: Self = Self::Type(Type::Integer);
+    pub const FLOAT: Self = Self::Type(Type::Float);
+
+    pub fn of_type(ty: Type) -> Self {
+        if ty == Type::List { Self::Shape(Shape::List) } else { Self::Type(ty) }
+    }
+
+    /// The narrowest pattern of a literal.
+    pub fn of_literal(literal: Word) -> Self {
+        match literal.type_of() {
+            Some(Type::Integer | Type::Atom) => Self::Constant(literal.bare()),
+            Some(Type::Functor) => Self::Shape(Shape::Functor(literal.header())),
+            Some(Type::Vector) => Self::Shape(Shape::Vector(literal.length() as u32)),
+            ty => ty.map_or(Self::Bound, Self::of_type),
+        }
+    }
+
+    pub fn ty(self) -> Option<Type> {
+        match self {
+            Self::Bound | Self::Atomic => None,
+            Self::Type(ty) => Some(ty),
+            Self::Constant(word) => Some(if word.is(Kind::Atom) { Type::Atom } else { Type::Integer }),
+            Self::Shape(Shape::List) => Some(Type::List),
+            Self::Shape(Shape::Functor(_)) => Some(Type::Functor),
+            Self::Shape(Shape::Vector(_)) => Some(Type::Vector),
+        }
+    }
+
+    /// Whether every term that matches this also matches `other`.
+    pub fn implies(self, other: Self) -> bool {
+        match other {
+            Self::Bound => true,
+            Self::Atomic => self == other || matches!(self.ty(), Some(Type::Integer | Type::Atom)),
+            Self::Type(ty) => self.ty() == Some(ty),
+            Self::Constant(_) | Self::Shape(_) => self == other,
+        }
+    }
+
+    /// Whether no term matches both. Patterns nest, so that is so unless one implies the other.
+    pub fn excludes(self, other: Self) -> bool {
+        !self.implies(other) && !other.implies(self)
+    }
+
+    /// The narrowest pattern that both imply.
+    pub fn common(self, other: Self) -> Self {
+        let wider = [Some(self), self.ty().map(Self::of_type), Some(Self::Atomic)];
+        wider.into_iter().flatten().find(|&each| self.implies(each) && other.implies(each)).unwrap_or(Self::Bound)
+    }
+}
+
+/// Where a variable's term comes from.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Def {
+    Parameter,
+    /// An element of a structure that the guard has matched. It is loaded when it is needed.
+    Field { parent: Var, index: u32 },
+    Literal(Word),
+    /// The result of a [`Compute`], a guard built-in or an update.
+    Result,
+    /// A new logic variable.
+    Fresh,
+    Build { shape: Shape, elements: Vec<Var> },
+}
+
+/// Arithmetic and other operations on terms of known type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Operation {
+    Integer(IntegerOp, Var, Var),
+    FloatBinary(FloatBinary, Var, Var),
+    FloatUnary(FloatUnary, Var),
+    IntegerToFloat(Var),
+    FloatToInteger(Var),
+    Size(Var),
+    StringElement(Var, Var),
+    FunctorArity(Var),
+    CurrentPriority,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Compute {
+    pub operation: Operation,
+    pub to: Var,
+    pub line: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Test {
+    Match(Var, Pattern),
+    Equal(Var, Var),
+    Differ(Var, Var),
+    Integers(Comparison, Var, Var),
+    Floats(Comparison, Var, Var),
+    CheckIndex { array: Var, index: Var },
+    Compute(Compute),
+    Compare { left: Var, right: Var, to: Var },
+    Hash { term: Var, to: Var },
+    VectorElement { vector: Var, index: Var, to: Var },
+    Argument { term: Var, index: Var, to: Var },
+    FunctorName { term: Var, to: Var },
+    Pack { like: Word, elements: Vec<Var>, to: Var },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Node {
+    pub tests: Vec<Test>,
+    pub end: End,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum End {
+    /// To the clause with this index.
+    Commit(usize),
+    /// Each in turn, when the one before has failed or has to wait.
+    Choice(Vec<Node>),
+    /// No two of the patterns overlap.
+    Switch(Var, Vec<(Pattern, Node)>),
+    /// As an alternative: suspends if one before it has to wait, and fails otherwise.
+    Otherwise,
+}
+
+impl Node {
+    pub fn children(&self) -> impl Iterator<Item = &Self> {
+        let (alternatives, cases): (&[Self], &[(Pattern, Self)]) = match &self.end {
+            End::Choice(alternatives) => (alternatives, &[]),
+            End::Switch(_, cases) => (&[], cases),
+            End::Commit(_) | End::Otherwise => (&[], &[]),
+        };
+        alternatives.iter().chain(cases.iter().map(|(_, node)| node))
+    }
+
+    /// Whether it commits to some clause that is `wanted`.
+    pub fn reaches(&self, wanted: &impl Fn(usize) -> bool) -> bool {
+        matches!(self.end, End::Commit(clause) if wanted(clause)) || self.children().any(|child| child.reaches(wanted))
+    }
+
+    /// Whether it commits to no clause without matching `var` against a pattern that is `hopeless`.
+    pub fn requires(&self, var: Var, hopeless: &impl Fn(Pattern) -> bool) -> bool {
+        self.tests.iter().any(|test| matches!(*test, Test::Match(tested, pattern) if tested == var && hopeless(pattern)))
+            || match &self.end {
+                End::Commit(_) | End::Otherwise => false,
+                End::Choice(alternatives) => alternatives.iter().all(|node| node.requires(var, hopeless)),
+                End::Switch(tested, cases) => {
+                    cases.iter().all(|(pattern, node)| *tested == var && hopeless(*pattern) || node.requires(var, hopeless))
+                }
+            }
+    }
+
+    /// Calls `visit` for each pattern that some path matches a variable against.
+    pub fn each_match(&self, visit: &mut impl FnMut(Var, Pattern)) {
+        for test in &self.tests {
+            if let Test::Match(var, pattern) = *test {
+                visit(var, pattern);
+            }
+        }
+        if let End::Switch(var, cases) = &self.end {
+            cases.iter().for_each(|(pattern, _)| visit(*var, *pattern));
+        }
+        self.children().for_each(|child| child.each_match(visit));
+    }
+
+    pub fn size(&self) -> usize {
+        1 + self.tests.len() + self.children().map(Self::size).sum::<usize>()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Call {
+    pub callee: ProcedureRef,
+    pub arguments: Vec<Var>,
+    pub line: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Step {
+    Update { array: Var, index: Var, element: Var, old: Var, to: Var },
+    Unify { left: Var, right: Var, line: u32 },
+    /// A goal that becomes a record. `how` is one of the ABI's placements.
+    Place { call: Call, how: u64, operand: Option<Var> },
+    Call(Call),
+}
+
+impl Step {
+    /// The terms that it takes a path to.
+    pub fn operands(&mut self) -> Vec<&mut Var> {
+        match self {
+            Self::Update { array, index, element, .. } => vec![array, index, element],
+            Self::Unify { left, right, .. } => vec![left, right],
+            Self::Place { call, operand, .. } => call.arguments.iter_mut().chain(operand).collect(),
+            Self::Call(call) => call.arguments.iter_mut().collect(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Clause {
+    /// They depend on the guard alone, and cannot fail.
+    pub computes: Vec<Compute>,
+    /// Updates, unifications, placed goals, and then calls in the order in which they run.
+    pub steps: Vec<Step>,
+}
+
+impl Clause {
+    pub fn calls(&self) -> impl DoubleEndedIterator<Item = &Call> {
+        self.steps.iter().filter_map(|step| if let Step::Call(call) = step { Some(call) } else { None })
+    }
+}
+
+pub(crate) struct Predicate {
+    pub procedure: ProcedureRef,
+    /// Its commitment is no reduction.
+    pub is_builtin: bool,
+    pub defs: Vec<Def>,
+    pub guard: Node,
+    pub clauses: Vec<Clause>,
+    /// For each parameter, whether a guard or an operation looks at it.
+    pub inspected: Vec<bool>,
+    /// Some guard reads one structure both by position and by index, which may give two paths to an
+    /// element. Marking the arguments first makes that safe.
+    pub marks_arguments: bool,
+}
+
+impl Predicate {
+    pub fn def(&self, var: Var) -> &Def {
+        &self.defs[var.index()]
+    }
+
+    pub fn arity(&self) -> usize {
+        self.procedure.arity
+    }
+
+    /// The structures that `var` was read from, innermost first.
+    pub fn ancestors(&self, var: Var) -> impl Iterator<Item = Var> {
+        let parent = |var: &Var| match self.def(*var) {
+            Def::Field { parent, .. } => Some(*parent),
+            _ => None,
+        };
+        std::iter::successors(parent(&var), parent)
+    }
+}

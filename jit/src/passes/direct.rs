@@ -1,0 +1,172 @@
+//! Direct calls: which arguments a predicate returns instead of binding.
+//!
+//! Any argument that no guard inspects can be an *output*: the callee treats it as a new variable of
+//! its own and returns whatever that came to stand for, and a caller that passed something other
+//! than a new variable unifies the two afterwards. That only delays a unification, so a wrong guess
+//! costs time and nothing else. A right one saves the variable cell, its binding and its
+//! dereferencing.
+//!
+//! The guess follows the evidence, strongest first: an argument that is given a value is an output;
+//! one that is read, or to which the recursion passes a value, is an input; of two that are unified,
+//! one is each; and failing that, programmers write the output on the left.
+
+use kl1_runtime::abi::entry::placement;
+
+use crate::analysis::{Group, Mode};
+use crate::ir::{Call, Clause, Def, Predicate, Step, Var};
+use crate::plan::{Destination, Plan};
+
+/// More would not be returned in registers.
+const MAX_OUTPUTS: usize = 6;
+
+/// The modes found so far, for each member of the group and each parameter.
+struct Guess<'a> {
+    group: &'a Group<'a>,
+    modes: Vec<Vec<Option<Mode>>>,
+}
+
+type Rule = fn(&Guess<'_>, usize, &Step, &mut Vec<(usize, usize, Mode)>);
+
+pub(crate) fn infer_outputs(group: &mut Group<'_>) {
+    let inspected = |member: &&Predicate| member.inspected.iter().map(|&is| is.then_some(Mode::Input)).collect();
+    let mut guess = Guess { modes: group.members.iter().map(inspected).collect(), group };
+    let rules: [Rule; 4] = [given_a_value, read_or_passed_a_value, opposite_of_partner, left_side];
+    while rules.iter().any(|&rule| guess.apply(rule)) {}
+
+    group.modes = guess.modes.into_iter().map(|modes| limit_outputs(&modes)).collect();
+    while keep_loops_iterative(group) {}
+}
+
+/// Without this pass, a clause does as its KL1-B says: it calls one goal and enqueues the rest.
+pub(crate) fn enqueue_instead(clause: &mut Clause) {
+    let first_call = clause.steps.len() - clause.calls().count();
+    clause.steps[first_call..].reverse();
+    for step in clause.steps[first_call..].iter_mut().rev().skip(1) {
+        if let Step::Call(call) = step {
+            *step = Step::Place { call: call.clone(), how: placement::HERE, operand: None };
+        }
+    }
+}
+
+fn limit_outputs(modes: &[Option<Mode>]) -> Vec<Mode> {
+    let mut outputs = 0;
+    let keep = |mode: &Option<Mode>| {
+        outputs += usize::from(*mode == Some(Mode::Value));
+        mode.filter(|_| outputs <= MAX_OUTPUTS).unwrap_or(Mode::Input)
+    };
+    modes.iter().map(keep).collect()
+}
+
+impl Guess<'_> {
+    fn apply(&mut self, rule: Rule) -> bool {
+        let mut found = Vec::new();
+        for (member, predicate) in self.group.members.iter().enumerate() {
+            for step in predicate.clauses.iter().flat_map(|clause| &clause.steps) {
+                rule(self, member, step, &mut found);
+            }
+        }
+        let mut changed = false;
+        for (member, index, mode) in found {
+            if let Some(open @ None) = self.modes[member].get_mut(index) {
+                *open = Some(mode);
+                changed = true;
+            }
+        }
+        changed
+    }
+
+    fn mode(&self, member: usize, var: Var) -> Option<Mode> {
+        self.modes[member].get(var.index()).copied().flatten()
+    }
+
+    fn callee_mode(&self, call: &Call, index: usize) -> Option<Mode> {
+        match self.group.position(call.callee) {
+            Some(member) => self.modes[member][index],
+            None => Some(self.group.outside.mode(call.callee, index)),
+        }
+    }
+
+    fn is_value(&self, member: usize, var: Var) -> bool {
+        matches!(self.group.members[member].def(var), Def::Literal(_) | Def::Result | Def::Build { .. })
+    }
+}
+
+fn given_a_value(guess: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<(usize, usize, Mode)>) {
+    let mut output = |var: Var| found.push((member, var.index(), Mode::Value));
+    match step {
+        Step::Unify { left, right, .. } if guess.is_value(member, *right) => output(*left),
+        Step::Unify { left, right, .. } if guess.is_value(member, *left) => output(*right),
+        Step::Call(call) => {
+            for (index, &argument) in call.arguments.iter().enumerate() {
+                if guess.callee_mode(call, index).is_some_and(Mode::is_output) {
+                    output(argument);
+                }
+            }
+        }
+        _ => {}
+    }
+}
+
+fn read_or_passed_a_value(guess: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<(usize, usize, Mode)>) {
+    let Step::Call(call) = step else { return };
+    for (index, &argument) in call.arguments.iter().enumerate() {
+        if guess.callee_mode(call, index) == Some(Mode::Input) {
+            found.push((member, argument.index(), Mode::Input));
+        }
+        if let Some(callee) = guess.group.position(call.callee)
+            && (guess.is_value(member, argument)
+                || guess.mode(member, argument) == Some(Mode::Input)
+                || is_produced_before(guess, member, call, argument))
+        {
+            found.push((callee, index, Mode::Input));
+        }
+    }
+}
+
+/// Whether a goal before `call` in its clause has `var` as an output.
+fn is_produced_before(guess: &Guess<'_>, member: usize, call: &Call, var: Var) -> bool {
+    let predicate = guess.group.members[member];
+    let produces = |other: &Call| {
+        let positions = other.arguments.iter().enumerate().filter(|&(_, &argument)| argument == var);
+        positions.into_iter().any(|(index, _)| guess.callee_mode(other, index).is_some_and(Mode::is_output))
+    };
+    // A fresh variable belongs to one clause, so the other clauses do not mention it.
+    let calls = predicate.clauses.iter().flat_map(|clause| clause.calls());
+    *predicate.def(var) == Def::Fresh && calls.take_while(|other| !std::ptr::eq(*other, call)).any(produces)
+}
+
+fn opposite_of_partner(guess: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<(usize, usize, Mode)>) {
+    let Step::Unify { left, right, .. } = *step else { return };
+    for (known, other) in [(left, right), (right, left)] {
+        match guess.mode(member, known) {
+            Some(Mode::Input) => found.push((member, other.index(), Mode::Value)),
+            Some(_) => found.push((member, other.index(), Mode::Input)),
+            None => {}
+        }
+    }
+}
+
+fn left_side(_: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<(usize, usize, Mode)>) {
+    if let Step::Unify { left, right, .. } = *step {
+        found.extend([(member, left.index(), Mode::Value), (member, right.index(), Mode::Input)]);
+    }
+}
+
+/// An output that every iteration of a loop would have to unify after its recursive call is better
+/// an input, since the call can then be a jump. Tells whether it changed a mode.
+fn keep_loops_iterative(group: &mut Group<'_>) -> bool {
+    // For each output: whether some iteration is blocked by it, and whether some other is not.
+    let mut seen: Vec<Vec<(bool, bool)>> = group.modes.iter().map(|modes| vec![(false, false); modes.len()]).collect();
+    for (member, predicate) in group.members.iter().enumerate() {
+        for clause in &predicate.clauses {
+            let Some(callee) = group.looping_callee(clause) else { continue };
+            let recurses_anyway = clause.calls().filter(|call| group.position(call.callee).is_some()).count() > 1;
+            for (index, destination) in Plan::new(predicate, clause, &group.modes[member], group).destinations {
+                let (blocked, free) = &mut seen[callee][index];
+                *(if destination == Destination::Unified && !recurses_anyway { blocked } else { free }) = true;
+            }
+        }
+    }
+    let demoted = group.modes.iter_mut().flatten().zip(seen.into_iter().flatten());
+    demoted.filter(|(_, seen)| *seen == (true, false)).map(|(mode, _)| *mode = Mode::Input).count() > 0
+}

@@ -1,0 +1,185 @@
+//! A clause body as it will run, given which arguments are outputs.
+//!
+//! An output parameter is a new variable of the clause. Unifying a new variable needs no code: the
+//! variable is replaced by the other term. One that a call has as an output is that call's result.
+//! Only a variable that has to be passed on before either happens gets a cell.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::analysis::{Callees, Mode};
+use crate::ir::{Call, Clause, Def, Predicate, Shape, Step, Var};
+
+/// Where an output of the clause's last call goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Destination {
+    /// It is the clause's own output with this index, and nothing else.
+    Output(usize),
+    /// It is one element of a structure that is yet to be built.
+    Field,
+    Nowhere,
+    /// The clause has more to do with it after the call.
+    Unified,
+}
+
+pub(crate) struct Plan {
+    pub steps: Vec<Step>,
+    /// The index of each output parameter, and its term.
+    pub results: Vec<(usize, Var)>,
+    /// How often each term occurs in the steps, the results and the structures that they hold.
+    pub uses: FxHashMap<Var, u32>,
+    /// For each output of the last step, if that is a call: its index and its destination.
+    pub destinations: Vec<(usize, Destination)>,
+    aliases: FxHashMap<Var, Var>,
+    outputs: Vec<bool>,
+}
+
+impl Plan {
+    pub fn new(predicate: &Predicate, clause: &Clause, modes: &[Mode], callees: &impl Callees) -> Self {
+        let mut plan = Self {
+            steps: Vec::new(),
+            results: Vec::new(),
+            uses: FxHashMap::default(),
+            destinations: Vec::new(),
+            aliases: FxHashMap::default(),
+            outputs: modes.iter().map(|mode| mode.is_output()).collect(),
+        };
+        let mut steps = plan.substitute(predicate, clause);
+        plan.results = (0..modes.len()).filter(|&index| plan.outputs[index]).map(|index| (index, plan.resolve(Var::parameter(index)))).collect();
+        let mut roots: Vec<Var> = plan.results.iter().map(|&(_, term)| term).collect();
+        for operand in steps.iter_mut().flat_map(Step::operands) {
+            *operand = plan.resolve(*operand);
+            roots.push(*operand);
+        }
+        plan.count_uses(predicate, roots);
+        plan.order(predicate, steps, callees);
+        plan
+    }
+
+    pub fn is_fresh(&self, predicate: &Predicate, var: Var) -> bool {
+        *predicate.def(var) == Def::Fresh || self.outputs.get(var.index()) == Some(&true)
+    }
+
+    fn resolve(&self, mut var: Var) -> Var {
+        while let Some(&other) = self.aliases.get(&var) {
+            var = other;
+        }
+        var
+    }
+
+    /// The elements of a structure that the clause builds; none for any other term.
+    pub fn elements<'a>(&'a self, predicate: &'a Predicate, var: Var) -> impl Iterator<Item = Var> + 'a {
+        let elements = if let Def::Build { elements, .. } = predicate.def(var) { &elements[..] } else { &[] };
+        elements.iter().map(|&element| self.resolve(element))
+    }
+
+    /// The structures that the clause builds, in a fixed order.
+    pub fn builds(&self, predicate: &Predicate) -> impl Iterator<Item = (Var, Shape)> + use<> {
+        let shape = |&var: &Var| if let Def::Build { shape, .. } = predicate.def(var) { Some((var, *shape)) } else { None };
+        let mut builds: Vec<_> = self.uses.keys().filter_map(shape).collect();
+        builds.sort_by_key(|&(var, _)| var);
+        builds.into_iter()
+    }
+
+    /// Adds `var` and every term within it to `terms`, not looking into those already there.
+    fn gather(&self, predicate: &Predicate, var: Var, terms: &mut FxHashSet<Var>) {
+        let mut pending = vec![var];
+        while let Some(var) = pending.pop() {
+            if terms.insert(var) {
+                pending.extend(self.elements(predicate, var));
+            }
+        }
+    }
+
+    fn within(&self, predicate: &Predicate, terms: &[Var]) -> FxHashSet<Var> {
+        let mut found = FxHashSet::default();
+        terms.iter().for_each(|&term| self.gather(predicate, term, &mut found));
+        found
+    }
+
+    /// Carries out the unifications of new variables, and gives the other steps.
+    fn substitute(&mut self, predicate: &Predicate, clause: &Clause) -> Vec<Step> {
+        // What an update stores exists before any unification, and the update's result holds it.
+        let mut stored = FxHashSet::default();
+        let mut steps = Vec::new();
+        for step in &clause.steps {
+            match *step {
+                Step::Update { element, .. } => self.gather(predicate, element, &mut stored),
+                Step::Unify { left, right, .. } => {
+                    let (left, right) = (self.resolve(left), self.resolve(right));
+                    let can_replace = |&(var, term): &(Var, Var)| {
+                        self.is_fresh(predicate, var) && !stored.contains(&var) && !self.within(predicate, &[term]).contains(&var)
+                    };
+                    if let Some((var, term)) = [(left, right), (right, left)].into_iter().find(can_replace) {
+                        self.aliases.insert(var, term);
+                        continue;
+                    } else if left == right {
+                        continue;
+                    }
+                }
+                Step::Place { .. } | Step::Call(_) => {}
+            }
+            steps.push(step.clone());
+        }
+        steps
+    }
+
+    fn count_uses(&mut self, predicate: &Predicate, mut pending: Vec<Var>) {
+        while let Some(var) = pending.pop() {
+            let uses = self.uses.entry(var).or_default();
+            *uses += 1;
+            if *uses == 1 {
+                pending.extend(self.elements(predicate, var));
+            }
+        }
+    }
+
+    /// Puts each unification after the calls that produce its parts, and works out the destinations.
+    fn order(&mut self, predicate: &Predicate, steps: Vec<Step>, callees: &impl Callees) {
+        let outputs_of = |call: &Call| -> Vec<(usize, Var)> {
+            let arguments = call.arguments.iter().copied().enumerate();
+            arguments.filter(|&(index, _)| callees.mode(call.callee, index).is_output()).collect()
+        };
+        // The last call stays last if it closes a loop.
+        let last = steps.len().saturating_sub(1);
+        let awaitable = |index: usize, call: &Call| index < last || !callees.same_group(predicate.procedure, call.callee);
+        let position = |index: usize| {
+            let Step::Unify { left, right, .. } = steps[index] else { return (index, 0) };
+            let parts = self.within(predicate, &[left, right]);
+            let produces = |&later: &usize| match &steps[later] {
+                Step::Call(call) if awaitable(later, call) => {
+                    outputs_of(call).iter().any(|(_, var)| self.is_fresh(predicate, *var) && parts.contains(var))
+                }
+                _ => false,
+            };
+            (index..steps.len()).rev().find(produces).map_or((index, 0), |producer| (producer, 1))
+        };
+        let mut order: Vec<usize> = (0..steps.len()).collect();
+        order.sort_by_cached_key(|&index| position(index));
+        self.steps = order.into_iter().map(|index| steps[index].clone()).collect();
+
+        let Some((Step::Call(call), earlier)) = self.steps.split_last() else { return };
+        let mut existing = FxHashSet::default();
+        for mut step in earlier.iter().cloned() {
+            step.operands().into_iter().for_each(|&mut operand| self.gather(predicate, operand, &mut existing));
+        }
+        let outputs = outputs_of(call);
+        for (index, &argument) in call.arguments.iter().enumerate() {
+            if outputs.iter().all(|&(output, _)| output != index) {
+                self.gather(predicate, argument, &mut existing);
+            }
+        }
+        let destination = |var: Var| {
+            let is_open = self.is_fresh(predicate, var) && !existing.contains(&var);
+            let own = self.results.iter().find(|&&(_, term)| term == var);
+            let within_outputs = outputs.iter().filter(|&&(_, other)| self.within(predicate, &[other]).contains(&var));
+            match (self.uses[&var], own) {
+                _ if !is_open || within_outputs.count() > 1 => Destination::Unified,
+                (1, _) => Destination::Nowhere,
+                (2, Some(&(index, _))) => Destination::Output(index),
+                (2, None) => Destination::Field,
+                _ => Destination::Unified,
+            }
+        };
+        self.destinations = outputs.iter().map(|&(index, var)| (index, destination(var))).collect();
+    }
+}

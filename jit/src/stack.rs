@@ -1,0 +1,41 @@
+//! The stack that compiled code runs on, whose size does not depend on the host's thread.
+//!
+//! Each nested call follows a reduction, so between two slit-checks the stack grows by at most a
+//! slice of frames. A slit-check that finds it deeper than the limit unwinds it.
+
+use std::ptr::NonNull;
+
+use kl1_runtime::abi::Context;
+use kl1_runtime::{Processor, SLICE};
+use memmap2::{MmapMut, MmapOptions};
+
+/// A predicate that needs a larger frame is left to the interpreter.
+pub(crate) const MAX_FRAME_BYTES: usize = 3 << 10;
+/// For the return address, the frame pointer and arguments on the stack.
+const CALL_BYTES: usize = 1 << 10;
+const DEPTH_BYTES: usize = 1 << 20;
+/// For the runtime's entry points, none of which recurses on a term.
+const RUNTIME_BYTES: usize = 1 << 20;
+const STACK_BYTES: usize = DEPTH_BYTES + SLICE as usize * (MAX_FRAME_BYTES + CALL_BYTES) + RUNTIME_BYTES;
+
+/// Only the pages that are touched take memory.
+pub(crate) struct Stack(MmapMut);
+
+impl Stack {
+    pub fn new() -> std::io::Result<Self> {
+        MmapOptions::new().len(STACK_BYTES).stack().map_anon().map(Self)
+    }
+
+    /// # Safety
+    /// `dispatcher` must be the address of a compiled dispatcher whose code is still mapped.
+    pub unsafe fn dispatch(&mut self, dispatcher: usize, processor: &mut Processor) {
+        let base = self.0.as_mut_ptr();
+        processor.limit_stack(base as usize + STACK_BYTES - DEPTH_BYTES);
+        // SAFETY: the caller vouches for the code, which has this signature. The mapping is aligned
+        // and deep enough, and a panic cannot unwind out of an `extern "C"` entry point.
+        unsafe {
+            let dispatcher = std::mem::transmute::<usize, extern "C" fn(NonNull<Context>)>(dispatcher);
+            psm::on_stack(base, STACK_BYTES, || dispatcher(processor.as_context()));
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! What compiled code and the runtime agree on: the word, the cells, the goal record, the
+//! processor context and the entry points. Every engine derives its offsets from here.
+
+pub mod entry;
+pub mod goal;
+pub mod word;
+
+pub use goal::Goal;
+pub use word::{Cell, Kind, Word};
+
+/// The handle of a vector or a string: a header with the length, then these fields.
+///
+/// The *current* version owns the storage. An older one is a difference from a newer one. A handle
+/// with an off path is current and has no other versions.
+pub mod array {
+    use super::Word;
+
+    /// The storage, or the newer version.
+    pub const LINK: usize = 1;
+    /// [`CURRENT`], or the index at which this version differs.
+    pub const INDEX: usize = 2;
+    /// The element at that index. In a current version, the work spent on older ones.
+    pub const VALUE: usize = 3;
+    pub const HANDLE_WORDS: usize = 4;
+    pub const CURRENT: Word = Word::integer(-1);
+}
+
+/// The largest cell, in words, that has a free list.
+pub const MAX_LISTED_WORDS: usize = 16;
+
+/// What one reduction adds to [`Context::count`]. The bits below count reclaimed cells.
+pub const REDUCTION: i64 = 1 << 26;
+
+/// The most variables that compiled code can push in [`Context::waits`].
+pub const MAX_WAITS: usize = 256;
+
+/// The state of a processing element that compiled code reads and writes. The most used fields
+/// come first, where their offsets fit a byte.
+#[repr(C)]
+pub struct Context {
+    /// A slit-check is due once `count` is not below this. An event lowers it.
+    pub limit: i64,
+    /// Reductions and reclaimed cells since the last slit-check. Compiled code keeps it in a register.
+    pub count: i64,
+    /// The top of the ready-goal stack, all of whose goals have the current environment.
+    pub ready: Option<Goal>,
+    /// What was on top when the running goal had been popped. Goals above it were woken since.
+    pub base: Option<Goal>,
+    /// The running goal's priority.
+    pub environment: Word,
+    pub suspensions: u64,
+    pub resumptions: u64,
+    /// Reclaimed cells other than those in `count`.
+    pub reclaimed: u64,
+    /// What an entry point returns, since calls that preserve every register cannot.
+    pub result: Word,
+    /// The free list of each cell size, linked through the first word.
+    pub free_cells: [Option<Cell>; MAX_LISTED_WORDS + 1],
+    pub free_goals: [Option<Goal>; goal::CLASSES],
+    /// The suspension stack of compiled code.
+    pub waits: [Word; MAX_WAITS],
+    /// The arguments of an entry point that takes a goal, and its outputs afterwards.
+    pub arguments: [Word; kl1b::MAX_ARITY as usize],
+}
+
+impl Context {
+    pub(crate) fn new(environment: Word) -> Self {
+        Self {
+            limit: 0,
+            count: 0,
+            ready: None,
+            base: None,
+            environment,
+            suspensions: 0,
+            resumptions: 0,
+            reclaimed: 0,
+            result: Word::ZERO,
+            free_cells: [None; _],
+            free_goals: [None; _],
+            waits: [Word::ZERO; _],
+            arguments: [Word::ZERO; _],
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! The atom table.
+
+use std::hash::BuildHasher;
+use std::sync::{Mutex, PoisonError};
+
+use kl1b::Name;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+/// An atom's number in its table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Atom(pub u32);
+
+macro_rules! predefined {
+    ($($constant:ident = $text:literal),* $(,)?) => {
+        #[expect(clippy::upper_case_acronyms)]
+        enum Predefined { $($constant),* }
+
+        impl Atom {
+            $(pub const $constant: Self = Self(Predefined::$constant as u32);)*
+        }
+
+        const PREDEFINED: &[&str] = &[$($text),*];
+    };
+}
+
+predefined! {
+    NIL = "[]", DOT = ".", EQUALS = "=", COLON = ":", PLACEHOLDER = "$", OPAQUE = "$internal",
+}
+
+struct Entry {
+    name: Name,
+    hash: u64,
+}
+
+/// Atoms are never removed, and are read without a lock.
+pub struct Atoms {
+    entries: boxcar::Vec<Entry>,
+    numbers: Mutex<FxHashMap<Name, Atom>>,
+}
+
+impl Atoms {
+    pub(crate) fn new() -> Self {
+        let atoms = Self { entries: boxcar::Vec::new(), numbers: Mutex::default() };
+        for name in PREDEFINED {
+            atoms.intern(name.as_bytes());
+        }
+        atoms
+    }
+
+    pub fn intern(&self, name: &[u8]) -> Atom {
+        let mut numbers = self.numbers.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(&atom) = numbers.get(name) {
+            return atom;
+        }
+        let entry = Entry { name: name.into(), hash: FxBuildHasher.hash_one(name) };
+        let name = entry.name.clone();
+        let atom = Atom(self.entries.push(entry) as u32);
+        numbers.insert(name, atom);
+        atom
+    }
+
+    pub fn name(&self, atom: Atom) -> &[u8] {
+        self.entries[atom.0 as usize].name.as_bytes()
+    }
+
+    /// Depends on the name alone, so that it is the same in every run and on every node.
+    pub(crate) fn hash(&self, atom: Atom) -> u64 {
+        self.entries[atom.0 as usize].hash
+    }
+}

@@ -1,0 +1,120 @@
+//! The report of goals that can never be woken.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::abi::{Cell, Goal, Word};
+use crate::term::{Printer, View};
+use crate::{Position, Processor};
+
+/// How many goals a report shows.
+const LISTED: usize = 20;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SuspendedGoal {
+    pub goal: String,
+    pub position: Position,
+    /// The variables that it waits for, as `goal` names them.
+    pub waits_for: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Deadlock {
+    /// How many goals are suspended.
+    pub count: usize,
+    /// The first of them. Goals that hold a variable which another waits for, and so might have
+    /// bound it, come before those that hold none.
+    pub goals: Vec<SuspendedGoal>,
+}
+
+impl std::fmt::Display for Deadlock {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.count {
+            1 => write!(f, "deadlock: 1 goal waits and none can run")?,
+            count => write!(f, "deadlock: {count} goals wait and none can run")?,
+        }
+        for SuspendedGoal { goal, position, waits_for } in &self.goals {
+            write!(f, "\n  {position}: {goal} waits for {}", waits_for.join(" or "))?;
+        }
+        match self.count - self.goals.len() {
+            0 => Ok(()),
+            more => write!(f, "\n  and {more} more"),
+        }
+    }
+}
+
+/// Who waits for which variable, and who else holds it.
+#[derive(Default)]
+struct Waits {
+    variables: FxHashMap<Goal, Vec<Word>>,
+    /// The goals that hold a variable for which only other goals wait.
+    awaited: FxHashSet<Goal>,
+    /// The goals that wait for such a variable.
+    dependent: FxHashSet<Goal>,
+    waiters: FxHashMap<Cell, FxHashSet<Goal>>,
+    visited: FxHashSet<Cell>,
+}
+
+impl Waits {
+    /// Visits each structure once in all, so one that several goals share counts for the first.
+    fn visit(&mut self, goal: Goal) {
+        let mut pending: Vec<Word> = goal.arguments().collect();
+        while let Some(term) = pending.pop().map(Word::follow) {
+            match term.view() {
+                View::Variable(variable) => self.note_variable(goal, variable),
+                _ if !term.is_pointer() || !self.visited.insert(term.cell()) => {}
+                View::Vector(vector) => pending.extend(vector.elements()),
+                _ if term.has_header(crate::abi::Kind::State) => {
+                    pending.extend((1..term.header().boxed_words()).map(|index| term.cell().get(index)));
+                }
+                _ => pending.extend(term.fields()),
+            }
+        }
+    }
+
+    fn note_variable(&mut self, holder: Goal, variable: Word) {
+        let waiters = self.waiters.entry(variable.cell()).or_insert_with(|| {
+            let hooks = std::iter::successors(variable.cell().content().first_hook(), |hook| hook.next());
+            let waiters: FxHashSet<Goal> = hooks.filter_map(Goal::waiting_goal).collect();
+            for &waiter in &waiters {
+                self.variables.entry(waiter).or_default().push(variable);
+            }
+            waiters
+        });
+        if !waiters.is_empty() && !waiters.contains(&holder) {
+            self.awaited.insert(holder);
+            if self.visited.insert(variable.cell()) {
+                self.dependent.extend(waiters.iter());
+            }
+        }
+    }
+}
+
+impl Processor {
+    /// With no goal ready and none waiting for the outside: those that are left, if any.
+    pub(crate) fn deadlock(&mut self) -> Option<Deadlock> {
+        if self.context.suspensions == self.context.resumptions {
+            return None;
+        }
+        let mut goals: Vec<Goal> = self.cluster.heap().records_in_use().filter(|record| !record.is_hook()).collect();
+        let is_daemon = |goal: &Goal| goal.procedure().native().is_some_and(|native| native.daemon);
+        if goals.iter().all(is_daemon) {
+            return None;
+        }
+        let mut waits = Waits::default();
+        goals.iter().for_each(|&goal| waits.visit(goal));
+        goals.retain(|goal| !is_daemon(goal));
+        goals.sort_by_cached_key(|goal| {
+            let Position { file, line } = goal.procedure().position.clone();
+            (waits.dependent.contains(goal), !waits.awaited.contains(goal), file, line)
+        });
+
+        let image = self.image.clone();
+        let mut printer = Printer::new(&image);
+        let listed = goals.iter().take(LISTED).map(|&goal| SuspendedGoal {
+            goal: printer.brief(self.goal_term(goal)),
+            position: goal.procedure().position.clone(),
+            waits_for: waits.variables.get(&goal).into_iter().flatten().map(|&each| printer.brief(each)).collect(),
+        });
+        Some(Deadlock { goals: listed.collect(), count: goals.len() })
+    }
+}

@@ -1,0 +1,183 @@
+//! A processor's allocation and MRB reclamation.
+
+use super::chunk::{CHUNK_WORDS, Region, Space};
+use crate::abi::word::WORD_BYTES;
+use crate::abi::{Cell, Goal, Kind, MAX_LISTED_WORDS, Word, goal};
+use crate::{Collector, ProcedureRef, Processor, Store};
+
+/// How much an empty free list is given. It stays in the first-level cache until it is used.
+const REFILL_WORDS: usize = 512;
+/// How much a processor allocates before it takes the heap's lock to say so.
+const ACCOUNT_WORDS: usize = 4096;
+
+#[derive(Default)]
+pub(crate) struct Allocator {
+    region: Region,
+    /// Words that the heap has not been told of.
+    unaccounted: usize,
+}
+
+impl Store for Processor {
+    #[inline]
+    fn allocate(&mut self, words: usize) -> Cell {
+        if words > MAX_LISTED_WORDS {
+            return self.allocate_fresh(words);
+        }
+        let cell = match self.context.free_cells[words] {
+            Some(cell) => cell,
+            None => self.refill_cells(words),
+        };
+        self.context.free_cells[words] = cell.next_free();
+        cell
+    }
+}
+
+impl Processor {
+    /// A tiny heap is refilled and accounted for in smaller steps, so that it fills as early as asked.
+    fn step_words(&self, most: usize) -> usize {
+        most.min(self.settings.initial_heap / WORD_BYTES / 8)
+    }
+
+    /// Fills an empty free list with consecutive cells and gives its first.
+    #[cold]
+    pub(crate) fn refill_cells(&mut self, words: usize) -> Cell {
+        let count = (self.step_words(REFILL_WORDS) / words).max(1);
+        let first = self.allocate_fresh(count * words);
+        let mut cell = first;
+        for _ in 1..count {
+            let next = cell.offset(words);
+            cell.set_next_free(Some(next));
+            cell = next;
+        }
+        cell.set_next_free(None);
+        self.context.free_cells[words] = Some(first);
+        first
+    }
+
+    fn allocate_fresh(&mut self, words: usize) -> Cell {
+        self.account(words);
+        if words > CHUNK_WORDS {
+            return self.cluster.heap().new_large_cell(words);
+        }
+        loop {
+            match self.allocator.region.take(words) {
+                Some(cell) => return cell,
+                None => self.allocator.region = self.cluster.heap().new_region(Space::Nursery),
+            }
+        }
+    }
+
+    pub(super) fn account(&mut self, words: usize) {
+        self.allocator.unaccounted += words;
+        if self.allocator.unaccounted >= self.step_words(ACCOUNT_WORDS) {
+            self.settle_account();
+        }
+    }
+
+    pub(crate) fn settle_account(&mut self) {
+        let words = std::mem::take(&mut self.allocator.unaccounted);
+        if self.cluster.heap().grow_by(words) {
+            self.request_collection();
+        }
+    }
+
+    /// Forgets the free lists and the region, whose chunks a collection is about to take.
+    pub(super) fn drop_free_cells(&mut self) {
+        self.context.free_cells.fill(None);
+        self.allocator.region = Region::default();
+    }
+
+    /// Takes back a cell of `words` words to which the caller held the only path.
+    #[inline]
+    pub fn reclaim(&mut self, cell: Cell, words: usize) {
+        if self.settings.collector == Collector::Copy || words > MAX_LISTED_WORDS {
+            return;
+        }
+        if self.settings.audit {
+            cell.fill(words, Word::POISON);
+        }
+        cell.set_next_free(self.context.free_cells[words].replace(cell));
+        self.context.reclaimed += 1;
+    }
+
+    /// Gives up a path to a bound term. If it is off, the term's own cells are reclaimed, but not
+    /// those of its elements.
+    #[inline]
+    pub fn collect(&mut self, term: Word) {
+        if term.is_marked() {
+            return;
+        }
+        if term.is_list() {
+            self.reclaim(term.cell(), 2);
+        } else if term.is_boxed() {
+            let header = term.header();
+            if header.is(Kind::Vector) || header.is(Kind::String) {
+                let storage = term.cell().get(crate::abi::array::LINK);
+                self.reclaim(storage.cell(), storage.header().boxed_words());
+            }
+            self.reclaim(term.cell(), header.boxed_words());
+        }
+    }
+
+    /// Follows references to a bound term or an unbound variable. The caller holds the only copy of
+    /// `term` and replaces it with the result, since the cells on the way may be reclaimed.
+    #[inline]
+    #[must_use]
+    pub fn dereference(&mut self, mut term: Word) -> Word {
+        while term.is_reference() {
+            let cell = term.cell();
+            let content = cell.content();
+            if content.is(Kind::Unbound) {
+                break;
+            }
+            term = content.through(term);
+            if !term.is_marked() {
+                self.reclaim(cell, 1);
+            }
+        }
+        term
+    }
+
+    /// Reads and dereferences a field of `cell`, which is reached through `path`. Variable cells are
+    /// reclaimed only if the field can be made to bypass them.
+    #[inline]
+    pub fn read_field(&mut self, path: Word, cell: Cell, index: usize) -> Word {
+        let field = cell.get(index).through(path);
+        if !field.is_reference() || path.is_marked() {
+            return field.follow();
+        }
+        let value = self.dereference(field);
+        cell.set(index, value);
+        value
+    }
+
+    /// A record whose arguments are yet to be set.
+    #[inline]
+    pub fn new_goal(&mut self, procedure: ProcedureRef) -> Goal {
+        let class = goal::class_of(procedure.arity);
+        let record = match self.context.free_goals[class] {
+            Some(record) => record,
+            None => self.refill_goals(class),
+        };
+        self.context.free_goals[class] = record.next();
+        record.set_procedure(Some(procedure));
+        record
+    }
+
+    #[inline]
+    pub fn goal_with(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Goal {
+        debug_assert_eq!(procedure.arity, arguments.len());
+        let goal = self.new_goal(procedure);
+        for (index, &argument) in arguments.iter().enumerate() {
+            goal.set_argument(index, argument);
+        }
+        goal
+    }
+
+    #[inline]
+    pub fn free_goal(&mut self, record: Goal) {
+        let class = goal::class_of(record.procedure().arity);
+        record.set_procedure(None);
+        record.set_next(self.context.free_goals[class].replace(record));
+    }
+}

@@ -1,0 +1,104 @@
+//! The check of the MRB invariant, and of the free lists, over the whole heap.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::chunk::{Chunk, Space};
+use crate::Processor;
+use crate::abi::{Cell, Kind, Word, array};
+
+#[derive(Clone, Copy, Default)]
+struct Paths {
+    off: u32,
+    on: u32,
+}
+
+#[derive(Default)]
+struct Audit {
+    free: FxHashSet<Cell>,
+    paths: FxHashMap<Cell, Paths>,
+    pending: Vec<Word>,
+}
+
+impl Audit {
+    /// Counts one path, and goes on into the cell if this is the first.
+    fn visit(&mut self, term: Word) -> Result<(), String> {
+        if !term.is_pointer() {
+            let is_term = term.is_integer() || [Kind::Atom, Kind::Module, Kind::Predicate].into_iter().any(|kind| term.is(kind));
+            return if is_term { Ok(()) } else { Err(format!("{term:?}, which is no term, is reachable")) };
+        }
+        let cell = term.cell();
+        if self.free.contains(&cell) {
+            return Err(format!("{term:?} points to a reclaimed cell"));
+        }
+        let space = Chunk::of(cell).space();
+        if matches!(space, Space::Old | Space::Static) && !term.is_marked() {
+            return Err(format!("{term:?} is an off path to a cell that must not change"));
+        }
+        if space == Space::Static {
+            return Ok(());
+        }
+        let paths = self.paths.entry(cell).or_default();
+        *(if term.is_marked() { &mut paths.on } else { &mut paths.off }) += 1;
+        let Paths { off, on } = *paths;
+
+        let first = cell.get(0);
+        let allowed = match () {
+            () if term.is_reference() && first.is(Kind::Unbound) => off <= 1 || (off, on) == (2, 0),
+            // The one off path to a variable may remain, if it was bound through another.
+            () if term.is_reference() && first.is_marked() => off <= 1,
+            () => off == 0 || (off, on) == (1, 0),
+        };
+        if !allowed {
+            return Err(format!("{term:?} has {off} off paths and {on} on paths"));
+        }
+        if off + on == 1 {
+            self.enter(term)?;
+        }
+        Ok(())
+    }
+
+    fn enter(&mut self, term: Word) -> Result<(), String> {
+        let (cell, first) = (term.cell(), term.cell().get(0));
+        let fields = match () {
+            () if term.is_reference() => 0..usize::from(!first.is(Kind::Unbound)),
+            () if term.is_list() => 0..2,
+            () if first.is(Kind::Float) || first.is(Kind::Bytes) => 0..0,
+            () if first.is(Kind::Functor) => 1..first.boxed_words(),
+            () if first.is(Kind::Vector) || first.is(Kind::String) => {
+                if !term.is_marked() && cell.get(array::INDEX) != array::CURRENT {
+                    return Err(format!("{term:?} is an off path to an old version"));
+                }
+                1..first.boxed_words()
+            }
+            () if first.is(Kind::State) => {
+                self.pending.extend((1..first.boxed_words()).map(|index| cell.get(index)));
+                0..0
+            }
+            () if first.is(Kind::Words) => 1..first.boxed_words(),
+            () => return Err(format!("{term:?} points to {first:?}, which is no header")),
+        };
+        self.pending.extend(fields.map(|index| cell.get(index).through(term)));
+        Ok(())
+    }
+}
+
+impl Processor {
+    /// Between reductions: gives the number of cells visited, or what is wrong.
+    pub(crate) fn audit(&self) -> Result<u64, String> {
+        let mut audit = Audit::default();
+        for &list in &self.context.free_cells {
+            for cell in std::iter::successors(list, |cell| cell.next_free()) {
+                if !audit.free.insert(cell) {
+                    return Err(format!("the cell at {:#x} was reclaimed twice", cell.address()));
+                }
+            }
+        }
+        let heap = self.cluster.heap();
+        audit.pending.extend(heap.records_in_use().filter(|record| !record.is_hook()).flat_map(|goal| goal.arguments()));
+        audit.pending.extend(&self.roots);
+        while let Some(term) = audit.pending.pop() {
+            audit.visit(term)?;
+        }
+        Ok((audit.paths.len() + audit.free.len()) as u64)
+    }
+}

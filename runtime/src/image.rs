@@ -1,0 +1,226 @@
+//! A linked program: its procedures, literals and atoms.
+
+use std::ptr::NonNull;
+use std::sync::atomic::AtomicUsize;
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+
+use kl1b::{Linker, Literal, LiteralNode, Predicate, PredicateName, Program};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::abi::Word;
+use crate::heap::Literals;
+use crate::{Atom, Atoms, Body, Code, Instruction, Native, Position, Procedure, ProcedureRef, Profile, Store, library};
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum LinkError {
+    #[error("{position}: {name} is not defined")]
+    Undefined { name: PredicateName, position: Position },
+    #[error("{position}: {name} is defined twice")]
+    Duplicate { name: PredicateName, position: Position },
+    #[error("{position}: the code of {name} is not valid: {message}")]
+    Invalid { name: PredicateName, position: Position, message: String },
+}
+
+#[derive(Default)]
+struct Tables {
+    procedures: FxHashMap<PredicateName, ProcedureRef>,
+    natives: FxHashMap<PredicateName, &'static Native>,
+    modules: FxHashSet<Atom>,
+    literals: Literals,
+}
+
+/// Processors share an image, and it may grow while they run.
+pub struct Image {
+    pub atoms: Atoms,
+    procedures: boxcar::Vec<Procedure>,
+    tables: Mutex<Tables>,
+    patience: fn(&Predicate) -> i64,
+    /// Stands in the records that are hooks.
+    pub(crate) hook: ProcedureRef,
+    pub(crate) raise: ProcedureRef,
+    pub(crate) merge_input: ProcedureRef,
+}
+
+impl Image {
+    /// An image of the native predicates alone. `patience` tells how many goals of a predicate are
+    /// interpreted before it counts as hot.
+    pub fn new(patience: fn(&Predicate) -> i64) -> Self {
+        let (atoms, procedures) = (Atoms::new(), boxcar::Vec::new());
+        let [hook, raise, merge_input] = [&library::HOOK, &library::RAISE, &library::MERGE_INPUT]
+            .map(|native| add_native(&procedures, &atoms, native, library_position()));
+        let natives = library::natives().map(|native| (name_of(native), native)).collect();
+        let tables = Mutex::new(Tables { natives, ..Tables::default() });
+        Self { atoms, procedures, tables, patience, hook, raise, merge_input }
+    }
+
+    fn tables(&self) -> MutexGuard<'_, Tables> {
+        self.tables.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Verifies and links `program`, whose calls go to itself, to what was loaded before it, or to
+    /// native predicates. After an error, none of it can be called.
+    pub fn load(&self, program: &Program) -> Result<(), LinkError> {
+        let mut tables = self.tables();
+        let mut added = FxHashMap::default();
+        for predicate in &program.predicates {
+            let name = predicate.name.clone();
+            let position = |line| Position { file: predicate.file.clone(), line };
+            if let Err(error) = kl1b::verify(predicate) {
+                return Err(LinkError::Invalid { name, position: position(predicate.line), message: error.to_string() });
+            }
+            if tables.procedures.contains_key(&name) || added.contains_key(&name) {
+                return Err(LinkError::Duplicate { name, position: position(predicate.line) });
+            }
+            let procedure = add_procedure(&self.procedures, &self.atoms, name.clone(), position(predicate.line));
+            procedure.profile.set_patience((self.patience)(predicate));
+            added.insert(name, procedure);
+        }
+        for predicate in &program.predicates {
+            let position = Position { file: predicate.file.clone(), line: predicate.line };
+            let code = Link { image: self, tables: &mut tables, added: &added, position }.code(predicate)?;
+            added[&predicate.name].body.get_or_init(|| Body::Code(code));
+        }
+        tables.modules.extend(added.values().map(|procedure| procedure.module_atom));
+        tables.procedures.extend(added);
+        Ok(())
+    }
+
+    pub fn procedure(&self, number: u32) -> ProcedureRef {
+        reference_to(&self.procedures[number as usize])
+    }
+
+    pub fn procedures(&self) -> impl Iterator<Item = ProcedureRef> {
+        self.procedures.iter().map(|(_, procedure)| reference_to(procedure))
+    }
+
+    pub fn find(&self, name: &PredicateName) -> Option<ProcedureRef> {
+        self.find_in(&mut self.tables(), name)
+    }
+
+    fn find_in(&self, tables: &mut Tables, name: &PredicateName) -> Option<ProcedureRef> {
+        if let Some(&procedure) = tables.procedures.get(name) {
+            return Some(procedure);
+        }
+        let procedure = add_native(&self.procedures, &self.atoms, tables.natives.get(name)?, library_position());
+        tables.procedures.insert(name.clone(), procedure);
+        Some(procedure)
+    }
+
+    pub fn has_module(&self, module: Atom) -> bool {
+        let (tables, name) = (self.tables(), self.atoms.name(module));
+        tables.modules.contains(&module) || tables.natives.keys().any(|native| native.module.as_bytes() == name)
+    }
+}
+
+fn library_position() -> Position {
+    Position { file: "library".into(), line: 0 }
+}
+
+fn name_of(native: &Native) -> PredicateName {
+    PredicateName::new(native.module, native.name, native.modes.len() as u32)
+}
+
+fn reference_to(procedure: &Procedure) -> ProcedureRef {
+    // SAFETY: the image's vector never moves or drops an element.
+    unsafe { ProcedureRef::new(NonNull::from(procedure)) }
+}
+
+fn add_procedure(procedures: &boxcar::Vec<Procedure>, atoms: &Atoms, name: PredicateName, position: Position) -> ProcedureRef {
+    let number = procedures.push_with(|number| Procedure {
+        entry: AtomicUsize::new(0),
+        arity: name.arity as usize,
+        number: number as u32,
+        module_atom: atoms.intern(name.module.as_bytes()),
+        name_atom: atoms.intern(name.name.as_bytes()),
+        name,
+        position,
+        profile: Profile::default(),
+        body: OnceLock::new(),
+    });
+    reference_to(&procedures[number])
+}
+
+fn add_native(procedures: &boxcar::Vec<Procedure>, atoms: &Atoms, native: &'static Native, position: Position) -> ProcedureRef {
+    let procedure = add_procedure(procedures, atoms, name_of(native), position);
+    procedure.body.get_or_init(|| Body::Native(native));
+    procedure
+}
+
+fn with_sorted_cases(mut instruction: Instruction) -> Instruction {
+    match &mut instruction {
+        Instruction::BranchOnConst { cases, .. } => cases.sort_by_key(|(key, _)| key.bits()),
+        Instruction::BranchOnFunctor { cases, .. } => cases.sort_by_key(|(key, _)| Word::header_of(key).bits()),
+        _ => {}
+    }
+    instruction
+}
+
+struct Link<'a> {
+    image: &'a Image,
+    tables: &'a mut Tables,
+    added: &'a FxHashMap<PredicateName, ProcedureRef>,
+    /// That of the instruction being linked.
+    position: Position,
+}
+
+impl Link<'_> {
+    fn code(&mut self, predicate: &Predicate) -> Result<Code, LinkError> {
+        let builtin = match &predicate.kind {
+            kl1b::Kind::Clauses => None,
+            kl1b::Kind::Builtin(goal) => Some(self.constant(goal)?),
+        };
+        let instructions = predicate.code.iter().zip(&predicate.lines).map(|(instruction, &line)| {
+            self.position.line = line;
+            instruction.link(self).map(with_sorted_cases)
+        });
+        Ok(Code { instructions: instructions.collect::<Result<_, _>>()?, lines: predicate.lines[..].into(), builtin })
+    }
+
+    fn find(&mut self, name: &PredicateName) -> Result<ProcedureRef, LinkError> {
+        let found = self.added.get(name).copied().or_else(|| self.image.find_in(self.tables, name));
+        found.ok_or_else(|| LinkError::Undefined { name: name.clone(), position: self.position.clone() })
+    }
+
+    fn node(&mut self, node: &LiteralNode, stack: &mut Vec<Word>) -> Result<Word, LinkError> {
+        let (atoms, literals) = (&self.image.atoms, &mut self.tables.literals);
+        let mut take = |count: u32| stack.split_off(stack.len() - count as usize);
+        let array = match node {
+            LiteralNode::Integer(value) => return Ok(Word::integer(*value)),
+            LiteralNode::Atom(name) => return Ok(Word::atom(atoms.intern(name.as_bytes()))),
+            LiteralNode::Predicate(name) => return Ok(Word::predicate(self.find(name)?.number)),
+            LiteralNode::Float(value) => return Ok(literals.float(*value).marked()),
+            LiteralNode::Cons => return Ok(literals.functor(Atom::DOT, &take(2)).marked()),
+            LiteralNode::Functor(name, arity) => {
+                return Ok(literals.functor(atoms.intern(name.as_bytes()), &take(*arity)).marked());
+            }
+            LiteralNode::String(bytes) => literals.string(bytes),
+            LiteralNode::Vector(length) => literals.vector(&take(*length)),
+        };
+        array.make_literal_array();
+        Ok(array.marked())
+    }
+}
+
+impl Linker for Link<'_> {
+    type Constant = Word;
+    type Callee = ProcedureRef;
+    type Error = LinkError;
+
+    fn constant(&mut self, literal: &Literal) -> Result<Word, LinkError> {
+        let (root, elements) = literal.0.split_last().expect("a verified literal has a root");
+        let mut stack = Vec::new();
+        for node in elements {
+            let word = self.node(node, &mut stack)?;
+            stack.push(word);
+        }
+        self.node(root, &mut stack)
+    }
+
+    fn callee(&mut self, name: &PredicateName) -> Result<ProcedureRef, LinkError> {
+        let procedure = self.find(name)?;
+        Ok(match procedure.body.get() {
+            Some(Body::Native(native)) => add_native(&self.image.procedures, &self.image.atoms, native, self.position.clone()),
+            _ => procedure,
+        })
+    }
+}

@@ -1,0 +1,70 @@
+//! The stream merger: one goal for each input stream, all sharing the tail of the output.
+
+use crate::abi::{Kind, Word};
+use crate::{FaultKind, Native, Processor, Stop, Store};
+
+pub(super) const NATIVES: &[Native] = &[
+    Native::new("generic", "new_merge", "??", new_merger).consuming(),
+    Native::new("builtin", "merge", "??", new_merger).consuming(),
+];
+
+pub(crate) static MERGE_INPUT: Native = Native::new("generic", "merge", "??", merge_input).consuming().daemon();
+
+/// The fields of a merger's state.
+const OUTPUT: usize = 1;
+const OPEN_INPUTS: usize = 2;
+
+/// How many messages one input forwards before it lets other goals run.
+const BATCH: usize = 4096;
+
+fn new_merger(pe: &mut Processor, arguments: &mut [Word]) -> Result<(), Stop> {
+    let state = pe.boxed(Word::special(Kind::State, 2)).marked();
+    state.cell().set(OUTPUT, arguments[1]);
+    state.cell().set(OPEN_INPUTS, Word::integer(1));
+    pe.spawn(pe.image.merge_input, &[arguments[0], state]);
+    Ok(())
+}
+
+fn merge_input(pe: &mut Processor, arguments: &mut [Word]) -> Result<(), Stop> {
+    let state = arguments[1].cell();
+    for _ in 0..BATCH {
+        let input = pe.dereference(arguments[0]);
+        arguments[0] = input;
+        if input.is_list() {
+            arguments[0] = input.cell().get(1).through(input);
+            let tail = pe.variable();
+            let message = if input.is_marked() { pe.cons(input.cell().get(0).marked(), tail) } else { input };
+            message.cell().set(1, tail);
+            let output = state.get(OUTPUT);
+            state.set(OUTPUT, tail);
+            pe.unify_here(output, message);
+        } else if input.is_reference() {
+            return Err(pe.wait_for(input));
+        } else {
+            return replace_input(pe, input, arguments[1]);
+        }
+    }
+    Err(Stop::Again)
+}
+
+/// Closes an input that is `[]`, or replaces one that is a vector with its elements.
+fn replace_input(pe: &mut Processor, input: Word, merger: Word) -> Result<(), Stop> {
+    let inputs = match () {
+        () if input.bare() == Word::NIL => Vec::new(),
+        () if input.has_header(Kind::Vector) => input.elements(),
+        () => return Err(Stop::error(FaultKind::Type, "a merger's input must be a list or a vector of inputs")),
+    };
+    pe.collect(input);
+    let state = merger.cell();
+    let open = state.get(OPEN_INPUTS).integer_value() + inputs.len() as i64 - 1;
+    state.set(OPEN_INPUTS, Word::integer(open));
+    for &input in inputs.iter().rev() {
+        pe.spawn(pe.image.merge_input, &[input, merger]);
+    }
+    if open == 0 {
+        let output = state.get(OUTPUT);
+        state.set(OUTPUT, Word::NIL);
+        pe.unify_here(output, Word::NIL);
+    }
+    Ok(())
+}

@@ -1,0 +1,159 @@
+//! A predicate as the engines see it: linked, and with what they have learnt about it.
+
+use std::ops::Deref;
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicI64, AtomicU32, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use kl1b::PredicateName;
+
+use crate::abi::Word;
+use crate::{Atom, Native};
+
+pub type Instruction = kl1b::Instruction<Word, ProcedureRef>;
+
+/// Verified KL1-B with its literals and callees resolved, and its cases sorted by the bits of
+/// their constant or header.
+pub struct Code {
+    pub instructions: Box<[Instruction]>,
+    pub lines: Box<[u32]>,
+    /// Set if this is one built-in goal of a clause: the goal, with `'$'(N)` for its arguments.
+    pub builtin: Option<Word>,
+}
+
+pub enum Body {
+    Code(Code),
+    Native(&'static Native),
+}
+
+/// Where a goal is written.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Position {
+    pub file: Arc<str>,
+    pub line: u32,
+}
+
+impl std::fmt::Display for Position {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}:{}", self.file, self.line)
+    }
+}
+
+/// A native predicate has one procedure for each call of it, so that its faults name the caller's line.
+#[repr(C)]
+pub struct Procedure {
+    /// The host code that runs a goal record of this procedure, or 0.
+    pub entry: AtomicUsize,
+    pub arity: usize,
+    pub number: u32,
+    pub name: PredicateName,
+    pub module_atom: Atom,
+    pub name_atom: Atom,
+    pub position: Position,
+    pub profile: Profile,
+    pub(crate) body: OnceLock<Body>,
+}
+
+impl Procedure {
+    pub fn body(&self) -> &Body {
+        self.body.get().expect("no goal is made before its procedure is linked")
+    }
+
+    pub fn code(&self) -> Option<&Code> {
+        match self.body() {
+            Body::Code(code) => Some(code),
+            Body::Native(_) => None,
+        }
+    }
+
+    pub fn native(&self) -> Option<&'static Native> {
+        match self.body() {
+            Body::Code(_) => None,
+            Body::Native(native) => Some(native),
+        }
+    }
+}
+
+/// Counts that steer compilation. Processors may lose each other's updates, which does no harm.
+#[derive(Default)]
+pub struct Profile {
+    /// How many more goals are worth interpreting before the procedure is compiled.
+    patience: AtomicI64,
+    goals: AtomicU32,
+    suspensions: AtomicU32,
+}
+
+impl Profile {
+    pub fn is_hot(&self) -> bool {
+        self.patience.load(Relaxed) <= 0
+    }
+
+    pub fn set_patience(&self, goals: i64) {
+        self.patience.store(goals, Relaxed);
+    }
+
+    pub fn lose_patience_beyond(&self, goals: i64) {
+        self.patience.fetch_min(goals, Relaxed);
+    }
+
+    /// Notes a cost, counted in interpreted goals, that compiled code would not have had.
+    pub fn warm(&self, goals: i64) {
+        self.set_patience(self.patience.load(Relaxed).saturating_sub(goals));
+    }
+
+    pub fn count_goal(&self) {
+        self.warm(1);
+        self.goals.store(self.goals().saturating_add(1), Relaxed);
+    }
+
+    pub fn count_suspension(&self) {
+        self.suspensions.store(self.suspensions().saturating_add(1), Relaxed);
+    }
+
+    /// The goals that were interpreted.
+    pub fn goals(&self) -> u32 {
+        self.goals.load(Relaxed)
+    }
+
+    /// How many of those suspended.
+    pub fn suspensions(&self) -> u32 {
+        self.suspensions.load(Relaxed)
+    }
+}
+
+/// A procedure of an image. It must not outlive the image, which every processor keeps alive.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(transparent)]
+pub struct ProcedureRef(NonNull<Procedure>);
+
+impl ProcedureRef {
+    /// # Safety
+    /// `procedure` must point into an image that outlives every use of the result.
+    pub(crate) unsafe fn new(procedure: NonNull<Procedure>) -> Self {
+        Self(procedure)
+    }
+
+    pub fn address(self) -> u64 {
+        self.0.as_ptr() as u64
+    }
+}
+
+impl Deref for ProcedureRef {
+    type Target = Procedure;
+
+    fn deref(&self) -> &Procedure {
+        // SAFETY: an image neither moves nor drops a procedure while it lives.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+impl std::fmt::Debug for ProcedureRef {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}", self.name)
+    }
+}
+
+// SAFETY: it is a shared reference to a procedure, whose mutable parts are atomic.
+unsafe impl Send for ProcedureRef {}
+// SAFETY: as above.
+unsafe impl Sync for ProcedureRef {}
