@@ -3,6 +3,7 @@
 pub mod arithmetic;
 mod instruction;
 mod program;
+mod text;
 mod verify;
 
 pub use arithmetic::{Comparison, FloatBinary, FloatUnary, IntegerOp};
@@ -10,4 +11,5 @@ pub use instruction::{Functor, Instruction, Label, Linker, Operand, Reg, Type};
 pub use program::{
     Kind, Literal, LiteralNode, MAX_ARITY, MAX_NESTING, Name, Predicate, PredicateName, Program,
 };
+pub use text::{FORMAT_VERSION, Line, Listing, Parsed, parse};
 pub use verify::{MAX_ELEMENTS, MAX_REGISTERS, VerifyError, verify};

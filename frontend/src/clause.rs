@@ -1,0 +1,159 @@
+//! Clauses after expansion: no macro is left, and every goal is resolved.
+
+use kl1_syntax::Span;
+use kl1b::{Comparison, Kind, PredicateName, Type};
+
+use crate::expression::Number;
+use crate::term::Term;
+
+/// A predicate of the source, or an auxiliary one.
+pub struct Definition {
+    pub name: PredicateName,
+    pub kind: Kind,
+    pub span: Span,
+    pub clauses: Vec<Clause>,
+}
+
+pub struct Clause {
+    pub after_otherwise: bool,
+    /// The head, or what stands for it in an auxiliary predicate.
+    pub span: Span,
+    pub head: Vec<Term>,
+    /// The guard as a disjunction of conjunctions.
+    pub guards: Vec<Vec<Test>>,
+    pub body: Vec<Goal>,
+}
+
+impl Clause {
+    pub fn new(span: Span, after_otherwise: bool) -> Self {
+        Self { after_otherwise, span, head: Vec::new(), guards: vec![Vec::new()], body: Vec::new() }
+    }
+}
+
+/// A guard goal. It runs once the variables of its inputs are defined.
+#[derive(Clone)]
+pub struct Test {
+    pub check: Check,
+    pub span: Span,
+}
+
+/// In a check that has a result, the last term is matched against it.
+#[derive(Clone, Copy)]
+pub enum Check {
+    Unify([Term; 2]),
+    Differ([Term; 2]),
+    Bound([Term; 1]),
+    Atomic([Term; 1]),
+    Type(Type, [Term; 1]),
+    /// Two expressions.
+    Relation(Number, Comparison, [Term; 2]),
+    /// Two terms, in the standard order.
+    Order(Comparison, [Term; 2]),
+    /// A vector or a string, and an index that must be within it.
+    Index(Type, [Term; 2]),
+    Evaluate(Number, [Term; 2]),
+    Compare([Term; 3]),
+    Hash([Term; 2]),
+    Size(Type, [Term; 2]),
+    Element(Type, [Term; 3]),
+    /// A position, a term and its argument.
+    Argument([Term; 3]),
+    FunctorName([Term; 2]),
+    FunctorArity([Term; 2]),
+    Priority([Term; 1]),
+}
+
+impl Check {
+    pub fn at(self, span: Span) -> Test {
+        Test { check: self, span }
+    }
+
+    /// The inputs, and then the result if there is one.
+    pub fn terms(&self) -> &[Term] {
+        match self {
+            Self::Bound(terms) | Self::Atomic(terms) | Self::Type(_, terms) => terms,
+            Self::Priority(terms) => terms,
+            Self::Unify(terms) | Self::Differ(terms) | Self::Relation(_, _, terms) => terms,
+            Self::Order(_, terms) | Self::Index(_, terms) | Self::Evaluate(_, terms) => terms,
+            Self::Hash(terms) | Self::Size(_, terms) => terms,
+            Self::FunctorName(terms) | Self::FunctorArity(terms) => terms,
+            Self::Compare(terms) | Self::Element(_, terms) | Self::Argument(terms) => terms,
+        }
+    }
+
+    pub fn inputs(&self) -> &[Term] {
+        match self {
+            Self::Unify(_) => &[],
+            Self::Differ(_) | Self::Bound(_) | Self::Atomic(_) | Self::Type(..) => self.terms(),
+            Self::Relation(..) | Self::Order(..) | Self::Index(..) => self.terms(),
+            _ => &self.terms()[..self.terms().len() - 1],
+        }
+    }
+}
+
+/// A body goal.
+#[derive(Clone)]
+pub struct Goal {
+    pub action: Action,
+    pub arguments: Vec<Term>,
+    pub span: Span,
+}
+
+impl Goal {
+    pub fn unify(left: Term, right: Term, span: Span) -> Self {
+        Self { action: Action::Unify, arguments: vec![left, right], span }
+    }
+
+    pub fn call(callee: PredicateName, arguments: Vec<Term>, span: Span) -> Self {
+        Self { action: Action::Call(callee, None), arguments, span }
+    }
+
+    pub fn terms(&self) -> Vec<Term> {
+        let operand = match self.action {
+            Action::Call(_, Some(pragma)) | Action::Conditional(_, Some(pragma)) => {
+                Some(pragma.operand)
+            }
+            _ => None,
+        };
+        self.arguments.iter().copied().chain(operand).collect()
+    }
+}
+
+#[derive(Clone)]
+pub enum Action {
+    Unify,
+    /// `Result := Expression` or its floating-point form.
+    Evaluate(Number),
+    /// A built-in on structures, and its name as written.
+    Access(Access, PredicateName),
+    Call(PredicateName, Option<Pragma>),
+    /// The call of a conditional, until the expansion of its clause has ended and it has a name.
+    Conditional(usize, Option<Pragma>),
+    /// Of a sequence, a checked index and an element, defines the old element and the new sequence.
+    Update(Type),
+}
+
+/// The built-ins on structures that the compiler writes itself. The arguments are as in KLIC.
+#[derive(Clone, Copy)]
+pub enum Access {
+    Size(&'static [Type]),
+    String,
+    Element(&'static [Type]),
+    SetElement(&'static [Type]),
+    Argument,
+    Functor,
+}
+
+#[derive(Clone, Copy)]
+pub struct Pragma {
+    pub placement: Placement,
+    /// A variable or an integer.
+    pub operand: Term,
+}
+
+#[derive(Clone, Copy)]
+pub enum Placement {
+    Priority,
+    LowerPriority,
+    Node,
+}

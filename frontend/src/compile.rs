@@ -1,0 +1,200 @@
+//! The entry points, which take sources through every stage.
+
+use std::collections::hash_map::Entry;
+use std::sync::Arc;
+
+use kl1_syntax::{Source, Span};
+use kl1b::{Kind, MAX_ARITY, Name, Predicate, PredicateName, Program};
+use rustc_hash::FxHashMap;
+
+use crate::clause::Definition;
+use crate::diagnostic::{Diagnostic, Label, Report, Severity};
+use crate::expand::{Attached, Expander};
+use crate::generate::{self, Auxiliaries};
+use crate::import::import;
+use crate::outline::{Outline, SourceClause, SourcePredicate, outline};
+use crate::scope::{Library, Linkage, Scope, Signatures};
+use crate::term::Terms;
+
+/// The outcome of compiling.
+#[derive(Clone, Debug)]
+pub struct Compilation {
+    /// Empty if there is an error.
+    pub program: Program,
+    /// By source, and then by position.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Compilation {
+    pub fn has_errors(&self) -> bool {
+        self.diagnostics.iter().any(|each| each.severity == Severity::Error)
+    }
+}
+
+/// What one module of a source defines.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Module {
+    pub name: Name,
+    pub predicates: Vec<(Name, u32)>,
+}
+
+/// A goal that has been compiled as a predicate.
+#[derive(Clone, Debug)]
+pub struct Query {
+    pub compilation: Compilation,
+    pub predicate: PredicateName,
+    /// The predicate's arguments: the goal's variables, but for those that begin with `_`.
+    pub variables: Vec<Name>,
+}
+
+/// Compiles the modules of `sources`. A diagnostic names its source by its index there.
+pub fn compile(sources: &[Source], library: &mut dyn Library, linkage: Linkage) -> Compilation {
+    let files = sources.iter().enumerate().map(|(index, source)| File::read(source, index));
+    compile_files(files.collect(), library, linkage)
+}
+
+/// What `source` defines, as far as it can be read. It is only parsed.
+pub fn modules(source: &Source) -> Vec<Module> {
+    let outline = File::read(source, 0).outline;
+    let mut predicates: FxHashMap<Name, Vec<(Name, u32)>> = FxHashMap::default();
+    for SourcePredicate { name, .. } in outline.predicates {
+        predicates.entry(name.module).or_default().push((name.name, name.arity));
+    }
+    let module =
+        |(name, _)| Module { predicates: predicates.remove(&name).unwrap_or_default(), name };
+    outline.modules.into_iter().map(module).collect()
+}
+
+/// Compiles `source`, which is one body that ends in a full stop, as a predicate `name` of `module`.
+/// Here `library` answers for the program's modules too.
+pub fn compile_query(
+    source: &Source,
+    module: Name,
+    name: Name,
+    library: &mut dyn Library,
+) -> Query {
+    let (mut terms, mut report) = (Terms::default(), Report::new(0));
+    let items = import(source, &mut terms, &mut report);
+    let span = items.last().map_or(Span::default(), |&last| terms.span(last));
+    if items.len() != 1 && !report.has_errors() {
+        report.error(span, "a query is one goal, or several with commas between them");
+    }
+    let body = items.first().copied();
+    let (variables, arguments): (Vec<_>, Vec<_>) = terms
+        .distinct_variables(body.as_slice())
+        .filter_map(|(variable, term)| Some((terms.variable_name(variable)?.clone(), term)))
+        .filter(|(name, _)| !name.as_bytes().starts_with(b"_"))
+        .unzip();
+    let core = terms.compound(name.clone(), &arguments, span);
+    let head = Attached { core, suffixes: Vec::new(), span };
+    let predicate = PredicateName::new(module.clone(), name, variables.len() as u32);
+    let clauses = vec![SourceClause { after_otherwise: false, head, guard: None, body }];
+    let predicates = vec![SourcePredicate { name: predicate.clone(), clauses }];
+    let outline = Outline { modules: vec![(module, span)], predicates };
+    let file = File { source, terms, outline, report };
+    Query {
+        compilation: compile_files(vec![file], library, Linkage::Library),
+        predicate,
+        variables,
+    }
+}
+
+struct File<'a> {
+    source: &'a Source,
+    terms: Terms,
+    outline: Outline,
+    report: Report,
+}
+
+fn compile_files(mut files: Vec<File>, library: &mut dyn Library, linkage: Linkage) -> Compilation {
+    let defined = declare(&mut files);
+    let mut scope = Scope::new(&defined, library, linkage);
+    scope.unreadable = files.iter().flat_map(|file| &file.report.unreadable).cloned().collect();
+    let mut compilation = Compilation { program: Program::default(), diagnostics: Vec::new() };
+    for mut file in files {
+        for predicate in std::mem::take(&mut file.outline.predicates) {
+            let taken = &defined[&predicate.name.module];
+            file.compile(predicate, taken, &mut scope, &mut compilation.program);
+        }
+        compilation.diagnostics.extend(file.report.finish());
+    }
+    if compilation.has_errors() {
+        compilation.program = Program::default();
+    }
+    compilation
+}
+
+/// The predicates of each module.
+fn declare(files: &mut [File]) -> FxHashMap<Name, Signatures> {
+    let mut defined: FxHashMap<Name, Signatures> = FxHashMap::default();
+    let mut declarations: FxHashMap<Name, (usize, Span)> = FxHashMap::default();
+    for (index, file) in files.iter_mut().enumerate() {
+        for (module, span) in &file.outline.modules {
+            defined.entry(module.clone()).or_default();
+            match declarations.entry(module.clone()) {
+                Entry::Vacant(entry) => _ = entry.insert((index, *span)),
+                Entry::Occupied(first) => {
+                    let error =
+                        file.report.error(*span, format!("module `{module}` is defined twice"));
+                    let (source, span) = *first.get();
+                    let message = "it is first defined here".into();
+                    error.labels.push(Label { source, span, message });
+                    if module.as_bytes() == b"main" {
+                        error.help("clauses that follow no `:- module Name.` are in `main`");
+                    }
+                }
+            }
+        }
+        for SourcePredicate { name, .. } in &file.outline.predicates {
+            defined.entry(name.module.clone()).or_default().insert((name.name.clone(), name.arity));
+        }
+    }
+    defined
+}
+
+impl<'a> File<'a> {
+    fn read(source: &'a Source, index: usize) -> Self {
+        let (mut terms, mut report) = (Terms::default(), Report::new(index));
+        let items = import(source, &mut terms, &mut report);
+        let outline = outline(&mut terms, &items, &mut report);
+        Self { source, terms, outline, report }
+    }
+
+    /// Adds a predicate to `program`, and after it its auxiliary predicates.
+    fn compile(
+        &mut self,
+        SourcePredicate { name, clauses }: SourcePredicate,
+        taken: &Signatures,
+        scope: &mut Scope,
+        program: &mut Program,
+    ) {
+        let Self { source, terms, report, .. } = self;
+        let mut auxiliaries = Auxiliaries::new(name.clone(), taken);
+        let span = clauses[0].head.span;
+        let expand =
+            |clause| Expander::expand(terms, scope, &mut auxiliaries, report, &name.module, clause);
+        let clauses = clauses.iter().map(expand).collect();
+        auxiliaries.pending.push_front(Definition { name, kind: Kind::Clauses, span, clauses });
+
+        let file: Arc<str> = source.name().into();
+        let mut is_auxiliary = false;
+        while let Some(definition) = auxiliaries.pending.pop_front() {
+            if definition.name.arity > MAX_ARITY {
+                let message = match is_auxiliary {
+                    false => format!("a predicate may have at most {MAX_ARITY} arguments"),
+                    true => {
+                        format!("this goal shares more than {MAX_ARITY} variables with its clause")
+                    }
+                };
+                report.error(definition.span, message);
+            }
+            is_auxiliary = true;
+            let code = generate::predicate(terms, &mut auxiliaries, &definition, report);
+            let Definition { name, kind, span, .. } = definition;
+            let line = |span: Span| source.line(span.start);
+            let (code, lines) = code.into_iter().map(|(each, span)| (each, line(span))).unzip();
+            let (file, line) = (file.clone(), line(span));
+            program.predicates.push(Predicate { name, kind, file, line, code, lines });
+        }
+    }
+}

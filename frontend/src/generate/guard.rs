@@ -1,0 +1,363 @@
+//! Compiles a head and one conjunction of guard goals.
+
+use std::collections::VecDeque;
+
+use kl1_syntax::Span;
+use kl1b::{Instruction, Operand, Reg, Type};
+use rustc_hash::FxHashMap;
+
+use super::bindings::{Bindings, Meaning};
+use super::path::{Never, Origin, Path, Place};
+use crate::clause::{Check, Clause, Test};
+use crate::expression::{self, Number};
+use crate::term::{Term, Terms, Variable, skeleton, type_of};
+
+/// A ground pattern with more nodes than this is compared with a literal, not taken apart.
+const LARGEST_OPEN_PATTERN: u32 = 256;
+
+/// Why a guard has no code.
+pub enum Refusal {
+    /// What is at this span contradicts itself or the tests before it.
+    Never(Span),
+    /// A test needs this variable, which neither the head nor the guard defines.
+    Undefined(Span),
+    /// This structure would have to be built.
+    Builds(Span),
+}
+
+impl From<Never> for Refusal {
+    fn from(Never(span): Never) -> Self {
+        Self::Never(span)
+    }
+}
+
+pub fn compile(
+    terms: &mut Terms,
+    clause: &Clause,
+    tests: &[Test],
+) -> Result<(Path, Bindings), Refusal> {
+    let mut guard = Guard {
+        terms,
+        path: Path::new(clause.head.len(), clause.span),
+        bindings: Bindings::default(),
+        ready: VecDeque::new(),
+        parked: FxHashMap::default(),
+    };
+    for (index, &pattern) in clause.head.iter().enumerate() {
+        guard.deliver(Reg(index as u32), pattern)?;
+    }
+    for test in tests {
+        guard.ready.push_back(test.clone());
+        while let Some(test) = guard.ready.pop_front() {
+            guard.attempt(test)?;
+        }
+    }
+    let stuck = guard.parked.values().flatten();
+    match stuck.min_by_key(|(_, needed)| guard.terms.span(*needed).start) {
+        Some((Test { check: Check::Unify(_), .. }, structure)) => {
+            Err(Refusal::Builds(guard.terms.span(*structure)))
+        }
+        Some((_, variable)) => Err(Refusal::Undefined(guard.terms.span(*variable))),
+        None => Ok((guard.path, guard.bindings)),
+    }
+}
+
+struct Guard<'a> {
+    terms: &'a mut Terms,
+    path: Path,
+    bindings: Bindings,
+    ready: VecDeque<Test>,
+    /// The tests that wait for a later one to define a variable, each with the term to blame.
+    parked: FxHashMap<Variable, Vec<(Test, Term)>>,
+}
+
+impl Guard<'_> {
+    fn resolve(&mut self, term: Term) -> Meaning {
+        self.bindings.resolve(self.terms, term)
+    }
+
+    fn define(&mut self, variable: Variable, meaning: Meaning) {
+        self.bindings.bind(variable, meaning);
+        let woken = self.parked.remove(&variable).unwrap_or_default();
+        self.ready.extend(woken.into_iter().map(|(test, _)| test));
+    }
+
+    fn attempt(&mut self, test: Test) -> Result<(), Refusal> {
+        let mut inputs = test.check.inputs().to_vec();
+        if let Check::Differ(_) | Check::Bound(_) | Check::Atomic(_) | Check::Type(..) = test.check
+        {
+            // These look no further than the principal functor.
+            inputs.retain(|&input| self.terms.variable(input).is_some());
+        }
+        let undefined = self.terms.occurrences(&inputs).filter_map(|(_, occurrence)| {
+            match self.bindings.resolve(self.terms, occurrence) {
+                Meaning::Free(variable) => Some((variable, occurrence)),
+                _ => None,
+            }
+        });
+        if let Some((variable, occurrence)) = undefined.last() {
+            self.parked.entry(variable).or_default().push((test, occurrence));
+            return Ok(());
+        }
+        self.path.span = test.span;
+        self.run(test.check)
+    }
+
+    fn run(&mut self, check: Check) -> Result<(), Refusal> {
+        match check {
+            Check::Unify([left, right]) => {
+                let left = self.resolve(left);
+                self.unify(left, right)?;
+            }
+            Check::Differ([left, right]) => {
+                let (left, right) = (self.principal(left), self.principal(right));
+                self.path.emit(Instruction::Differ { left, right });
+            }
+            Check::Bound([term]) => {
+                if let Meaning::Place(_) = self.resolve(term) {
+                    self.principal(term);
+                }
+            }
+            Check::Atomic([term]) => {
+                let reg = self.outermost(term);
+                self.path.wait_atomic(reg)?;
+            }
+            Check::Type(ty, [term]) => {
+                let reg = self.outermost(term);
+                self.path.wait_type(reg, ty)?;
+            }
+            Check::Relation(number, test, sides) => {
+                let [left, right] = self.evaluate(sides, number)?;
+                if number == Number::Integer {
+                    self.path.test_integers(test, left, right);
+                } else {
+                    let (left, right) = (self.path.register_of(left), self.path.register_of(right));
+                    self.path.emit(Instruction::FloatTest { test, left, right });
+                }
+            }
+            Check::Order(test, [left, right]) => {
+                let order = self.compare(left, right);
+                self.path.test_integers(test, Operand::Reg(order), Operand::Integer(0));
+            }
+            Check::Index(ty, [sequence, index]) => {
+                self.check_index(ty, sequence, index)?;
+            }
+            Check::Evaluate(number, [expression, result]) => {
+                match self.evaluate([expression], number)? {
+                    [Operand::Reg(reg)] => self.deliver(reg, result)?,
+                    [Operand::Integer(value)] => {
+                        let constant = self.terms.integer(value, self.path.span);
+                        self.unify(Meaning::Term(constant), result)?;
+                    }
+                }
+            }
+            Check::Compare([left, right, result]) => {
+                let order = self.compare(left, right);
+                self.deliver(order, result)?;
+            }
+            Check::Hash([term, result]) => {
+                let reg = self.pack(term);
+                self.deliver_integer(|to| Instruction::Hash { reg, to }, result)?;
+            }
+            Check::Size(ty, [term, result]) => {
+                let reg = self.input(term)?;
+                self.path.wait_type(reg, ty)?;
+                self.deliver_integer(|to| Instruction::Size { reg, to }, result)?;
+            }
+            Check::Element(Type::String, [string, index, result]) => {
+                let (string, index) = self.check_index(Type::String, string, index)?;
+                self.deliver_integer(
+                    |to| Instruction::StringElement { string, index, to },
+                    result,
+                )?;
+            }
+            Check::Element(ty, [vector, index, result]) => {
+                let (vector, index) = self.check_index(ty, vector, index)?;
+                let read = |to| Instruction::VectorElement { vector, index, to };
+                let element = self.path.indexed_read(vector, read);
+                self.deliver(element, result)?;
+            }
+            Check::Argument([index, term, result]) => {
+                let [index] = self.evaluate([index], Number::Integer)?;
+                let reg = self.input(term)?;
+                self.path.wait(reg);
+                let read = |to| Instruction::Argument { reg, index, to };
+                let argument = self.path.indexed_read(reg, read);
+                self.deliver(argument, result)?;
+            }
+            Check::FunctorName([term, result]) => {
+                let reg = self.principal(term);
+                let name = self.path.indexed_read(reg, |to| Instruction::FunctorName { reg, to });
+                self.deliver(name, result)?;
+            }
+            Check::FunctorArity([term, result]) => {
+                let reg = self.principal(term);
+                self.deliver_integer(|to| Instruction::FunctorArity { reg, to }, result)?;
+            }
+            Check::Priority([result]) => {
+                self.deliver_integer(|to| Instruction::CurrentPriority { to }, result)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn deliver(&mut self, reg: Reg, pattern: Term) -> Result<(), Never> {
+        self.unify(Meaning::Place(Place::Register(reg)), pattern)
+    }
+
+    fn deliver_integer(
+        &mut self,
+        instruction: impl FnOnce(Reg) -> Instruction,
+        pattern: Term,
+    ) -> Result<(), Never> {
+        let reg = self.path.compute(Type::Integer, instruction);
+        self.deliver(reg, pattern)
+    }
+
+    /// Passive unification, from left to right and depth first.
+    fn unify(&mut self, left: Meaning, right: Term) -> Result<(), Never> {
+        let mut pending = vec![(left, right)];
+        while let Some((left, right)) = pending.pop() {
+            let left = match left {
+                Meaning::Term(term) => self.resolve(term),
+                resolved => resolved,
+            };
+            match (left, self.resolve(right)) {
+                (left, right) if left == right => {}
+                (Meaning::Free(variable), Meaning::Term(structure))
+                | (Meaning::Term(structure), Meaning::Free(variable))
+                    if !self.terms.is_ground(structure) =>
+                {
+                    let occurrence = self.terms.occurrence(variable, self.path.span);
+                    let test = Check::Unify([occurrence, structure]).at(self.path.span);
+                    self.parked.entry(variable).or_default().push((test, structure));
+                }
+                (Meaning::Free(variable), meaning) | (meaning, Meaning::Free(variable)) => {
+                    self.define(variable, meaning);
+                }
+                (Meaning::Place(later), Meaning::Place(earlier)) => {
+                    let (left, right) = (self.path.load(earlier), self.path.load(later));
+                    self.path.wait_equal(left.min(right), left.max(right))?;
+                }
+                (Meaning::Place(place), Meaning::Term(pattern))
+                | (Meaning::Term(pattern), Meaning::Place(place)) => {
+                    let reg = self.path.load(place);
+                    if self.terms.is_ground(pattern)
+                        && self.terms.size(pattern) > LARGEST_OPEN_PATTERN
+                    {
+                        let literal = self.path.literal(self.terms.literal(pattern));
+                        self.path.wait_equal(reg, literal)?;
+                    } else if let Some(principal) = self.terms.principal(pattern) {
+                        self.path.wait_principal(reg, principal)?;
+                        let elements = self.terms.elements(pattern).iter().enumerate().rev();
+                        pending.extend(elements.map(|(index, &element)| {
+                            (Meaning::Place(Place::Element(reg, index as u32)), element)
+                        }));
+                    }
+                }
+                (Meaning::Term(left), Meaning::Term(right)) => {
+                    self.path.require(self.terms.principal(left) == self.terms.principal(right))?;
+                    let pairs = self.terms.elements(left).iter().zip(self.terms.elements(right));
+                    pending.extend(pairs.rev().map(|(&left, &right)| (Meaning::Term(left), right)));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A register that holds a defined term.
+    fn input(&mut self, term: Term) -> Result<Reg, Refusal> {
+        match self.resolve(term) {
+            Meaning::Place(place) => Ok(self.path.load(place)),
+            Meaning::Term(term) if self.terms.is_ground(term) => {
+                Ok(self.path.literal(self.terms.literal(term)))
+            }
+            _ => Err(Refusal::Builds(self.terms.span(term))),
+        }
+    }
+
+    /// A register that holds a defined term, or one with the same principal functor.
+    fn outermost(&mut self, term: Term) -> Reg {
+        let principal = match self.resolve(term) {
+            Meaning::Place(place) => return self.path.load(place),
+            Meaning::Term(term) => self.terms.principal(term),
+            Meaning::Free(_) => None,
+        };
+        self.path.literal(skeleton(principal.expect("a test runs once its inputs are defined")))
+    }
+
+    /// Likewise, and waits until it is bound.
+    fn principal(&mut self, term: Term) -> Reg {
+        let reg = self.outermost(term);
+        self.path.wait(reg);
+        reg
+    }
+
+    /// A register for `compare` and `hash`, which also take structures that hold variables.
+    fn pack(&mut self, root: Term) -> Reg {
+        let (mut pending, mut packed) = (vec![(root, false)], Vec::new());
+        while let Some((term, elements_done)) = pending.pop() {
+            if let Ok(reg) = self.input(term) {
+                packed.push(reg);
+            } else if !elements_done {
+                pending.push((term, true));
+                pending.extend(self.terms.elements(term).iter().rev().map(|&each| (each, false)));
+            } else if let Some(principal) = self.terms.principal(term) {
+                let elements = packed.split_off(packed.len() - self.terms.elements(term).len());
+                let (like, elements) = (skeleton(principal), elements.into());
+                let to = self.path.allocate(Origin::Packed, None);
+                self.path.emit(Instruction::Pack { like, elements, to });
+                packed.push(to);
+            }
+        }
+        packed.pop().expect("a test runs once its inputs are defined")
+    }
+
+    fn compare(&mut self, left: Term, right: Term) -> Reg {
+        let (left, right) = (self.pack(left), self.pack(right));
+        self.path.compute(Type::Integer, |to| Instruction::Compare { left, right, to })
+    }
+
+    fn check_index(
+        &mut self,
+        ty: Type,
+        sequence: Term,
+        index: Term,
+    ) -> Result<(Reg, Operand), Refusal> {
+        let reg = self.input(sequence)?;
+        self.path.wait_type(reg, ty)?;
+        let [index] = self.evaluate([index], Number::Integer)?;
+        self.path.emit(Instruction::CheckIndex { reg, index });
+        Ok((reg, index))
+    }
+
+    /// Waits for every operand before it computes, so that nothing is computed in vain.
+    fn evaluate<const N: usize>(
+        &mut self,
+        expressions: [Term; N],
+        number: Number,
+    ) -> Result<[Operand; N], Refusal> {
+        let steps = expressions.map(|each| expression::steps(self.terms, each, number));
+        let mut operands = [const { Vec::new() }; N];
+        for (steps, operands) in steps.iter().zip(&mut operands) {
+            for (leaf, number) in expression::leaves(steps) {
+                operands.push(self.operand(leaf, number)?);
+            }
+        }
+        Ok(std::array::from_fn(|index| {
+            self.path.evaluate(&steps[index], std::mem::take(&mut operands[index]))
+        }))
+    }
+
+    fn operand(&mut self, leaf: Term, number: Number) -> Result<Operand, Refusal> {
+        if let Meaning::Term(term) = self.resolve(leaf) {
+            self.path.require(self.terms.principal(term).map(type_of) == Some(number.ty()))?;
+            if let Some(value) = self.terms.as_integer(term) {
+                return Ok(Operand::Integer(value));
+            }
+        }
+        let reg = self.input(leaf)?;
+        self.path.wait_type(reg, number.ty())?;
+        Ok(Operand::Reg(reg))
+    }
+}

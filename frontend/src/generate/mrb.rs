@@ -1,0 +1,79 @@
+//! Places `mark` and `collect_*`, once it is known how often the body uses each register.
+
+use kl1_syntax::Span;
+use kl1b::{Instruction, Reg, Type};
+
+use super::Code;
+use super::path::{Origin, Path};
+
+/// The code of `path` up to the first unification: its guard, `commit`, the MRB maintenance and its
+/// computations.
+pub fn commit(path: Path, head: Span) -> Code {
+    let mut after_commit = Vec::new();
+    let mut after_computation = vec![Vec::new(); path.computations.len()];
+    let (marks, collections) = maintenance(&path);
+    for reg in marks {
+        match path[reg].busy_until.filter(|_| path[reg].computed_in_body) {
+            Some(index) => after_computation[index].push(Instruction::Mark { reg }),
+            None => after_commit.push(Instruction::Mark { reg }),
+        }
+    }
+    for reg in collections {
+        let collect = match path[reg].ty {
+            Some(Type::List) => Instruction::CollectList { reg },
+            Some(Type::Vector) => Instruction::CollectVect { reg },
+            Some(Type::Functor) => Instruction::CollectFunctor { reg },
+            _ => Instruction::CollectValue { reg },
+        };
+        match path[reg].busy_until {
+            Some(index) => after_computation[index].push(collect),
+            None => after_commit.push(collect),
+        }
+    }
+
+    let mut code = path.guard;
+    code.push((Instruction::Commit {}, head));
+    code.extend(after_commit.into_iter().map(|each| (each, head)));
+    for ((computation, span), after) in path.computations.into_iter().zip(after_computation) {
+        code.push((computation, span));
+        code.extend(after.into_iter().map(|each| (each, span)));
+    }
+    code
+}
+
+/// The registers to mark, and those to collect. A structure comes before its elements.
+fn maintenance(path: &Path) -> (Vec<Reg>, Vec<Reg>) {
+    let registers = &path.registers;
+    let mut element_used = vec![false; registers.len()];
+    for (index, register) in registers.iter().enumerate().rev() {
+        if let Origin::Element(structure) = register.origin {
+            let used = element_used[index] || (register.uses > 0 && !register.atomic);
+            element_used[structure.0 as usize] |= used;
+        }
+    }
+
+    // Whether a path to the register's term lives on outside the register.
+    let mut reachable = vec![false; registers.len()];
+    let (mut marks, mut collections) = (Vec::new(), Vec::new());
+    for (index, register) in registers.iter().enumerate() {
+        reachable[index] = match register.origin {
+            Origin::Owned => false,
+            Origin::Element(structure) => {
+                reachable[structure.0 as usize]
+                    || path[structure].uses > 0
+                    || path[structure].indexed
+            }
+            Origin::Shared | Origin::Packed => true,
+        };
+        if register.atomic || matches!(register.origin, Origin::Shared | Origin::Packed) {
+            continue;
+        }
+        match register.uses {
+            0 if reachable[index] => {}
+            0 => collections.push(Reg(index as u32)),
+            1 if !reachable[index] && !element_used[index] => {}
+            _ => marks.push(Reg(index as u32)),
+        }
+    }
+    (marks, collections)
+}

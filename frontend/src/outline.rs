@@ -1,0 +1,169 @@
+//! Sorts the terms of a file into modules, predicates and clauses.
+
+use kl1_syntax::Span;
+use kl1b::{Name, PredicateName};
+use rustc_hash::FxHashMap;
+
+use crate::constants::Constants;
+use crate::diagnostic::Report;
+use crate::expand::{Attached, Suffix, refuse_inline};
+use crate::term::{Term, Terms, Variable};
+
+#[derive(Default)]
+pub struct Outline {
+    /// Each module, with its declaration or else its first clause.
+    pub modules: Vec<(Name, Span)>,
+    pub predicates: Vec<SourcePredicate>,
+}
+
+pub struct SourcePredicate {
+    pub name: PredicateName,
+    pub clauses: Vec<SourceClause>,
+}
+
+pub struct SourceClause {
+    pub after_otherwise: bool,
+    pub head: Attached,
+    pub guard: Option<Term>,
+    pub body: Option<Term>,
+}
+
+pub fn outline(terms: &mut Terms, items: &[Term], report: &mut Report) -> Outline {
+    let mut reader = Outliner {
+        terms,
+        report,
+        outline: Outline::default(),
+        constants: Constants::default(),
+        positions: FxHashMap::default(),
+        previous: None,
+        separators: Vec::new(),
+    };
+    for &item in items {
+        match reader.terms.form(item) {
+            Some((b"end_of_file", [])) => break,
+            Some((b"otherwise" | b"alternatively", [])) => reader.separators.push(item),
+            Some((b":-" | b"?-", &[directive])) => reader.directive(directive),
+            _ => reader.clause(item),
+        }
+    }
+    reader.end_predicate();
+    reader.outline
+}
+
+struct Outliner<'a> {
+    terms: &'a mut Terms,
+    report: &'a mut Report,
+    outline: Outline,
+    constants: Constants,
+    /// The predicates of the current module.
+    positions: FxHashMap<PredicateName, usize>,
+    /// The predicate of the last clause.
+    previous: Option<usize>,
+    /// Each `otherwise` and `alternatively` since that clause.
+    separators: Vec<Term>,
+}
+
+impl Outliner<'_> {
+    fn end_predicate(&mut self) {
+        self.previous = None;
+        for separator in self.separators.drain(..) {
+            let message = "this has no effect: it is not between two clauses of one predicate";
+            self.report.warning(self.terms.span(separator), message);
+        }
+    }
+
+    fn directive(&mut self, directive: Term) {
+        let span = self.terms.span(directive);
+        match self.terms.form(directive) {
+            Some((b"module", &[name])) => match self.terms.atom(name) {
+                Some(name) => {
+                    self.outline.modules.push((name.clone(), span));
+                    self.positions.clear();
+                    self.end_predicate();
+                }
+                None => _ = self.report.error(span, "the name of a module must be an atom"),
+            },
+            Some((b"with", _)) => self.constants.define(self.terms, directive, self.report),
+            Some((b":", &[module, _])) if self.terms.arguments(module, "inline") == Some([]) => {
+                refuse_inline(self.report, span);
+            }
+            // Declarations for PIMOS, which KLIC also passes over.
+            Some((b"public" | b"mode" | b"implicit" | b"local_implicit" | b"with_macro", _)) => {}
+            _ => _ = self.report.warning(span, "this directive is unknown, and is ignored"),
+        }
+    }
+
+    fn clause(&mut self, written: Term) {
+        let term = self.constants.substitute(self.terms, written, self.report);
+        let (head, guard, body) = match self.terms.arguments(term, ":-") {
+            None => (term, None, None),
+            Some([head, rest]) => match self.terms.arguments(rest, "|") {
+                None => (head, None, Some(rest)),
+                Some([guard, body]) => (head, Some(guard), Some(body)),
+            },
+        };
+        let head = Attached::of(self.terms, head, false);
+        let Some(name) = self.head_name(&head) else { return };
+        if self.outline.modules.is_empty() {
+            self.outline.modules.push(("main".into(), head.span));
+        }
+        let (module, _) = &self.outline.modules[self.outline.modules.len() - 1];
+        let name = PredicateName::new(module.clone(), name, head.arity(self.terms));
+        self.warn_of_singletons(term, &head);
+
+        let predicates = &mut self.outline.predicates;
+        let position = *self.positions.entry(name.clone()).or_insert_with(|| {
+            predicates.push(SourcePredicate { name, clauses: Vec::new() });
+            predicates.len() - 1
+        });
+        if self.previous != Some(position) {
+            self.end_predicate();
+            let SourcePredicate { name, clauses } = &self.outline.predicates[position];
+            if let Some(last) = clauses.last() {
+                let message =
+                    format!("the clauses of `{}/{}` are not together", name.name, name.arity);
+                let error = self.report.error(head.span, message);
+                error.label(last.head.span, "the previous one is here");
+            }
+        }
+        self.previous = Some(position);
+        let is_otherwise = |separator| self.terms.arguments(separator, "otherwise") == Some([]);
+        let after_otherwise = self.separators.drain(..).any(is_otherwise);
+        let clause = SourceClause { after_otherwise, head, guard, body };
+        self.outline.predicates[position].clauses.push(clause);
+    }
+
+    fn head_name(&mut self, head: &Attached) -> Option<Name> {
+        let help = match self.terms.form(head.core) {
+            None => "a head is an atom or a functor structure",
+            Some((b":", [_, _])) => "a head names no module: declare it with `:- module Name.`",
+            Some((b"," | b";" | b"->" | b"|" | b":-", [_, _])) => {
+                "a clause is `Head :- Guard | Body.`; a full stop may stand where a comma should"
+            }
+            Some(_) => return self.terms.name(head.core).cloned(),
+        };
+        self.report.error(head.span, "this cannot be the head of a clause").help(help);
+        None
+    }
+
+    fn warn_of_singletons(&mut self, clause: Term, head: &Attached) {
+        let mut counts: FxHashMap<Variable, u32> = FxHashMap::default();
+        // A pair of the head that nothing else mentions is passed through.
+        let pairs = head.suffixes.iter().filter_map(|suffix| match *suffix {
+            Suffix::Pair(name, _) => Some(name),
+            Suffix::Single(_) => None,
+        });
+        for variable in self.terms.occurrences(&[clause]).map(|(each, _)| each).chain(pairs) {
+            *counts.entry(variable).or_default() += 1;
+        }
+        for (variable, _) in counts.into_iter().filter(|&(_, count)| count == 1) {
+            if let Some(name) = self.terms.variable_name(variable)
+                && !name.as_bytes().starts_with(b"_")
+            {
+                let span = self.terms.first_occurrence(variable);
+                let warning = self.report.warning(span, format!("`{name}` occurs only once"));
+                warning.help(format!("write `_{name}` if that is meant"));
+            }
+        }
+    }
+}

@@ -1,0 +1,300 @@
+//! Tokens.
+
+use std::borrow::Cow;
+
+use crate::encoding::{Backslash, is_shift_jis_lead};
+use crate::{Span, SyntaxError};
+
+const ESCAPE: u8 = 0x1B;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Token<'a> {
+    Name {
+        text: Cow<'a, [u8]>,
+        quoted: bool,
+    },
+    Variable(&'a [u8]),
+    /// Modulo 2^64, and whether the number was larger.
+    Integer {
+        magnitude: u64,
+        overflowed: bool,
+    },
+    Float(f64),
+    String(Cow<'a, [u8]>),
+    /// One of `()[]{},|`.
+    Punctuation(u8),
+    FullStop,
+    EndOfText,
+}
+
+pub(crate) fn is_symbol(byte: u8) -> bool {
+    b"~+-*/\\^<>=`:.?@#$&".contains(&byte)
+}
+
+pub(crate) fn is_alphanumeric(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || byte == b'_'
+}
+
+fn is_layout(byte: u8) -> bool {
+    matches!(byte, 1..=b' ' | 0x7F)
+}
+
+/// Looks for the full stop that ends a term, from a token boundary at `from`, in text of which
+/// more may come. Gives the offset after it, or else the offset from which to look again.
+pub fn find_term_end(text: &[u8], from: usize) -> Result<usize, usize> {
+    let mut lexer = Lexer { text, offset: from, backslash: Backslash::Escape };
+    let mut resume = from;
+    loop {
+        let start = lexer.offset;
+        let token = lexer.next();
+        if lexer.offset == text.len() {
+            return Err(resume);
+        }
+        match token {
+            Ok((Token::FullStop, _)) => return Ok(lexer.offset),
+            // A token may depend on bytes after it, as in `1.0e+5`, but not beyond a space.
+            _ if is_layout(text[start]) || text[start] == b',' => resume = start,
+            _ => {}
+        }
+    }
+}
+
+pub(crate) struct Lexer<'a> {
+    pub text: &'a [u8],
+    pub offset: usize,
+    pub backslash: Backslash,
+}
+
+impl<'a> Lexer<'a> {
+    fn rest(&self) -> &'a [u8] {
+        &self.text[self.offset..]
+    }
+
+    fn take_while(&mut self, wanted: impl Fn(u8) -> bool) -> &'a [u8] {
+        let rest = self.rest();
+        let length = rest.iter().take_while(|&&byte| wanted(byte)).count();
+        self.offset += length;
+        &rest[..length]
+    }
+
+    fn span_from(&self, start: usize) -> Span {
+        Span::new(start as u32, self.offset as u32)
+    }
+
+    pub fn skip_line(&mut self) {
+        self.take_while(|byte| byte != b'\n');
+    }
+
+    /// Skips a run of two-byte ISO-2022-JP characters, whose halves look like ASCII, if one is next.
+    fn skip_shifted(&mut self) -> bool {
+        let shifted = self.rest().starts_with(&[ESCAPE, b'$']);
+        if shifted {
+            self.offset += 1;
+            self.take_while(|byte| byte != ESCAPE && byte != b'\n');
+        }
+        shifted
+    }
+
+    fn skip_layout(&mut self) -> Result<(), SyntaxError> {
+        loop {
+            self.take_while(is_layout);
+            let start = self.offset;
+            match self.rest() {
+                [b'%', ..] => self.skip_line(),
+                [b'/', b'*', ..] => {
+                    self.offset += 2;
+                    while !self.rest().starts_with(b"*/") {
+                        if self.rest().is_empty() {
+                            let span = Span::new(start as u32, start as u32 + 2);
+                            return Err(SyntaxError::new(span, "this comment is never closed"));
+                        }
+                        self.offset += usize::from(!self.skip_shifted());
+                    }
+                    self.offset += 2;
+                }
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    /// Advances even when it fails.
+    pub fn next(&mut self) -> Result<(Token<'a>, Span), SyntaxError> {
+        self.skip_layout()?;
+        let start = self.offset;
+        let name = |text| Token::Name { text: Cow::Borrowed(text), quoted: false };
+        let token = match *self.rest() {
+            [] => Token::EndOfText,
+            [b'a'..=b'z', ..] => name(self.take_while(is_alphanumeric)),
+            [b'A'..=b'Z' | b'_', ..] => Token::Variable(self.take_while(is_alphanumeric)),
+            [b'0'..=b'9', ..] => self.number()?,
+            [b'\'', ..] => Token::Name { text: self.quoted(b'\'')?, quoted: true },
+            [b'"', ..] => Token::String(self.quoted(b'"')?),
+            [b'.', ref after @ ..]
+                if after.first().is_none_or(|&next| is_layout(next) || next == b'%') =>
+            {
+                self.offset += 1;
+                Token::FullStop
+            }
+            [byte, ..] if is_symbol(byte) => name(self.take_while(is_symbol)),
+            [b'!' | b';', ..] => {
+                self.offset += 1;
+                name(&self.text[start..self.offset])
+            }
+            [byte @ (b'(' | b')' | b'[' | b']' | b'{' | b'}' | b',' | b'|'), ..] => {
+                self.offset += 1;
+                Token::Punctuation(byte)
+            }
+            [byte, ..] => {
+                self.take_while(|byte| byte == 0 || !byte.is_ascii());
+                let message = match byte {
+                    0 => "a null byte: this is not a text file",
+                    _ => "a character that is not ASCII can be only in a comment or between quotes",
+                };
+                return Err(SyntaxError::new(self.span_from(start), message));
+            }
+        };
+        Ok((token, self.span_from(start)))
+    }
+
+    fn number(&mut self) -> Result<Token<'a>, SyntaxError> {
+        let start = self.offset;
+        let digits = self.take_while(|byte| byte.is_ascii_digit());
+        let decimal = integer(digits, 10);
+        match (&decimal, self.rest()) {
+            (Token::Integer { magnitude: 0, .. }, &[b'\'', code, ref after @ ..]) => {
+                // Both `0''` and `0'''` are a quote.
+                self.offset += 2 + usize::from(code == b'\'' && after.first() == Some(&b'\''));
+                Ok(Token::Integer { magnitude: code.into(), overflowed: false })
+            }
+            (&Token::Integer { magnitude: base @ 1..=36, .. }, &[b'\'', first, ..])
+                if char::from(first).is_digit(base.max(2) as u32) =>
+            {
+                self.offset += 1;
+                let digits = self.take_while(|byte| char::from(byte).is_digit(base.max(2) as u32));
+                Ok(integer(digits, base))
+            }
+            (_, [b'.', b'0'..=b'9', ..]) => self.float(start),
+            _ => Ok(decimal),
+        }
+    }
+
+    fn float(&mut self, start: usize) -> Result<Token<'a>, SyntaxError> {
+        self.offset += 1;
+        self.take_while(|byte| byte.is_ascii_digit());
+        if let [b'e' | b'E', b'0'..=b'9', ..] | [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] =
+            self.rest()
+        {
+            self.offset += 2;
+            self.take_while(|byte| byte.is_ascii_digit());
+        }
+        let text = String::from_utf8_lossy(&self.text[start..self.offset]);
+        let value = text.parse().ok().filter(|value: &f64| value.is_finite());
+        value
+            .map(Token::Float)
+            .ok_or_else(|| SyntaxError::new(self.span_from(start), "this is too large for a float"))
+    }
+
+    fn quoted(&mut self, quote: u8) -> Result<Cow<'a, [u8]>, SyntaxError> {
+        let start = self.offset;
+        self.offset += 1;
+        let plain = self
+            .take_while(|byte| byte != quote && byte != b'\\' && byte != ESCAPE && byte.is_ascii());
+        let mut text = Cow::Borrowed(plain);
+        let mut error = None;
+        loop {
+            let here = self.offset;
+            let length = match *self.rest() {
+                [] => {
+                    let message = format!("this `{}` is never closed", char::from(quote));
+                    return Err(SyntaxError::new(
+                        Span::new(start as u32, start as u32 + 1),
+                        message,
+                    ));
+                }
+                [first, second, ..] if first == quote && second == quote => {
+                    text.to_mut().push(quote);
+                    self.offset += 2;
+                    continue;
+                }
+                [byte, ..] if byte == quote => break,
+                [b'\\', _, ..] => {
+                    match self.escape() {
+                        Ok(byte) => text.to_mut().extend(byte),
+                        Err(message) => {
+                            _ = error.get_or_insert(SyntaxError::new(self.span_from(here), message))
+                        }
+                    }
+                    continue;
+                }
+                [lead, second, ..] if is_shift_jis_lead(lead) => match self.backslash {
+                    Backslash::SecondByte if second >= 0x40 => 2,
+                    Backslash::Ambiguous if second == b'\\' => {
+                        let message = "this backslash is half of a character in Shift_JIS and an escape in \
+                            Latin-1; say which with `--encoding shift-jis` or `--encoding latin-1`";
+                        error.get_or_insert(SyntaxError::new(
+                            Span::new(here as u32, here as u32 + 2),
+                            message,
+                        ));
+                        2
+                    }
+                    _ => 1,
+                },
+                _ if self.skip_shifted() => 0,
+                _ => 1,
+            };
+            self.offset += length;
+            text.to_mut().extend_from_slice(&self.text[here..self.offset]);
+        }
+        self.offset += 1;
+        error.map_or(Ok(text), Err)
+    }
+
+    /// The byte that the sequence at a backslash stands for. A line end after one stands for nothing.
+    fn escape(&mut self) -> Result<Option<u8>, &'static str> {
+        let letter = self.rest()[1];
+        self.offset += 2;
+        let code = match letter {
+            b'\n' => return Ok(None),
+            b'a' => 7,
+            b'b' => 8,
+            b't' => b'\t',
+            b'n' => b'\n',
+            b'v' => 11,
+            b'f' => 12,
+            b'r' => b'\r',
+            b'0'..=b'7' => {
+                let first = self.offset - 1;
+                self.offset += self
+                    .rest()
+                    .iter()
+                    .take(2)
+                    .take_while(|byte| matches!(byte, b'0'..=b'7'))
+                    .count();
+                return byte_of(&self.text[first..self.offset], 8);
+            }
+            b'x' => match self.take_while(|byte| byte.is_ascii_hexdigit()) {
+                [] => return Err("`\\x` must be followed by hexadecimal digits"),
+                digits => return byte_of(digits, 16),
+            },
+            other => other,
+        };
+        Ok(Some(code))
+    }
+}
+
+fn integer<'a>(digits: &[u8], base: u64) -> Token<'a> {
+    let (mut magnitude, mut overflowed) = (0, false);
+    for digit in digits.iter().filter_map(|&digit| char::from(digit).to_digit(36)) {
+        let exact = u128::from(magnitude) * u128::from(base) + u128::from(digit);
+        magnitude = exact as u64;
+        overflowed |= exact > u128::from(u64::MAX);
+    }
+    Token::Integer { magnitude, overflowed }
+}
+
+fn byte_of(digits: &[u8], base: u64) -> Result<Option<u8>, &'static str> {
+    match integer(digits, base) {
+        Token::Integer { magnitude: code @ 0..=255, overflowed: false } => Ok(Some(code as u8)),
+        _ => Err("this code does not fit in a byte"),
+    }
+}

@@ -1,0 +1,130 @@
+//! Operator tables.
+
+use std::borrow::Cow;
+
+use rustc_hash::FxHashMap;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fixity {
+    Fx,
+    Fy,
+    Xfx,
+    Xfy,
+    Yfx,
+    Xf,
+    Yf,
+}
+
+impl Fixity {
+    pub fn from_name(name: &[u8]) -> Option<Self> {
+        Some(match name {
+            b"fx" => Self::Fx,
+            b"fy" => Self::Fy,
+            b"xfx" => Self::Xfx,
+            b"xfy" => Self::Xfy,
+            b"yfx" => Self::Yfx,
+            b"xf" => Self::Xf,
+            b"yf" => Self::Yf,
+            _ => return None,
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Operator {
+    fixity: Fixity,
+    pub priority: u16,
+}
+
+impl Operator {
+    /// The highest priority of its left operand.
+    pub fn left(self) -> u16 {
+        self.priority - u16::from(!matches!(self.fixity, Fixity::Yfx | Fixity::Yf))
+    }
+
+    pub fn right(self) -> u16 {
+        self.priority - u16::from(!matches!(self.fixity, Fixity::Xfy | Fixity::Fy))
+    }
+}
+
+/// The operators that one name stands for.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Roles {
+    pub prefix: Option<Operator>,
+    pub infix: Option<Operator>,
+    pub postfix: Option<Operator>,
+}
+
+impl Roles {
+    fn slot(&mut self, fixity: Fixity) -> &mut Option<Operator> {
+        match fixity {
+            Fixity::Fx | Fixity::Fy => &mut self.prefix,
+            Fixity::Xfx | Fixity::Xfy | Fixity::Yfx => &mut self.infix,
+            Fixity::Xf | Fixity::Yf => &mut self.postfix,
+        }
+    }
+
+    /// 0 if the name is no operator.
+    pub fn highest_priority(self) -> u16 {
+        let roles = [self.prefix, self.infix, self.postfix].into_iter().flatten();
+        roles.map(|operator| operator.priority).max().unwrap_or(0)
+    }
+}
+
+const STANDARD: &[(u16, Fixity, &str)] = &[
+    (1200, Fixity::Xfx, ":- -->"),
+    (1200, Fixity::Fx, ":- ?-"),
+    (1150, Fixity::Fx, "implicit local_implicit mode public with_macro"),
+    (1100, Fixity::Xfy, "; |"),
+    (1050, Fixity::Xfy, "->"),
+    (1000, Fixity::Xfy, ","),
+    (900, Fixity::Fy, r"\+ spy nospy"),
+    (800, Fixity::Xfy, ":"),
+    (700, Fixity::Xfy, "@ @@"),
+    (700, Fixity::Xfx, r"= \= == \== =.. is @< @=< @> @>= <= => <== <<="),
+    (700, Fixity::Xfx, r":= < =< =:= =\= >= > += -= *= /= &< &<= &=< &>= &>"),
+    (700, Fixity::Xfx, r"$:= $< $<= $=< $=:= $=\= $>= $> $+= $-= $*= $/="),
+    (700, Fixity::Xfx, r"$$:= $$< $$<= $$=< $$=:= $$=\= $$>= $$>"),
+    (500, Fixity::Yfx, r"+ - /\ \/ xor"),
+    (500, Fixity::Fx, "+ -"),
+    (400, Fixity::Yfx, "* / // << >>"),
+    (300, Fixity::Xfx, "mod"),
+    (300, Fixity::Xfy, "**"),
+    (300, Fixity::Fy, "~ $~"),
+    (200, Fixity::Xfy, "^"),
+    (200, Fixity::Fx, "&"),
+    (150, Fixity::Xf, "++ --"),
+    (100, Fixity::Xfx, "#"),
+    (100, Fixity::Fx, "#"),
+    (90, Fixity::Xfx, "::"),
+    (80, Fixity::Fx, "module"),
+];
+
+/// The default table is empty.
+#[derive(Clone, Debug, Default)]
+pub struct Operators(FxHashMap<Cow<'static, [u8]>, Roles>);
+
+impl Operators {
+    pub const MAX_PRIORITY: u16 = 1200;
+    /// The highest priority of an argument or an element.
+    pub(crate) const ARGUMENT: u16 = 999;
+
+    /// KLIC's operators, and `@@`.
+    pub fn standard() -> Self {
+        let mut table = Self::default();
+        for &(priority, fixity, names) in STANDARD {
+            names.split(' ').for_each(|name| table.add(name.as_bytes(), fixity, priority));
+        }
+        table
+    }
+
+    /// Replaces any operator of that name in the same position. Priority 0 only removes it.
+    pub fn add(&mut self, name: impl Into<Cow<'static, [u8]>>, fixity: Fixity, priority: u16) {
+        let operator = (priority > 0).then_some(Operator { fixity, priority });
+        *self.0.entry(name.into()).or_default().slot(fixity) = operator;
+    }
+
+    pub(crate) fn roles(&self, name: &[u8]) -> Roles {
+        self.0.get(name).copied().unwrap_or_default()
+    }
+}

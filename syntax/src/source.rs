@@ -1,0 +1,75 @@
+//! A source file and positions in it.
+
+use crate::Encoding;
+use crate::encoding::Backslash;
+
+/// The largest file, or term for `gett`, that is read.
+pub const MAX_SOURCE_BYTES: usize = 256 << 20;
+
+/// A range of bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn new(start: u32, end: u32) -> Self {
+        Self { start, end }
+    }
+
+    /// From the start of this span to the end of `last`.
+    #[must_use]
+    pub fn to(self, last: Self) -> Self {
+        Self { start: self.start, end: last.end }
+    }
+}
+
+/// The text of a file, with every line end a line feed.
+#[derive(Clone, Debug)]
+pub struct Source {
+    name: String,
+    text: Vec<u8>,
+    line_starts: Vec<u32>,
+    pub(crate) backslash: Backslash,
+}
+
+impl Source {
+    pub fn new(name: impl Into<String>, bytes: impl Into<Vec<u8>>) -> Self {
+        Self::with_encoding(name, bytes, Encoding::Auto)
+    }
+
+    pub fn with_encoding(
+        name: impl Into<String>,
+        bytes: impl Into<Vec<u8>>,
+        encoding: Encoding,
+    ) -> Self {
+        let mut text = encoding.decode(bytes.into());
+        let mut after_return = false;
+        text.retain_mut(|byte| {
+            let ends_pair = after_return && *byte == b'\n';
+            after_return = *byte == b'\r';
+            if after_return {
+                *byte = b'\n';
+            }
+            !ends_pair
+        });
+        let read = text.iter().take(MAX_SOURCE_BYTES).zip(1..);
+        let line_starts =
+            read.filter_map(|(&byte, next)| (byte == b'\n').then_some(next)).collect();
+        Self { name: name.into(), backslash: encoding.backslash(&text), text, line_starts }
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn text(&self) -> &[u8] {
+        &self.text
+    }
+
+    /// The line, from 1, that holds the byte at `offset`.
+    pub fn line(&self, offset: u32) -> u32 {
+        self.line_starts.partition_point(|&start| start <= offset) as u32 + 1
+    }
+}
