@@ -12,7 +12,13 @@ fn open(record: Option<Goal>) -> Goal {
 
 impl Interpreter {
     /// Runs the body that starts at `start`, and gives the procedure that it executes.
-    pub(crate) fn body(&mut self, pe: &mut Processor, procedure: ProcedureRef, code: &Code, start: usize) -> Option<ProcedureRef> {
+    pub(crate) fn body(
+        &mut self,
+        pe: &mut Processor,
+        procedure: ProcedureRef,
+        code: &Code,
+        start: usize,
+    ) -> Option<ProcedureRef> {
         use kl1b::Instruction::*;
         let registers = &mut self.registers;
         let mut record = None;
@@ -26,21 +32,32 @@ impl Interpreter {
                         pe.collect(term);
                     }
                 }
-                CollectList { reg } | CollectVect { reg } | CollectFunctor { reg } => pe.collect(registers.get(reg)),
+                CollectList { reg } | CollectVect { reg } | CollectFunctor { reg } => {
+                    pe.collect(registers.get(reg))
+                }
 
                 GetValue { left, right }
                 | GetListValue { left, right }
                 | GetVectValue { left, right }
-                | GetFunctorValue { left, right } => pe.unify(registers.get(left), registers.get(right), procedure, line),
+                | GetFunctorValue { left, right } => {
+                    pe.unify(registers.get(left), registers.get(right), procedure, line)
+                }
                 GetConst { left, value } => pe.unify(registers.get(left), value, procedure, line),
                 UpdateVector { vector, index, element, old, to } => {
-                    let (updated, replaced) = pe.update_array(registers.get(vector), registers.index(index), registers.get(element));
+                    let (updated, replaced) = pe.update_array(
+                        registers.get(vector),
+                        registers.index(index),
+                        registers.get(element),
+                    );
                     registers.set(old, replaced);
                     registers.set(to, updated);
                 }
                 UpdateString { string, index, element, to } => {
                     let element = Word::integer(registers.integer(element));
-                    registers.set(to, pe.update_array(registers.get(string), registers.index(index), element).0);
+                    registers.set(
+                        to,
+                        pe.update_array(registers.get(string), registers.index(index), element).0,
+                    );
                 }
 
                 PutVariable { first, second } => {
@@ -51,22 +68,36 @@ impl Interpreter {
                 PutMarkedVariable { to } => registers.set(to, pe.variable().marked()),
                 PutValue { from, to } => registers.set(to, registers.get(from)),
                 PutList { to } => registers.set(to, Word::list(pe.allocate(2))),
-                PutVect { to, length } => registers.set(to, pe.array(Kind::Vector, length as usize)),
-                PutFunctor { to, ref functor } => registers.set(to, pe.boxed(Word::header_of(functor))),
+                PutVect { to, length } => {
+                    registers.set(to, pe.array(Kind::Vector, length as usize))
+                }
+                PutFunctor { to, ref functor } => {
+                    registers.set(to, pe.boxed(Word::header_of(functor)))
+                }
 
-                WriteCarValue { list, from } => registers.get(list).cell().set(0, registers.get(from)),
-                WriteCdrValue { list, from } => registers.get(list).cell().set(1, registers.get(from)),
+                WriteCarValue { list, from } => {
+                    registers.get(list).cell().set(0, registers.get(from))
+                }
+                WriteCdrValue { list, from } => {
+                    registers.get(list).cell().set(1, registers.get(from))
+                }
                 WriteCarConst { list, value } => registers.get(list).cell().set(0, value),
                 WriteCdrConst { list, value } => registers.get(list).cell().set(1, value),
                 WriteCarVariable { list, to } | WriteCdrVariable { list, to } => {
-                    let (variable, index) = (pe.variable(), usize::from(matches!(instruction, WriteCdrVariable { .. })));
+                    let (variable, index) = (
+                        pe.variable(),
+                        usize::from(matches!(instruction, WriteCdrVariable { .. })),
+                    );
                     registers.get(list).cell().set(index, variable);
                     registers.set(to, variable);
                 }
                 WriteElementValue { structure, index, from } => {
-                    elements_of(pe, registers.get(structure)).set(index as usize, registers.get(from));
+                    elements_of(pe, registers.get(structure))
+                        .set(index as usize, registers.get(from));
                 }
-                WriteElementConst { structure, index, value } => elements_of(pe, registers.get(structure)).set(index as usize, value),
+                WriteElementConst { structure, index, value } => {
+                    elements_of(pe, registers.get(structure)).set(index as usize, value)
+                }
                 WriteElementVariable { structure, index, to } => {
                     let variable = pe.variable();
                     elements_of(pe, registers.get(structure)).set(index as usize, variable);
@@ -74,9 +105,14 @@ impl Interpreter {
                 }
 
                 CreateGoal { callee } => record = Some(pe.new_goal(callee)),
-                SetValue { index, from } => open(record).set_argument(index as usize, registers.get(from)),
+                SetValue { index, from } => {
+                    open(record).set_argument(index as usize, registers.get(from))
+                }
                 SetConst { index, value } => open(record).set_argument(index as usize, value),
-                SetVariable { index, to } | SetList { index, to } | SetVect { index, to, .. } | SetFunctor { index, to, .. } => {
+                SetVariable { index, to }
+                | SetList { index, to }
+                | SetVect { index, to, .. }
+                | SetFunctor { index, to, .. } => {
                     let term = match *instruction {
                         SetList { .. } => Word::list(pe.allocate(2)),
                         SetVect { length, .. } => pe.array(Kind::Vector, length as usize),
@@ -87,14 +123,23 @@ impl Interpreter {
                     registers.set(to, term);
                 }
                 EnqueueGoal {} => pe.enqueue(open(record)),
-                EnqueueWithPriority { priority } => pe.enqueue_with_priority(open(record), registers.integer(priority)),
-                EnqueueWithLowerPriority { amount } => pe.enqueue_with_lower_priority(open(record), registers.integer(amount)),
-                EnqueueToProcessor { node } => pe.enqueue_to_node(open(record), registers.integer(node)),
+                EnqueueWithPriority { priority } => {
+                    pe.enqueue_with_priority(open(record), registers.integer(priority))
+                }
+                EnqueueWithLowerPriority { amount } => {
+                    pe.enqueue_with_lower_priority(open(record), registers.integer(amount))
+                }
+                EnqueueToProcessor { node } => {
+                    pe.enqueue_to_node(open(record), registers.integer(node))
+                }
                 Execute { callee } => return Some(callee),
                 Proceed {} => break,
                 _ => {
                     let result = registers.compute(pe, instruction);
-                    debug_assert!(result.is_ok(), "the verifier lets a body divide only by constants");
+                    debug_assert!(
+                        result.is_ok(),
+                        "the verifier lets a body divide only by constants"
+                    );
                 }
             }
         }

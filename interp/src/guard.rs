@@ -40,7 +40,9 @@ impl Interpreter {
                 Some(Step::Next) => at + 1,
                 Some(Step::Jump(label)) => label.0 as usize,
                 Some(Step::End(verdict)) => return verdict,
-                None => self.alternatives.pop().expect("the verifier puts every test in a try_me_else"),
+                None => {
+                    self.alternatives.pop().expect("the verifier puts every test in a try_me_else")
+                }
             };
         }
     }
@@ -67,13 +69,24 @@ impl Interpreter {
         Some(Step::Next)
     }
 
-    fn give_or_wait(&mut self, pe: &mut Processor, to: Reg, result: Result<i64, Word>) -> Option<Step> {
+    fn give_or_wait(
+        &mut self,
+        pe: &mut Processor,
+        to: Reg,
+        result: Result<i64, Word>,
+    ) -> Option<Step> {
         self.give(to, Word::integer(result.map_err(|variable| pe.push_wait(variable)).ok()?))
     }
 
     /// `None` if the instruction fails or waits.
     #[inline]
-    fn guard_step(&mut self, pe: &mut Processor, instruction: &Instruction, at: usize, arity: usize) -> Option<Step> {
+    fn guard_step(
+        &mut self,
+        pe: &mut Processor,
+        instruction: &Instruction,
+        at: usize,
+        arity: usize,
+    ) -> Option<Step> {
         use kl1b::Instruction::*;
         let registers = &self.registers;
         match *instruction {
@@ -115,9 +128,14 @@ impl Interpreter {
 
             SwitchOnType { reg, ref cases } => {
                 let ty = self.wait(pe, reg, arity)?.type_of();
-                cases.iter().find(|(each, _)| Some(*each) == ty).map(|&(_, label)| Step::Jump(label))
+                cases
+                    .iter()
+                    .find(|(each, _)| Some(*each) == ty)
+                    .map(|&(_, label)| Step::Jump(label))
             }
-            BranchOnConst { reg, ref cases } => case(cases, self.wait(pe, reg, arity)?.bare(), |key| *key),
+            BranchOnConst { reg, ref cases } => {
+                case(cases, self.wait(pe, reg, arity)?.bare(), |key| *key)
+            }
             BranchOnFunctor { reg, ref cases } => {
                 let term = self.wait(pe, reg, arity).filter(|term| term.is_boxed())?;
                 case(cases, term.header(), Word::header_of)
@@ -130,9 +148,15 @@ impl Interpreter {
             Otherwise {} | Suspend {} => Some(Step::End(Verdict::NoClause)),
             Commit {} => Some(Step::End(Verdict::Commit(at + 1))),
 
-            IntegerTest { test, left, right } => require(test.holds(registers.integer(left), registers.integer(right))),
-            FloatTest { test, left, right } => require(test.holds(registers.float(left), registers.float(right))),
-            Differ { left, right } => require(registers.get(left).differs_from(registers.get(right))),
+            IntegerTest { test, left, right } => {
+                require(test.holds(registers.integer(left), registers.integer(right)))
+            }
+            FloatTest { test, left, right } => {
+                require(test.holds(registers.float(left), registers.float(right)))
+            }
+            Differ { left, right } => {
+                require(registers.get(left).differs_from(registers.get(right)))
+            }
             Compare { left, right, to } => {
                 let order = pe.compare(registers.get(left), registers.get(right));
                 self.give_or_wait(pe, to, order)
@@ -142,12 +166,22 @@ impl Interpreter {
                 self.give_or_wait(pe, to, hash)
             }
             Size { reg, to } => self.give(to, pe.size_of(registers.get(reg))),
-            CheckIndex { reg, index } => require(registers.index(index) < registers.get(reg).length()),
-            StringElement { string, index, to } => self.give(to, pe.string_element(registers.get(string), registers.index(index))),
-            VectorElement { vector, index, to } => self.give(to, pe.shared_element(registers.get(vector), registers.index(index))),
-            Argument { reg, index, to } => self.give(to, registers.get(reg).shared_argument(registers.integer(index))?),
+            CheckIndex { reg, index } => {
+                require(registers.index(index) < registers.get(reg).length())
+            }
+            StringElement { string, index, to } => {
+                self.give(to, pe.string_element(registers.get(string), registers.index(index)))
+            }
+            VectorElement { vector, index, to } => {
+                self.give(to, pe.shared_element(registers.get(vector), registers.index(index)))
+            }
+            Argument { reg, index, to } => {
+                self.give(to, registers.get(reg).shared_argument(registers.integer(index))?)
+            }
             FunctorName { reg, to } => self.give(to, pe.functor_name(registers.get(reg))),
-            FunctorArity { reg, to } => self.give(to, Word::integer(registers.get(reg).fields().len() as i64)),
+            FunctorArity { reg, to } => {
+                self.give(to, Word::integer(registers.get(reg).fields().len() as i64))
+            }
             CurrentPriority { to } => self.give(to, Word::integer(pe.priority())),
             Pack { like, ref elements, to } => {
                 let elements: Vec<Word> = elements.iter().map(|&reg| registers.get(reg)).collect();

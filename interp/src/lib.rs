@@ -39,7 +39,12 @@ impl Interpreter {
     }
 
     /// Reduces the goal in the registers, and gives the goal that its clause executes.
-    fn reduce(&mut self, pe: &mut Processor, procedure: ProcedureRef, code: &Code) -> Option<ProcedureRef> {
+    fn reduce(
+        &mut self,
+        pe: &mut Processor,
+        procedure: ProcedureRef,
+        code: &Code,
+    ) -> Option<ProcedureRef> {
         procedure.profile.count_goal();
         let verdict = self.guard(pe, code, procedure.arity);
         if let Verdict::Commit(start) = verdict {
@@ -65,7 +70,11 @@ impl Interpreter {
     fn run_goal(&mut self, pe: &mut Processor, mut procedure: ProcedureRef) {
         while let Some(next) = procedure.code().and_then(|code| self.reduce(pe, procedure, code)) {
             procedure = next;
-            if pe.slit_check_is_due() || pe.has_woken_goals() || next.code().is_none() || self.leaves(next) {
+            if pe.slit_check_is_due()
+                || pe.has_woken_goals()
+                || next.code().is_none()
+                || self.leaves(next)
+            {
                 let goal = self.save_goal(pe, next);
                 return pe.enqueue(goal);
             }

@@ -57,16 +57,27 @@ impl Registers {
 
     /// Executes one of the instructions that may stand in a guard or in a body.
     #[inline]
-    pub fn compute(&mut self, pe: &mut Processor, instruction: &Instruction) -> Result<(), DivisionByZero> {
+    pub fn compute(
+        &mut self,
+        pe: &mut Processor,
+        instruction: &Instruction,
+    ) -> Result<(), DivisionByZero> {
         let (to, word) = match *instruction {
             Instruction::PutConst { to, value } => (to, value),
-            Instruction::Integer { op, left, right, to } => {
-                (to, Word::integer(op.apply(self.integer(left), self.integer(right)).ok_or(DivisionByZero)?))
+            Instruction::Integer { op, left, right, to } => (
+                to,
+                Word::integer(
+                    op.apply(self.integer(left), self.integer(right)).ok_or(DivisionByZero)?,
+                ),
+            ),
+            Instruction::FloatBinary { op, left, right, to } => {
+                (to, pe.float(op.apply(self.float(left), self.float(right))))
             }
-            Instruction::FloatBinary { op, left, right, to } => (to, pe.float(op.apply(self.float(left), self.float(right)))),
             Instruction::FloatUnary { op, from, to } => (to, pe.float(op.apply(self.float(from)))),
             Instruction::IntegerToFloat { from, to } => (to, pe.float(self.integer(from) as f64)),
-            Instruction::FloatToInteger { from, to } => (to, Word::integer(float_to_integer(self.float(from)))),
+            Instruction::FloatToInteger { from, to } => {
+                (to, Word::integer(float_to_integer(self.float(from))))
+            }
             _ => unreachable!("the verifier keeps {} out of here", instruction.mnemonic()),
         };
         self.set(to, word);

@@ -67,7 +67,8 @@ impl Group<'_> {
 
 impl Callees for Group<'_> {
     fn mode(&self, callee: ProcedureRef, index: usize) -> Mode {
-        self.position(callee).map_or_else(|| self.outside.mode(callee, index), |member| self.modes[member][index])
+        self.position(callee)
+            .map_or_else(|| self.outside.mode(callee, index), |member| self.modes[member][index])
     }
 
     fn same_group(&self, one: ProcedureRef, other: ProcedureRef) -> bool {
@@ -130,7 +131,8 @@ impl Analysis {
             lifted.insert(procedure, predicate);
         }
         for component in petgraph::algo::kosaraju_scc(&graph) {
-            let members: Vec<Predicate> = component.iter().filter_map(|&node| lifted.remove(&graph[node])).collect();
+            let members: Vec<Predicate> =
+                component.iter().filter_map(|&node| lifted.remove(&graph[node])).collect();
             self.groups += 1;
             if members.is_empty() {
                 self.add_uncompiled(graph[component[0]]);
@@ -142,19 +144,28 @@ impl Analysis {
 
     fn add_uncompiled(&mut self, procedure: ProcedureRef) {
         let is_output = |index| procedure.native().is_some_and(|native| native.is_output(index));
-        let modes = (0..procedure.arity).map(|index| if is_output(index) { Mode::Value } else { Mode::Input }).collect();
+        let modes = (0..procedure.arity)
+            .map(|index| if is_output(index) { Mode::Value } else { Mode::Input })
+            .collect();
         self.procedures.insert(procedure, Analysed { predicate: None, modes, group: self.groups });
     }
 
     fn add_group(&mut self, mut members: Vec<Predicate>, passes: Passes) {
         if !passes.has(Pass::Direct) {
-            members.iter_mut().flat_map(|member| &mut member.clauses).for_each(direct::enqueue_instead);
+            members
+                .iter_mut()
+                .flat_map(|member| &mut member.clauses)
+                .for_each(direct::enqueue_instead);
         }
         let mut group = Group {
             members: members.iter().collect(),
             modes: members.iter().map(|member| vec![Mode::Input; member.arity()]).collect(),
             outside: self,
-            positions: members.iter().enumerate().map(|(index, member)| (member.procedure, index)).collect(),
+            positions: members
+                .iter()
+                .enumerate()
+                .map(|(index, member)| (member.procedure, index))
+                .collect(),
         };
         if passes.has(Pass::Direct) {
             direct::infer_outputs(&mut group);
@@ -165,7 +176,10 @@ impl Analysis {
         let modes = group.modes;
         for (predicate, modes) in members.into_iter().zip(modes) {
             let procedure = predicate.procedure;
-            self.procedures.insert(procedure, Analysed { predicate: Some(predicate), modes: modes.into(), group: self.groups });
+            self.procedures.insert(
+                procedure,
+                Analysed { predicate: Some(predicate), modes: modes.into(), group: self.groups },
+            );
         }
     }
 }

@@ -5,10 +5,10 @@
 use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering;
 
+use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::UserFuncName;
 use cranelift_codegen::settings::{self, Configurable};
-use cranelift_codegen::Context;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, ModuleReloc, default_libcall_names};
@@ -48,12 +48,17 @@ impl Compiler {
         ] {
             flags.set(name, value).map_err(failure)?;
         }
-        let isa = cranelift_native::builder().map_err(failure)?.finish(settings::Flags::new(flags)).map_err(failure)?;
+        let isa = cranelift_native::builder()
+            .map_err(failure)?
+            .finish(settings::Flags::new(flags))
+            .map_err(failure)?;
         if isa.triple().pointer_width() != Ok(PointerWidth::U64) {
             return Err(failure("the host is not a 64-bit machine"));
         }
         let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
-        builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(ARENA_BYTES).map_err(failure)?));
+        builder.memory_provider(Box::new(
+            ArenaMemoryProvider::new_with_size(ARENA_BYTES).map_err(failure)?,
+        ));
         Ok(Self {
             options,
             analysis: Analysis::default(),
@@ -69,7 +74,8 @@ impl Compiler {
             Some(_) => Target::NativeEntry,
             None => {
                 self.analysis.add(procedure, self.options.passes);
-                self.links.require(&Target::Predicate(procedure, self.analysis.modes(procedure).clone()));
+                self.links
+                    .require(&Target::Predicate(procedure, self.analysis.modes(procedure).clone()));
                 Target::Entry(procedure)
             }
         };
@@ -106,9 +112,15 @@ impl Compiler {
     fn define(&mut self, target: &Target, id: FuncId) -> Result<(), Error> {
         self.generate(target, id);
         self.translate()?;
-        let Some(code) = self.context.compiled_code() else { return Err(failure("Cranelift gave no code")) };
+        let Some(code) = self.context.compiled_code() else {
+            return Err(failure("Cranelift gave no code"));
+        };
         if let Target::Predicate(procedure, _) = *target {
-            if code.buffer.frame_layout().is_some_and(|frame| frame.frame_to_fp_offset as usize > MAX_FRAME_BYTES) {
+            if code
+                .buffer
+                .frame_layout()
+                .is_some_and(|frame| frame.frame_to_fp_offset as usize > MAX_FRAME_BYTES)
+            {
                 self.analysis.leave_to_interpreter(procedure);
                 return self.define(target, id);
             }
@@ -117,13 +129,25 @@ impl Compiler {
                 procedure.profile.lose_patience_beyond(crate::ENTRY_PATIENCE);
             }
         }
-        let relocations: Vec<ModuleReloc> = code.buffer.relocs().iter().map(|each| ModuleReloc::from_mach_reloc(each, &self.context.func, id)).collect();
+        let relocations: Vec<ModuleReloc> = code
+            .buffer
+            .relocs()
+            .iter()
+            .map(|each| ModuleReloc::from_mach_reloc(each, &self.context.func, id))
+            .collect();
         let alignment = u64::from(code.buffer.alignment).max(32);
-        self.links.module.define_function_bytes(id, alignment, code.code_buffer(), &relocations).map_err(failure)
+        self.links
+            .module
+            .define_function_bytes(id, alignment, code.code_buffer(), &relocations)
+            .map_err(failure)
     }
 
     /// The text of a procedure's function, or `None` if it is too large to compile.
-    pub fn list(&mut self, procedure: ProcedureRef, listing: Listing) -> Result<Option<String>, Error> {
+    pub fn list(
+        &mut self,
+        procedure: ProcedureRef,
+        listing: Listing,
+    ) -> Result<Option<String>, Error> {
         self.analysis.add(procedure, self.options.passes);
         if self.analysis.predicate(procedure).is_none() {
             return Ok(None);
@@ -135,13 +159,20 @@ impl Compiler {
         if listing == Listing::Assembly {
             self.context.set_disasm(true);
             self.translate()?;
-            text = self.context.compiled_code().and_then(|code| code.vcode.clone()).unwrap_or_default();
+            text = self
+                .context
+                .compiled_code()
+                .and_then(|code| code.vcode.clone())
+                .unwrap_or_default();
         }
         // Cranelift knows callees by number only.
         for (reference, name) in self.context.func.params.user_named_funcs().iter().rev() {
-            let callee = self.links.module.declarations().get_function_decl(FuncId::from_u32(name.index));
+            let callee =
+                self.links.module.declarations().get_function_decl(FuncId::from_u32(name.index));
             let callee = callee.name.as_deref().unwrap_or_default();
-            text = text.replace(&format!("User({reference})"), callee).replace(&format!("colocated {name}("), &format!("colocated {name} <{callee}> ("));
+            text = text
+                .replace(&format!("User({reference})"), callee)
+                .replace(&format!("colocated {name}("), &format!("colocated {name} <{callee}> ("));
         }
         Ok(Some(text))
     }

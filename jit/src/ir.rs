@@ -83,7 +83,9 @@ impl Pattern {
         match self {
             Self::Bound | Self::Atomic => None,
             Self::Type(ty) => Some(ty),
-            Self::Constant(word) => Some(if word.is(Kind::Atom) { Type::Atom } else { Type::Integer }),
+            Self::Constant(word) => {
+                Some(if word.is(Kind::Atom) { Type::Atom } else { Type::Integer })
+            }
             Self::Shape(Shape::List) => Some(Type::List),
             Self::Shape(Shape::Functor(_)) => Some(Type::Functor),
             Self::Shape(Shape::Vector(_)) => Some(Type::Vector),
@@ -108,7 +110,11 @@ impl Pattern {
     /// The narrowest pattern that both imply.
     pub fn common(self, other: Self) -> Self {
         let wider = [Some(self), self.ty().map(Self::of_type), Some(Self::Atomic)];
-        wider.into_iter().flatten().find(|&each| self.implies(each) && other.implies(each)).unwrap_or(Self::Bound)
+        wider
+            .into_iter()
+            .flatten()
+            .find(|&each| self.implies(each) && other.implies(each))
+            .unwrap_or(Self::Bound)
     }
 }
 
@@ -117,13 +123,19 @@ impl Pattern {
 pub(crate) enum Def {
     Parameter,
     /// An element of a structure that the guard has matched. It is loaded when it is needed.
-    Field { parent: Var, index: u32 },
+    Field {
+        parent: Var,
+        index: u32,
+    },
     Literal(Word),
     /// The result of a [`Compute`], a guard built-in or an update.
     Result,
     /// A new logic variable.
     Fresh,
-    Build { shape: Shape, elements: Vec<Var> },
+    Build {
+        shape: Shape,
+        elements: Vec<Var>,
+    },
 }
 
 /// Arithmetic and other operations on terms of known type.
@@ -194,7 +206,8 @@ impl Node {
 
     /// Whether it commits to some clause that is `wanted`.
     pub fn reaches(&self, wanted: &impl Fn(usize) -> bool) -> bool {
-        matches!(self.end, End::Commit(clause) if wanted(clause)) || self.children().any(|child| child.reaches(wanted))
+        matches!(self.end, End::Commit(clause) if wanted(clause))
+            || self.children().any(|child| child.reaches(wanted))
     }
 
     /// Whether it commits to no clause without matching `var` against a pattern that is `hopeless`.
@@ -236,10 +249,24 @@ pub(crate) struct Call {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Step {
-    Update { array: Var, index: Var, element: Var, old: Var, to: Var },
-    Unify { left: Var, right: Var, line: u32 },
+    Update {
+        array: Var,
+        index: Var,
+        element: Var,
+        old: Var,
+        to: Var,
+    },
+    Unify {
+        left: Var,
+        right: Var,
+        line: u32,
+    },
     /// A goal that becomes a record. `how` is one of the ABI's placements.
-    Place { call: Call, how: u64, operand: Option<Var> },
+    Place {
+        call: Call,
+        how: u64,
+        operand: Option<Var>,
+    },
     Call(Call),
 }
 
@@ -265,7 +292,9 @@ pub(crate) struct Clause {
 
 impl Clause {
     pub fn calls(&self) -> impl DoubleEndedIterator<Item = &Call> {
-        self.steps.iter().filter_map(|step| if let Step::Call(call) = step { Some(call) } else { None })
+        self.steps
+            .iter()
+            .filter_map(|step| if let Step::Call(call) = step { Some(call) } else { None })
     }
 }
 

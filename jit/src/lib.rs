@@ -90,7 +90,8 @@ impl CodeCache {
         }
         let result = match &mut progress.compiler {
             Some(compiler) => compiler.compile_entry(procedure),
-            none => Compiler::new(self.options).and_then(|compiler| none.insert(compiler).compile_entry(procedure)),
+            none => Compiler::new(self.options)
+                .and_then(|compiler| none.insert(compiler).compile_entry(procedure)),
         };
         progress.time += started.elapsed();
         result.map_err(|error| progress.error = Some(error)).ok()
@@ -104,7 +105,11 @@ impl Drop for CodeCache {
 }
 
 /// The code of each procedure as text, or `None` for one that is too large to compile.
-pub fn list(procedures: &[ProcedureRef], options: Options, listing: Listing) -> Result<Vec<Option<String>>, Error> {
+pub fn list(
+    procedures: &[ProcedureRef],
+    options: Options,
+    listing: Listing,
+) -> Result<Vec<Option<String>>, Error> {
     let mut compiler = Compiler::new(options)?;
     procedures.iter().map(|&procedure| compiler.list(procedure, listing)).collect()
 }
@@ -127,7 +132,11 @@ impl Jit {
         if has_entry() && self.ready.is_some() {
             return true;
         }
-        let is_worth_it = if procedure.native().is_some() { self.ready.is_some() } else { procedure.profile.is_hot() };
+        let is_worth_it = if procedure.native().is_some() {
+            self.ready.is_some()
+        } else {
+            procedure.profile.is_hot()
+        };
         if !is_worth_it {
             return false;
         }

@@ -7,7 +7,9 @@ use kl1b::Instruction::*;
 use kl1b::{Label, Operand, Reg};
 use rustc_hash::FxHashMap;
 
-use crate::ir::{Call, Clause, Compute, Def, End, Node, Operation, Pattern, Predicate, Shape, Step, Test, Var};
+use crate::ir::{
+    Call, Clause, Compute, Def, End, Node, Operation, Pattern, Predicate, Shape, Step, Test, Var,
+};
 
 // Beyond these a predicate is left to the interpreter: Cranelift's time grows faster than the
 // code, and the code generator recurses on guards and on nested structures.
@@ -30,7 +32,9 @@ pub(crate) fn lift(procedure: ProcedureRef) -> Option<Predicate> {
         defs: vec![Def::Parameter; procedure.arity],
         shared_defs: FxHashMap::default(),
         results: FxHashMap::default(),
-        registers: (0..procedure.arity).map(|index| (Reg(index as u32), Var::parameter(index))).collect(),
+        registers: (0..procedure.arity)
+            .map(|index| (Reg(index as u32), Var::parameter(index)))
+            .collect(),
         clauses: Vec::new(),
         inspected: vec![false; procedure.arity],
         reads: Vec::new(),
@@ -39,8 +43,15 @@ pub(crate) fn lift(procedure: ProcedureRef) -> Option<Predicate> {
     let guard = lifter.node(0, 0)?;
     let Lifter { defs, clauses, inspected, marks_arguments, .. } = lifter;
     let is_builtin = code.builtin.is_some();
-    (most_waits(&guard) <= MAX_WAITS)
-        .then_some(Predicate { procedure, is_builtin, defs, guard, clauses, inspected, marks_arguments })
+    (most_waits(&guard) <= MAX_WAITS).then_some(Predicate {
+        procedure,
+        is_builtin,
+        defs,
+        guard,
+        clauses,
+        inspected,
+        marks_arguments,
+    })
 }
 
 /// A bound on the variables that one attempt pushes on the suspension stack.
@@ -143,15 +154,29 @@ impl Lifter<'_> {
         let end = loop {
             match &self.code.instructions[at] {
                 Commit {} => break End::Commit(self.clause(at + 1)?),
-                TryMeElse { .. } | Otherwise {} | Suspend {} => break End::Choice(self.alternatives(at, depth)?),
+                TryMeElse { .. } | Otherwise {} | Suspend {} => {
+                    break End::Choice(self.alternatives(at, depth)?);
+                }
                 SwitchOnType { reg, cases } => {
-                    break self.switch(*reg, cases.iter().map(|&(ty, label)| (Pattern::of_type(ty), label)), depth)?;
+                    break self.switch(
+                        *reg,
+                        cases.iter().map(|&(ty, label)| (Pattern::of_type(ty), label)),
+                        depth,
+                    )?;
                 }
                 BranchOnConst { reg, cases } => {
-                    break self.switch(*reg, cases.iter().map(|&(key, label)| (Pattern::Constant(key), label)), depth)?;
+                    break self.switch(
+                        *reg,
+                        cases.iter().map(|&(key, label)| (Pattern::Constant(key), label)),
+                        depth,
+                    )?;
                 }
                 BranchOnFunctor { reg, cases } => {
-                    break self.switch(*reg, cases.iter().map(|(key, label)| (functor(key), *label)), depth)?;
+                    break self.switch(
+                        *reg,
+                        cases.iter().map(|(key, label)| (functor(key), *label)),
+                        depth,
+                    )?;
                 }
                 _ => tests.extend(self.test(at)),
             }
@@ -183,7 +208,12 @@ impl Lifter<'_> {
     }
 
     /// A case that only goes on to narrow the same term becomes the narrower cases.
-    fn switch(&mut self, reg: Reg, cases: impl Iterator<Item = (Pattern, Label)>, depth: usize) -> Option<End> {
+    fn switch(
+        &mut self,
+        reg: Reg,
+        cases: impl Iterator<Item = (Pattern, Label)>,
+        depth: usize,
+    ) -> Option<End> {
         let var = self.inspect(reg);
         let mut cases: Vec<_> = cases.collect();
         cases.sort_by_key(|&(_, label)| label);
@@ -191,11 +221,15 @@ impl Lifter<'_> {
         for (pattern, label) in cases {
             let mut node = self.node(label.0 as usize, depth + 1)?;
             match (node.tests.first(), &mut node.end) {
-                (Some(&Test::Match(tested, narrower)), _) if tested == var && narrower.implies(pattern) => {
+                (Some(&Test::Match(tested, narrower)), _)
+                    if tested == var && narrower.implies(pattern) =>
+                {
                     node.tests.remove(0);
                     lifted.push((narrower, node));
                 }
-                (None, End::Switch(tested, inner)) if *tested == var && inner.iter().all(|(each, _)| each.implies(pattern)) => {
+                (None, End::Switch(tested, inner))
+                    if *tested == var && inner.iter().all(|(each, _)| each.implies(pattern)) =>
+                {
                     lifted.append(inner);
                 }
                 _ => lifted.push((pattern, node)),
@@ -211,20 +245,34 @@ impl Lifter<'_> {
             WaitAtomic { reg } => Test::Match(self.inspect(reg), Pattern::Atomic),
             WaitConst { reg, value } => Test::Match(self.inspect(reg), Pattern::Constant(value)),
             WaitList { reg } => Test::Match(self.inspect(reg), Pattern::Shape(Shape::List)),
-            WaitVect { reg, length } => Test::Match(self.inspect(reg), Pattern::Shape(Shape::Vector(length))),
+            WaitVect { reg, length } => {
+                Test::Match(self.inspect(reg), Pattern::Shape(Shape::Vector(length)))
+            }
             WaitFunctor { reg, functor: ref key } => Test::Match(self.inspect(reg), functor(key)),
             WaitValue { left, right } => Test::Equal(self.inspect(left), self.inspect(right)),
             ReadCar { list, to } => return self.no_test(|lifter| lifter.read_field(list, 0, to)),
             ReadCdr { list, to } => return self.no_test(|lifter| lifter.read_field(list, 1, to)),
-            ReadElement { structure, index, to } => return self.no_test(|lifter| lifter.read_field(structure, index, to)),
-            IntegerTest { test, left, right } => Test::Integers(test, self.operand(left), self.operand(right)),
-            FloatTest { test, left, right } => Test::Floats(test, self.inspect(left), self.inspect(right)),
-            Differ { left, right } => Test::Differ(self.inspect(left), self.inspect(right)),
-            CheckIndex { reg, index } => Test::CheckIndex { array: self.inspect(reg), index: self.operand(index) },
-            Compare { left, right, to } => {
-                Test::Compare { left: self.inspect(left), right: self.inspect(right), to: self.assign_new(to, Def::Result) }
+            ReadElement { structure, index, to } => {
+                return self.no_test(|lifter| lifter.read_field(structure, index, to));
             }
-            Hash { reg, to } => Test::Hash { term: self.inspect(reg), to: self.assign_new(to, Def::Result) },
+            IntegerTest { test, left, right } => {
+                Test::Integers(test, self.operand(left), self.operand(right))
+            }
+            FloatTest { test, left, right } => {
+                Test::Floats(test, self.inspect(left), self.inspect(right))
+            }
+            Differ { left, right } => Test::Differ(self.inspect(left), self.inspect(right)),
+            CheckIndex { reg, index } => {
+                Test::CheckIndex { array: self.inspect(reg), index: self.operand(index) }
+            }
+            Compare { left, right, to } => Test::Compare {
+                left: self.inspect(left),
+                right: self.inspect(right),
+                to: self.assign_new(to, Def::Result),
+            },
+            Hash { reg, to } => {
+                Test::Hash { term: self.inspect(reg), to: self.assign_new(to, Def::Result) }
+            }
             VectorElement { vector, index, to } => Test::VectorElement {
                 vector: self.read(vector, Read::ByIndex),
                 index: self.operand(index),
@@ -235,7 +283,10 @@ impl Lifter<'_> {
                 index: self.operand(index),
                 to: self.assign_new(to, Def::Result),
             },
-            FunctorName { reg, to } => Test::FunctorName { term: self.read(reg, Read::ByIndex), to: self.assign_new(to, Def::Result) },
+            FunctorName { reg, to } => Test::FunctorName {
+                term: self.read(reg, Read::ByIndex),
+                to: self.assign_new(to, Def::Result),
+            },
             Pack { like, ref elements, to } => {
                 let elements = elements.iter().map(|&reg| self.inspect(reg)).collect();
                 Test::Pack { like, elements, to: self.assign_new(to, Def::Result) }
@@ -258,18 +309,25 @@ impl Lifter<'_> {
                 self.assign(to, literal);
                 return None;
             }
-            Integer { op, left, right, to } => (Operation::Integer(op, self.operand(left), self.operand(right)), to),
-            FloatBinary { op, left, right, to } => (Operation::FloatBinary(op, self.inspect(left), self.inspect(right)), to),
+            Integer { op, left, right, to } => {
+                (Operation::Integer(op, self.operand(left), self.operand(right)), to)
+            }
+            FloatBinary { op, left, right, to } => {
+                (Operation::FloatBinary(op, self.inspect(left), self.inspect(right)), to)
+            }
             FloatUnary { op, from, to } => (Operation::FloatUnary(op, self.inspect(from)), to),
             IntegerToFloat { from, to } => (Operation::IntegerToFloat(self.operand(from)), to),
             FloatToInteger { from, to } => (Operation::FloatToInteger(self.inspect(from)), to),
             Size { reg, to } => (Operation::Size(self.inspect(reg)), to),
-            StringElement { string, index, to } => (Operation::StringElement(self.inspect(string), self.operand(index)), to),
+            StringElement { string, index, to } => {
+                (Operation::StringElement(self.inspect(string), self.operand(index)), to)
+            }
             FunctorArity { reg, to } => (Operation::FunctorArity(self.inspect(reg)), to),
             CurrentPriority { to } => (Operation::CurrentPriority, to),
             _ => unreachable!("the verifier keeps {} out of here", instruction.mnemonic()),
         };
-        let result = self.results.get(&operation).copied().unwrap_or_else(|| self.define(Def::Result));
+        let result =
+            self.results.get(&operation).copied().unwrap_or_else(|| self.define(Def::Result));
         self.results.insert(operation, result);
         Some(Compute { operation, to: self.assign(to, result), line: self.code.lines[at] })
     }
@@ -298,21 +356,35 @@ impl Lifter<'_> {
                 return None;
             }
             let mut place = |lifter: &mut Self, open: &mut Option<Call>, how, operand| {
-                placed.extend(open.take().map(|call| Step::Place { call, how, operand: Some(lifter.operand(operand)) }));
+                placed.extend(open.take().map(|call| Step::Place {
+                    call,
+                    how,
+                    operand: Some(lifter.operand(operand)),
+                }));
             };
             match *instruction {
                 GetValue { left, right }
                 | GetListValue { left, right }
                 | GetVectValue { left, right }
-                | GetFunctorValue { left, right } => unifications.push(Step::Unify { left: self.get(left), right: self.get(right), line }),
-                GetConst { left, value } => unifications.push(Step::Unify { left: self.get(left), right: self.literal(value), line }),
-                UpdateVector { vector, index, element, old, to } => clause.steps.push(Step::Update {
-                    array: self.inspect(vector),
-                    index: self.operand(index),
-                    element: self.inspect(element),
-                    old: self.assign_new(old, Def::Result),
-                    to: self.assign_new(to, Def::Result),
+                | GetFunctorValue { left, right } => unifications.push(Step::Unify {
+                    left: self.get(left),
+                    right: self.get(right),
+                    line,
                 }),
+                GetConst { left, value } => unifications.push(Step::Unify {
+                    left: self.get(left),
+                    right: self.literal(value),
+                    line,
+                }),
+                UpdateVector { vector, index, element, old, to } => {
+                    clause.steps.push(Step::Update {
+                        array: self.inspect(vector),
+                        index: self.operand(index),
+                        element: self.inspect(element),
+                        old: self.assign_new(old, Def::Result),
+                        to: self.assign_new(to, Def::Result),
+                    })
+                }
                 UpdateString { string, index, element, to } => clause.steps.push(Step::Update {
                     array: self.inspect(string),
                     index: self.operand(index),
@@ -320,13 +392,20 @@ impl Lifter<'_> {
                     old: self.define(Def::Result),
                     to: self.assign_new(to, Def::Result),
                 }),
-                CreateGoal { callee } => open = Some(Call { callee, arguments: vec![Var(u32::MAX); callee.arity], line }),
+                CreateGoal { callee } => {
+                    open = Some(Call { callee, arguments: vec![Var(u32::MAX); callee.arity], line })
+                }
                 EnqueueGoal {} => calls.extend(open.take()),
-                EnqueueWithPriority { priority } => place(self, &mut open, placement::PRIORITY, priority),
-                EnqueueWithLowerPriority { amount } => place(self, &mut open, placement::LOWER_PRIORITY, amount),
+                EnqueueWithPriority { priority } => {
+                    place(self, &mut open, placement::PRIORITY, priority)
+                }
+                EnqueueWithLowerPriority { amount } => {
+                    place(self, &mut open, placement::LOWER_PRIORITY, amount)
+                }
                 EnqueueToProcessor { node } => place(self, &mut open, placement::NODE, node),
                 Execute { callee } => {
-                    let arguments = (0..callee.arity as u32).map(|index| self.get(Reg(index))).collect();
+                    let arguments =
+                        (0..callee.arity as u32).map(|index| self.get(Reg(index))).collect();
                     calls.push(Call { callee, arguments, line });
                     break;
                 }
@@ -334,7 +413,9 @@ impl Lifter<'_> {
                 _ => clause.computes.extend(self.prepare(at, &mut open)),
             }
         }
-        clause.steps.extend(unifications.into_iter().chain(placed).chain(calls.into_iter().rev().map(Step::Call)));
+        clause.steps.extend(
+            unifications.into_iter().chain(placed).chain(calls.into_iter().rev().map(Step::Call)),
+        );
         self.registers = guard_registers;
         self.clauses.push(clause);
         Some(self.clauses.len() - 1)
@@ -342,9 +423,15 @@ impl Lifter<'_> {
 
     /// Argument preparation and arithmetic.
     fn prepare(&mut self, at: usize, open: &mut Option<Call>) -> Option<Compute> {
-        let mut set = |index: u32, var: Var| open.iter_mut().for_each(|call| call.arguments[index as usize] = var);
+        let mut set = |index: u32, var: Var| {
+            open.iter_mut().for_each(|call| call.arguments[index as usize] = var)
+        };
         match self.code.instructions[at] {
-            Mark { .. } | CollectValue { .. } | CollectList { .. } | CollectVect { .. } | CollectFunctor { .. } => {}
+            Mark { .. }
+            | CollectValue { .. }
+            | CollectList { .. }
+            | CollectVect { .. }
+            | CollectFunctor { .. } => {}
             PutVariable { first, second } => {
                 let variable = self.assign_new(first, Def::Fresh);
                 self.assign(second, variable);
@@ -353,22 +440,36 @@ impl Lifter<'_> {
             PutValue { from, to } => _ = self.assign(to, self.get(from)),
             PutList { to } => _ = self.build(to, Shape::List),
             PutVect { to, length } => _ = self.build(to, Shape::Vector(length)),
-            PutFunctor { to, ref functor } => _ = self.build(to, Shape::Functor(Word::header_of(functor))),
-            WriteCarVariable { list, to } => self.write(list, 0, |lifter| lifter.assign_new(to, Def::Fresh)),
-            WriteCdrVariable { list, to } => self.write(list, 1, |lifter| lifter.assign_new(to, Def::Fresh)),
-            WriteElementVariable { structure, index, to } => self.write(structure, index, |lifter| lifter.assign_new(to, Def::Fresh)),
+            PutFunctor { to, ref functor } => {
+                _ = self.build(to, Shape::Functor(Word::header_of(functor)))
+            }
+            WriteCarVariable { list, to } => {
+                self.write(list, 0, |lifter| lifter.assign_new(to, Def::Fresh))
+            }
+            WriteCdrVariable { list, to } => {
+                self.write(list, 1, |lifter| lifter.assign_new(to, Def::Fresh))
+            }
+            WriteElementVariable { structure, index, to } => {
+                self.write(structure, index, |lifter| lifter.assign_new(to, Def::Fresh))
+            }
             WriteCarValue { list, from } => self.write(list, 0, |lifter| lifter.get(from)),
             WriteCdrValue { list, from } => self.write(list, 1, |lifter| lifter.get(from)),
-            WriteElementValue { structure, index, from } => self.write(structure, index, |lifter| lifter.get(from)),
+            WriteElementValue { structure, index, from } => {
+                self.write(structure, index, |lifter| lifter.get(from))
+            }
             WriteCarConst { list, value } => self.write(list, 0, |lifter| lifter.literal(value)),
             WriteCdrConst { list, value } => self.write(list, 1, |lifter| lifter.literal(value)),
-            WriteElementConst { structure, index, value } => self.write(structure, index, |lifter| lifter.literal(value)),
+            WriteElementConst { structure, index, value } => {
+                self.write(structure, index, |lifter| lifter.literal(value))
+            }
             SetVariable { index, to } => set(index, self.assign_new(to, Def::Fresh)),
             SetValue { index, from } => set(index, self.get(from)),
             SetConst { index, value } => set(index, self.literal(value)),
             SetList { index, to } => set(index, self.build(to, Shape::List)),
             SetVect { index, length, to } => set(index, self.build(to, Shape::Vector(length))),
-            SetFunctor { index, ref functor, to } => set(index, self.build(to, Shape::Functor(Word::header_of(functor)))),
+            SetFunctor { index, ref functor, to } => {
+                set(index, self.build(to, Shape::Functor(Word::header_of(functor))))
+            }
             _ => return self.compute(at),
         }
         None

@@ -84,7 +84,13 @@ pub(crate) struct Links {
 
 impl Links {
     pub fn new(module: JITModule) -> Self {
-        Self { module, functions: FxHashMap::default(), pending: Vec::new(), open_slots: FxHashMap::default(), filled_slots: Vec::new() }
+        Self {
+            module,
+            functions: FxHashMap::default(),
+            pending: Vec::new(),
+            open_slots: FxHashMap::default(),
+            filled_slots: Vec::new(),
+        }
     }
 
     pub fn target_config(&self) -> TargetFrontendConfig {
@@ -116,7 +122,10 @@ impl Links {
         while self.module.get_name(&name).is_some() {
             name.push('\'');
         }
-        let id = self.module.declare_function(&name, Linkage::Local, &self.signature(target)).expect("the name is new");
+        let id = self
+            .module
+            .declare_function(&name, Linkage::Local, &self.signature(target))
+            .expect("the name is new");
         self.functions.insert(target.clone(), id);
         self.pending.push((target.clone(), id));
         id
@@ -128,11 +137,14 @@ impl Links {
     }
 
     pub fn callee(&mut self, procedure: ProcedureRef, modes: &Arc<[Mode]>) -> Callee {
-        if specialise::is_warm(procedure) || self.functions.contains_key(&Target::Predicate(procedure, modes.clone())) {
+        if specialise::is_warm(procedure)
+            || self.functions.contains_key(&Target::Predicate(procedure, modes.clone()))
+        {
             return Callee::Compiled;
         }
         self.require(&Target::Uncompiled(modes.clone()));
-        let (_, slot) = self.open_slots.entry(procedure).or_insert_with(|| (modes.clone(), Arc::default()));
+        let (_, slot) =
+            self.open_slots.entry(procedure).or_insert_with(|| (modes.clone(), Arc::default()));
         Callee::Slot(slot.as_ptr() as u64)
     }
 
@@ -146,7 +158,10 @@ impl Links {
         for (procedure, (modes, slot)) in std::mem::take(&mut self.open_slots) {
             let code = self.address(&Target::Predicate(procedure, modes.clone()));
             let stand_in = || self.address(&Target::Uncompiled(modes.clone()));
-            slot.store(code.or_else(stand_in).expect("a slot's stand-in is compiled with it"), Ordering::Release);
+            slot.store(
+                code.or_else(stand_in).expect("a slot's stand-in is compiled with it"),
+                Ordering::Release,
+            );
             if code.is_some() {
                 self.filled_slots.push(slot);
             } else {

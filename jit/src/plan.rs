@@ -34,7 +34,12 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub fn new(predicate: &Predicate, clause: &Clause, modes: &[Mode], callees: &impl Callees) -> Self {
+    pub fn new(
+        predicate: &Predicate,
+        clause: &Clause,
+        modes: &[Mode],
+        callees: &impl Callees,
+    ) -> Self {
         let mut plan = Self {
             steps: Vec::new(),
             results: Vec::new(),
@@ -44,7 +49,10 @@ impl Plan {
             outputs: modes.iter().map(|mode| mode.is_output()).collect(),
         };
         let mut steps = plan.substitute(predicate, clause);
-        plan.results = (0..modes.len()).filter(|&index| plan.outputs[index]).map(|index| (index, plan.resolve(Var::parameter(index)))).collect();
+        plan.results = (0..modes.len())
+            .filter(|&index| plan.outputs[index])
+            .map(|index| (index, plan.resolve(Var::parameter(index))))
+            .collect();
         let mut roots: Vec<Var> = plan.results.iter().map(|&(_, term)| term).collect();
         for operand in steps.iter_mut().flat_map(Step::operands) {
             *operand = plan.resolve(*operand);
@@ -67,14 +75,25 @@ impl Plan {
     }
 
     /// The elements of a structure that the clause builds; none for any other term.
-    pub fn elements<'a>(&'a self, predicate: &'a Predicate, var: Var) -> impl Iterator<Item = Var> + 'a {
-        let elements = if let Def::Build { elements, .. } = predicate.def(var) { &elements[..] } else { &[] };
+    pub fn elements<'a>(
+        &'a self,
+        predicate: &'a Predicate,
+        var: Var,
+    ) -> impl Iterator<Item = Var> + 'a {
+        let elements =
+            if let Def::Build { elements, .. } = predicate.def(var) { &elements[..] } else { &[] };
         elements.iter().map(|&element| self.resolve(element))
     }
 
     /// The structures that the clause builds, in a fixed order.
     pub fn builds(&self, predicate: &Predicate) -> impl Iterator<Item = (Var, Shape)> + use<> {
-        let shape = |&var: &Var| if let Def::Build { shape, .. } = predicate.def(var) { Some((var, *shape)) } else { None };
+        let shape = |&var: &Var| {
+            if let Def::Build { shape, .. } = predicate.def(var) {
+                Some((var, *shape))
+            } else {
+                None
+            }
+        };
         let mut builds: Vec<_> = self.uses.keys().filter_map(shape).collect();
         builds.sort_by_key(|&(var, _)| var);
         builds.into_iter()
@@ -107,9 +126,13 @@ impl Plan {
                 Step::Unify { left, right, .. } => {
                     let (left, right) = (self.resolve(left), self.resolve(right));
                     let can_replace = |&(var, term): &(Var, Var)| {
-                        self.is_fresh(predicate, var) && !stored.contains(&var) && !self.within(predicate, &[term]).contains(&var)
+                        self.is_fresh(predicate, var)
+                            && !stored.contains(&var)
+                            && !self.within(predicate, &[term]).contains(&var)
                     };
-                    if let Some((var, term)) = [(left, right), (right, left)].into_iter().find(can_replace) {
+                    if let Some((var, term)) =
+                        [(left, right), (right, left)].into_iter().find(can_replace)
+                    {
                         self.aliases.insert(var, term);
                         continue;
                     } else if left == right {
@@ -141,14 +164,16 @@ impl Plan {
         };
         // The last call stays last if it closes a loop.
         let last = steps.len().saturating_sub(1);
-        let awaitable = |index: usize, call: &Call| index < last || !callees.same_group(predicate.procedure, call.callee);
+        let awaitable = |index: usize, call: &Call| {
+            index < last || !callees.same_group(predicate.procedure, call.callee)
+        };
         let position = |index: usize| {
             let Step::Unify { left, right, .. } = steps[index] else { return (index, 0) };
             let parts = self.within(predicate, &[left, right]);
             let produces = |&later: &usize| match &steps[later] {
-                Step::Call(call) if awaitable(later, call) => {
-                    outputs_of(call).iter().any(|(_, var)| self.is_fresh(predicate, *var) && parts.contains(var))
-                }
+                Step::Call(call) if awaitable(later, call) => outputs_of(call)
+                    .iter()
+                    .any(|(_, var)| self.is_fresh(predicate, *var) && parts.contains(var)),
                 _ => false,
             };
             (index..steps.len()).rev().find(produces).map_or((index, 0), |producer| (producer, 1))
@@ -160,7 +185,9 @@ impl Plan {
         let Some((Step::Call(call), earlier)) = self.steps.split_last() else { return };
         let mut existing = FxHashSet::default();
         for mut step in earlier.iter().cloned() {
-            step.operands().into_iter().for_each(|&mut operand| self.gather(predicate, operand, &mut existing));
+            step.operands()
+                .into_iter()
+                .for_each(|&mut operand| self.gather(predicate, operand, &mut existing));
         }
         let outputs = outputs_of(call);
         for (index, &argument) in call.arguments.iter().enumerate() {
@@ -171,7 +198,9 @@ impl Plan {
         let destination = |var: Var| {
             let is_open = self.is_fresh(predicate, var) && !existing.contains(&var);
             let own = self.results.iter().find(|&&(_, term)| term == var);
-            let within_outputs = outputs.iter().filter(|&&(_, other)| self.within(predicate, &[other]).contains(&var));
+            let within_outputs = outputs
+                .iter()
+                .filter(|&&(_, other)| self.within(predicate, &[other]).contains(&var));
             match (self.uses[&var], own) {
                 _ if !is_open || within_outputs.count() > 1 => Destination::Unified,
                 (1, _) => Destination::Nowhere,

@@ -16,7 +16,8 @@ const CALL_BYTES: usize = 1 << 10;
 const DEPTH_BYTES: usize = 1 << 20;
 /// For the runtime's entry points, none of which recurses on a term.
 const RUNTIME_BYTES: usize = 1 << 20;
-const STACK_BYTES: usize = DEPTH_BYTES + SLICE as usize * (MAX_FRAME_BYTES + CALL_BYTES) + RUNTIME_BYTES;
+const STACK_BYTES: usize =
+    DEPTH_BYTES + SLICE as usize * (MAX_FRAME_BYTES + CALL_BYTES) + RUNTIME_BYTES;
 
 /// Only the pages that are touched take memory.
 pub(crate) struct Stack(MmapMut);
@@ -34,7 +35,8 @@ impl Stack {
         // SAFETY: the caller vouches for the code, which has this signature. The mapping is aligned
         // and deep enough, and a panic cannot unwind out of an `extern "C"` entry point.
         unsafe {
-            let dispatcher = std::mem::transmute::<usize, extern "C" fn(NonNull<Context>)>(dispatcher);
+            let dispatcher =
+                std::mem::transmute::<usize, extern "C" fn(NonNull<Context>)>(dispatcher);
             psm::on_stack(base, STACK_BYTES, || dispatcher(processor.as_context()));
         }
     }

@@ -64,7 +64,9 @@ impl Waits {
                 _ if !term.is_pointer() || !self.visited.insert(term.cell()) => {}
                 View::Vector(vector) => pending.extend(vector.elements()),
                 _ if term.has_header(crate::abi::Kind::State) => {
-                    pending.extend((1..term.header().boxed_words()).map(|index| term.cell().get(index)));
+                    pending.extend(
+                        (1..term.header().boxed_words()).map(|index| term.cell().get(index)),
+                    );
                 }
                 _ => pending.extend(term.fields()),
             }
@@ -73,7 +75,8 @@ impl Waits {
 
     fn note_variable(&mut self, holder: Goal, variable: Word) {
         let waiters = self.waiters.entry(variable.cell()).or_insert_with(|| {
-            let hooks = std::iter::successors(variable.cell().content().first_hook(), |hook| hook.next());
+            let hooks =
+                std::iter::successors(variable.cell().content().first_hook(), |hook| hook.next());
             let waiters: FxHashSet<Goal> = hooks.filter_map(Goal::waiting_goal).collect();
             for &waiter in &waiters {
                 self.variables.entry(waiter).or_default().push(variable);
@@ -95,7 +98,8 @@ impl Processor {
         if self.context.suspensions == self.context.resumptions {
             return None;
         }
-        let mut goals: Vec<Goal> = self.cluster.heap().records_in_use().filter(|record| !record.is_hook()).collect();
+        let mut goals: Vec<Goal> =
+            self.cluster.heap().records_in_use().filter(|record| !record.is_hook()).collect();
         let is_daemon = |goal: &Goal| goal.procedure().native().is_some_and(|native| native.daemon);
         if goals.iter().all(is_daemon) {
             return None;
@@ -113,7 +117,13 @@ impl Processor {
         let listed = goals.iter().take(LISTED).map(|&goal| SuspendedGoal {
             goal: printer.brief(self.goal_term(goal)),
             position: goal.procedure().position.clone(),
-            waits_for: waits.variables.get(&goal).into_iter().flatten().map(|&each| printer.brief(each)).collect(),
+            waits_for: waits
+                .variables
+                .get(&goal)
+                .into_iter()
+                .flatten()
+                .map(|&each| printer.brief(each))
+                .collect(),
         });
         Some(Deadlock { goals: listed.collect(), count: goals.len() })
     }

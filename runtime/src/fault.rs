@@ -25,7 +25,8 @@ pub enum FaultKind {
 }
 
 impl FaultKind {
-    const ALL: [Self; 5] = [Self::Failure, Self::Unification, Self::Type, Self::Arithmetic, Self::System];
+    const ALL: [Self; 5] =
+        [Self::Failure, Self::Unification, Self::Type, Self::Arithmetic, Self::System];
 }
 
 /// An exception that nothing caught.
@@ -55,7 +56,11 @@ impl Processor {
     #[cold]
     pub fn fail(&mut self, goal: Goal) {
         match goal.procedure().code().and_then(|code| code.builtin) {
-            Some(_) => self.raise_on(goal, FaultKind::Type, "an argument has the wrong type or is out of range"),
+            Some(_) => self.raise_on(
+                goal,
+                FaultKind::Type,
+                "an argument has the wrong type or is out of range",
+            ),
             None => self.raise_on(goal, FaultKind::Failure, "no clause matches the goal"),
         }
     }
@@ -68,7 +73,13 @@ impl Processor {
     }
 
     #[cold]
-    pub(crate) fn fail_unification(&mut self, left: Word, right: Word, procedure: ProcedureRef, line: u32) {
+    pub(crate) fn fail_unification(
+        &mut self,
+        left: Word,
+        right: Word,
+        procedure: ProcedureRef,
+        line: u32,
+    ) {
         let term = self.functor(Atom::EQUALS, &[left, right]);
         self.raise(term, procedure, line, FaultKind::Unification, "unification failed");
     }
@@ -84,9 +95,17 @@ impl Processor {
         self.raise(term, procedure, line, kind, detail);
     }
 
-    fn raise(&mut self, term: Word, procedure: ProcedureRef, line: u32, kind: FaultKind, detail: &str) {
+    fn raise(
+        &mut self,
+        term: Word,
+        procedure: ProcedureRef,
+        line: u32,
+        kind: FaultKind,
+        detail: &str,
+    ) {
         let (kind, detail) = (Word::integer(kind as i64), self.string(detail.as_bytes()));
-        let arguments = [kind, detail, term, Word::predicate(procedure.number), Word::integer(line.into())];
+        let arguments =
+            [kind, detail, term, Word::predicate(procedure.number), Word::integer(line.into())];
         let raise = self.goal_with(self.image.raise, &arguments);
         self.defer(raise);
         let due = self.statistics.reductions + GRACE_REDUCTIONS;
@@ -113,7 +132,8 @@ impl Processor {
             let fields: Vec<Word> = term.fields().collect();
             let copy = match (term.view(), &fields[..]) {
                 (View::Functor(Atom::PLACEHOLDER, _), &[index])
-                    if let Some(&argument) = index.as_integer().and_then(|index| arguments.get(index as usize)) =>
+                    if let Some(&argument) =
+                        index.as_integer().and_then(|index| arguments.get(index as usize)) =>
                 {
                     field.set(0, argument);
                     continue;
@@ -145,7 +165,8 @@ impl Processor {
     /// The first fault of the run, if it is yet to be reported.
     pub(crate) fn take_pending_fault(&mut self) -> Option<Outcome> {
         let raise = self.pending_fault.take()?.raise;
-        let [kind, detail, term, procedure, line] = std::array::from_fn(|index| raise.argument(index));
+        let [kind, detail, term, procedure, line] =
+            std::array::from_fn(|index| raise.argument(index));
         let file = self.image.procedure(procedure.payload() as u32).position.file.clone();
         Some(Outcome::Fault(Fault {
             kind: FaultKind::ALL[kind.integer_value() as usize],

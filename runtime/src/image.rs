@@ -9,7 +9,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::abi::Word;
 use crate::heap::Literals;
-use crate::{Atom, Atoms, Body, Code, Instruction, Native, Position, Procedure, ProcedureRef, Profile, Store, library};
+use crate::{
+    Atom, Atoms, Body, Code, Instruction, Native, Position, Procedure, ProcedureRef, Profile,
+    Store, library,
+};
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum LinkError {
@@ -66,18 +69,28 @@ impl Image {
             let name = predicate.name.clone();
             let position = |line| Position { file: predicate.file.clone(), line };
             if let Err(error) = kl1b::verify(predicate) {
-                return Err(LinkError::Invalid { name, position: position(predicate.line), message: error.to_string() });
+                return Err(LinkError::Invalid {
+                    name,
+                    position: position(predicate.line),
+                    message: error.to_string(),
+                });
             }
             if tables.procedures.contains_key(&name) || added.contains_key(&name) {
                 return Err(LinkError::Duplicate { name, position: position(predicate.line) });
             }
-            let procedure = add_procedure(&self.procedures, &self.atoms, name.clone(), position(predicate.line));
+            let procedure = add_procedure(
+                &self.procedures,
+                &self.atoms,
+                name.clone(),
+                position(predicate.line),
+            );
             procedure.profile.set_patience((self.patience)(predicate));
             added.insert(name, procedure);
         }
         for predicate in &program.predicates {
             let position = Position { file: predicate.file.clone(), line: predicate.line };
-            let code = Link { image: self, tables: &mut tables, added: &added, position }.code(predicate)?;
+            let code = Link { image: self, tables: &mut tables, added: &added, position }
+                .code(predicate)?;
             added[&predicate.name].body.get_or_init(|| Body::Code(code));
         }
         tables.modules.extend(added.values().map(|procedure| procedure.module_atom));
@@ -101,14 +114,20 @@ impl Image {
         if let Some(&procedure) = tables.procedures.get(name) {
             return Some(procedure);
         }
-        let procedure = add_native(&self.procedures, &self.atoms, tables.natives.get(name)?, library_position());
+        let procedure = add_native(
+            &self.procedures,
+            &self.atoms,
+            tables.natives.get(name)?,
+            library_position(),
+        );
         tables.procedures.insert(name.clone(), procedure);
         Some(procedure)
     }
 
     pub fn has_module(&self, module: Atom) -> bool {
         let (tables, name) = (self.tables(), self.atoms.name(module));
-        tables.modules.contains(&module) || tables.natives.keys().any(|native| native.module.as_bytes() == name)
+        tables.modules.contains(&module)
+            || tables.natives.keys().any(|native| native.module.as_bytes() == name)
     }
 }
 
@@ -125,7 +144,12 @@ fn reference_to(procedure: &Procedure) -> ProcedureRef {
     unsafe { ProcedureRef::new(NonNull::from(procedure)) }
 }
 
-fn add_procedure(procedures: &boxcar::Vec<Procedure>, atoms: &Atoms, name: PredicateName, position: Position) -> ProcedureRef {
+fn add_procedure(
+    procedures: &boxcar::Vec<Procedure>,
+    atoms: &Atoms,
+    name: PredicateName,
+    position: Position,
+) -> ProcedureRef {
     let number = procedures.push_with(|number| Procedure {
         entry: AtomicUsize::new(0),
         arity: name.arity as usize,
@@ -140,7 +164,12 @@ fn add_procedure(procedures: &boxcar::Vec<Procedure>, atoms: &Atoms, name: Predi
     reference_to(&procedures[number])
 }
 
-fn add_native(procedures: &boxcar::Vec<Procedure>, atoms: &Atoms, native: &'static Native, position: Position) -> ProcedureRef {
+fn add_native(
+    procedures: &boxcar::Vec<Procedure>,
+    atoms: &Atoms,
+    native: &'static Native,
+    position: Position,
+) -> ProcedureRef {
     let procedure = add_procedure(procedures, atoms, name_of(native), position);
     procedure.body.get_or_init(|| Body::Native(native));
     procedure
@@ -149,7 +178,9 @@ fn add_native(procedures: &boxcar::Vec<Procedure>, atoms: &Atoms, native: &'stat
 fn with_sorted_cases(mut instruction: Instruction) -> Instruction {
     match &mut instruction {
         Instruction::BranchOnConst { cases, .. } => cases.sort_by_key(|(key, _)| key.bits()),
-        Instruction::BranchOnFunctor { cases, .. } => cases.sort_by_key(|(key, _)| Word::header_of(key).bits()),
+        Instruction::BranchOnFunctor { cases, .. } => {
+            cases.sort_by_key(|(key, _)| Word::header_of(key).bits())
+        }
         _ => {}
     }
     instruction
@@ -169,16 +200,24 @@ impl Link<'_> {
             kl1b::Kind::Clauses => None,
             kl1b::Kind::Builtin(goal) => Some(self.constant(goal)?),
         };
-        let instructions = predicate.code.iter().zip(&predicate.lines).map(|(instruction, &line)| {
-            self.position.line = line;
-            instruction.link(self).map(with_sorted_cases)
-        });
-        Ok(Code { instructions: instructions.collect::<Result<_, _>>()?, lines: predicate.lines[..].into(), builtin })
+        let instructions =
+            predicate.code.iter().zip(&predicate.lines).map(|(instruction, &line)| {
+                self.position.line = line;
+                instruction.link(self).map(with_sorted_cases)
+            });
+        Ok(Code {
+            instructions: instructions.collect::<Result<_, _>>()?,
+            lines: predicate.lines[..].into(),
+            builtin,
+        })
     }
 
     fn find(&mut self, name: &PredicateName) -> Result<ProcedureRef, LinkError> {
         let found = self.added.get(name).copied().or_else(|| self.image.find_in(self.tables, name));
-        found.ok_or_else(|| LinkError::Undefined { name: name.clone(), position: self.position.clone() })
+        found.ok_or_else(|| LinkError::Undefined {
+            name: name.clone(),
+            position: self.position.clone(),
+        })
     }
 
     fn node(&mut self, node: &LiteralNode, stack: &mut Vec<Word>) -> Result<Word, LinkError> {
@@ -219,7 +258,9 @@ impl Linker for Link<'_> {
     fn callee(&mut self, name: &PredicateName) -> Result<ProcedureRef, LinkError> {
         let procedure = self.find(name)?;
         Ok(match procedure.body.get() {
-            Some(Body::Native(native)) => add_native(&self.image.procedures, &self.image.atoms, native, self.position.clone()),
+            Some(Body::Native(native)) => {
+                add_native(&self.image.procedures, &self.image.atoms, native, self.position.clone())
+            }
             _ => procedure,
         })
     }

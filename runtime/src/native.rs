@@ -52,10 +52,24 @@ pub struct Native {
 }
 
 impl Native {
-    pub const fn new(module: &'static str, name: &'static str, modes: &'static str, run: NativeFn) -> Self {
+    pub const fn new(
+        module: &'static str,
+        name: &'static str,
+        modes: &'static str,
+        run: NativeFn,
+    ) -> Self {
         assert!(modes.len() <= MAX_NATIVE_ARITY);
         let modes = modes.as_bytes();
-        Self { module, name, modes, run, consumes: false, ordered: false, daemon: false, on_demand: false }
+        Self {
+            module,
+            name,
+            modes,
+            run,
+            consumes: false,
+            ordered: false,
+            daemon: false,
+            on_demand: false,
+        }
     }
 
     pub const fn consuming(self) -> Self {
@@ -101,7 +115,12 @@ impl Processor {
     }
 
     #[inline]
-    fn attempt(&mut self, procedure: ProcedureRef, native: &Native, arguments: &mut [Word]) -> Result<(), Stop> {
+    fn attempt(
+        &mut self,
+        procedure: ProcedureRef,
+        native: &Native,
+        arguments: &mut [Word],
+    ) -> Result<(), Stop> {
         for (argument, &mode) in arguments.iter_mut().zip(native.modes) {
             if mode == b'+' {
                 *argument = self.dereference(*argument);

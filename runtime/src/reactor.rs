@@ -32,11 +32,18 @@ impl Reactor {
 
     /// Waits at most `timeout` for an event, and gives the goals whose events have come.
     fn poll(&mut self, timeout: Option<Duration>) -> Vec<Goal> {
-        let millis = timeout.map_or(-1, |timeout| timeout.as_micros().div_ceil(1000).min(i32::MAX as u128) as i32);
+        let millis = timeout
+            .map_or(-1, |timeout| timeout.as_micros().div_ceil(1000).min(i32::MAX as u128) as i32);
         self.descriptors.iter_mut().for_each(|descriptor| descriptor.revents = 0);
         // SAFETY: the pointer and the length are those of the vector. An interrupted or failed call
         // reports no event, and the scheduler calls again.
-        unsafe { libc::poll(self.descriptors.as_mut_ptr(), self.descriptors.len() as libc::nfds_t, millis) };
+        unsafe {
+            libc::poll(
+                self.descriptors.as_mut_ptr(),
+                self.descriptors.len() as libc::nfds_t,
+                millis,
+            )
+        };
         let mut ready = Vec::new();
         for index in (0..self.goals.len()).rev() {
             if self.descriptors[index].revents != 0 {
@@ -67,7 +74,9 @@ impl Processor {
 
     /// Between slices: wakes the goals whose events have come.
     pub(crate) fn poll_outside(&mut self) {
-        if self.reactor.is_waiting() && self.reactor.last_poll.is_none_or(|last| last.elapsed() >= POLL_PERIOD) {
+        if self.reactor.is_waiting()
+            && self.reactor.last_poll.is_none_or(|last| last.elapsed() >= POLL_PERIOD)
+        {
             self.resume_after(Some(Duration::ZERO));
         }
     }

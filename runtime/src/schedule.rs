@@ -47,8 +47,14 @@ impl Default for Pace {
 
 impl Processor {
     /// Runs a goal, and all that it forks, at the highest priority.
-    pub fn run(&mut self, engine: &mut dyn Engine, procedure: ProcedureRef, arguments: &[Word]) -> Outcome {
-        self.deadline = self.settings.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+    pub fn run(
+        &mut self,
+        engine: &mut dyn Engine,
+        procedure: ProcedureRef,
+        arguments: &[Word],
+    ) -> Outcome {
+        self.deadline =
+            self.settings.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         self.spawn(procedure, arguments);
         let outcome = loop {
             if let Some(outcome) = self.handle_events() {
@@ -78,14 +84,20 @@ impl Processor {
         }
         self.poll_outside();
         self.pace.interrupted = false;
-        self.outcome.take().or_else(|| self.overdue_fault()).or_else(|| self.reached_limit().map(Outcome::Limit))
+        self.outcome
+            .take()
+            .or_else(|| self.overdue_fault())
+            .or_else(|| self.reached_limit().map(Outcome::Limit))
     }
 
     fn quiescent_outcome(&mut self) -> Outcome {
         if self.settings.audit {
             self.audit_heap();
         }
-        self.outcome.take().or_else(|| self.deadlock().map(Outcome::Deadlock)).unwrap_or(Outcome::Done)
+        self.outcome
+            .take()
+            .or_else(|| self.deadlock().map(Outcome::Deadlock))
+            .unwrap_or(Outcome::Done)
     }
 
     fn reached_limit(&self) -> Option<Limit> {
@@ -122,7 +134,8 @@ impl Processor {
         let result = self.audit();
         match &result {
             Ok(cells) => {
-                self.pace.next_audit = self.statistics.reductions + cells * REDUCTIONS_PER_AUDITED_CELL;
+                self.pace.next_audit =
+                    self.statistics.reductions + cells * REDUCTIONS_PER_AUDITED_CELL;
             }
             Err(message) => self.outcome = Some(Outcome::Corrupt(message.clone())),
         }
@@ -159,7 +172,10 @@ impl Processor {
         if self.pace.slices_run >= self.pace.slices_allowed {
             self.pace.slices_allowed = (2 * self.pace.slices_allowed).min(MAX_SLICES_UNINTERRUPTED);
             self.interrupt();
-        } else if self.has_woken_goals() || stack_address < self.pace.stack_limit || self.reached_limit().is_some() {
+        } else if self.has_woken_goals()
+            || stack_address < self.pace.stack_limit
+            || self.reached_limit().is_some()
+        {
             self.interrupt();
         } else {
             self.start_slice();

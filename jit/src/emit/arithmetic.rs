@@ -24,10 +24,14 @@ const EXACT_BITS: i64 = 52;
 fn condition(test: Comparison) -> (Orders, IntCC, FloatCC) {
     match test {
         Comparison::Less => (LESS, IntCC::SignedLessThan, FloatCC::LessThan),
-        Comparison::LessOrEqual => (LESS | EQUAL, IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual),
+        Comparison::LessOrEqual => {
+            (LESS | EQUAL, IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual)
+        }
         Comparison::Equal => (EQUAL, IntCC::Equal, FloatCC::Equal),
         Comparison::NotEqual => (LESS | GREATER | UNORDERED, IntCC::NotEqual, FloatCC::NotEqual),
-        Comparison::GreaterOrEqual => (GREATER | EQUAL, IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual),
+        Comparison::GreaterOrEqual => {
+            (GREATER | EQUAL, IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual)
+        }
         Comparison::Greater => (GREATER, IntCC::SignedGreaterThan, FloatCC::GreaterThan),
     }
 }
@@ -46,7 +50,13 @@ impl Asm<'_> {
     }
 
     /// The divisor of a division is not 0.
-    fn integer_op(&mut self, op: IntegerOp, left: Value, right: Value, right_is_literal: bool) -> Value {
+    fn integer_op(
+        &mut self,
+        op: IntegerOp,
+        left: Value,
+        right: Value,
+        right_is_literal: bool,
+    ) -> Value {
         let shift_count = |asm: &mut Self| {
             let (count, most) = (asm.untag(right), asm.constant(INTEGER_BITS.into()));
             asm.builder.ins().umin(count, most)
@@ -63,7 +73,11 @@ impl Asm<'_> {
             }
             IntegerOp::Divide | IntegerOp::Modulo => {
                 // Cranelift turns a division by a literal into a multiplication.
-                let quotient = if right_is_literal { self.builder.ins().sdiv(left, right) } else { self.quotient(left, right) };
+                let quotient = if right_is_literal {
+                    self.builder.ins().sdiv(left, right)
+                } else {
+                    self.quotient(left, right)
+                };
                 if op == IntegerOp::Divide {
                     return self.tag(quotient);
                 }
@@ -88,7 +102,8 @@ impl Asm<'_> {
             |asm, slow| {
                 let high = asm.builder.ins().ushr_imm_u(dividend, EXACT_BITS);
                 asm.exit_if(high, slow);
-                let [dividend, divisor] = [dividend, divisor].map(|value| asm.builder.ins().fcvt_from_sint(F64, value));
+                let [dividend, divisor] =
+                    [dividend, divisor].map(|value| asm.builder.ins().fcvt_from_sint(F64, value));
                 let quotient = asm.builder.ins().fdiv(dividend, divisor);
                 [asm.builder.ins().fcvt_to_sint(I64, quotient)]
             },
@@ -149,10 +164,20 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     /// A comparison, which needs no code if earlier ones have settled it.
-    pub(super) fn compare_numbers(&mut self, frame: &mut Frame<'p>, test: Comparison, (left, right): (Var, Var), floats: bool, mut state: State) -> Option<State> {
+    pub(super) fn compare_numbers(
+        &mut self,
+        frame: &mut Frame<'p>,
+        test: Comparison,
+        (left, right): (Var, Var),
+        floats: bool,
+        mut state: State,
+    ) -> Option<State> {
         let (holds, integer_condition, float_condition) = condition(test);
-        let (pair, holds) = if left <= right { ((left, right), holds) } else { ((right, left), mirrored(holds)) };
-        let possible = state.orders_of(pair).unwrap_or(LESS | EQUAL | GREATER | if floats { UNORDERED } else { 0 });
+        let (pair, holds) =
+            if left <= right { ((left, right), holds) } else { ((right, left), mirrored(holds)) };
+        let possible = state
+            .orders_of(pair)
+            .unwrap_or(LESS | EQUAL | GREATER | if floats { UNORDERED } else { 0 });
         if possible & holds == 0 {
             self.fail(frame, state);
             return None;
@@ -172,7 +197,12 @@ impl<'p> Emitter<'_, 'p> {
         Some(state)
     }
 
-    pub(super) fn compute(&mut self, frame: &mut Frame<'p>, Compute { operation, to, line }: Compute, state: &mut State) {
+    pub(super) fn compute(
+        &mut self,
+        frame: &mut Frame<'p>,
+        Compute { operation, to, line }: Compute,
+        state: &mut State,
+    ) {
         if state.get(to).is_some() {
             return;
         }
@@ -204,7 +234,9 @@ impl<'p> Emitter<'_, 'p> {
                 Term::Integer(self.asm.tag(value))
             }
             Operation::Size(object) => Term::Integer(self.size(frame, state, object)),
-            Operation::StringElement(string, index) => Term::Integer(self.string_element(frame, state, string, index)),
+            Operation::StringElement(string, index) => {
+                Term::Integer(self.string_element(frame, state, string, index))
+            }
             Operation::FunctorArity(term) => Term::Integer(self.functor_arity(frame, state, term)),
             Operation::CurrentPriority => Term::Integer(self.asm.get(Field::ENVIRONMENT)),
         };

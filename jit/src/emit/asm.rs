@@ -61,7 +61,11 @@ fn block_arguments(values: &[Value]) -> Vec<BlockArg> {
 
 impl<'a> Asm<'a> {
     /// Starts in the entry block, and gives the function's parameters.
-    pub fn new(mut builder: FunctionBuilder<'a>, links: &'a mut Links, options: Options) -> (Self, Vec<Value>) {
+    pub fn new(
+        mut builder: FunctionBuilder<'a>,
+        links: &'a mut Links,
+        options: Options,
+    ) -> (Self, Vec<Value>) {
         let entry = builder.create_block();
         builder.append_block_params_for_function_params(entry);
         builder.switch_to_block(entry);

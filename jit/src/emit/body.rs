@@ -89,7 +89,9 @@ impl Asm<'_> {
             },
             |asm| {
                 let cell = asm.allocate_shape(shape);
-                for (index, _) in reuse.unchanged.iter().enumerate().filter(|(_, unchanged)| **unchanged) {
+                for (index, _) in
+                    reuse.unchanged.iter().enumerate().filter(|(_, unchanged)| **unchanged)
+                {
                     let element = asm.load(old, shape.first_word() + index);
                     let element = asm.marked(element);
                     asm.store(cell, shape.first_word() + index, element);
@@ -110,7 +112,13 @@ impl<'p> Emitter<'_, 'p> {
             self.compute(frame, compute, &mut state);
         }
         let plan = Plan::new(frame.predicate, clause, &frame.modes, self.analysis);
-        let mut body = Body { plan: &plan, state, remaining: plan.uses.clone(), reuses: Vec::new(), holes: FxHashMap::default() };
+        let mut body = Body {
+            plan: &plan,
+            state,
+            remaining: plan.uses.clone(),
+            reuses: Vec::new(),
+            holes: FxHashMap::default(),
+        };
         if let Exit::Rejoin { borrowed, .. } = &frame.exit {
             for index in (0..borrowed.len()).filter(|&index| borrowed[index]) {
                 *body.remaining.entry(Var::parameter(index)).or_default() += 1;
@@ -119,12 +127,16 @@ impl<'p> Emitter<'_, 'p> {
         self.take_over_paths(frame, &mut body);
         for (index, step) in plan.steps.iter().enumerate() {
             match *step {
-                Step::Update { array, index, element, old, to } => self.update(frame, &mut body, [array, index, element], old, to),
+                Step::Update { array, index, element, old, to } => {
+                    self.update(frame, &mut body, [array, index, element], old, to)
+                }
                 Step::Unify { left, right, line } => {
                     let [left, right] = [left, right].map(|var| self.take(frame, &mut body, var));
                     self.unify(frame, left, right, line);
                 }
-                Step::Place { ref call, how, operand } => self.place(frame, &mut body, call, how, operand),
+                Step::Place { ref call, how, operand } => {
+                    self.place(frame, &mut body, call, how, operand)
+                }
                 Step::Call(ref call) => {
                     if self.call(frame, &mut body, call, index + 1 == plan.steps.len()).is_break() {
                         return;
@@ -132,7 +144,11 @@ impl<'p> Emitter<'_, 'p> {
                 }
             }
         }
-        let outputs: Vec<(usize, Term)> = plan.results.iter().map(|&(index, var)| (index, self.take(frame, &mut body, var))).collect();
+        let outputs: Vec<(usize, Term)> = plan
+            .results
+            .iter()
+            .map(|&(index, var)| (index, self.take(frame, &mut body, var)))
+            .collect();
         self.leave_frame(frame, &outputs, body.state);
     }
 
@@ -140,8 +156,12 @@ impl<'p> Emitter<'_, 'p> {
     /// and reclaims the structures that it does not use, or sets them aside for reuse.
     fn take_over_paths(&mut self, frame: &Frame<'p>, body: &mut Body<'_>) {
         let predicate = frame.predicate;
-        let is_given = |var: Var| matches!(predicate.def(var), Def::Parameter | Def::Field { .. }) && !body.plan.is_fresh(predicate, var);
-        let mut used: Vec<Var> = body.remaining.keys().copied().filter(|&var| is_given(var)).collect();
+        let is_given = |var: Var| {
+            matches!(predicate.def(var), Def::Parameter | Def::Field { .. })
+                && !body.plan.is_fresh(predicate, var)
+        };
+        let mut used: Vec<Var> =
+            body.remaining.keys().copied().filter(|&var| is_given(var)).collect();
         used.sort();
         let holds_a_path = |var: Var| body.state.get(var).is_none_or(Term::holds_a_path);
         let escapes = |var: Var| body.remaining(var) > 0 && holds_a_path(var);
@@ -154,7 +174,12 @@ impl<'p> Emitter<'_, 'p> {
         }
         let mut consumed = Vec::new();
         for &(var, term) in body.state.terms() {
-            if let Term::Word(Tagged { word, known: Some(pattern @ (Pattern::Shape(_) | Pattern::FLOAT)), shared: false, .. }) = term
+            if let Term::Word(Tagged {
+                word,
+                known: Some(pattern @ (Pattern::Shape(_) | Pattern::FLOAT)),
+                shared: false,
+                ..
+            }) = term
                 && is_given(var)
                 && !escapes(var)
                 && !predicate.ancestors(var).any(escapes)
@@ -163,13 +188,25 @@ impl<'p> Emitter<'_, 'p> {
             }
         }
         if self.asm.reclaims() && self.asm.options.passes.has(Pass::Reuse) {
-            let shape = |&(var, _, pattern): &(Var, Value, Pattern)| if let Pattern::Shape(shape) = pattern { Some((var, shape)) } else { None };
-            let stays = |var: Var| !holds_a_path(var) || body.remaining(var) == 1 && !shared.contains(&var);
-            body.reuses = reuse::pair(predicate, body.plan, &consumed.iter().filter_map(shape).collect::<Vec<_>>(), stays);
+            let shape = |&(var, _, pattern): &(Var, Value, Pattern)| {
+                if let Pattern::Shape(shape) = pattern { Some((var, shape)) } else { None }
+            };
+            let stays =
+                |var: Var| !holds_a_path(var) || body.remaining(var) == 1 && !shared.contains(&var);
+            body.reuses = reuse::pair(
+                predicate,
+                body.plan,
+                &consumed.iter().filter_map(shape).collect::<Vec<_>>(),
+                stays,
+            );
         }
 
-        let staying = body.reuses.iter().flat_map(|reuse| body.plan.elements(predicate, reuse.build).zip(&reuse.unchanged));
-        let staying: Vec<Var> = staying.filter(|(_, unchanged)| **unchanged).map(|(element, _)| element).collect();
+        let staying = body
+            .reuses
+            .iter()
+            .flat_map(|reuse| body.plan.elements(predicate, reuse.build).zip(&reuse.unchanged));
+        let staying: Vec<Var> =
+            staying.filter(|(_, unchanged)| **unchanged).map(|(element, _)| element).collect();
         for var in used.into_iter().filter(|var| !staying.contains(var)) {
             let term = self.term(frame, &mut body.state, var);
             if shared.contains(&var) {
@@ -192,7 +229,10 @@ impl<'p> Emitter<'_, 'p> {
             (None, &Def::Literal(literal)) => return self.asm.literal(literal),
             (None, &Def::Build { shape, .. }) => (self.build(frame, body, var, shape), 1),
             (None, _) => {
-                assert!(body.plan.is_fresh(frame.predicate, var), "what the guard gives is loaded at commitment");
+                assert!(
+                    body.plan.is_fresh(frame.predicate, var),
+                    "what the guard gives is loaded at commitment"
+                );
                 (Term::unknown(self.asm.new_variable()), 2)
             }
         };
@@ -207,7 +247,11 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     fn build(&mut self, frame: &Frame<'p>, body: &mut Body<'_>, var: Var, shape: Shape) -> Term {
-        let reuse = body.reuses.iter().position(|reuse| reuse.build == var).map(|index| body.reuses.swap_remove(index));
+        let reuse = body
+            .reuses
+            .iter()
+            .position(|reuse| reuse.build == var)
+            .map(|index| body.reuses.swap_remove(index));
         let (mut stores, mut holes) = (Vec::new(), Vec::new());
         for (index, element) in body.plan.elements(frame.predicate, var).enumerate() {
             if reuse.as_ref().is_some_and(|reuse| reuse.unchanged[index]) {
@@ -219,7 +263,9 @@ impl<'p> Emitter<'_, 'p> {
             }
         }
         let cell = match &reuse {
-            Some(reuse) if let Some(Term::Word(path)) = body.state.get(reuse.cell) => self.asm.reuse_cell(path, shape, reuse),
+            Some(reuse) if let Some(Term::Word(path)) = body.state.get(reuse.cell) => {
+                self.asm.reuse_cell(path, shape, reuse)
+            }
             _ => self.asm.allocate_shape(shape),
         };
         stores.into_iter().for_each(|(index, word)| self.asm.store(cell, index, word));
@@ -235,15 +281,29 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     pub(super) fn unify(&mut self, frame: &Frame<'p>, left: Term, right: Term, line: u32) {
-        let (variable, value) = if left.pattern().is_none() { (left, right) } else { (right, left) };
+        let (variable, value) =
+            if left.pattern().is_none() { (left, right) } else { (right, left) };
         let words = [variable, value].map(|term| self.asm.tagged(term));
-        self.asm.bind(words[0], words[1], value.pattern().is_some(), site(frame.predicate.procedure, line));
+        self.asm.bind(
+            words[0],
+            words[1],
+            value.pattern().is_some(),
+            site(frame.predicate.procedure, line),
+        );
     }
 
-    fn update(&mut self, frame: &Frame<'p>, body: &mut Body<'_>, operands: [Var; 3], old: Var, to: Var) {
+    fn update(
+        &mut self,
+        frame: &Frame<'p>,
+        body: &mut Body<'_>,
+        operands: [Var; 3],
+        old: Var,
+        to: Var,
+    ) {
         let terms = operands.map(|var| self.take(frame, body, var));
         let [array, index, element] = terms.map(|term| self.asm.tagged(term));
-        let ty = if terms[0].matches(Pattern::Type(Type::String)) { Type::String } else { Type::Vector };
+        let ty =
+            if terms[0].matches(Pattern::Type(Type::String)) { Type::String } else { Type::Vector };
         let [updated, replaced] = self.asm.fast_or_slow(
             |asm, slow| {
                 let is_only_path = asm.is_unmarked(array);
@@ -259,7 +319,12 @@ impl<'p> Emitter<'_, 'p> {
                 asm.store(cell, 1, element);
                 [array, replaced]
             },
-            |asm| [asm.ask_runtime(Entry::Update, &[array, index, element]), asm.get(Field::argument(0))],
+            |asm| {
+                [
+                    asm.ask_runtime(Entry::Update, &[array, index, element]),
+                    asm.get(Field::argument(0)),
+                ]
+            },
         );
         body.state.set(old, Term::unknown(replaced));
         body.state.set(to, Term::known(updated, Pattern::Type(ty)));

@@ -5,7 +5,8 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{
-    BOXED_TAG, FUNCTOR_NAME_SHIFT, INTEGER_SHIFT, LIST_TAG, MAX_FUNCTOR_ARITY, MRB, PAYLOAD_SHIFT, REFERENCE_TAG, TAG_MASK, WORD_BYTES,
+    BOXED_TAG, FUNCTOR_NAME_SHIFT, INTEGER_SHIFT, LIST_TAG, MAX_FUNCTOR_ARITY, MRB, PAYLOAD_SHIFT,
+    REFERENCE_TAG, TAG_MASK, WORD_BYTES,
 };
 use kl1_runtime::abi::{Kind, Word};
 use kl1b::{Comparison, Type};
@@ -25,7 +26,8 @@ impl Asm<'_> {
 
     /// The address that is `index` words, a tagged integer, after `cell`.
     pub fn index_words(&mut self, cell: Value, index: Value) -> Value {
-        let offset = self.builder.ins().ushr_imm_u(index, i64::from(INTEGER_SHIFT - WORD_BYTES.ilog2()));
+        let offset =
+            self.builder.ins().ushr_imm_u(index, i64::from(INTEGER_SHIFT - WORD_BYTES.ilog2()));
         self.builder.ins().iadd(cell, offset)
     }
 
@@ -101,14 +103,23 @@ impl Asm<'_> {
 
 impl<'p> Emitter<'_, 'p> {
     /// Goes on with the state after `test` succeeds, if it can.
-    pub(super) fn test(&mut self, frame: &mut Frame<'p>, test: &Test, mut state: State) -> Option<State> {
+    pub(super) fn test(
+        &mut self,
+        frame: &mut Frame<'p>,
+        test: &Test,
+        mut state: State,
+    ) -> Option<State> {
         let (to, term) = match *test {
             Test::Match(var, pattern) => {
                 let matched = self.switch(frame, var, &[pattern], state).pop()?;
                 return self.asm.arrive(matched);
             }
-            Test::Integers(test, left, right) => return self.compare_numbers(frame, test, (left, right), false, state),
-            Test::Floats(test, left, right) => return self.compare_numbers(frame, test, (left, right), true, state),
+            Test::Integers(test, left, right) => {
+                return self.compare_numbers(frame, test, (left, right), false, state);
+            }
+            Test::Floats(test, left, right) => {
+                return self.compare_numbers(frame, test, (left, right), true, state);
+            }
             Test::Equal(left, right) => return self.equal(frame, left, right, state),
             Test::Differ(left, right) => return Some(self.differ(frame, left, right, state)),
             Test::Compute(compute) => {
@@ -116,7 +127,8 @@ impl<'p> Emitter<'_, 'p> {
                 return Some(state);
             }
             Test::CheckIndex { array, index } => {
-                let (array, index) = (self.word(frame, &mut state, array), self.integer(frame, &mut state, index));
+                let (array, index) =
+                    (self.word(frame, &mut state, array), self.integer(frame, &mut state, index));
                 let length = self.asm.length(array);
                 let within = self.asm.builder.ins().icmp(IntCC::UnsignedLessThan, index, length);
                 self.check(frame, within, &state);
@@ -129,20 +141,35 @@ impl<'p> Emitter<'_, 'p> {
                 (to, self.integer_or_wait(frame, result, None, &state))
             }
             Test::VectorElement { vector, index, to } => {
-                let (vector, index) = (self.word(frame, &mut state, vector), self.integer(frame, &mut state, index));
+                let (vector, index) =
+                    (self.word(frame, &mut state, vector), self.integer(frame, &mut state, index));
                 let storage = self.asm.current_storage(vector);
                 let cell = self.asm.index_words(storage, index);
                 (to, self.asm.share_field(vector, cell, 1))
             }
-            Test::Argument { term, index, to } => (to, self.argument(frame, term, index, &mut state)),
+            Test::Argument { term, index, to } => {
+                (to, self.argument(frame, term, index, &mut state))
+            }
             Test::FunctorName { term, to } => {
                 let term = self.word(frame, &mut state, term);
                 let word = self.asm.functor_name(term);
-                (to, Term::Word(Tagged { word, unsure: word, known: Some(Pattern::Bound), shared: true }))
+                (
+                    to,
+                    Term::Word(Tagged {
+                        word,
+                        unsure: word,
+                        known: Some(Pattern::Bound),
+                        shared: true,
+                    }),
+                )
             }
             Test::Pack { like, ref elements, to } => {
-                let words: Vec<Value> = elements.iter().map(|&element| self.word(frame, &mut state, element)).collect();
-                words.iter().enumerate().for_each(|(index, &word)| self.asm.set(Field::argument(index), word));
+                let words: Vec<Value> =
+                    elements.iter().map(|&element| self.word(frame, &mut state, element)).collect();
+                words
+                    .iter()
+                    .enumerate()
+                    .for_each(|(index, &word)| self.asm.set(Field::argument(index), word));
                 let arguments = [self.asm.word(like), self.asm.constant(words.len() as u64)];
                 (to, Term::known(self.asm.ask_runtime(Entry::Pack, &arguments), Pattern::Bound))
             }
@@ -158,18 +185,32 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     /// An entry point has given an integer, or else a variable to wait for and perhaps a `second`.
-    fn integer_or_wait(&mut self, frame: &mut Frame<'p>, result: Value, second: Option<Field>, state: &State) -> Term {
-        let (is_variable, waiting) = (self.asm.has_tag(result, REFERENCE_TAG), self.asm.cold_block());
+    fn integer_or_wait(
+        &mut self,
+        frame: &mut Frame<'p>,
+        result: Value,
+        second: Option<Field>,
+        state: &State,
+    ) -> Term {
+        let (is_variable, waiting) =
+            (self.asm.has_tag(result, REFERENCE_TAG), self.asm.cold_block());
         self.asm.exit_if(is_variable, waiting);
         let resume = self.asm.current_block();
         self.asm.enter(waiting);
-        let variables: Vec<Value> = [result].into_iter().chain(second.map(|field| self.asm.get(field))).collect();
+        let variables: Vec<Value> =
+            [result].into_iter().chain(second.map(|field| self.asm.get(field))).collect();
         self.wait(frame, &variables, None, state.clone());
         self.asm.enter(resume);
         Term::Integer(result)
     }
 
-    fn equal(&mut self, frame: &mut Frame<'p>, left: Var, right: Var, mut state: State) -> Option<State> {
+    fn equal(
+        &mut self,
+        frame: &mut Frame<'p>,
+        left: Var,
+        right: Var,
+        mut state: State,
+    ) -> Option<State> {
         let terms = [left, right].map(|var| self.term(frame, &mut state, var));
         if terms.iter().all(|term| term.matches(Pattern::INTEGER)) {
             return self.compare_numbers(frame, Comparison::Equal, (left, right), false, state);
@@ -192,12 +233,18 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     fn differ(&mut self, frame: &mut Frame<'p>, left: Var, right: Var, mut state: State) -> State {
-        let (left, right) = if matches!(frame.predicate.def(left), Def::Literal(_)) { (right, left) } else { (left, right) };
+        let (left, right) = if matches!(frame.predicate.def(left), Def::Literal(_)) {
+            (right, left)
+        } else {
+            (left, right)
+        };
         let terms = [left, right].map(|var| self.term(frame, &mut state, var));
         let [left, right] = terms.map(|term| self.asm.unsure(term));
         let asm = &mut self.asm;
         let alike = match terms[1].pattern() {
-            _ if terms.iter().any(|term| term.matches(Pattern::Atomic)) => asm.same_term(left, right),
+            _ if terms.iter().any(|term| term.matches(Pattern::Atomic)) => {
+                asm.same_term(left, right)
+            }
             Some(Pattern::Shape(Shape::List)) => asm.has_tag(left, LIST_TAG),
             Some(Pattern::Shape(Shape::Functor(header))) => {
                 let not_boxed = asm.block();
@@ -230,10 +277,11 @@ impl<'p> Emitter<'_, 'p> {
                 let are_integers = asm.is_integer(both);
                 asm.require(are_integers, other);
                 let [left, right] = [left, right].map(|word| asm.bare(word));
-                let [greater, less] = [IntCC::SignedGreaterThan, IntCC::SignedLessThan].map(|condition| {
-                    let holds = asm.builder.ins().icmp(condition, left, right);
-                    asm.flag(holds)
-                });
+                let [greater, less] =
+                    [IntCC::SignedGreaterThan, IntCC::SignedLessThan].map(|condition| {
+                        let holds = asm.builder.ins().icmp(condition, left, right);
+                        asm.flag(holds)
+                    });
                 let sign = asm.builder.ins().isub(greater, less);
                 [asm.tag(sign)]
             },
@@ -242,14 +290,23 @@ impl<'p> Emitter<'_, 'p> {
         self.integer_or_wait(frame, order, None, state)
     }
 
-    fn argument(&mut self, frame: &mut Frame<'p>, term: Var, position: Var, state: &mut State) -> Term {
-        let (term, position) = (self.word(frame, state, term), self.integer(frame, state, position));
-        let (arity, index) = (self.asm.arity(term), self.asm.add(position, Word::integer(-1).bits() as i64));
+    fn argument(
+        &mut self,
+        frame: &mut Frame<'p>,
+        term: Var,
+        position: Var,
+        state: &mut State,
+    ) -> Term {
+        let (term, position) =
+            (self.word(frame, state, term), self.integer(frame, state, position));
+        let (arity, index) =
+            (self.asm.arity(term), self.asm.add(position, Word::integer(-1).bits() as i64));
         let within = self.asm.builder.ins().icmp(IntCC::UnsignedLessThan, index, arity);
         self.check(frame, within, state);
         // A list cell has no header to skip.
         let (cell, boxed) = (self.asm.cell(term), self.asm.and(term, BOXED_TAG));
-        let header_bytes = self.asm.builder.ins().imul_imm_s(boxed, (WORD_BYTES as u64 / BOXED_TAG) as i64);
+        let header_bytes =
+            self.asm.builder.ins().imul_imm_s(boxed, (WORD_BYTES as u64 / BOXED_TAG) as i64);
         let first = self.asm.builder.ins().iadd(cell, header_bytes);
         let field = self.asm.index_words(first, index);
         self.asm.share_field(term, field, 0)
@@ -264,7 +321,13 @@ impl<'p> Emitter<'_, 'p> {
         }
     }
 
-    pub(super) fn string_element(&mut self, frame: &Frame<'p>, state: &mut State, string: Var, index: Var) -> Value {
+    pub(super) fn string_element(
+        &mut self,
+        frame: &Frame<'p>,
+        state: &mut State,
+        string: Var,
+        index: Var,
+    ) -> Value {
         let (string, index) = (self.word(frame, state, string), self.integer(frame, state, index));
         let storage = self.asm.current_storage(string);
         let address = self.asm.index_bytes(storage, index);
@@ -272,7 +335,12 @@ impl<'p> Emitter<'_, 'p> {
         self.asm.tag(byte)
     }
 
-    pub(super) fn functor_arity(&mut self, frame: &Frame<'p>, state: &mut State, term: Var) -> Value {
+    pub(super) fn functor_arity(
+        &mut self,
+        frame: &Frame<'p>,
+        state: &mut State,
+        term: Var,
+    ) -> Value {
         let term = self.word(frame, state, term);
         self.asm.arity(term)
     }

@@ -29,20 +29,33 @@ pub(super) struct Member {
 impl Asm<'_> {
     /// Hands a goal to the runtime, and gives the variables that stand for its outputs. Without a
     /// `procedure`, the caller has left one in the context.
-    pub fn leave(&mut self, procedure: Option<ProcedureRef>, modes: &[Mode], inputs: &[Value], reason: Option<Value>) -> Vec<Value> {
+    pub fn leave(
+        &mut self,
+        procedure: Option<ProcedureRef>,
+        modes: &[Mode],
+        inputs: &[Value],
+        reason: Option<Value>,
+    ) -> Vec<Value> {
         self.pass_in_context(modes, inputs);
         let procedure = match procedure {
             Some(procedure) => self.constant(procedure.address()),
             None => self.get(Field::RESULT),
         };
-        let outputs = self.constant(positions(modes, Mode::is_output).map(|index| 1 << index).sum());
+        let outputs =
+            self.constant(positions(modes, Mode::is_output).map(|index| 1 << index).sum());
         let reason = reason.unwrap_or_else(|| self.constant(reason::FAILED as u64));
         self.call_runtime(Entry::Leave, &[procedure, outputs, reason]);
         self.outputs_in_context(modes)
     }
 
     /// Returns from a predicate's function, given a word for each output and the address of each hole.
-    pub fn return_outputs(&mut self, modes: &[Mode], outputs: &[Value], mut holes: impl Iterator<Item = Value>, count: Value) {
+    pub fn return_outputs(
+        &mut self,
+        modes: &[Mode],
+        outputs: &[Value],
+        mut holes: impl Iterator<Item = Value>,
+        count: Value,
+    ) {
         let mut results = vec![count];
         for (index, &word) in positions(modes, Mode::is_output).zip(outputs) {
             match (modes[index] == Mode::Hole).then(|| holes.next()).flatten() {
@@ -54,13 +67,25 @@ impl Asm<'_> {
     }
 
     /// Suspends a goal that waits for one variable with no other hook, and gives its outputs.
-    fn suspend(&mut self, procedure: ProcedureRef, modes: &[Mode], inputs: &[Value], reason: Value, otherwise: Block) -> Vec<Value> {
+    fn suspend(
+        &mut self,
+        procedure: ProcedureRef,
+        modes: &[Mode],
+        inputs: &[Value],
+        reason: Value,
+        otherwise: Block,
+    ) -> Vec<Value> {
         let waits_for_one = self.equals(reason, 1);
         self.require(waits_for_one, otherwise);
         let variable = self.get(Field::WAITS);
         let cell = self.require_unhooked(variable, otherwise);
         let mut inputs = inputs.iter().copied();
-        let arguments: Vec<Value> = modes.iter().filter_map(|mode| if mode.is_output() { Some(self.new_variable()) } else { inputs.next() }).collect();
+        let arguments: Vec<Value> = modes
+            .iter()
+            .filter_map(
+                |mode| if mode.is_output() { Some(self.new_variable()) } else { inputs.next() },
+            )
+            .collect();
         let record = self.new_goal(procedure, &arguments);
         self.hook(cell, record);
         positions(modes, Mode::is_output).map(|index| arguments[index]).collect()
@@ -70,7 +95,8 @@ impl Asm<'_> {
 impl<'p> Emitter<'_, 'p> {
     pub(super) fn function(&mut self, parameters: &[Value]) {
         let modes = self.analysis.modes(self.root.procedure);
-        let (inputs, holes) = parameters[1..].split_at(positions(modes, |mode| mode == Mode::Input).count());
+        let (inputs, holes) =
+            parameters[1..].split_at(positions(modes, |mode| mode == Mode::Input).count());
         let inputs: Vec<Term> = inputs.iter().map(|&word| Term::unknown(word)).collect();
         self.add_member(self.root);
         self.enter_loop(self.root, &inputs, holes, parameters[0]);
@@ -81,8 +107,16 @@ impl<'p> Emitter<'_, 'p> {
 
     fn add_member(&mut self, predicate: &Predicate) {
         let modes = self.analysis.modes(predicate.procedure);
-        let types = self.asm.options.passes.has(Pass::Types).then(|| types::loop_types(predicate, self.analysis)).flatten();
-        let types = types.map(|types| positions(modes, |mode| mode == Mode::Input).map(|index| types[index]).collect());
+        let types = self
+            .asm
+            .options
+            .passes
+            .has(Pass::Types)
+            .then(|| types::loop_types(predicate, self.analysis))
+            .flatten();
+        let types = types.map(|types| {
+            positions(modes, |mode| mode == Mode::Input).map(|index| types[index]).collect()
+        });
         self.members.insert(predicate.procedure, Member { types, headers: [None; 2] });
     }
 
@@ -117,12 +151,24 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     /// Jumps to the typed version of a member if the inputs allow, and otherwise to the general one.
-    pub(super) fn enter_loop(&mut self, predicate: &'p Predicate, inputs: &[Term], holes: &[Value], count: Value) {
-        let may_be = |term: &Term, ty: &Option<Type>| ty.zip(term.pattern()).is_none_or(|(ty, known)| !known.excludes(Pattern::Type(ty)));
+    pub(super) fn enter_loop(
+        &mut self,
+        predicate: &'p Predicate,
+        inputs: &[Term],
+        holes: &[Value],
+        count: Value,
+    ) {
+        let may_be = |term: &Term, ty: &Option<Type>| {
+            ty.zip(term.pattern()).is_none_or(|(ty, known)| !known.excludes(Pattern::Type(ty)))
+        };
         let types = self.members[&predicate.procedure].types.clone();
-        if let Some(types) = types.filter(|types| inputs.iter().zip(types).all(|(term, ty)| may_be(term, ty))) {
+        if let Some(types) =
+            types.filter(|types| inputs.iter().zip(types).all(|(term, ty)| may_be(term, ty)))
+        {
             let untested: Vec<(Term, Type)> = (inputs.iter().zip(&types))
-                .filter_map(|(&term, ty)| ty.filter(|&ty| !term.matches(Pattern::Type(ty))).map(|ty| (term, ty)))
+                .filter_map(|(&term, ty)| {
+                    ty.filter(|&ty| !term.matches(Pattern::Type(ty))).map(|ty| (term, ty))
+                })
                 .collect();
             let general = self.asm.cold_block();
             untested.iter().for_each(|&(term, ty)| self.require_number(term, ty, general));
@@ -132,7 +178,8 @@ impl<'p> Emitter<'_, 'p> {
                     (Some(Type::Float), Term::Word(boxed)) => {
                         let float = self.asm.float(term);
                         if !boxed.shared {
-                            arguments[0] = self.asm.collect(boxed.word, Pattern::FLOAT, arguments[0]);
+                            arguments[0] =
+                                self.asm.collect(boxed.word, Pattern::FLOAT, arguments[0]);
                         }
                         float
                     }
@@ -205,10 +252,12 @@ impl<'p> Emitter<'_, 'p> {
 
         self.asm.enter(due);
         self.asm.call_runtime(Entry::SlitCheck, &[state.count]);
-        let (zero, limit, interrupted) = (self.asm.constant(0), self.asm.get(Field::LIMIT), self.asm.block());
+        let (zero, limit, interrupted) =
+            (self.asm.constant(0), self.asm.get(Field::LIMIT), self.asm.block());
         let granted = self.asm.compare(IntCC::SignedGreaterThan, limit, 0);
         let mut deferred = state.clone();
-        (deferred.count, deferred.reason) = (zero, Some(self.asm.constant(reason::DEFERRED as u64)));
+        (deferred.count, deferred.reason) =
+            (zero, Some(self.asm.constant(reason::DEFERRED as u64)));
         self.asm.builder.ins().brif(granted, go_on, &[zero.into()], interrupted, &[]);
         Self::give_up_from(frame, interrupted, deferred);
 
@@ -223,9 +272,13 @@ impl<'p> Emitter<'_, 'p> {
             let term = self.term(frame, &mut state, Var::parameter(index));
             inputs.push(self.asm.tagged(term));
         }
-        let is_process = is_main_version && self.asm.options.passes.has(Pass::Specialise) && specialise::suspends_often(procedure);
+        let is_process = is_main_version
+            && self.asm.options.passes.has(Pass::Specialise)
+            && specialise::suspends_often(procedure);
         let mut finish = |emitter: &mut Self, outputs: Vec<Value>| {
-            let outputs: Vec<_> = positions(&modes, Mode::is_output).zip(outputs.into_iter().map(Term::unknown)).collect();
+            let outputs: Vec<_> = positions(&modes, Mode::is_output)
+                .zip(outputs.into_iter().map(Term::unknown))
+                .collect();
             emitter.leave_frame(frame, &outputs, state.clone());
         };
         if let Some(reason) = state.reason.filter(|_| is_process) {
@@ -239,14 +292,29 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     /// Ends the goal of `frame` with a term for each output.
-    pub(super) fn leave_frame(&mut self, frame: &mut Frame<'p>, outputs: &[(usize, Term)], state: State) {
+    pub(super) fn leave_frame(
+        &mut self,
+        frame: &mut Frame<'p>,
+        outputs: &[(usize, Term)],
+        state: State,
+    ) {
         match &mut frame.exit {
             Exit::Return { holes } => {
-                let words: Vec<Value> = outputs.iter().map(|&(_, term)| self.asm.tagged(term)).collect();
-                self.asm.return_outputs(&frame.modes, &words, holes.iter().copied().flatten(), state.count);
+                let words: Vec<Value> =
+                    outputs.iter().map(|&(_, term)| self.asm.tagged(term)).collect();
+                self.asm.return_outputs(
+                    &frame.modes,
+                    &words,
+                    holes.iter().copied().flatten(),
+                    state.count,
+                );
             }
             Exit::Rejoin { label, borrowed, .. } => {
-                let lent = state.terms().iter().copied().filter(|(var, _)| borrowed.get(var.index()) == Some(&true));
+                let lent = state
+                    .terms()
+                    .iter()
+                    .copied()
+                    .filter(|(var, _)| borrowed.get(var.index()) == Some(&true));
                 let outputs = outputs.iter().map(|&(index, term)| (Var::parameter(index), term));
                 self.asm.goto(label, State::new(state.count, lent.chain(outputs)));
             }

@@ -25,7 +25,9 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     fn node(&mut self, frame: &mut Frame<'p>, node: &'p Node, mut state: State) {
-        if frame.leaves().is_some_and(|leaves| !node.reaches(&|clause| leaves[clause])) && !matches!(node.end, End::Otherwise) {
+        if frame.leaves().is_some_and(|leaves| !node.reaches(&|clause| leaves[clause]))
+            && !matches!(node.end, End::Otherwise)
+        {
             return self.give_up(frame, state);
         }
         for test in &node.tests {
@@ -37,7 +39,9 @@ impl<'p> Emitter<'_, 'p> {
         match &node.end {
             End::Commit(clause) => self.clause(frame, &frame.predicate.clauses[*clause], state),
             End::Choice(alternatives) => {
-                frame.choices.push(alternatives.iter().rev().map(|node| (node, Label::default())).collect());
+                frame
+                    .choices
+                    .push(alternatives.iter().rev().map(|node| (node, Label::default())).collect());
                 self.fail(frame, state);
                 while let Some((node, label)) = frame.choices.last_mut().and_then(Vec::pop) {
                     if let Some(state) = self.asm.arrive(label) {
@@ -48,7 +52,9 @@ impl<'p> Emitter<'_, 'p> {
             }
             End::Switch(var, cases) => {
                 let patterns: Vec<Pattern> = cases.iter().map(|&(pattern, _)| pattern).collect();
-                for (label, (_, node)) in self.switch(frame, *var, &patterns, state).into_iter().zip(cases) {
+                for (label, (_, node)) in
+                    self.switch(frame, *var, &patterns, state).into_iter().zip(cases)
+                {
                     if let Some(state) = self.asm.arrive(label) {
                         self.node(frame, node, state);
                     }
@@ -77,12 +83,21 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     /// The next alternative that is not known to be `hopeless`.
-    pub(super) fn alternative<'f>(frame: &'f mut Frame<'p>, hopeless: impl Fn(&Node) -> bool) -> Option<&'f mut Label> {
-        let mut alternatives = frame.choices.iter_mut().rev().flat_map(|choice| choice.iter_mut().rev());
+    pub(super) fn alternative<'f>(
+        frame: &'f mut Frame<'p>,
+        hopeless: impl Fn(&Node) -> bool,
+    ) -> Option<&'f mut Label> {
+        let mut alternatives =
+            frame.choices.iter_mut().rev().flat_map(|choice| choice.iter_mut().rev());
         alternatives.find(|(node, _)| !hopeless(node)).map(|(_, label)| label)
     }
 
-    pub(super) fn fail_from(frame: &mut Frame<'p>, empty_block: Block, state: State, hopeless: impl Fn(&Node) -> bool) {
+    pub(super) fn fail_from(
+        frame: &mut Frame<'p>,
+        empty_block: Block,
+        state: State,
+        hopeless: impl Fn(&Node) -> bool,
+    ) {
         match Self::alternative(frame, hopeless) {
             Some(label) => label.add(empty_block, state),
             None => Self::give_up_from(frame, empty_block, state),
@@ -102,7 +117,13 @@ impl<'p> Emitter<'_, 'p> {
 
     /// Pushes unbound variables on the suspension stack and goes to the next alternative that can do
     /// without `needed`.
-    pub(super) fn wait(&mut self, frame: &mut Frame<'p>, variables: &[Value], needed: Option<Var>, mut state: State) {
+    pub(super) fn wait(
+        &mut self,
+        frame: &mut Frame<'p>,
+        variables: &[Value],
+        needed: Option<Var>,
+        mut state: State,
+    ) {
         if frame.leaves().is_some() {
             return self.give_up(frame, state);
         }
@@ -111,14 +132,22 @@ impl<'p> Emitter<'_, 'p> {
             let offset = self.asm.builder.ins().imul_imm_s(waits, WORD_BYTES as i64);
             top = self.asm.builder.ins().iadd(top, offset);
         }
-        variables.iter().enumerate().for_each(|(index, &variable)| self.asm.store(top, index, variable));
+        variables
+            .iter()
+            .enumerate()
+            .for_each(|(index, &variable)| self.asm.store(top, index, variable));
         state.reason = Some(match state.reason {
             Some(waits) => self.asm.add(waits, variables.len() as i64),
             None => self.asm.constant(variables.len() as u64),
         });
         // Past `otherwise` nothing can commit, now that a clause waits.
         let hopeless = |node: &Node| needed.is_some_and(|var| node.requires(var, &|_| true));
-        let next = frame.choices.iter().rev().flat_map(|choice| choice.iter().rev()).find(|(node, _)| !hopeless(node));
+        let next = frame
+            .choices
+            .iter()
+            .rev()
+            .flat_map(|choice| choice.iter().rev())
+            .find(|(node, _)| !hopeless(node));
         if next.is_some_and(|(node, _)| matches!(node.end, End::Otherwise)) {
             return self.give_up(frame, state);
         }
@@ -135,8 +164,13 @@ impl<'p> Emitter<'_, 'p> {
             Def::Field { parent, index } => {
                 let (structure, cell, word) = self.locate(frame, state, parent, index);
                 let unsure = self.asm.load(cell, word);
-                let word = if structure.shared { self.asm.marked(unsure) } else { self.asm.through(unsure, structure.word) };
-                let term = Term::Word(Tagged { word, unsure, known: None, shared: structure.shared });
+                let word = if structure.shared {
+                    self.asm.marked(unsure)
+                } else {
+                    self.asm.through(unsure, structure.word)
+                };
+                let term =
+                    Term::Word(Tagged { word, unsure, known: None, shared: structure.shared });
                 state.set(var, term);
                 term
             }
@@ -145,8 +179,16 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     /// A matched structure, the cell that holds its elements, and the word of element `index` in it.
-    pub(super) fn locate(&mut self, frame: &Frame<'p>, state: &mut State, parent: Var, index: u32) -> (Tagged, Value, usize) {
-        let Term::Word(structure @ Tagged { known: Some(Pattern::Shape(shape)), .. }) = self.term(frame, state, parent) else {
+    pub(super) fn locate(
+        &mut self,
+        frame: &Frame<'p>,
+        state: &mut State,
+        parent: Var,
+        index: u32,
+    ) -> (Tagged, Value, usize) {
+        let Term::Word(structure @ Tagged { known: Some(Pattern::Shape(shape)), .. }) =
+            self.term(frame, state, parent)
+        else {
             unreachable!("the verifier lets only matched structures be read");
         };
         let cell = match shape {

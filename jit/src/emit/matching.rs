@@ -52,16 +52,25 @@ struct Cases<'c> {
 
 impl<'p> Emitter<'_, 'p> {
     /// Waits for `var` and gives, for each pattern, the label that is reached if it matches.
-    pub(super) fn switch(&mut self, frame: &mut Frame<'p>, var: Var, patterns: &[Pattern], mut state: State) -> Vec<Label> {
+    pub(super) fn switch(
+        &mut self,
+        frame: &mut Frame<'p>,
+        var: Var,
+        patterns: &[Pattern],
+        mut state: State,
+    ) -> Vec<Label> {
         let term = self.term(frame, &mut state, var);
-        let mut cases = Cases { var, patterns, labels: patterns.iter().map(|_| Label::default()).collect() };
+        let mut cases =
+            Cases { var, patterns, labels: patterns.iter().map(|_| Label::default()).collect() };
         if let Some(case) = patterns.iter().position(|&pattern| term.matches(pattern)) {
             self.asm.goto(&mut cases.labels[case], state);
             return cases.labels;
         }
-        let possible = |case: &usize| term.pattern().is_none_or(|known| !known.excludes(patterns[*case]));
+        let possible =
+            |case: &usize| term.pattern().is_none_or(|known| !known.excludes(patterns[*case]));
         let mut open: Vec<usize> = (0..patterns.len()).filter(possible).collect();
-        let mut classes: Vec<Class> = open.iter().filter_map(|&case| class_of(patterns[case])).collect();
+        let mut classes: Vec<Class> =
+            open.iter().filter_map(|&case| class_of(patterns[case])).collect();
         classes.sort();
         classes.dedup();
 
@@ -72,16 +81,24 @@ impl<'p> Emitter<'_, 'p> {
         }
         for &class in &classes {
             let Some(state) = rest.take() else { break };
-            let (inside, outside): (Vec<usize>, Vec<usize>) = open.iter().partition(|&&case| class_of(patterns[case]) == Some(class));
+            let (inside, outside): (Vec<usize>, Vec<usize>) =
+                open.iter().partition(|&&case| class_of(patterns[case]) == Some(class));
             open = outside;
             let mut matched = Label::default();
             if term.pattern().and_then(class_of) == Some(class) {
                 self.asm.goto(&mut matched, state);
             } else {
-                let hopeless = |node: &Node| node.requires(var, &|pattern| class_of(pattern) == Some(class));
-                let is_last_hope = open.is_empty() && frame.leaves().is_none() && Self::alternative(frame, hopeless).is_none();
+                let hopeless =
+                    |node: &Node| node.requires(var, &|pattern| class_of(pattern) == Some(class));
+                let is_last_hope = open.is_empty()
+                    && frame.leaves().is_none()
+                    && Self::alternative(frame, hopeless).is_none();
                 self.test_class(frame, var, class, &mut matched, &state, is_last_hope);
-                rest = if bound { Some(state) } else { self.make_bound(frame, var, Some((class, &mut matched)), state) };
+                rest = if bound {
+                    Some(state)
+                } else {
+                    self.make_bound(frame, var, Some((class, &mut matched)), state)
+                };
                 bound = true;
             }
             let resume = rest.is_some().then(|| self.asm.pause());
@@ -97,7 +114,15 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     /// Goes to `matched` if `var` is of `class`, and on if not.
-    fn test_class(&mut self, frame: &Frame<'p>, var: Var, class: Class, matched: &mut Label, state: &State, miss_is_rare: bool) {
+    fn test_class(
+        &mut self,
+        frame: &Frame<'p>,
+        var: Var,
+        class: Class,
+        matched: &mut Label,
+        state: &State,
+        miss_is_rare: bool,
+    ) {
         let mut state = state.clone();
         let term = self.term(frame, &mut state, var);
         let word = self.asm.unsure(term);
@@ -115,7 +140,13 @@ impl<'p> Emitter<'_, 'p> {
 
     /// Dereferences `var` or waits for it. A term that turns out to be of the class that was tested
     /// `before` goes to that test's label.
-    fn make_bound(&mut self, frame: &mut Frame<'p>, var: Var, before: Option<(Class, &mut Label)>, mut state: State) -> Option<State> {
+    fn make_bound(
+        &mut self,
+        frame: &mut Frame<'p>,
+        var: Var,
+        before: Option<(Class, &mut Label)>,
+        mut state: State,
+    ) -> Option<State> {
         let term = self.term(frame, &mut state, var);
         let Term::Word(tagged) = term else { return Some(state) };
         let (mut bound, reference) = (Label::default(), self.asm.cold_block());
@@ -150,7 +181,15 @@ impl<'p> Emitter<'_, 'p> {
 
     /// Tells apart the `open` cases of a bound term, by its header or by its word, and fails if none
     /// matches. The term is of none of the classes that are `ruled_out`.
-    fn choose(&mut self, frame: &mut Frame<'p>, cases: &mut Cases<'_>, open: &[usize], by_header: bool, ruled_out: &[Class], mut state: State) {
+    fn choose(
+        &mut self,
+        frame: &mut Frame<'p>,
+        cases: &mut Cases<'_>,
+        open: &[usize],
+        by_header: bool,
+        ruled_out: &[Class],
+        mut state: State,
+    ) {
         let (var, patterns) = (cases.var, cases.patterns);
         let term = self.term(frame, &mut state, var);
         if let Some(&case) = open.iter().find(|&&case| term.matches(patterns[case])) {
@@ -165,16 +204,22 @@ impl<'p> Emitter<'_, 'p> {
                 _ => self.asm.bare(word),
             };
             matched.extend(open.iter().map(|&case| (case, self.asm.block())));
-            let keyed = matched.iter().filter_map(|&(case, block)| Some((key_of(patterns[case])?, block)));
+            let keyed =
+                matched.iter().filter_map(|&(case, block)| Some((key_of(patterns[case])?, block)));
             self.branch_on_keys(key, &keyed.collect::<Vec<_>>());
-            for &(case, block) in matched.iter().filter(|&&(case, _)| key_of(patterns[case]).is_none()) {
+            for &(case, block) in
+                matched.iter().filter(|&&(case, _)| key_of(patterns[case]).is_none())
+            {
                 self.branch_on_kind(key, patterns[case], block);
             }
         }
         let hopeless = |pattern: Pattern| {
-            patterns.iter().any(|&tried| pattern.implies(tried)) || class_of(pattern).is_some_and(|class| ruled_out.contains(&class))
+            patterns.iter().any(|&tried| pattern.implies(tried))
+                || class_of(pattern).is_some_and(|class| ruled_out.contains(&class))
         };
-        Self::fail_from(frame, self.asm.pause(), state.clone(), |node| node.requires(var, &hopeless));
+        Self::fail_from(frame, self.asm.pause(), state.clone(), |node| {
+            node.requires(var, &hopeless)
+        });
         for (case, block) in matched {
             self.asm.enter(block);
             let mut state = state.clone();

@@ -252,7 +252,8 @@ impl Asm<'_> {
     fn wake(&mut self, record: Value, otherwise: Block) {
         let more = self.load(record, goal::NEXT);
         self.exit_if(more, otherwise);
-        let (environment, current) = (self.load(record, goal::ENVIRONMENT), self.get(Field::ENVIRONMENT));
+        let (environment, current) =
+            (self.load(record, goal::ENVIRONMENT), self.get(Field::ENVIRONMENT));
         let same = self.same(environment, current);
         self.require(same, otherwise);
         self.push(Field::READY, record);

@@ -33,18 +33,34 @@ use function::Member;
 use state::Label;
 
 /// Generates `target` in the function of `builder`, which has its signature.
-pub(crate) fn emit(target: &Target, builder: FunctionBuilder<'_>, links: &mut Links, analysis: &Analysis, options: Options) {
+pub(crate) fn emit(
+    target: &Target,
+    builder: FunctionBuilder<'_>,
+    links: &mut Links,
+    analysis: &Analysis,
+    options: Options,
+) {
     let (mut asm, parameters) = Asm::new(builder, links, options);
     match *target {
         Target::Predicate(procedure, _) if let Some(root) = analysis.predicate(procedure) => {
-            let mut emitter =
-                Emitter { asm, analysis, root, members: FxHashMap::default(), pending: Vec::new(), budget: inline::BUDGET };
+            let mut emitter = Emitter {
+                asm,
+                analysis,
+                root,
+                members: FxHashMap::default(),
+                pending: Vec::new(),
+                budget: inline::BUDGET,
+            };
             emitter.function(&parameters);
             asm = emitter.asm;
         }
-        Target::Predicate(procedure, ref modes) => asm.deferring_stub(Some(procedure), modes, &parameters),
+        Target::Predicate(procedure, ref modes) => {
+            asm.deferring_stub(Some(procedure), modes, &parameters)
+        }
         Target::Uncompiled(ref modes) => asm.deferring_stub(None, modes, &parameters),
-        Target::Entry(procedure) => asm.entry_stub(procedure, analysis.modes(procedure), &parameters),
+        Target::Entry(procedure) => {
+            asm.entry_stub(procedure, analysis.modes(procedure), &parameters)
+        }
         Target::NativeEntry => asm.native_entry_stub(&parameters),
         Target::Dispatcher => asm.dispatcher(parameters[0]),
         Target::Dereference => asm.dereference_stub(&parameters),
@@ -87,7 +103,13 @@ enum Exit {
 
 impl<'p> Frame<'p> {
     fn new(predicate: &'p Predicate, analysis: &Analysis, exit: Exit) -> Self {
-        Self { predicate, modes: analysis.modes(predicate.procedure).clone(), choices: Vec::new(), give_up: Label::default(), exit }
+        Self {
+            predicate,
+            modes: analysis.modes(predicate.procedure).clone(),
+            choices: Vec::new(),
+            give_up: Label::default(),
+            exit,
+        }
     }
 
     fn leaves(&self) -> Option<&[bool]> {

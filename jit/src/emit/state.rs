@@ -124,7 +124,12 @@ impl Asm<'_> {
         let word = self.word(literal);
         match literal.is_integer() {
             true => Term::Integer(word),
-            false => Term::Word(Tagged { word, unsure: word, known: Some(Pattern::of_literal(literal)), shared: true }),
+            false => Term::Word(Tagged {
+                word,
+                unsure: word,
+                known: Some(Pattern::of_literal(literal)),
+                shared: true,
+            }),
         }
     }
 
@@ -164,8 +169,12 @@ impl Asm<'_> {
     /// `term` once it has matched `pattern`.
     pub fn narrowed(&mut self, term: Term, pattern: Pattern) -> Term {
         match term {
-            Term::Word(tagged) if pattern.implies(Pattern::INTEGER) => Term::Integer(self.bare(tagged.unsure)),
-            Term::Word(tagged) if !term.matches(pattern) => Term::Word(Tagged { known: Some(pattern), ..tagged }),
+            Term::Word(tagged) if pattern.implies(Pattern::INTEGER) => {
+                Term::Integer(self.bare(tagged.unsure))
+            }
+            Term::Word(tagged) if !term.matches(pattern) => {
+                Term::Word(Tagged { known: Some(pattern), ..tagged })
+            }
             _ => term,
         }
     }
@@ -229,7 +238,10 @@ impl Asm<'_> {
             merged.reason = Some(pass(Passed::Reason));
         }
         for &(var, term) in &first.terms {
-            let Some(terms) = states().map(|state| state.get(var)).collect::<Option<Vec<Term>>>() else { continue };
+            let Some(terms) = states().map(|state| state.get(var)).collect::<Option<Vec<Term>>>()
+            else {
+                continue;
+            };
             let all = |test: fn(&Term) -> bool| terms.iter().all(test);
             let pooled = if terms.iter().all(|&other| other == term) {
                 term
@@ -238,13 +250,26 @@ impl Asm<'_> {
             } else if all(|term| matches!(term, Term::Float(_))) {
                 Term::Float(pass(Passed::Float(var)))
             } else {
-                let known = terms.iter().try_fold(term.pattern(), |known, other| Some(Some(known?.common(other.pattern()?)))).flatten();
+                let known = terms
+                    .iter()
+                    .try_fold(term.pattern(), |known, other| {
+                        Some(Some(known?.common(other.pattern()?)))
+                    })
+                    .flatten();
                 let shared = all(|term| matches!(term, Term::Word(Tagged { shared: true, .. })));
-                let words = |term: &Term| if let Term::Word(tagged) = term { Some((tagged.word, tagged.unsure)) } else { None };
-                let (word, unsure) = words(&term).filter(|_| terms.iter().all(|other| words(other) == words(&term))).unwrap_or_else(|| {
-                    let word = pass(Passed::Word(var));
-                    (word, word)
-                });
+                let words = |term: &Term| {
+                    if let Term::Word(tagged) = term {
+                        Some((tagged.word, tagged.unsure))
+                    } else {
+                        None
+                    }
+                };
+                let (word, unsure) = words(&term)
+                    .filter(|_| terms.iter().all(|other| words(other) == words(&term)))
+                    .unwrap_or_else(|| {
+                        let word = pass(Passed::Word(var));
+                        (word, word)
+                    });
                 Term::Word(Tagged { word, unsure, known, shared })
             };
             merged.terms.push((var, pooled));

@@ -49,9 +49,16 @@ impl Asm<'_> {
     }
 
     /// Runs a goal record: calls the predicate, and unifies its outputs with the record's.
-    pub fn entry_stub(&mut self, procedure: ProcedureRef, modes: &Arc<[Mode]>, parameters: &[Value]) {
+    pub fn entry_stub(
+        &mut self,
+        procedure: ProcedureRef,
+        modes: &Arc<[Mode]>,
+        parameters: &[Value],
+    ) {
         let (count, record) = (parameters[0], parameters[1]);
-        let inputs: Vec<Value> = positions(modes, |mode| mode == Mode::Input).map(|index| self.load(record, goal::ARGUMENTS + index)).collect();
+        let inputs: Vec<Value> = positions(modes, |mode| mode == Mode::Input)
+            .map(|index| self.load(record, goal::ARGUMENTS + index))
+            .collect();
         let (count, outputs) = self.call_predicate(procedure, modes, &inputs, count);
         let site = site(procedure, procedure.position.line);
         for (index, output) in positions(modes, Mode::is_output).zip(outputs) {
@@ -73,8 +80,14 @@ impl Asm<'_> {
     }
 
     /// Stands in for a predicate's function, and leaves the goal to the interpreter.
-    pub fn deferring_stub(&mut self, procedure: Option<ProcedureRef>, modes: &[Mode], parameters: &[Value]) {
-        let (inputs, holes) = parameters[1..].split_at(positions(modes, |mode| mode == Mode::Input).count());
+    pub fn deferring_stub(
+        &mut self,
+        procedure: Option<ProcedureRef>,
+        modes: &[Mode],
+        parameters: &[Value],
+    ) {
+        let (inputs, holes) =
+            parameters[1..].split_at(positions(modes, |mode| mode == Mode::Input).count());
         let reason = self.constant(reason::DEFERRED as u64);
         let outputs = self.leave(procedure, modes, inputs, Some(reason));
         self.return_outputs(modes, &outputs, holes.iter().copied(), parameters[0]);

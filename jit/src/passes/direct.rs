@@ -28,7 +28,9 @@ struct Guess<'a> {
 type Rule = fn(&Guess<'_>, usize, &Step, &mut Vec<(usize, usize, Mode)>);
 
 pub(crate) fn infer_outputs(group: &mut Group<'_>) {
-    let inspected = |member: &&Predicate| member.inspected.iter().map(|&is| is.then_some(Mode::Input)).collect();
+    let inspected = |member: &&Predicate| {
+        member.inspected.iter().map(|&is| is.then_some(Mode::Input)).collect()
+    };
     let mut guess = Guess { modes: group.members.iter().map(inspected).collect(), group };
     let rules: [Rule; 4] = [given_a_value, read_or_passed_a_value, opposite_of_partner, left_side];
     while rules.iter().any(|&rule| guess.apply(rule)) {}
@@ -87,11 +89,19 @@ impl Guess<'_> {
     }
 
     fn is_value(&self, member: usize, var: Var) -> bool {
-        matches!(self.group.members[member].def(var), Def::Literal(_) | Def::Result | Def::Build { .. })
+        matches!(
+            self.group.members[member].def(var),
+            Def::Literal(_) | Def::Result | Def::Build { .. }
+        )
     }
 }
 
-fn given_a_value(guess: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<(usize, usize, Mode)>) {
+fn given_a_value(
+    guess: &Guess<'_>,
+    member: usize,
+    step: &Step,
+    found: &mut Vec<(usize, usize, Mode)>,
+) {
     let mut output = |var: Var| found.push((member, var.index(), Mode::Value));
     match step {
         Step::Unify { left, right, .. } if guess.is_value(member, *right) => output(*left),
@@ -107,7 +117,12 @@ fn given_a_value(guess: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<
     }
 }
 
-fn read_or_passed_a_value(guess: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<(usize, usize, Mode)>) {
+fn read_or_passed_a_value(
+    guess: &Guess<'_>,
+    member: usize,
+    step: &Step,
+    found: &mut Vec<(usize, usize, Mode)>,
+) {
     let Step::Call(call) = step else { return };
     for (index, &argument) in call.arguments.iter().enumerate() {
         if guess.callee_mode(call, index) == Some(Mode::Input) {
@@ -127,15 +142,24 @@ fn read_or_passed_a_value(guess: &Guess<'_>, member: usize, step: &Step, found: 
 fn is_produced_before(guess: &Guess<'_>, member: usize, call: &Call, var: Var) -> bool {
     let predicate = guess.group.members[member];
     let produces = |other: &Call| {
-        let positions = other.arguments.iter().enumerate().filter(|&(_, &argument)| argument == var);
-        positions.into_iter().any(|(index, _)| guess.callee_mode(other, index).is_some_and(Mode::is_output))
+        let positions =
+            other.arguments.iter().enumerate().filter(|&(_, &argument)| argument == var);
+        positions
+            .into_iter()
+            .any(|(index, _)| guess.callee_mode(other, index).is_some_and(Mode::is_output))
     };
     // A fresh variable belongs to one clause, so the other clauses do not mention it.
     let calls = predicate.clauses.iter().flat_map(|clause| clause.calls());
-    *predicate.def(var) == Def::Fresh && calls.take_while(|other| !std::ptr::eq(*other, call)).any(produces)
+    *predicate.def(var) == Def::Fresh
+        && calls.take_while(|other| !std::ptr::eq(*other, call)).any(produces)
 }
 
-fn opposite_of_partner(guess: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<(usize, usize, Mode)>) {
+fn opposite_of_partner(
+    guess: &Guess<'_>,
+    member: usize,
+    step: &Step,
+    found: &mut Vec<(usize, usize, Mode)>,
+) {
     let Step::Unify { left, right, .. } = *step else { return };
     for (known, other) in [(left, right), (right, left)] {
         match guess.mode(member, known) {
@@ -156,17 +180,26 @@ fn left_side(_: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<(usize, 
 /// an input, since the call can then be a jump. Tells whether it changed a mode.
 fn keep_loops_iterative(group: &mut Group<'_>) -> bool {
     // For each output: whether some iteration is blocked by it, and whether some other is not.
-    let mut seen: Vec<Vec<(bool, bool)>> = group.modes.iter().map(|modes| vec![(false, false); modes.len()]).collect();
+    let mut seen: Vec<Vec<(bool, bool)>> =
+        group.modes.iter().map(|modes| vec![(false, false); modes.len()]).collect();
     for (member, predicate) in group.members.iter().enumerate() {
         for clause in &predicate.clauses {
             let Some(callee) = group.looping_callee(clause) else { continue };
-            let recurses_anyway = clause.calls().filter(|call| group.position(call.callee).is_some()).count() > 1;
-            for (index, destination) in Plan::new(predicate, clause, &group.modes[member], group).destinations {
+            let recurses_anyway =
+                clause.calls().filter(|call| group.position(call.callee).is_some()).count() > 1;
+            for (index, destination) in
+                Plan::new(predicate, clause, &group.modes[member], group).destinations
+            {
                 let (blocked, free) = &mut seen[callee][index];
-                *(if destination == Destination::Unified && !recurses_anyway { blocked } else { free }) = true;
+                *(if destination == Destination::Unified && !recurses_anyway {
+                    blocked
+                } else {
+                    free
+                }) = true;
             }
         }
     }
     let demoted = group.modes.iter_mut().flatten().zip(seen.into_iter().flatten());
-    demoted.filter(|(_, seen)| *seen == (true, false)).map(|(mode, _)| *mode = Mode::Input).count() > 0
+    demoted.filter(|(_, seen)| *seen == (true, false)).map(|(mode, _)| *mode = Mode::Input).count()
+        > 0
 }

@@ -46,27 +46,51 @@ fn spend(budget: &mut usize, size: usize, most: usize) -> bool {
 }
 
 /// `can_jump` tells whether the call would otherwise be a jump, which needs no frame to save.
-pub(crate) fn choose(callee: &Predicate, analysis: &Analysis, can_jump: bool, budget: &mut usize) -> Option<Inlining> {
+pub(crate) fn choose(
+    callee: &Predicate,
+    analysis: &Analysis,
+    can_jump: bool,
+    budget: &mut usize,
+) -> Option<Inlining> {
     let leaves: Vec<bool> = callee.clauses.iter().map(|clause| is_leaf(clause, analysis)).collect();
-    if callee.is_builtin || !leaves.contains(&false) && spend(budget, whole_size(callee), MAX_WHOLE_SIZE) {
+    if callee.is_builtin
+        || !leaves.contains(&false) && spend(budget, whole_size(callee), MAX_WHOLE_SIZE)
+    {
         return Some(Inlining::Whole);
     }
-    let branches = |clause: &Clause| clause.calls().filter(|call| analysis.same_group(call.callee, callee.procedure)).count() > 1;
+    let branches = |clause: &Clause| {
+        clause.calls().filter(|call| analysis.same_group(call.callee, callee.procedure)).count() > 1
+    };
     if can_jump || !leaves.contains(&true) || !callee.clauses.iter().any(branches) {
         return None;
     }
-    let bodies = callee.clauses.iter().zip(&leaves).filter(|(_, leaf)| **leaf).map(|(clause, _)| clause_size(clause));
-    spend(budget, leaf_guard_size(&callee.guard, &leaves) + bodies.sum::<usize>(), MAX_LEAVES_SIZE).then_some(Inlining::Leaves)
+    let bodies = callee
+        .clauses
+        .iter()
+        .zip(&leaves)
+        .filter(|(_, leaf)| **leaf)
+        .map(|(clause, _)| clause_size(clause));
+    spend(budget, leaf_guard_size(&callee.guard, &leaves) + bodies.sum::<usize>(), MAX_LEAVES_SIZE)
+        .then_some(Inlining::Leaves)
 }
 
 fn leaf_guard_size(node: &crate::ir::Node, leaves: &[bool]) -> usize {
     match node.reaches(&|clause| leaves[clause]) {
-        true => 1 + node.tests.len() + node.children().map(|child| leaf_guard_size(child, leaves)).sum::<usize>(),
+        true => {
+            1 + node.tests.len()
+                + node.children().map(|child| leaf_guard_size(child, leaves)).sum::<usize>()
+        }
         false => 0,
     }
 }
 
 /// Whether `callee`, which `root` reaches by jumps alone, becomes part of `root`'s function.
-pub(crate) fn joins(root: &Predicate, callee: &Predicate, analysis: &Analysis, budget: &mut usize) -> bool {
-    analysis.same_group(root.procedure, callee.procedure) && spend(budget, whole_size(callee), MAX_MEMBER_SIZE)
+pub(crate) fn joins(
+    root: &Predicate,
+    callee: &Predicate,
+    analysis: &Analysis,
+    budget: &mut usize,
+) -> bool {
+    analysis.same_group(root.procedure, callee.procedure)
+        && spend(budget, whole_size(callee), MAX_MEMBER_SIZE)
 }

@@ -26,7 +26,8 @@ pub enum Pass {
 }
 
 impl Pass {
-    pub const ALL: [Self; 6] = [Self::Direct, Self::Private, Self::Reuse, Self::Types, Self::Inline, Self::Specialise];
+    pub const ALL: [Self; 6] =
+        [Self::Direct, Self::Private, Self::Reuse, Self::Types, Self::Inline, Self::Specialise];
 
     pub const fn name(self) -> &'static str {
         match self {

@@ -22,7 +22,8 @@ pub(crate) fn place_holes(group: &mut Group<'_>) {
     for (caller, predicate) in group.members.iter().enumerate() {
         for clause in &predicate.clauses {
             let Some(callee) = group.looping_callee(clause) else { continue };
-            let destinations = Plan::new(predicate, clause, &group.modes[caller], group).destinations;
+            let destinations =
+                Plan::new(predicate, clause, &group.modes[caller], group).destinations;
             if destinations.iter().all(|(_, destination)| *destination != Destination::Unified) {
                 jumps.push(Jump { caller, callee, destinations });
             }
@@ -42,7 +43,8 @@ fn allow(jump: &Jump, modes: &mut [Vec<Mode>]) -> bool {
             passed_through.push((own, index));
         }
     }
-    let (kept_by_caller, kept_by_callee): (Vec<usize>, Vec<usize>) = passed_through.into_iter().unzip();
+    let (kept_by_caller, kept_by_callee): (Vec<usize>, Vec<usize>) =
+        passed_through.into_iter().unzip();
     let mut changed = false;
     for (member, kept) in [(jump.caller, kept_by_caller), (jump.callee, kept_by_callee)] {
         for (index, mode) in modes[member].iter_mut().enumerate() {

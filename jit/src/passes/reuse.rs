@@ -17,24 +17,41 @@ pub(crate) struct Reuse {
 
 /// Pairs the clause's structures with the `consumed` ones, the pairs with the fewest stores first.
 /// `stays` tells whether a field may be left as it lies, which it may not if it gains a path.
-pub(crate) fn pair(predicate: &Predicate, plan: &Plan, consumed: &[(Var, Shape)], stays: impl Fn(Var) -> bool) -> Vec<Reuse> {
+pub(crate) fn pair(
+    predicate: &Predicate,
+    plan: &Plan,
+    consumed: &[(Var, Shape)],
+    stays: impl Fn(Var) -> bool,
+) -> Vec<Reuse> {
     let has_one_cell = |shape: Shape| !matches!(shape, Shape::Vector(_));
     let mut candidates = Vec::new();
     for (build, shape) in plan.builds(predicate).filter(|&(_, shape)| has_one_cell(shape)) {
-        for &(cell, old) in consumed.iter().filter(|(_, old)| has_one_cell(*old) && old.words() == shape.words()) {
+        for &(cell, old) in
+            consumed.iter().filter(|(_, old)| has_one_cell(*old) && old.words() == shape.words())
+        {
             let unchanged = plan.elements(predicate, build).enumerate().map(|(index, element)| {
                 let in_place = Def::Field { parent: cell, index: index as u32 };
-                old.first_word() == shape.first_word() && *predicate.def(element) == in_place && stays(element)
+                old.first_word() == shape.first_word()
+                    && *predicate.def(element) == in_place
+                    && stays(element)
             });
-            candidates.push(Reuse { build, cell, same_shape: old == shape, unchanged: unchanged.collect() });
+            candidates.push(Reuse {
+                build,
+                cell,
+                same_shape: old == shape,
+                unchanged: unchanged.collect(),
+            });
         }
     }
-    let saved_stores = |reuse: &Reuse| usize::from(reuse.same_shape) + reuse.unchanged.iter().filter(|&&same| same).count();
+    let saved_stores = |reuse: &Reuse| {
+        usize::from(reuse.same_shape) + reuse.unchanged.iter().filter(|&&same| same).count()
+    };
     candidates.sort_by_key(|reuse| std::cmp::Reverse(saved_stores(reuse)));
 
     let mut chosen: Vec<Reuse> = Vec::new();
     for candidate in candidates {
-        if chosen.iter().all(|reuse| reuse.build != candidate.build && reuse.cell != candidate.cell) {
+        if chosen.iter().all(|reuse| reuse.build != candidate.build && reuse.cell != candidate.cell)
+        {
             chosen.push(candidate);
         }
     }

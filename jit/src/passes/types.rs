@@ -16,22 +16,33 @@ const MAX_INTEGER_LOOP_SIZE: usize = 40;
 pub(crate) fn loop_types(predicate: &Predicate, analysis: &Analysis) -> Option<Vec<Option<Type>>> {
     let mut types = expected_types(predicate, analysis);
     let back_edges: Vec<(&Clause, &[Var])> = (predicate.clauses.iter())
-        .filter_map(|clause| Some((clause, clause.calls().next_back().filter(|call| call.callee == predicate.procedure)?)))
+        .filter_map(|clause| {
+            Some((
+                clause,
+                clause.calls().next_back().filter(|call| call.callee == predicate.procedure)?,
+            ))
+        })
         .map(|(clause, call)| (clause, &call.arguments[..]))
         .collect();
     for (index, ty) in types.iter_mut().enumerate() {
         let arrives_typed = |&(clause, arguments): &(&Clause, &[Var])| {
             let argument = arguments[index];
             let from_builtin = || {
-                let is_builtin = |callee| analysis.predicate(callee).is_some_and(|callee| callee.is_builtin);
-                clause.calls().any(|call| is_builtin(call.callee) && call.arguments.contains(&argument))
+                let is_builtin =
+                    |callee| analysis.predicate(callee).is_some_and(|callee| callee.is_builtin);
+                clause
+                    .calls()
+                    .any(|call| is_builtin(call.callee) && call.arguments.contains(&argument))
             };
-            matches!(predicate.def(argument), Def::Parameter | Def::Result | Def::Literal(_)) || from_builtin()
+            matches!(predicate.def(argument), Def::Parameter | Def::Result | Def::Literal(_))
+                || from_builtin()
         };
         *ty = ty.filter(|_| back_edges.iter().any(arrives_typed));
     }
-    let size = predicate.guard.size() + predicate.clauses.iter().map(|clause| clause.steps.len()).sum::<usize>();
-    let pays = types.contains(&Some(Type::Float)) || types.contains(&Some(Type::Integer)) && size <= MAX_INTEGER_LOOP_SIZE;
+    let size = predicate.guard.size()
+        + predicate.clauses.iter().map(|clause| clause.steps.len()).sum::<usize>();
+    let pays = types.contains(&Some(Type::Float))
+        || types.contains(&Some(Type::Integer)) && size <= MAX_INTEGER_LOOP_SIZE;
     pays.then_some(types)
 }
 
@@ -46,9 +57,16 @@ fn expected_types(predicate: &Predicate, analysis: &Analysis) -> Vec<Option<Type
     predicate.guard.each_match(&mut note);
     for call in predicate.clauses.iter().flat_map(Clause::calls) {
         if let Some(builtin) = analysis.predicate(call.callee).filter(|callee| callee.is_builtin) {
-            builtin.guard.each_match(&mut |var, pattern| call.arguments.get(var.index()).into_iter().for_each(|&argument| note(argument, pattern)));
+            builtin.guard.each_match(&mut |var, pattern| {
+                call.arguments
+                    .get(var.index())
+                    .into_iter()
+                    .for_each(|&argument| note(argument, pattern))
+            });
         }
     }
-    let number = |pattern: Option<Pattern>| pattern?.ty().filter(|ty| matches!(ty, Type::Integer | Type::Float));
+    let number = |pattern: Option<Pattern>| {
+        pattern?.ty().filter(|ty| matches!(ty, Type::Integer | Type::Float))
+    };
     seen.into_iter().map(number).collect()
 }

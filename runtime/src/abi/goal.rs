@@ -73,7 +73,8 @@ impl Goal {
 
     pub(crate) fn set_procedure(self, procedure: Option<ProcedureRef>) {
         // SAFETY: this field is never read as a term.
-        self.0.set(PROCEDURE, unsafe { Word::from_bits(procedure.map_or(0, ProcedureRef::address)) });
+        self.0
+            .set(PROCEDURE, unsafe { Word::from_bits(procedure.map_or(0, ProcedureRef::address)) });
     }
 
     pub(crate) fn environment(self) -> Word {

@@ -23,8 +23,15 @@ impl Audit {
     /// Counts one path, and goes on into the cell if this is the first.
     fn visit(&mut self, term: Word) -> Result<(), String> {
         if !term.is_pointer() {
-            let is_term = term.is_integer() || [Kind::Atom, Kind::Module, Kind::Predicate].into_iter().any(|kind| term.is(kind));
-            return if is_term { Ok(()) } else { Err(format!("{term:?}, which is no term, is reachable")) };
+            let is_term = term.is_integer()
+                || [Kind::Atom, Kind::Module, Kind::Predicate]
+                    .into_iter()
+                    .any(|kind| term.is(kind));
+            return if is_term {
+                Ok(())
+            } else {
+                Err(format!("{term:?}, which is no term, is reachable"))
+            };
         }
         let cell = term.cell();
         if self.free.contains(&cell) {
@@ -94,7 +101,11 @@ impl Processor {
             }
         }
         let heap = self.cluster.heap();
-        audit.pending.extend(heap.records_in_use().filter(|record| !record.is_hook()).flat_map(|goal| goal.arguments()));
+        audit.pending.extend(
+            heap.records_in_use()
+                .filter(|record| !record.is_hook())
+                .flat_map(|goal| goal.arguments()),
+        );
         audit.pending.extend(&self.roots);
         while let Some(term) = audit.pending.pop() {
             audit.visit(term)?;

@@ -41,7 +41,9 @@ impl Chunk {
     #[inline]
     pub fn of(cell: Cell) -> Self {
         // SAFETY: every cell of a heap starts in a chunk, which is aligned to its size.
-        Self(unsafe { Cell::from_address(cell.address() & !(CHUNK_BYTES as u64 - 1)).unwrap_unchecked() })
+        Self(unsafe {
+            Cell::from_address(cell.address() & !(CHUNK_BYTES as u64 - 1)).unwrap_unchecked()
+        })
     }
 
     #[inline]
@@ -94,7 +96,8 @@ impl Mapping {
         #[cfg(target_os = "linux")]
         if bytes >= HUGE_PAGE_BYTES {
             // Only advice: without huge pages the heap is slower, no more.
-            let _ = map.advise_range(memmap2::Advice::HugePage, address - map.as_ptr() as usize, bytes);
+            let _ =
+                map.advise_range(memmap2::Advice::HugePage, address - map.as_ptr() as usize, bytes);
         }
         // SAFETY: the address lies in the mapping, which lives as long as `Self`.
         let start = unsafe { Cell::from_address(address as u64).unwrap_unchecked() };
@@ -154,6 +157,8 @@ impl Pool {
 /// In the middle of a reduction or a collection there is no state to return to.
 #[cold]
 pub(crate) fn out_of_memory(error: &std::io::Error) -> ! {
-    eprintln!("error: the system refuses more memory ({error}); a lower --max-heap stops a run cleanly");
+    eprintln!(
+        "error: the system refuses more memory ({error}); a lower --max-heap stops a run cleanly"
+    );
     std::process::exit(4)
 }

@@ -88,7 +88,8 @@ impl Evacuation<'_> {
             }
             () => (1, false),
         };
-        let is_old = space == Space::Old || (self.tenuring && immutable && space == Space::Survivor);
+        let is_old =
+            space == Space::Old || (self.tenuring && immutable && space == Space::Survivor);
         let moved = self.allocate(words, is_old);
         moved.set(0, if term.is_reference() { without_stale_hooks(first) } else { first });
         if words <= 8 {
@@ -140,7 +141,8 @@ impl Evacuation<'_> {
 
     fn trace_word(&mut self, word: &mut Word) {
         // SAFETY: the word outlives the trace, which keeps no field that is not in an old cell.
-        let field = unsafe { Cell::from_address(std::ptr::from_mut(word) as u64).unwrap_unchecked() };
+        let field =
+            unsafe { Cell::from_address(std::ptr::from_mut(word) as u64).unwrap_unchecked() };
         self.trace(field, false);
     }
 }
@@ -232,7 +234,8 @@ impl Processor {
         heap.pool.give(emptied);
 
         let large_words: usize = heap.large.iter().map(|large| large.words).sum();
-        heap.peak_bytes = heap.peak_bytes.max(bytes_before + (young_words + old_words) * WORD_BYTES);
+        heap.peak_bytes =
+            heap.peak_bytes.max(bytes_before + (young_words + old_words) * WORD_BYTES);
         heap.survivor_bytes = young_words * WORD_BYTES;
         heap.young_bytes = (young_words + large_words + record_words) * WORD_BYTES;
         heap.old_bytes += old_words * WORD_BYTES;

@@ -14,8 +14,8 @@ pub(crate) struct Literals {
 impl Store for Literals {
     fn allocate(&mut self, words: usize) -> Cell {
         if words > CHUNK_WORDS {
-            let mapping =
-                Mapping::for_cell(words, Space::Static).unwrap_or_else(|error| out_of_memory(&error));
+            let mapping = Mapping::for_cell(words, Space::Static)
+                .unwrap_or_else(|error| out_of_memory(&error));
             let cell = mapping.chunk().first_cell();
             self.large.push(mapping);
             return cell;

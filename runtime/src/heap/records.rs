@@ -23,7 +23,8 @@ impl Slab {
 
     fn records(&self) -> impl DoubleEndedIterator<Item = Goal> + use<> {
         // SAFETY: the slab owns these words until it is dropped, when none of its records is in use.
-        let first = unsafe { Cell::from_address(self.words.addr().get() as u64).unwrap_unchecked() };
+        let first =
+            unsafe { Cell::from_address(self.words.addr().get() as u64).unwrap_unchecked() };
         let size = goal::words_of_class(self.class);
         (0..self.words.len() / size).map(move |index| Goal::at(first.offset(index * size)))
     }

@@ -12,11 +12,17 @@ pub(super) const NATIVES: &[Native] = &[
 /// Never runs: it only gives a hook the size of its record.
 pub(crate) static HOOK: Native = Native::new("$runtime", "hook", "??", |_, _| Ok(())).daemon();
 
-pub(crate) static RAISE: Native = Native::new("$runtime", "raise", "?????", Processor::report_fault).ordered();
+pub(crate) static RAISE: Native =
+    Native::new("$runtime", "raise", "?????", Processor::report_fault).ordered();
 
 fn apply(pe: &mut Processor, arguments: &mut [Word]) -> Result<(), Stop> {
-    let (View::Predicate(number), View::Vector(vector)) = (arguments[0].view(), arguments[1].view()) else {
-        return Err(Stop::error(FaultKind::Type, "a predicate object and a vector of arguments are expected"));
+    let (View::Predicate(number), View::Vector(vector)) =
+        (arguments[0].view(), arguments[1].view())
+    else {
+        return Err(Stop::error(
+            FaultKind::Type,
+            "a predicate object and a vector of arguments are expected",
+        ));
     };
     let procedure = pe.image.procedure(number);
     if procedure.arity != vector.length() {

@@ -8,7 +8,8 @@ pub(super) const NATIVES: &[Native] = &[
     Native::new("builtin", "merge", "??", new_merger).consuming(),
 ];
 
-pub(crate) static MERGE_INPUT: Native = Native::new("generic", "merge", "??", merge_input).consuming().daemon();
+pub(crate) static MERGE_INPUT: Native =
+    Native::new("generic", "merge", "??", merge_input).consuming().daemon();
 
 /// The fields of a merger's state.
 const OUTPUT: usize = 1;
@@ -33,7 +34,8 @@ fn merge_input(pe: &mut Processor, arguments: &mut [Word]) -> Result<(), Stop> {
         if input.is_list() {
             arguments[0] = input.cell().get(1).through(input);
             let tail = pe.variable();
-            let message = if input.is_marked() { pe.cons(input.cell().get(0).marked(), tail) } else { input };
+            let message =
+                if input.is_marked() { pe.cons(input.cell().get(0).marked(), tail) } else { input };
             message.cell().set(1, tail);
             let output = state.get(OUTPUT);
             state.set(OUTPUT, tail);
@@ -52,7 +54,12 @@ fn replace_input(pe: &mut Processor, input: Word, merger: Word) -> Result<(), St
     let inputs = match () {
         () if input.bare() == Word::NIL => Vec::new(),
         () if input.has_header(Kind::Vector) => input.elements(),
-        () => return Err(Stop::error(FaultKind::Type, "a merger's input must be a list or a vector of inputs")),
+        () => {
+            return Err(Stop::error(
+                FaultKind::Type,
+                "a merger's input must be a list or a vector of inputs",
+            ));
+        }
     };
     pe.collect(input);
     let state = merger.cell();

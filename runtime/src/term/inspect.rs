@@ -27,7 +27,8 @@ impl Word {
 
     /// An argument, counted from 1, of a bound term, which stays whole.
     pub fn shared_argument(self, position: i64) -> Option<Self> {
-        let index = usize::try_from(position - 1).ok().filter(|&index| index < self.fields().len())?;
+        let index =
+            usize::try_from(position - 1).ok().filter(|&index| index < self.fields().len())?;
         Some(share_field(self, self.cell(), index + usize::from(self.is_boxed())))
     }
 }

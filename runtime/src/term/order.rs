@@ -61,28 +61,31 @@ impl Processor {
         let mut next = Some((left.follow(), right.follow()));
         while let Some((left, right)) = next {
             let order = match (left.view(), right.view()) {
-                (View::Variable(variable), _) | (_, View::Variable(variable)) => return Err(variable),
+                (View::Variable(variable), _) | (_, View::Variable(variable)) => {
+                    return Err(variable);
+                }
                 (View::Integer(left), View::Integer(right)) => left.cmp(&right),
                 (View::Float(left), View::Float(right)) => {
                     left.partial_cmp(&right).unwrap_or(left.is_nan().cmp(&right.is_nan()))
                 }
-                (View::Atom(left), View::Atom(right)) | (View::Module(left), View::Module(right)) => {
-                    name(left).cmp(name(right))
-                }
+                (View::Atom(left), View::Atom(right))
+                | (View::Module(left), View::Module(right)) => name(left).cmp(name(right)),
                 (View::Predicate(left), View::Predicate(right)) => {
                     self.image.procedure(left).name.cmp(&self.image.procedure(right).name)
                 }
                 (View::String(left), View::String(right)) => {
-                    match left.with_bytes(|left| right.with_bytes(|right| compare_strings(left, right))) {
+                    match left
+                        .with_bytes(|left| right.with_bytes(|right| compare_strings(left, right)))
+                    {
                         0 => Ordering::Equal,
                         difference => return Ok(difference),
                     }
                 }
-                (View::Functor(left_name, left_fields), View::Functor(right_name, right_fields))
-                    if left.header() != right.header() =>
-                {
-                    (name(left_name), left_fields.len()).cmp(&(name(right_name), right_fields.len()))
-                }
+                (
+                    View::Functor(left_name, left_fields),
+                    View::Functor(right_name, right_fields),
+                ) if left.header() != right.header() => (name(left_name), left_fields.len())
+                    .cmp(&(name(right_name), right_fields.len())),
                 _ if left.type_of() != right.type_of() => {
                     let rank = |term: Word| term.type_of().map(|ty| ty as u8);
                     rank(left).cmp(&rank(right))
@@ -113,7 +116,9 @@ impl Processor {
             View::Variable(variable) => return Err(variable),
             View::Integer(value) => value as u64,
             // Adding 0.0 turns -0.0 into the 0.0 that it equals.
-            View::Float(value) if !value.is_nan() => FxBuildHasher.hash_one((value + 0.0).to_bits()),
+            View::Float(value) if !value.is_nan() => {
+                FxBuildHasher.hash_one((value + 0.0).to_bits())
+            }
             View::Float(_) => 0,
             View::Atom(atom) | View::Module(atom) => atoms.hash(atom),
             View::List(..) => atoms.hash(Atom::DOT),
