@@ -1,9 +1,10 @@
 //! Programs, predicates and the literals that their code holds.
 
+use std::convert::Infallible;
 use std::fmt;
 use std::sync::Arc;
 
-use crate::Instruction;
+use crate::{Instruction, Linker};
 
 /// The most arguments that a predicate may have.
 pub const MAX_ARITY: u32 = 1024;
@@ -129,6 +130,38 @@ pub struct Predicate {
     pub code: Vec<Instruction>,
     /// The source line of each instruction.
     pub lines: Vec<u32>,
+}
+
+impl Predicate {
+    /// The predicates that it calls or has as literals.
+    pub fn references(&self) -> Vec<PredicateName> {
+        let mut references = References(Vec::new());
+        if let Kind::Builtin(goal) = &self.kind {
+            let Ok(()) = references.constant(goal);
+        }
+        self.code.iter().for_each(|instruction| _ = instruction.link(&mut references));
+        references.0
+    }
+}
+
+struct References(Vec<PredicateName>);
+
+impl Linker for References {
+    type Constant = ();
+    type Callee = ();
+    type Error = Infallible;
+
+    fn constant(&mut self, literal: &Literal) -> Result<(), Infallible> {
+        literal.0.iter().try_for_each(|node| match node {
+            LiteralNode::Predicate(name) => self.callee(name),
+            _ => Ok(()),
+        })
+    }
+
+    fn callee(&mut self, name: &PredicateName) -> Result<(), Infallible> {
+        self.0.push(name.clone());
+        Ok(())
+    }
 }
 
 /// Predicates of any number of modules. They may call predicates that the program lacks.

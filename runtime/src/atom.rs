@@ -1,6 +1,7 @@
 //! The atom table.
 
 use std::hash::BuildHasher;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use kl1b::Name;
@@ -27,6 +28,9 @@ predefined! {
     NIL = "[]", DOT = ".", EQUALS = "=", COLON = ":", PLACEHOLDER = "$", OPAQUE = "$internal",
 }
 
+/// About what an atom takes besides its name.
+const ENTRY_WORDS: usize = 16;
+
 struct Entry {
     name: Name,
     hash: u64,
@@ -36,11 +40,16 @@ struct Entry {
 pub struct Atoms {
     entries: boxcar::Vec<Entry>,
     numbers: Mutex<FxHashMap<Name, Atom>>,
+    words: AtomicUsize,
 }
 
 impl Atoms {
     pub(crate) fn new() -> Self {
-        let atoms = Self { entries: boxcar::Vec::new(), numbers: Mutex::default() };
+        let atoms = Self {
+            entries: boxcar::Vec::new(),
+            numbers: Mutex::default(),
+            words: AtomicUsize::new(0),
+        };
         for name in PREDEFINED {
             atoms.intern(name.as_bytes());
         }
@@ -53,10 +62,16 @@ impl Atoms {
             return atom;
         }
         let entry = Entry { name: name.into(), hash: FxBuildHasher.hash_one(name) };
+        self.words.fetch_add(ENTRY_WORDS + name.len() / 8, Ordering::Relaxed);
         let name = entry.name.clone();
         let atom = Atom(self.entries.push(entry) as u32);
         numbers.insert(name, atom);
         atom
+    }
+
+    /// About how much memory the table takes.
+    pub(crate) fn words(&self) -> usize {
+        self.words.load(Ordering::Relaxed)
     }
 
     pub fn name(&self, atom: Atom) -> &[u8] {

@@ -26,20 +26,8 @@ pub struct Deadlock {
     pub goals: Vec<SuspendedGoal>,
 }
 
-impl std::fmt::Display for Deadlock {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self.count {
-            1 => write!(f, "deadlock: 1 goal waits and none can run")?,
-            count => write!(f, "deadlock: {count} goals wait and none can run")?,
-        }
-        for SuspendedGoal { goal, position, waits_for } in &self.goals {
-            write!(f, "\n  {position}: {goal} waits for {}", waits_for.join(" or "))?;
-        }
-        match self.count - self.goals.len() {
-            0 => Ok(()),
-            more => write!(f, "\n  and {more} more"),
-        }
-    }
+fn is_daemon(goal: &Goal) -> bool {
+    goal.procedure().native().is_some_and(|native| native.daemon)
 }
 
 /// Who waits for which variable, and who else holds it.
@@ -93,17 +81,19 @@ impl Waits {
 }
 
 impl Processor {
+    /// With no goal ready: whether one is left that is no daemon.
+    pub(crate) fn has_suspended_goals(&self) -> bool {
+        self.context.suspensions != self.context.resumptions
+            && self.cluster.heap().records_in_use().any(|record| !is_daemon(&record))
+    }
+
     /// With no goal ready and none waiting for the outside: those that are left, if any.
     pub(crate) fn deadlock(&mut self) -> Option<Deadlock> {
-        if self.context.suspensions == self.context.resumptions {
+        if !self.has_suspended_goals() {
             return None;
         }
         let mut goals: Vec<Goal> =
             self.cluster.heap().records_in_use().filter(|record| !record.is_hook()).collect();
-        let is_daemon = |goal: &Goal| goal.procedure().native().is_some_and(|native| native.daemon);
-        if goals.iter().all(is_daemon) {
-            return None;
-        }
         let mut waits = Waits::default();
         goals.iter().for_each(|&goal| waits.visit(goal));
         goals.retain(|goal| !is_daemon(goal));
@@ -113,7 +103,7 @@ impl Processor {
         });
 
         let image = self.image.clone();
-        let mut printer = Printer::new(&image);
+        let printer = Printer::new(&image);
         let listed = goals.iter().take(LISTED).map(|&goal| SuspendedGoal {
             goal: printer.brief(self.goal_term(goal)),
             position: goal.procedure().position.clone(),

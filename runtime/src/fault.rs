@@ -40,12 +40,6 @@ pub struct Fault {
     pub position: Position,
 }
 
-impl std::fmt::Display for Fault {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{}\n  {}: {}", self.detail, self.position, self.goal)
-    }
-}
-
 pub(crate) struct PendingFault {
     raise: Goal,
     due: u64,
@@ -151,6 +145,7 @@ impl Processor {
 
     /// The body of the goal that raises a fault.
     pub(crate) fn report_fault(&mut self, _arguments: &mut [Word]) -> Result<(), Stop> {
+        self.let_writers_finish()?;
         match self.take_pending_fault() {
             Some(outcome) => Err(self.halt(outcome)),
             None => Ok(()),

@@ -4,7 +4,7 @@ use std::ptr::NonNull;
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
-use kl1b::{Linker, Literal, LiteralNode, Predicate, PredicateName, Program};
+use kl1b::{Linker, Literal, LiteralNode, Name, Predicate, PredicateName, Program};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::abi::Word;
@@ -28,7 +28,7 @@ pub enum LinkError {
 struct Tables {
     procedures: FxHashMap<PredicateName, ProcedureRef>,
     natives: FxHashMap<PredicateName, &'static Native>,
-    modules: FxHashSet<Atom>,
+    modules: FxHashSet<Name>,
     literals: Literals,
 }
 
@@ -38,22 +38,22 @@ pub struct Image {
     procedures: boxcar::Vec<Procedure>,
     tables: Mutex<Tables>,
     patience: fn(&Predicate) -> i64,
+    loader: Mutex<fn(&Self, &Name)>,
     /// Stands in the records that are hooks.
     pub(crate) hook: ProcedureRef,
     pub(crate) raise: ProcedureRef,
-    pub(crate) merge_input: ProcedureRef,
 }
 
 impl Image {
     /// An image of the native predicates alone. `patience` tells how many goals of a predicate are
-    /// interpreted before it counts as hot.
-    pub fn new(patience: fn(&Predicate) -> i64) -> Self {
+    /// interpreted before it counts as hot, and `loader` loads a library module that is written in KL1.
+    pub fn new(patience: fn(&Predicate) -> i64, loader: fn(&Self, &Name)) -> Self {
         let (atoms, procedures) = (Atoms::new(), boxcar::Vec::new());
-        let [hook, raise, merge_input] = [&library::HOOK, &library::RAISE, &library::MERGE_INPUT]
+        let [hook, raise] = [&library::HOOK, &library::RAISE]
             .map(|native| add_native(&procedures, &atoms, native, library_position()));
         let natives = library::natives().map(|native| (name_of(native), native)).collect();
         let tables = Mutex::new(Tables { natives, ..Tables::default() });
-        Self { atoms, procedures, tables, patience, hook, raise, merge_input }
+        Self { atoms, procedures, tables, patience, loader: Mutex::new(loader), hook, raise }
     }
 
     fn tables(&self) -> MutexGuard<'_, Tables> {
@@ -93,7 +93,7 @@ impl Image {
                 .code(predicate)?;
             added[&predicate.name].body.get_or_init(|| Body::Code(code));
         }
-        tables.modules.extend(added.values().map(|procedure| procedure.module_atom));
+        tables.modules.extend(added.keys().map(|name| name.module.clone()));
         tables.procedures.extend(added);
         Ok(())
     }
@@ -124,10 +124,40 @@ impl Image {
         Some(procedure)
     }
 
-    pub fn has_module(&self, module: Atom) -> bool {
-        let (tables, name) = (self.tables(), self.atoms.name(module));
-        tables.modules.contains(&module)
-            || tables.natives.keys().any(|native| native.module.as_bytes() == name)
+    /// Like `find`, but loads the predicate's module if it is one of the library.
+    pub fn resolve(&self, name: &PredicateName) -> Option<ProcedureRef> {
+        self.find(name).or_else(|| {
+            self.loader.lock().unwrap_or_else(PoisonError::into_inner)(self, &name.module);
+            self.find(name)
+        })
+    }
+
+    /// Whether KL1 code of `module` has been loaded.
+    pub fn has_loaded(&self, module: &Name) -> bool {
+        self.tables().modules.contains(module)
+    }
+
+    pub(crate) fn has_module(&self, module: Atom) -> bool {
+        let name = self.atoms.name(module);
+        self.has_loaded(&name.into())
+            || library::source(name).is_some()
+            || library::natives().any(|native| native.module.as_bytes() == name)
+    }
+
+    /// A procedure of `native` with the position of `parent`.
+    pub(crate) fn companion(&self, parent: ProcedureRef, native: &'static Native) -> ProcedureRef {
+        let mut companions = parent.companions.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = companions
+            .iter()
+            .find(|each| each.native().is_some_and(|each| std::ptr::eq(each, native)));
+        known.copied().unwrap_or_else(|| {
+            *companions.push_mut(add_native(
+                &self.procedures,
+                &self.atoms,
+                native,
+                parent.position.clone(),
+            ))
+        })
     }
 }
 
@@ -160,6 +190,7 @@ fn add_procedure(
         position,
         profile: Profile::default(),
         body: OnceLock::new(),
+        companions: Mutex::default(),
     });
     reference_to(&procedures[number])
 }

@@ -4,12 +4,15 @@
 //! pointer in all but name, and the MRB rules are what keep it valid.
 
 pub mod abi;
+mod alarm;
 mod atom;
 mod deadlock;
 mod fault;
 mod heap;
+mod host;
 mod image;
 pub mod library;
+mod memory_limit;
 mod native;
 mod procedure;
 mod processor;
@@ -18,9 +21,11 @@ mod schedule;
 mod suspend;
 pub mod term;
 
+pub use alarm::Canceller;
 pub use atom::{Atom, Atoms};
 pub use deadlock::{Deadlock, SuspendedGoal};
 pub use fault::{Fault, FaultKind};
+pub use host::{Grants, Host, Signals};
 pub use image::{Image, LinkError};
 pub use native::{Native, Stop};
 pub use procedure::{Body, Code, Instruction, Position, Procedure, ProcedureRef, Profile};

@@ -49,6 +49,8 @@ pub struct Native {
     /// It is no deadlock if it waits for ever.
     pub daemon: bool,
     pub on_demand: bool,
+    /// The run stays for the time or the signal that it waits for only while some other goal waits too.
+    pub background: bool,
 }
 
 impl Native {
@@ -69,6 +71,7 @@ impl Native {
             ordered: false,
             daemon: false,
             on_demand: false,
+            background: false,
         }
     }
 
@@ -89,6 +92,10 @@ impl Native {
         Self { on_demand: true, daemon: true, ..self }
     }
 
+    pub const fn in_background(self) -> Self {
+        Self { background: true, daemon: true, ..self }
+    }
+
     pub fn is_output(&self, index: usize) -> bool {
         self.modes[index] == b'-'
     }
@@ -105,6 +112,16 @@ impl Processor {
     pub fn bound(&mut self, term: Word) -> Result<Word, Stop> {
         let term = term.follow();
         if term.is_reference() { Err(self.wait_for(term)) } else { Ok(term) }
+    }
+
+    /// Whether some goal waits for an unbound variable.
+    pub(crate) fn is_demanded(&self, variable: Word) -> bool {
+        variable.cell().content() != Word::UNBOUND
+    }
+
+    /// Makes ready a goal that carries on the work of the running native predicate, and has its position.
+    pub(crate) fn spawn_native(&mut self, native: &'static Native, arguments: &[Word]) {
+        self.spawn(self.image.companion(self.running_native, native), arguments);
     }
 
     /// Unifies on behalf of the native predicate that is running.
@@ -183,7 +200,7 @@ impl Processor {
     fn stop_native(&mut self, goal: Goal, stop: Stop) {
         match stop {
             Stop::Wait => self.suspend(goal),
-            Stop::Demand(variable) if variable.cell().content() == Word::UNBOUND => {
+            Stop::Demand(variable) if variable.is_reference() && !self.is_demanded(variable) => {
                 self.note_suspension(goal);
                 self.hook(variable, goal);
             }

@@ -3,7 +3,7 @@
 use std::ops::Deref;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicI64, AtomicU32, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use kl1b::PredicateName;
 
@@ -52,6 +52,8 @@ pub struct Procedure {
     pub position: Position,
     pub profile: Profile,
     pub(crate) body: OnceLock<Body>,
+    /// The native procedures that this one has made goals of.
+    pub(crate) companions: Mutex<Vec<ProcedureRef>>,
 }
 
 impl Procedure {

@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 use kl1b::arithmetic::MAX_INTEGER;
 
 use crate::abi::{Context, Goal, Word};
+use crate::alarm::Alarm;
 use crate::fault::PendingFault;
 use crate::heap::{Allocator, Heap};
-use crate::library::Host;
 use crate::reactor::Reactor;
 use crate::schedule::Pace;
-use crate::{Deadlock, Fault, Image, ProcedureRef};
+use crate::{Canceller, Deadlock, Fault, Host, Image, ProcedureRef};
 
 /// Runs goals. The scheduler calls it again and again, and handles every event in between.
 pub trait Engine {
@@ -50,7 +50,7 @@ impl Default for Settings {
             collector: Collector::default(),
             audit: false,
             initial_heap: 4 << 20,
-            max_heap: usize::MAX,
+            max_heap: crate::memory_limit::default_max_heap(),
             max_reductions: None,
             timeout: None,
         }
@@ -62,6 +62,7 @@ pub enum Limit {
     Heap,
     Reductions,
     Time,
+    Cancelled,
 }
 
 /// How a run ended.
@@ -73,6 +74,10 @@ pub enum Outcome {
     Fault(Fault),
     Deadlock(Deadlock),
     Limit(Limit),
+    /// The reader of the standard output or error has gone.
+    OutputClosed,
+    /// Buffered output could not be written; this says where and why.
+    OutputLost(String),
     /// `--audit` found the heap broken, which is a fault of the implementation.
     Corrupt(String),
 }
@@ -123,7 +128,10 @@ pub struct Processor {
     pub(crate) running_native: ProcedureRef,
     pub(crate) reactor: Reactor,
     /// Terms that Rust code keeps across reductions.
-    pub(crate) roots: Vec<Word>,
+    pub roots: Vec<Word>,
+    /// The goal to run after the program.
+    pub(crate) postmortem: Option<(ProcedureRef, Vec<Word>)>,
+    pub(crate) alarm: Arc<Alarm>,
     pub(crate) deadline: Option<Instant>,
     pub(crate) pending_fault: Option<PendingFault>,
     pub(crate) outcome: Option<Outcome>,
@@ -147,11 +155,30 @@ impl Processor {
             running_native: image.raise,
             reactor: Reactor::default(),
             roots: Vec::new(),
+            postmortem: None,
+            alarm: Arc::default(),
             deadline: None,
             pending_fault: None,
             outcome: None,
             image,
         })
+    }
+
+    pub fn canceller(&self) -> Canceller {
+        Canceller(self.alarm.clone())
+    }
+
+    pub fn host(&self) -> MutexGuard<'_, Host> {
+        self.cluster.host()
+    }
+
+    /// Whether no other thread runs goals.
+    pub(crate) fn is_alone(&self) -> bool {
+        true
+    }
+
+    pub(crate) fn renew_bell(&self) {
+        self.alarm.bell.renew();
     }
 
     pub fn statistics(&mut self) -> Statistics {

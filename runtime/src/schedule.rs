@@ -7,9 +7,14 @@
 //!
 //! Woken goals run before deferred ones, so that a consumer keeps up with its producer.
 
+use std::io::ErrorKind;
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
+use kl1b::arithmetic::MAX_INTEGER;
+
 use crate::abi::{Goal, REDUCTION, Word};
+use crate::reactor::Reactor;
 use crate::{Engine, Limit, Outcome, ProcedureRef, Processor, Stop};
 
 /// Reductions between two slit-checks.
@@ -26,6 +31,9 @@ const REDUCTIONS_PER_AUDITED_CELL: u64 = 2;
 pub(crate) struct Pace {
     interrupted: bool,
     wants_collection: bool,
+    wants_major: bool,
+    /// The count of reductions that this run may reach.
+    last_reduction: u64,
     slices_run: u32,
     slices_allowed: u32,
     stack_limit: usize,
@@ -37,6 +45,8 @@ impl Default for Pace {
         Self {
             interrupted: false,
             wants_collection: false,
+            wants_major: false,
+            last_reduction: u64::MAX,
             slices_run: 0,
             slices_allowed: 1,
             stack_limit: 0,
@@ -46,7 +56,8 @@ impl Default for Pace {
 }
 
 impl Processor {
-    /// Runs a goal, and all that it forks, at the highest priority.
+    /// Runs a goal, and all that it forks, at the highest priority. Afterwards no goal is left, all
+    /// output is written, and the processor can run another.
     pub fn run(
         &mut self,
         engine: &mut dyn Engine,
@@ -55,6 +66,44 @@ impl Processor {
     ) -> Outcome {
         self.deadline =
             self.settings.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        self.pace.last_reduction = self
+            .settings
+            .max_reductions
+            .map_or(u64::MAX, |max| self.statistics.reductions.saturating_add(max));
+        let mut outcome = self.run_to_end(engine, procedure, arguments);
+        if let Some((procedure, arguments)) = self.postmortem.take()
+            && matches!(outcome, Outcome::Done | Outcome::Fault(_) | Outcome::Deadlock(_))
+        {
+            let last = self.run_to_end(engine, procedure, &arguments);
+            outcome = if outcome == Outcome::Done || matches!(last, Outcome::Exit(_)) {
+                last
+            } else {
+                outcome
+            };
+            self.postmortem = None;
+        }
+        let mut host = self.cluster.host();
+        let flushed = host.flush_all(&|| self.reached_limit().is_none());
+        host.end_run();
+        if outcome == Outcome::Limit(Limit::Cancelled) {
+            self.canceller().reset();
+        }
+        match (flushed, outcome) {
+            (Err((name, error)), Outcome::Done | Outcome::Exit(0)) => match error.kind() {
+                ErrorKind::BrokenPipe if name.starts_with("standard") => Outcome::OutputClosed,
+                _ => Outcome::OutputLost(format!("{name}: {error}")),
+            },
+            (_, outcome) => outcome,
+        }
+    }
+
+    fn run_to_end(
+        &mut self,
+        engine: &mut dyn Engine,
+        procedure: ProcedureRef,
+        arguments: &[Word],
+    ) -> Outcome {
+        self.context.environment = Word::integer(MAX_INTEGER);
         self.spawn(procedure, arguments);
         let outcome = loop {
             if let Some(outcome) = self.handle_events() {
@@ -64,20 +113,37 @@ impl Processor {
                 self.start_slice();
                 self.pace.slices_run = 0;
                 engine.run(self);
-            } else if self.reactor.is_waiting() {
+            } else if self.reactor.has_foreground_goal()
+                || self.reactor.is_waiting() && self.has_suspended_goals()
+            {
                 self.await_outside();
             } else {
                 break self.quiescent_outcome();
             }
         };
-        self.take_pending_fault().unwrap_or(outcome)
+        let outcome = self.take_pending_fault().unwrap_or(outcome);
+        if outcome != Outcome::Done || self.context.suspensions != self.context.resumptions {
+            self.abandon_goals();
+        }
+        outcome
+    }
+
+    fn abandon_goals(&mut self) {
+        (self.context.ready, self.context.base) = (None, None);
+        self.context.resumptions = self.context.suspensions;
+        self.levels.clear();
+        self.deferred.clear();
+        self.reactor = Reactor::default();
+        self.outcome = None;
+        self.discard_records();
     }
 
     fn handle_events(&mut self) -> Option<Outcome> {
         self.count_reductions();
         self.ready_deferred();
         if self.pace.wants_collection && self.outcome.is_none() {
-            self.collect_within_limit(false);
+            let major = std::mem::take(&mut self.pace.wants_major);
+            self.collect_within_limit(major);
         }
         if self.settings.audit && self.statistics.reductions >= self.pace.next_audit {
             self.audit_heap();
@@ -100,8 +166,10 @@ impl Processor {
             .unwrap_or(Outcome::Done)
     }
 
-    fn reached_limit(&self) -> Option<Limit> {
-        if self.settings.max_reductions.is_some_and(|max| self.statistics.reductions > max) {
+    pub(crate) fn reached_limit(&self) -> Option<Limit> {
+        if self.alarm.cancelled.load(Ordering::Relaxed) {
+            Some(Limit::Cancelled)
+        } else if self.statistics.reductions > self.pace.last_reduction {
             Some(Limit::Reductions)
         } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             Some(Limit::Time)
@@ -149,9 +217,8 @@ impl Processor {
     }
 
     fn start_slice(&mut self) {
-        let allowed = self.settings.max_reductions.map_or(u64::MAX, |max| {
-            max.saturating_sub(self.statistics.reductions).saturating_add(1)
-        });
+        let allowed =
+            self.pace.last_reduction.saturating_sub(self.statistics.reductions).saturating_add(1);
         self.context.limit = SLICE.min(allowed) as i64 * REDUCTION;
     }
 
@@ -201,6 +268,11 @@ impl Processor {
     pub(crate) fn request_collection(&mut self) {
         self.pace.wants_collection = true;
         self.interrupt();
+    }
+
+    pub(crate) fn request_major_collection(&mut self) {
+        self.pace.wants_major = true;
+        self.request_collection();
     }
 
     /// Ends the run.

@@ -68,6 +68,15 @@ impl Source {
         &self.text
     }
 
+    /// The text of a line, counted from 1.
+    pub fn line_text(&self, line: u32) -> Option<&[u8]> {
+        let start = match line.checked_sub(2) {
+            Some(index) => *self.line_starts.get(index as usize)?,
+            None => 0,
+        };
+        self.text[start as usize..].split(|&byte| byte == b'\n').next()
+    }
+
     /// The line, from 1, that holds the byte at `offset`.
     pub fn line(&self, offset: u32) -> u32 {
         self.line_starts.partition_point(|&start| start <= offset) as u32 + 1

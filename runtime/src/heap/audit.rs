@@ -106,7 +106,9 @@ impl Processor {
                 .filter(|record| !record.is_hook())
                 .flat_map(|goal| goal.arguments()),
         );
-        audit.pending.extend(&self.roots);
+        audit.pending.extend(
+            self.roots.iter().chain(self.postmortem.iter().flat_map(|(_, arguments)| arguments)),
+        );
         while let Some(term) = audit.pending.pop() {
             audit.visit(term)?;
         }

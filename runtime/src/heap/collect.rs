@@ -170,7 +170,7 @@ impl Word {
 /// The content of an unbound variable, without the hooks whose goal another variable has woken.
 fn without_stale_hooks(content: Word) -> Word {
     let mut live = std::iter::successors(content.first_hook(), |hook| hook.next())
-        .filter(|hook| !hook.is_stale_hook());
+        .filter(|hook| !hook.is_free() && !hook.is_stale_hook());
     let first = live.next();
     let mut last = first;
     while let Some(previous) = last {
@@ -181,6 +181,17 @@ fn without_stale_hooks(content: Word) -> Word {
 }
 
 impl Processor {
+    /// Frees every goal record. The collection takes them off the variables that are still in use.
+    pub(crate) fn discard_records(&mut self) {
+        let heap = self.cluster.heap();
+        heap.records_in_use().for_each(|record| record.set_procedure(None));
+        let collections = heap.collections;
+        drop(heap);
+        self.collect_garbage(true);
+        // The program did not cause this one.
+        self.cluster.heap().collections = collections;
+    }
+
     /// Collects the heap. Every goal is in a record, and no engine holds a word.
     pub(crate) fn collect_garbage(&mut self, force_major: bool) {
         self.settle_account();
@@ -218,7 +229,8 @@ impl Processor {
                 evacuation.trace(record.cell().offset(goal::ARGUMENTS + index), false);
             }
         }
-        self.roots.iter_mut().for_each(|root| evacuation.trace_word(root));
+        let postmortem = self.postmortem.iter_mut().flat_map(|(_, arguments)| arguments);
+        self.roots.iter_mut().chain(postmortem).for_each(|root| evacuation.trace_word(root));
         let Evacuation { young_words, old_words, .. } = evacuation;
 
         for hook in records.into_iter().filter(|record| record.is_stale_hook()) {

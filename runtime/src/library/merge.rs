@@ -8,7 +8,7 @@ pub(super) const NATIVES: &[Native] = &[
     Native::new("builtin", "merge", "??", new_merger).consuming(),
 ];
 
-pub(crate) static MERGE_INPUT: Native =
+static MERGE_INPUT: Native =
     Native::new("generic", "merge", "??", merge_input).consuming().daemon();
 
 /// The fields of a merger's state.
@@ -22,7 +22,7 @@ fn new_merger(pe: &mut Processor, arguments: &mut [Word]) -> Result<(), Stop> {
     let state = pe.boxed(Word::special(Kind::State, 2)).marked();
     state.cell().set(OUTPUT, arguments[1]);
     state.cell().set(OPEN_INPUTS, Word::integer(1));
-    pe.spawn(pe.image.merge_input, &[arguments[0], state]);
+    pe.spawn_native(&MERGE_INPUT, &[arguments[0], state]);
     Ok(())
 }
 
@@ -66,7 +66,7 @@ fn replace_input(pe: &mut Processor, input: Word, merger: Word) -> Result<(), St
     let open = state.get(OPEN_INPUTS).integer_value() + inputs.len() as i64 - 1;
     state.set(OPEN_INPUTS, Word::integer(open));
     for &input in inputs.iter().rev() {
-        pe.spawn(pe.image.merge_input, &[input, merger]);
+        pe.spawn(pe.running_native, &[input, merger]);
     }
     if open == 0 {
         let output = state.get(OUTPUT);

@@ -1,25 +1,66 @@
 //! The predicates that every program can call: those in Rust, and the sources of those in KL1.
+//!
+//! A program may define a module that has the name of one of these, and then gets its own. So the
+//! library calls only modules that no program would define: `builtin`, `generic` and those that
+//! begin with `$`.
 
+mod arguments;
+mod arrays;
 mod control;
-mod host;
+mod functors;
 mod merge;
+mod numbers;
+mod stream;
+mod system;
+mod term_io;
+mod unix;
 
 pub(crate) use control::{HOOK, RAISE};
-pub use host::Host;
-pub(crate) use merge::MERGE_INPUT;
 
 use crate::Native;
 
-const TABLES: &[&[Native]] = &[control::NATIVES, merge::NATIVES];
+const TABLES: &[&[Native]] = &[
+    arrays::NATIVES,
+    control::NATIVES,
+    functors::NATIVES,
+    merge::NATIVES,
+    numbers::NATIVES,
+    system::NATIVES,
+    term_io::NATIVES,
+    unix::NATIVES,
+];
 
-/// The modules that are written in KL1, each with its source.
-const SOURCES: &[(&str, &str)] = &[];
+/// A file of the library.
+pub struct KL1Source {
+    pub name: &'static str,
+    pub modules: &'static [&'static str],
+    pub text: &'static str,
+}
+
+macro_rules! sources {
+    ($($file:literal: $modules:expr),* $(,)?) => {
+        &[$(KL1Source { name: concat!("library/", $file), modules: &$modules, text: include_str!(concat!("kl1/", $file)) }),*]
+    };
+}
+
+pub const SOURCES: &[KL1Source] = sources! {
+    "arithmetic.kl1": ["integer_arithmetics", "floating_arithmetics"],
+    "functor_table.kl1": ["functor_table"],
+    "generic.kl1": ["generic"],
+    "io.kl1": ["io"],
+    "pools.kl1": ["keyed_set", "keyed_sorted_set", "keyed_bag", "keyed_sorted_bag", "bag", "sorted_bag", "queue", "stack", "comparator"],
+    "pool_server.kl1": ["$pool"],
+    "system_control.kl1": ["system_control"],
+    "timer.kl1": ["timer"],
+    "tree.kl1": ["$tree"],
+    "variable.kl1": ["variable"],
+};
 
 pub fn natives() -> impl Iterator<Item = &'static Native> {
     TABLES.iter().copied().flatten()
 }
 
-/// The KL1 source of a library module. A module may have native predicates too.
-pub fn source(module: &[u8]) -> Option<&'static str> {
-    SOURCES.iter().find(|(name, _)| name.as_bytes() == module).map(|(_, source)| *source)
+/// The file that defines `module`. The module may have native predicates too.
+pub fn source(module: &[u8]) -> Option<&'static KL1Source> {
+    SOURCES.iter().find(|source| source.modules.iter().any(|name| name.as_bytes() == module))
 }

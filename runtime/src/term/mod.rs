@@ -6,9 +6,11 @@ mod order;
 mod pairs;
 mod text;
 mod unify;
+mod walk;
 
 pub use order::Equality;
-pub use text::Printer;
+pub use text::{Printer, STANDARD_OPERATORS};
+pub(crate) use walk::{Extent, Finding, Walk};
 
 use std::ops::Range;
 

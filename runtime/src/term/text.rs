@@ -1,9 +1,172 @@
-pub struct Printer;
-impl Printer {
-    pub fn new(_: &crate::Image) -> Self {
-        Self
+//! Terms as text.
+
+use std::borrow::Cow;
+use std::cell::{Cell as Flag, RefCell};
+use std::sync::LazyLock;
+
+use kl1_syntax::{Operators, Shape, Style, Writable};
+use rustc_hash::FxHashMap;
+
+use super::View;
+use crate::Image;
+use crate::abi::{Cell, Word};
+
+pub static STANDARD_OPERATORS: LazyLock<Operators> = LazyLock::new(Operators::standard);
+
+/// How much of a term a report shows.
+const BRIEF_DEPTH: u32 = 12;
+const BRIEF_ELEMENTS: u32 = 16;
+const BRIEF_BYTES: usize = 600;
+
+/// Names variables `_1`, `_2`, ... in the order in which it meets them, until the next collection.
+pub struct Printer<'a> {
+    image: &'a Image,
+    names: RefCell<FxHashMap<Cell, usize>>,
+    malformed: Flag<bool>,
+}
+
+#[derive(Clone, Copy)]
+enum Manner {
+    Whole,
+    /// A wrapped term, to be shown as the term that it stands for.
+    Wrapped,
+    /// With the depth and the list elements that are still shown.
+    Brief(u32, u32),
+}
+
+#[derive(Clone, Copy)]
+struct Shown<'a> {
+    printer: &'a Printer<'a>,
+    term: Word,
+    manner: Manner,
+}
+
+impl<'a> Printer<'a> {
+    pub fn new(image: &'a Image) -> Self {
+        Self { image, names: RefCell::default(), malformed: Flag::new(false) }
     }
-    pub fn brief(&mut self, _: crate::abi::Word) -> String {
-        String::new()
+
+    /// Appends a term, and tells whether it was within the limit of `style`.
+    pub fn write(&self, term: Word, style: Style, out: &mut Vec<u8>) -> bool {
+        kl1_syntax::write(Shown { printer: self, term, manner: Manner::Whole }, style, out)
+    }
+
+    /// Likewise for a wrapped term, or gives `None` if it is not one.
+    pub(crate) fn write_wrapped(
+        &self,
+        term: Word,
+        style: Style,
+        out: &mut Vec<u8>,
+    ) -> Option<bool> {
+        let fits =
+            kl1_syntax::write(Shown { printer: self, term, manner: Manner::Wrapped }, style, out);
+        (!self.malformed.take()).then_some(fits)
+    }
+
+    /// The term in a line or so, even if it is huge or cyclic.
+    pub fn brief(&self, term: Word) -> String {
+        let shown =
+            Shown { printer: self, term, manner: Manner::Brief(BRIEF_DEPTH, BRIEF_ELEMENTS) };
+        let mut text = Vec::new();
+        if !kl1_syntax::write(shown, Style::with(&STANDARD_OPERATORS).limit(BRIEF_BYTES), &mut text)
+        {
+            text.extend(b"...");
+        }
+        String::from_utf8_lossy(&text).into_owned()
+    }
+
+    /// The whole term if it is finite and of a size that can be shown, and otherwise its beginning.
+    pub fn full(&self, term: Word) -> String {
+        const MOST_BYTES: usize = 64 << 20;
+        let mut text = Vec::new();
+        match !term.is_cyclic(MOST_BYTES)
+            && self.write(term, Style::with(&STANDARD_OPERATORS).limit(MOST_BYTES), &mut text)
+        {
+            true => String::from_utf8_lossy(&text).into_owned(),
+            false => self.brief(term),
+        }
+    }
+}
+
+fn verbatim<'a, T>(text: String) -> Shape<'a, T> {
+    Shape::Verbatim(Cow::Owned(text.into_bytes()))
+}
+
+impl<'a> Shown<'a> {
+    fn part(self, term: Word) -> Self {
+        let manner = match self.manner {
+            Manner::Brief(depth, _) => Manner::Brief(depth.saturating_sub(1), BRIEF_ELEMENTS),
+            other => other,
+        };
+        Self { term, manner, ..self }
+    }
+
+    fn parts(self, terms: impl IntoIterator<Item = Word>) -> Vec<Self> {
+        let most = if matches!(self.manner, Manner::Brief(..)) { BRIEF_BYTES } else { usize::MAX };
+        terms.into_iter().take(most).map(|term| self.part(term)).collect()
+    }
+
+    fn top(self) -> Shape<'a, Self> {
+        let image = self.printer.image;
+        match (self.term.view(), self.manner) {
+            (
+                View::List(..) | View::Functor(..) | View::Vector(_),
+                Manner::Brief(0, _) | Manner::Brief(_, 0),
+            ) => verbatim("...".into()),
+            (View::List(car, cdr), Manner::Brief(depth, elements)) => Shape::Cons(
+                self.part(car),
+                Self { term: cdr, manner: Manner::Brief(depth, elements - 1), ..self },
+            ),
+            (View::List(car, cdr), _) => Shape::Cons(self.part(car), self.part(cdr)),
+            (View::Functor(name, fields), _) => {
+                Shape::Functor(image.atoms.name(name), self.parts(fields))
+            }
+            (View::Vector(vector), _) => Shape::Vector(self.parts(vector.elements())),
+            (View::Variable(variable), _) => {
+                let mut names = self.printer.names.borrow_mut();
+                let next = names.len() + 1;
+                verbatim(format!("_{}", names.entry(variable.cell()).or_insert(next)))
+            }
+            (View::Integer(value), _) => Shape::Integer(value),
+            (View::Float(value), _) => Shape::Float(value),
+            (View::Atom(atom), _) => Shape::Atom(image.atoms.name(atom)),
+            (View::String(string), _) => Shape::String(string.bytes().into()),
+            (View::Module(name), _) => {
+                Shape::Verbatim([b"module#", image.atoms.name(name)].concat().into())
+            }
+            (View::Predicate(number), _) => {
+                verbatim(format!("predicate#({})", image.procedure(number).name))
+            }
+        }
+    }
+
+    fn unwrapped(self) -> Option<Shape<'a, Self>> {
+        let View::Functor(tag, mut fields) = self.term.view() else { return None };
+        let term = fields.next().filter(|_| fields.len() == 0)?;
+        let shape = Self { term, ..self }.top();
+        match (self.printer.image.atoms.name(tag), shape) {
+            (b"variable", Shape::String(name)) => Some(Shape::Verbatim(name)),
+            (b"unknown", _) => Some(Self { term, manner: Manner::Whole, ..self }.top()),
+            (b"atom", shape @ Shape::Atom(_))
+            | (b"integer", shape @ Shape::Integer(_))
+            | (b"floating_point", shape @ Shape::Float(_))
+            | (b"string", shape @ Shape::String(_))
+            | (b"list", shape @ Shape::Cons(..))
+            | (b"vector", shape @ Shape::Vector(_))
+            | (b"functor", shape @ (Shape::Functor(..) | Shape::Cons(..))) => Some(shape),
+            _ => None,
+        }
+    }
+}
+
+impl<'a> Writable<'a> for Shown<'a> {
+    fn shape(self) -> Shape<'a, Self> {
+        match self.manner {
+            Manner::Wrapped => self.unwrapped().unwrap_or_else(|| {
+                self.printer.malformed.set(true);
+                Shape::Integer(0)
+            }),
+            _ => self.top(),
+        }
     }
 }

@@ -1,0 +1,78 @@
+//! How another thread, or a signal handler, wakes a sleeping processor or cancels its run.
+
+use std::io::{self, Read, Write};
+use std::os::fd::{AsRawFd, RawFd};
+use std::os::unix::net::UnixStream;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst, fence};
+use std::sync::{Arc, OnceLock};
+
+/// The sleeper takes the descriptor, then checks what it waits for, and then polls. The waker
+/// changes that, and then rings. So one of the two sees the other.
+#[derive(Default)]
+pub(crate) struct Bell(OnceLock<Option<(UnixStream, UnixStream)>>);
+
+fn socket_pair() -> io::Result<(UnixStream, UnixStream)> {
+    let (reader, writer) = UnixStream::pair()?;
+    reader.set_nonblocking(true)?;
+    writer.set_nonblocking(true)?;
+    Ok((reader, writer))
+}
+
+impl Bell {
+    /// Readable after a ring. `None` if the process is out of descriptors.
+    pub fn descriptor(&self) -> Option<RawFd> {
+        let pair = self.0.get_or_init(|| socket_pair().ok());
+        fence(SeqCst);
+        pair.as_ref().map(|(reader, _)| reader.as_raw_fd())
+    }
+
+    pub fn ring(&self) {
+        fence(SeqCst);
+        if let Some(Some((_, writer))) = self.0.get() {
+            // If the socket is full, it is readable already.
+            let _ = (&*writer).write(&[0]);
+        }
+    }
+
+    pub fn silence(&self) {
+        if let Some(Some((reader, _))) = self.0.get() {
+            while (&*reader).read(&mut [0; 64]).is_ok_and(|count| count == 64) {}
+        }
+    }
+
+    /// In a forked child, which would otherwise take its parent's rings.
+    pub fn renew(&self) {
+        if let (Some(Some(old)), Ok(new)) = (self.0.get(), socket_pair()) {
+            for (from, to) in [(&new.0, &old.0), (&new.1, &old.1)] {
+                // SAFETY: both descriptors are open, and `to` stays so under its own number.
+                unsafe {
+                    libc::dup2(from.as_raw_fd(), to.as_raw_fd());
+                    libc::fcntl(to.as_raw_fd(), libc::F_SETFD, libc::FD_CLOEXEC);
+                }
+            }
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Alarm {
+    pub bell: Bell,
+    pub cancelled: AtomicBool,
+}
+
+/// Cancels a run from outside it.
+#[derive(Clone)]
+pub struct Canceller(pub(crate) Arc<Alarm>);
+
+impl Canceller {
+    /// Stops the current run, or else the next. Safe to call in a signal handler.
+    pub fn cancel(&self) {
+        self.0.cancelled.store(true, SeqCst);
+        self.0.bell.ring();
+    }
+
+    /// Withdraws a cancellation that no run has taken, and tells whether there was one.
+    pub fn reset(&self) -> bool {
+        self.0.cancelled.load(SeqCst) && self.0.cancelled.swap(false, SeqCst)
+    }
+}

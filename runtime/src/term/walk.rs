@@ -1,0 +1,82 @@
+//! A walk over one term that finds its unbound variables, and notices a cycle.
+
+use super::View;
+use crate::abi::Word;
+
+/// Which parts of a term matter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extent {
+    /// The cells of a list, without its elements.
+    Spine,
+    Whole,
+}
+
+pub(crate) enum Finding {
+    Variable(Word),
+    Cycle,
+    /// The walk has taken all the steps that it was allowed.
+    TooLarge,
+}
+
+/// A depth-first walk of a cyclic term goes down one path that repeats itself. So, as in Brent's
+/// method, it is enough to compare each structure with its ancestor at the last power of two.
+pub(crate) struct Walk {
+    extent: Extent,
+    /// Each with its depth, from 1.
+    pending: Vec<(Word, u64)>,
+    ancestors: [Word; u64::BITS as usize],
+    pub steps: usize,
+}
+
+impl Walk {
+    pub fn new(term: Word, extent: Extent) -> Self {
+        Self { extent, pending: vec![(term, 1)], ancestors: [Word::ZERO; _], steps: 0 }
+    }
+
+    /// Goes on to the next finding, if any, until `steps` is `most_steps`.
+    pub fn next(&mut self, most_steps: usize) -> Option<Finding> {
+        while self.steps < most_steps {
+            let (term, depth) = self.pending.pop()?;
+            let term = term.follow().marked();
+            self.steps += 1;
+            if !term.is_pointer() {
+                continue;
+            }
+            if depth > 1 && self.ancestors[(depth - 1).ilog2() as usize] == term {
+                return Some(Finding::Cycle);
+            }
+            if depth.is_power_of_two() {
+                self.ancestors[depth.ilog2() as usize] = term;
+            }
+            let deeper = |part| (part, depth + 1);
+            match (term.view(), self.extent) {
+                (View::Variable(variable), _) => return Some(Finding::Variable(variable)),
+                (View::List(_, cdr), Extent::Spine) => self.pending.push(deeper(cdr)),
+                (_, Extent::Spine) => {}
+                (View::Vector(vector), _) => {
+                    self.pending.extend(vector.elements().into_iter().rev().map(deeper))
+                }
+                _ => self.pending.extend(term.fields().rev().map(deeper)),
+            }
+        }
+        Some(Finding::TooLarge)
+    }
+
+    /// The parts that are yet to be visited, the next first.
+    pub fn remaining(&self) -> impl Iterator<Item = Word> {
+        self.pending.iter().rev().map(|&(term, _)| term)
+    }
+}
+
+impl Word {
+    /// Whether a cycle is found within `most_steps` nodes.
+    pub fn is_cyclic(self, most_steps: usize) -> bool {
+        let mut walk = Walk::new(self, Extent::Whole);
+        loop {
+            match walk.next(most_steps) {
+                Some(Finding::Variable(_)) => {}
+                finding => return matches!(finding, Some(Finding::Cycle)),
+            }
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! The command line.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand};
+use kl1::{Backend, Collector, Config, Encoding, Listing, Pass, Source};
+
+const EXAMPLES: &str = "\
+Examples:
+  kl1 run hello.kl1                      run main:main
+  kl1 run a.kl1 b.kl1 -- 10 20           two files, with arguments for unix:argv
+  kl1 run lists.kl1 --goal 'rev([1,2],X)'   another goal, and its bindings
+  kl1 emit kl1b a.kl1 > a.kl1b           the abstract code, which `kl1 run` also takes
+
+Exit status: 0 done, 1 failure or uncaught exception, 2 usage or compile error, 3 deadlock,
+4 a limit was reached; unix:exit(N) gives N.";
+
+/// Runs KL1, the concurrent logic language, as native code.
+#[derive(Parser)]
+#[command(name = "kl1", version, after_help = EXAMPLES)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run main:main, or another goal
+    #[command(after_help = EXAMPLES)]
+    Run(Run),
+    /// Report errors and warnings, and run nothing
+    Check(Files),
+    /// Write compiled code on standard output
+    Emit {
+        #[arg(value_parser = one_of(&[("kl1b", Listing::Kl1b), ("clif", Listing::Clif), ("asm", Listing::Assembly)]))]
+        form: Listing,
+        #[command(flatten)]
+        files: Files,
+        #[command(flatten)]
+        code: CodeOptions,
+    },
+}
+
+/// A parser of the given names, which `--help` and the completions list.
+fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: &[(&'static str, T)],
+) -> impl TypedValueParser<Value = T> + use<T> {
+    let choices = choices.to_vec();
+    PossibleValuesParser::new(choices.iter().map(|&(name, _)| name)).try_map(move |given| {
+        choices
+            .iter()
+            .find(|(name, _)| *name == given)
+            .map(|&(_, value)| value)
+            .ok_or("unknown name")
+    })
+}
+
+const ENCODINGS: &[(&str, Encoding)] = &[
+    ("auto", Encoding::Auto),
+    ("utf-8", Encoding::Utf8),
+    ("utf-16le", Encoding::Utf16Le),
+    ("utf-16be", Encoding::Utf16Be),
+    ("euc-jp", Encoding::EucJp),
+    ("shift-jis", Encoding::ShiftJis),
+    ("iso-2022-jp", Encoding::Iso2022Jp),
+    ("latin-1", Encoding::Latin1),
+];
+
+/// Any of an encoding's usual spellings.
+fn encoding(given: &str) -> Result<Encoding, String> {
+    let plain = |name: &str| name.to_lowercase().replace(['-', '_'], "");
+    let wanted = match &plain(given)[..] {
+        "sjis" | "cp932" => "shiftjis".into(),
+        "iso88591" => "latin1".into(),
+        "jis" => "iso2022jp".into(),
+        other => other.to_owned(),
+    };
+    let found =
+        ENCODINGS.iter().find(|(name, _)| plain(name) == wanted).map(|&(_, encoding)| encoding);
+    found.ok_or_else(|| {
+        format!(
+            "expected one of {}",
+            ENCODINGS.iter().map(|&(name, _)| name).collect::<Vec<_>>().join(", ")
+        )
+    })
+}
+
+fn size(given: &str) -> Result<usize, String> {
+    match parse_size::Config::new().with_binary().parse_size(given) {
+        Ok(bytes @ 1..) => Ok(bytes as usize),
+        _ => Err("expected a size such as 4096, 64k, 100M or 2G".into()),
+    }
+}
+
+fn seconds(given: &str) -> Result<Duration, &'static str> {
+    given
+        .parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds")
+}
+
+#[derive(Args)]
+pub struct Files {
+    /// KL1 source (.kl1) or KL1-B (.kl1b)
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Of the sources, where it cannot be told: utf-8, utf-16le, utf-16be, euc-jp, shift-jis, iso-2022-jp or latin-1
+    #[arg(long, value_name = "NAME", value_parser = encoding, default_value = "auto")]
+    pub encoding: Encoding,
+}
+
+impl Files {
+    pub fn read(&self) -> Result<Vec<Source>, kl1::Error> {
+        self.files.iter().map(|path| Ok(Source::read(path)?.encoding(self.encoding))).collect()
+    }
+}
+
+/// The options that change the generated code.
+#[derive(Args)]
+pub struct CodeOptions {
+    /// How memory is reclaimed
+    #[arg(long, default_value = "mrb", value_parser = one_of(&[("mrb", Collector::Mrb), ("copy", Collector::Copy)]))]
+    gc: Collector,
+    /// Check the heap's invariants while running
+    #[arg(long, help_heading = "Testing")]
+    audit: bool,
+    /// Switch off passes of the JIT
+    #[arg(long, value_name = "PASS", value_delimiter = ',', help_heading = "Testing",
+        value_parser = one_of(&Pass::all().map(|pass| (pass.name(), pass)).collect::<Vec<_>>()))]
+    no_pass: Vec<Pass>,
+}
+
+impl CodeOptions {
+    pub fn config(&self) -> Config {
+        self.no_pass
+            .iter()
+            .fold(Config::new().collector(self.gc).audit(self.audit), |config, &pass| {
+                config.without_pass(pass)
+            })
+    }
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub files: Files,
+    /// What unix:argv gives
+    #[arg(last = true, value_name = "ARG")]
+    arguments: Vec<OsString>,
+    /// Run this instead of main:main, and print its bindings
+    #[arg(long, allow_hyphen_values = true)]
+    pub goal: Option<String>,
+    /// What runs the code
+    #[arg(long, default_value = "jit", value_parser = one_of(&[("jit", Backend::Jit), ("interp", Backend::Interpreter)]))]
+    engine: Backend,
+    #[command(flatten)]
+    code: CodeOptions,
+    /// Stop at this much heap [default: a third of the available memory]
+    #[arg(long, value_name = "SIZE", value_parser = size, help_heading = "Limits")]
+    max_heap: Option<usize>,
+    /// Stop after this many reductions
+    #[arg(long, value_name = "N", help_heading = "Limits")]
+    max_reductions: Option<u64>,
+    /// Stop after this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Limits")]
+    timeout: Option<Duration>,
+    /// Print statistics on standard error
+    #[arg(long, help_heading = "Measuring")]
+    pub stats: bool,
+    /// Write statistics to a file
+    #[arg(long, value_name = "FILE", help_heading = "Measuring")]
+    pub stats_json: Option<PathBuf>,
+    /// Allocate this much before the first collection [default: 4M]
+    #[arg(long, value_name = "SIZE", value_parser = size, help_heading = "Testing")]
+    initial_heap: Option<usize>,
+    /// Compile each predicate at its first call, rather than when it is hot
+    #[arg(long, help_heading = "Testing")]
+    eager: bool,
+}
+
+/// Applies `set` if the option was given.
+fn maybe<T>(config: Config, option: Option<T>, set: fn(Config, T) -> Config) -> Config {
+    option.into_iter().fold(config, set)
+}
+
+impl Run {
+    pub fn config(&self) -> Config {
+        let config = (self.code.config().backend(self.engine).allow_all())
+            .arguments(self.arguments.iter().cloned().map(OsString::into_vec))
+            .compile_eagerly(self.eager)
+            .count_reclaimed(self.stats || self.stats_json.is_some());
+        let config = maybe(config, self.max_heap, Config::max_heap);
+        let config = maybe(config, self.initial_heap, Config::initial_heap);
+        let config = maybe(config, self.max_reductions, Config::max_reductions);
+        maybe(config, self.timeout, Config::timeout)
+    }
+}

@@ -1,0 +1,43 @@
+//! `--stats` and `--stats-json`.
+
+use kl1::Statistics;
+use serde_json::{Value, json};
+
+fn reductions_per_second(statistics: &Statistics) -> u64 {
+    match statistics.run_time.is_zero() {
+        true => 0,
+        false => (statistics.reductions as f64 / statistics.run_time.as_secs_f64()) as u64,
+    }
+}
+
+pub fn text(statistics: &Statistics) -> String {
+    let seconds = |time: std::time::Duration| format!("{:.4} s", time.as_secs_f64());
+    let rows = [
+        ("reductions", statistics.reductions.to_string()),
+        ("reductions per second", reductions_per_second(statistics).to_string()),
+        ("suspensions", statistics.suspensions.to_string()),
+        ("cells reclaimed by MRB", statistics.reclaimed.to_string()),
+        ("collections", statistics.collections.to_string()),
+        ("peak heap", format!("{} KB", statistics.peak_heap.div_ceil(1024))),
+        ("compile time to KL1-B", seconds(statistics.compile_time)),
+        ("compile time to host code", seconds(statistics.jit_time)),
+        ("run time", seconds(statistics.run_time)),
+        ("  in collections", seconds(statistics.collection_time)),
+    ];
+    rows.iter().map(|(name, value)| format!("{name:<26}{value:>14}\n")).collect()
+}
+
+pub fn json(statistics: &Statistics) -> Value {
+    json!({
+        "reductions": statistics.reductions,
+        "reductions_per_second": reductions_per_second(statistics),
+        "suspensions": statistics.suspensions,
+        "reclaimed": statistics.reclaimed,
+        "collections": statistics.collections,
+        "peak_heap": statistics.peak_heap,
+        "seconds": statistics.run_time.as_secs_f64(),
+        "compile_seconds": statistics.compile_time.as_secs_f64(),
+        "jit_seconds": statistics.jit_time.as_secs_f64(),
+        "collection_seconds": statistics.collection_time.as_secs_f64(),
+    })
+}

@@ -1,0 +1,159 @@
+//! What an engine is to be like.
+
+use std::time::Duration;
+
+use kl1_runtime::{Grants, Settings};
+
+/// What runs the code.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Backend {
+    /// Host code for the predicates that are hot, and the interpreter for the rest.
+    #[default]
+    Jit,
+    /// The reference interpreter of KL1-B.
+    Interpreter,
+}
+
+/// How memory is reclaimed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Collector {
+    /// At once where the multiple-reference bit allows, and by copying otherwise.
+    #[default]
+    Mrb,
+    /// By copying alone.
+    Copy,
+}
+
+/// An optimisation of the JIT.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pass(kl1_jit::Pass);
+
+impl Pass {
+    pub fn all() -> impl Iterator<Item = Self> {
+        kl1_jit::Pass::ALL.into_iter().map(Self)
+    }
+
+    pub fn name(self) -> &'static str {
+        self.0.name()
+    }
+}
+
+/// The settings of an [`Engine`](crate::Engine). By default a program has the process's standard
+/// streams, and no files, processes, sockets or environment.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Config {
+    pub(crate) backend: Backend,
+    pub(crate) settings: Settings,
+    pub(crate) passes: kl1_jit::Passes,
+    pub(crate) eager: bool,
+    pub(crate) count_reclaimed: bool,
+    pub(crate) grants: Grants,
+    pub(crate) arguments: Vec<Vec<u8>>,
+}
+
+impl Config {
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    pub fn backend(self, backend: Backend) -> Self {
+        Self { backend, ..self }
+    }
+
+    pub fn collector(mut self, collector: Collector) -> Self {
+        self.settings.collector = match collector {
+            Collector::Mrb => kl1_runtime::Collector::Mrb,
+            Collector::Copy => kl1_runtime::Collector::Copy,
+        };
+        self
+    }
+
+    /// The most bytes of terms and goals. A collection needs as much again. The default is a third
+    /// of what the machine, the container and `ulimit` allow.
+    pub fn max_heap(mut self, bytes: usize) -> Self {
+        self.settings.max_heap = bytes;
+        self
+    }
+
+    /// The bytes that may be allocated before the first copying collection, and at least between two.
+    pub fn initial_heap(mut self, bytes: usize) -> Self {
+        self.settings.initial_heap = bytes;
+        self
+    }
+
+    /// The most reductions of one call.
+    pub fn max_reductions(mut self, reductions: u64) -> Self {
+        self.settings.max_reductions = Some(reductions);
+        self
+    }
+
+    /// The longest that one call may take.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.settings.timeout = Some(timeout);
+        self
+    }
+
+    /// Poisons reclaimed cells and checks the whole heap as the program runs, which is slow.
+    pub fn audit(mut self, audit: bool) -> Self {
+        self.settings.audit = audit;
+        self
+    }
+
+    /// Compiles every predicate when it is first called, rather than when it is hot.
+    pub fn compile_eagerly(self, eager: bool) -> Self {
+        Self { eager, ..self }
+    }
+
+    pub fn without_pass(self, pass: Pass) -> Self {
+        Self { passes: self.passes.without(pass.0), ..self }
+    }
+
+    /// Makes host code count the cells that it reclaims, at a few per cent of its speed.
+    pub fn count_reclaimed(self, count_reclaimed: bool) -> Self {
+        Self { count_reclaimed, ..self }
+    }
+
+    /// What `unix:argv` gives.
+    pub fn arguments(self, arguments: impl IntoIterator<Item = impl Into<Vec<u8>>>) -> Self {
+        Self { arguments: arguments.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    pub fn allow_files(mut self, allow: bool) -> Self {
+        self.grants.files = allow;
+        self
+    }
+
+    /// Running commands, forking, and sending and catching signals. A command can do all that the
+    /// process can, whatever else is not allowed.
+    pub fn allow_processes(mut self, allow: bool) -> Self {
+        self.grants.processes = allow;
+        self
+    }
+
+    pub fn allow_sockets(mut self, allow: bool) -> Self {
+        self.grants.sockets = allow;
+        self
+    }
+
+    pub fn allow_environment(mut self, allow: bool) -> Self {
+        self.grants.environment = allow;
+        self
+    }
+
+    pub fn allow_all(self) -> Self {
+        Self { grants: Grants::ALL, ..self }
+    }
+
+    pub(crate) fn jit_options(&self) -> kl1_jit::Options {
+        let Settings { collector, audit, .. } = self.settings;
+        kl1_jit::Options {
+            passes: self.passes,
+            collector,
+            audit,
+            count_reclaimed: self.count_reclaimed,
+        }
+    }
+}
