@@ -22,7 +22,8 @@ impl Interpreter {
         use kl1b::Instruction::*;
         let registers = &mut self.registers;
         let mut record = None;
-        for (instruction, &line) in code.instructions[start..].iter().zip(&code.lines[start..]) {
+        for (at, instruction) in (start..).zip(&code.instructions[start..]) {
+            let line = code.lines[at];
             match *instruction {
                 Mark { reg } => registers.set(reg, registers.get(reg).marked()),
                 CollectValue { reg } => {
@@ -33,7 +34,10 @@ impl Interpreter {
                     }
                 }
                 CollectList { reg } | CollectVect { reg } | CollectFunctor { reg } => {
-                    pe.collect(registers.get(reg))
+                    if registers.get(reg).is_marked() {
+                        code.add_to_tally(at);
+                    }
+                    pe.collect(registers.get(reg));
                 }
 
                 GetValue { left, right }

@@ -49,6 +49,7 @@ impl Interpreter {
         let verdict = self.guard(pe, code, procedure.arity);
         if let Verdict::Commit(start) = verdict {
             pe.clear_waits();
+            code.add_to_tally(start - 1);
             if code.builtin.is_none() {
                 pe.context.count += REDUCTION;
             }

@@ -17,8 +17,9 @@ use target_lexicon::PointerWidth;
 
 use crate::analysis::Analysis;
 use crate::link::{Links, Target};
+use crate::passes::select;
 use crate::stack::MAX_FRAME_BYTES;
-use crate::{Error, Listing, Options, emit};
+use crate::{Error, Listing, Options, Pass, emit};
 
 /// Address space for all the code, which calls within it can span on every host.
 const ARENA_BYTES: usize = 120 << 20;
@@ -74,8 +75,12 @@ impl Compiler {
             Some(_) => Target::NativeEntry,
             None => {
                 self.analysis.add(procedure, self.options.passes);
-                self.links
-                    .require(&Target::Predicate(procedure, self.analysis.modes(procedure).clone()));
+                let function = Target::Predicate(procedure, self.analysis.modes(procedure).clone());
+                if procedure.profile.take_outdated() {
+                    self.links.forget(&function);
+                    self.links.forget(&Target::Entry(procedure));
+                }
+                self.links.require(&function);
                 Target::Entry(procedure)
             }
         };
@@ -101,7 +106,10 @@ impl Compiler {
         self.context.func.signature = self.links.signature(target);
         self.context.func.name = UserFuncName::user(0, id.as_u32());
         let builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder_context);
-        emit::emit(target, builder, &mut self.links, &self.analysis, self.options);
+        let tosses = emit::emit(target, builder, &mut self.links, &self.analysis, self.options);
+        for branch in tosses.into_iter().filter(|_| self.options.passes.has(Pass::Select)) {
+            select::convert(&mut self.context.func, branch);
+        }
     }
 
     fn translate(&mut self) -> Result<(), Error> {

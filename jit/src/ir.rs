@@ -284,6 +284,9 @@ impl Step {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Clause {
+    /// Where its `commit` and its `collect_*` instructions are, which have the profile.
+    pub commit: usize,
+    pub collects: Vec<(Var, usize)>,
     /// They depend on the guard alone, and cannot fail.
     pub computes: Vec<Compute>,
     /// Updates, unifications, placed goals, and then calls in the order in which they run.

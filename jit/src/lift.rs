@@ -347,7 +347,7 @@ impl Lifter<'_> {
 
     fn clause(&mut self, start: usize) -> Option<usize> {
         let guard_registers = self.registers.clone();
-        let mut clause = Clause::default();
+        let mut clause = Clause { commit: start - 1, ..Clause::default() };
         let (mut unifications, mut placed, mut calls) = (Vec::new(), Vec::new(), Vec::new());
         let mut open: Option<Call> = None;
         for at in start.. {
@@ -410,6 +410,9 @@ impl Lifter<'_> {
                     break;
                 }
                 Proceed {} => break,
+                CollectList { reg } | CollectVect { reg } | CollectFunctor { reg } => {
+                    clause.collects.push((self.get(reg), at))
+                }
                 _ => clause.computes.extend(self.prepare(at, &mut open)),
             }
         }
@@ -427,11 +430,7 @@ impl Lifter<'_> {
             open.iter_mut().for_each(|call| call.arguments[index as usize] = var)
         };
         match self.code.instructions[at] {
-            Mark { .. }
-            | CollectValue { .. }
-            | CollectList { .. }
-            | CollectVect { .. }
-            | CollectFunctor { .. } => {}
+            Mark { .. } | CollectValue { .. } => {}
             PutVariable { first, second } => {
                 let variable = self.assign_new(first, Def::Fresh);
                 self.assign(second, variable);

@@ -26,8 +26,7 @@ pub(crate) enum Target {
     Dispatcher,
     Dereference,
     Unify,
-    /// For entry points of this many arguments.
-    Trampoline(usize),
+    Trampoline,
 }
 
 impl std::fmt::Display for Target {
@@ -40,7 +39,7 @@ impl std::fmt::Display for Target {
             Self::Dispatcher => write!(f, "kl1 dispatcher"),
             Self::Dereference => write!(f, "kl1 dereference"),
             Self::Unify => write!(f, "kl1 unify"),
-            Self::Trampoline(arguments) => write!(f, "kl1 trampoline/{arguments}"),
+            Self::Trampoline => write!(f, "kl1 trampoline"),
         }
     }
 }
@@ -106,9 +105,9 @@ impl Links {
             Target::Predicate(_, modes) | Target::Uncompiled(modes) => predicate_signature(modes),
             Target::Entry(_) | Target::NativeEntry => entry_signature(),
             Target::Dispatcher => host_signature(self.host_convention(), 1),
-            Target::Dereference => signature(CallConv::PreserveAll, 2, 0),
-            Target::Unify => signature(CallConv::PreserveAll, 3, 0),
-            Target::Trampoline(arguments) => signature(CallConv::PreserveAll, 1 + arguments, 0),
+            Target::Dereference | Target::Unify | Target::Trampoline => {
+                signature(CallConv::PreserveAll, 0, 0)
+            }
         }
     }
 
@@ -129,6 +128,11 @@ impl Links {
         self.functions.insert(target.clone(), id);
         self.pending.push((target.clone(), id));
         id
+    }
+
+    /// The next use of `target` compiles it anew. Code that calls the old one goes on doing so.
+    pub fn forget(&mut self, target: &Target) {
+        self.functions.remove(target);
     }
 
     pub fn import(&mut self, target: &Target, into: &mut Function) -> FuncRef {

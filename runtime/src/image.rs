@@ -1,7 +1,7 @@
 //! A linked program: its procedures, literals and atoms.
 
 use std::ptr::NonNull;
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicU32, AtomicUsize};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use kl1b::{Linker, Literal, LiteralNode, Name, Predicate, PredicateName, Program};
@@ -240,6 +240,7 @@ impl Link<'_> {
             instructions: instructions.collect::<Result<_, _>>()?,
             lines: predicate.lines[..].into(),
             builtin,
+            tallies: predicate.code.iter().map(|_| AtomicU32::new(0)).collect(),
         })
     }
 

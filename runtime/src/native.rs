@@ -51,6 +51,8 @@ pub struct Native {
     pub on_demand: bool,
     /// The run stays for the time or the signal that it waits for only while some other goal waits too.
     pub background: bool,
+    /// Tried first on a goal record. It tells whether it has dealt with the goal.
+    pub shortcut: Option<fn(&mut Processor, Goal) -> bool>,
 }
 
 impl Native {
@@ -72,6 +74,7 @@ impl Native {
             daemon: false,
             on_demand: false,
             background: false,
+            shortcut: None,
         }
     }
 
@@ -94,6 +97,10 @@ impl Native {
 
     pub const fn in_background(self) -> Self {
         Self { background: true, daemon: true, ..self }
+    }
+
+    pub const fn with_shortcut(self, shortcut: fn(&mut Processor, Goal) -> bool) -> Self {
+        Self { shortcut: Some(shortcut), ..self }
     }
 
     pub fn is_output(&self, index: usize) -> bool {
@@ -124,6 +131,12 @@ impl Processor {
         self.spawn(self.image.companion(self.running_native, native), arguments);
     }
 
+    /// It is no reduction, yet a cycle of native goals must reach a slit-check.
+    #[inline]
+    pub(crate) fn count_native_step(&mut self) {
+        self.context.limit = self.context.limit.saturating_sub(REDUCTION);
+    }
+
     /// Unifies on behalf of the native predicate that is running.
     #[inline]
     pub fn unify_here(&mut self, left: Word, right: Word) {
@@ -149,14 +162,21 @@ impl Processor {
                 *argument = argument.marked();
             }
         }
-        // It counts no reduction, yet a cycle of native goals must reach a slit-check.
-        self.context.limit = self.context.limit.saturating_sub(REDUCTION);
+        self.count_native_step();
         self.running_native = procedure;
         (native.run)(self, arguments)
     }
 
     /// Runs a goal of a native predicate that has been taken off the ready-goal stack.
+    #[inline]
     pub fn run_native(&mut self, goal: Goal, native: &Native) {
+        if !native.shortcut.is_some_and(|shortcut| shortcut(self, goal)) {
+            self.run_in_full(goal, native);
+        }
+    }
+
+    #[inline(never)]
+    fn run_in_full(&mut self, goal: Goal, native: &Native) {
         let procedure = goal.procedure();
         let mut buffer = [Word::ZERO; MAX_NATIVE_ARITY];
         let arguments = &mut buffer[..native.modes.len()];

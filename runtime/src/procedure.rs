@@ -2,7 +2,9 @@
 
 use std::ops::Deref;
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicI64, AtomicU32, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{
+    AtomicBool, AtomicI64, AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed,
+};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use kl1b::PredicateName;
@@ -19,6 +21,20 @@ pub struct Code {
     pub lines: Box<[u32]>,
     /// Set if this is one built-in goal of a clause: the goal, with `'$'(N)` for its arguments.
     pub builtin: Option<Word>,
+    /// What the interpreter has counted at each instruction: at `commit` the commitments, and at
+    /// `collect_*` the paths that were on.
+    pub(crate) tallies: Box<[AtomicU32]>,
+}
+
+impl Code {
+    pub fn tally(&self, at: usize) -> u32 {
+        self.tallies[at].load(Relaxed)
+    }
+
+    #[inline]
+    pub fn add_to_tally(&self, at: usize) {
+        self.tallies[at].store(self.tally(at).saturating_add(1), Relaxed);
+    }
 }
 
 pub enum Body {
@@ -83,6 +99,10 @@ pub struct Profile {
     patience: AtomicI64,
     goals: AtomicU32,
     suspensions: AtomicU32,
+    /// Suspensions that compiled code has left to the runtime, and the reductions at the last review.
+    late_suspensions: AtomicU32,
+    reviewed_at: AtomicU64,
+    outdated: AtomicBool,
 }
 
 impl Profile {
@@ -110,6 +130,25 @@ impl Profile {
 
     pub fn count_suspension(&self) {
         self.suspensions.store(self.suspensions().saturating_add(1), Relaxed);
+    }
+
+    /// Notes a suspension in compiled code. Tells whether they have turned out to be so frequent
+    /// that the code should be compiled again, which happens at most once.
+    pub(crate) fn count_late_suspension(&self, reductions: u64) -> bool {
+        const BETWEEN_REVIEWS: u32 = 4096;
+        const MOST_REDUCTIONS_EACH: u64 = 32;
+        let count = self.late_suspensions.load(Relaxed).wrapping_add(1);
+        self.late_suspensions.store(count, Relaxed);
+        count.is_multiple_of(BETWEEN_REVIEWS)
+            && reductions.abs_diff(self.reviewed_at.swap(reductions, Relaxed))
+                < MOST_REDUCTIONS_EACH * u64::from(BETWEEN_REVIEWS)
+            && self.suspensions.swap(u32::MAX, Relaxed) != u32::MAX
+            && !self.outdated.swap(true, Relaxed)
+    }
+
+    /// Whether its code is to be thrown away. Asking answers it.
+    pub fn take_outdated(&self) -> bool {
+        self.outdated.swap(false, Relaxed)
     }
 
     /// The goals that were interpreted.

@@ -9,7 +9,7 @@ use kl1b::arithmetic::MAX_INTEGER;
 use crate::abi::{Context, Goal, Word};
 use crate::alarm::Alarm;
 use crate::fault::PendingFault;
-use crate::heap::{Allocator, Heap};
+use crate::heap::{Allocator, Heap, Locality};
 use crate::reactor::Reactor;
 use crate::schedule::Pace;
 use crate::{Canceller, Deadlock, Fault, Host, Image, ProcedureRef};
@@ -116,6 +116,7 @@ pub struct Processor {
     pub settings: Settings,
     pub(crate) cluster: Arc<Cluster>,
     pub(crate) allocator: Allocator,
+    pub(crate) locality: Locality,
     pub(crate) statistics: Statistics,
     /// The ready-goal stacks of the other priorities.
     pub(crate) levels: BTreeMap<i64, Goal>,
@@ -147,6 +148,7 @@ impl Processor {
             cluster: Arc::new(Cluster { heap: Mutex::new(heap), host: Mutex::new(host) }),
             allocator: Allocator::default(),
             statistics: Statistics::default(),
+            locality: Locality::default(),
             levels: BTreeMap::new(),
             deferred: Vec::new(),
             pace: Pace::default(),

@@ -141,6 +141,7 @@ impl Processor {
     fn handle_events(&mut self) -> Option<Outcome> {
         self.count_reductions();
         self.ready_deferred();
+        self.watch_locality();
         if self.pace.wants_collection && self.outcome.is_none() {
             let major = std::mem::take(&mut self.pace.wants_major);
             self.collect_within_limit(major);

@@ -65,6 +65,18 @@ impl Processor {
         self.waits.clear();
     }
 
+    /// Hooks `goal` if `reference` is to an unbound variable with no hook, and tells whether it was.
+    #[inline]
+    pub(crate) fn suspend_alone(&mut self, goal: Goal, reference: Word) -> bool {
+        let is_free = reference.cell().content() == Word::UNBOUND;
+        if is_free {
+            self.note_suspension(goal);
+            goal.set_next(None);
+            reference.cell().set(0, Word::hooked(Some(goal)));
+        }
+        is_free
+    }
+
     #[inline]
     pub(crate) fn note_suspension(&mut self, goal: Goal) {
         goal.set_environment(self.context.environment);

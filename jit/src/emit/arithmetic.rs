@@ -1,7 +1,7 @@
 //! Arithmetic, on tagged integers and unboxed floats.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use kl1_runtime::abi::entry::{Entry, reason};
 use kl1_runtime::abi::word::INTEGER_SHIFT;
@@ -12,14 +12,12 @@ use super::asm::{Asm, Field};
 use super::state::{Orders, State, Term};
 use super::{Emitter, Frame};
 use crate::ir::{Compute, Def, Operation, Var};
+use crate::passes::specialise::Odds;
 
 const LESS: Orders = 1;
 const EQUAL: Orders = 2;
 const GREATER: Orders = 4;
 const UNORDERED: Orders = 8;
-
-/// Below this, a double holds a dividend exactly and its quotient cannot round up to an integer.
-const EXACT_BITS: i64 = 52;
 
 fn condition(test: Comparison) -> (Orders, IntCC, FloatCC) {
     match test {
@@ -71,19 +69,13 @@ impl Asm<'_> {
                 let factor = self.untag(right);
                 self.builder.ins().imul(left, factor)
             }
-            IntegerOp::Divide | IntegerOp::Modulo => {
-                // Cranelift turns a division by a literal into a multiplication.
-                let quotient = if right_is_literal {
-                    self.builder.ins().sdiv(left, right)
-                } else {
-                    self.quotient(left, right)
-                };
-                if op == IntegerOp::Divide {
-                    return self.tag(quotient);
-                }
-                let multiple = self.builder.ins().imul(quotient, right);
-                self.builder.ins().isub(left, multiple)
+            // Cranelift turns a division by a literal into a multiplication.
+            IntegerOp::Divide if right_is_literal => {
+                let quotient = self.builder.ins().sdiv(left, right);
+                self.tag(quotient)
             }
+            IntegerOp::Modulo if right_is_literal => self.builder.ins().srem(left, right),
+            IntegerOp::Divide | IntegerOp::Modulo => self.divide(op, left, right),
             IntegerOp::ShiftLeft => {
                 let count = shift_count(self);
                 self.builder.ins().ishl(left, count)
@@ -96,20 +88,23 @@ impl Asm<'_> {
         }
     }
 
-    /// The floating-point divider is pipelined, and the 64-bit integer one is several times slower.
-    fn quotient(&mut self, dividend: Value, divisor: Value) -> Value {
-        let [quotient] = self.fast_or_slow(
-            |asm, slow| {
-                let high = asm.builder.ins().ushr_imm_u(dividend, EXACT_BITS);
-                asm.exit_if(high, slow);
-                let [dividend, divisor] =
-                    [dividend, divisor].map(|value| asm.builder.ins().fcvt_from_sint(F64, value));
-                let quotient = asm.builder.ins().fdiv(dividend, divisor);
-                [asm.builder.ins().fcvt_to_sint(I64, quotient)]
-            },
-            |asm| [asm.builder.ins().sdiv(dividend, divisor)],
-        );
-        quotient
+    /// Most processors divide 32 bits several times faster than 64.
+    fn divide(&mut self, op: IntegerOp, dividend: Value, divisor: Value) -> Value {
+        let both = self.builder.ins().bor(dividend, divisor);
+        let high = self.builder.ins().ushr_imm_u(both, 32);
+        let is_narrow = self.equals(high, 0);
+        let result = self.diamond(Odds::Usual, is_narrow, |asm, is_narrow| {
+            let [left, right] = [dividend, divisor]
+                .map(|value| if is_narrow { asm.builder.ins().ireduce(I32, value) } else { value });
+            let result = match (op == IntegerOp::Divide, is_narrow) {
+                (true, true) => asm.builder.ins().udiv(left, right),
+                (false, true) => asm.builder.ins().urem(left, right),
+                (true, false) => asm.builder.ins().sdiv(left, right),
+                (false, false) => asm.builder.ins().srem(left, right),
+            };
+            vec![if is_narrow { asm.builder.ins().uextend(I64, result) } else { result }]
+        });
+        if op == IntegerOp::Divide { self.tag(result[0]) } else { result[0] }
     }
 
     fn float_call(&mut self, entry: Entry, first: Value, float: Value) -> Value {
@@ -191,7 +186,19 @@ impl<'p> Emitter<'_, 'p> {
                 self.asm.builder.ins().icmp(integer_condition, left, right)
             };
             state.orders.push((pair, possible & !holds));
+            let block = self.asm.current_block();
             self.check(frame, condition, &state);
+            let is_ordering = !matches!(test, Comparison::Equal | Comparison::NotEqual);
+            // The first few thousand elements of a list say little about the rest.
+            let is_of_data = [left, right]
+                .iter()
+                .any(|&var| matches!(frame.predicate.def(var), Def::Field { .. }));
+            if is_ordering
+                && (is_of_data || matches!(frame.odds, Odds::Likely | Odds::Unlikely))
+                && !self.asm.is_cold(block)
+            {
+                self.asm.tosses.extend(self.asm.builder.func.layout.last_inst(block));
+            }
             state.orders.push((pair, possible & holds));
         }
         Some(state)

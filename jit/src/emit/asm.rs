@@ -5,9 +5,11 @@
 
 use std::mem::offset_of;
 
-use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{Block, BlockArg, FuncRef, InstBuilder, MemFlagsData, Type, Value};
+use cranelift_codegen::ir::{
+    Block, BlockArg, FuncRef, Inst, InstBuilder, InstructionData, MemFlagsData, Type, Value,
+};
 use cranelift_frontend::FunctionBuilder;
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{ADDRESS_MASK, INTEGER_MASK, KIND_MASK, MRB, TAG_MASK, WORD_BYTES};
@@ -16,6 +18,7 @@ use rustc_hash::FxHashMap;
 
 use crate::Options;
 use crate::link::{Links, Target, host_signature};
+use crate::passes::specialise::Odds;
 
 /// A word of the context.
 #[derive(Clone, Copy)]
@@ -41,6 +44,10 @@ impl Field {
         Self(offset_of!(Context, free_goals) + class * WORD_BYTES)
     }
 
+    const fn operand(index: usize) -> Self {
+        Self(offset_of!(Context, operands) + index * WORD_BYTES)
+    }
+
     pub const fn argument(index: usize) -> Self {
         Self(offset_of!(Context, arguments) + index * WORD_BYTES)
     }
@@ -51,6 +58,8 @@ pub(super) struct Asm<'a> {
     pub links: &'a mut Links,
     pub options: Options,
     functions: FxHashMap<Target, FuncRef>,
+    /// The branches that are likely to be mispredicted.
+    pub tosses: Vec<Inst>,
 }
 
 pub(super) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
@@ -71,12 +80,16 @@ impl<'a> Asm<'a> {
         builder.switch_to_block(entry);
         builder.ensure_inserted_block();
         let parameters = builder.block_params(entry).to_vec();
-        (Self { builder, links, options, functions: FxHashMap::default() }, parameters)
+        (
+            Self { builder, links, options, functions: FxHashMap::default(), tosses: Vec::new() },
+            parameters,
+        )
     }
 
-    pub fn finish(mut self) {
+    pub fn finish(mut self) -> Vec<Inst> {
         self.builder.seal_all_blocks();
         self.builder.finalize(self.links.target_config());
+        self.tosses
     }
 
     pub fn constant(&mut self, bits: u64) -> Value {
@@ -147,6 +160,15 @@ impl<'a> Asm<'a> {
 
     pub fn cell(&mut self, pointer: Value) -> Value {
         self.and(pointer, ADDRESS_MASK)
+    }
+
+    /// Reads a word of the cell that `pointer` points to, whose low bits are known to be `tag`.
+    pub fn load_tagged(&mut self, pointer: Value, tag: u64, index: usize) -> Value {
+        self.builder.ins().load(I64, TRUSTED, pointer, (index * WORD_BYTES) as i32 - tag as i32)
+    }
+
+    pub fn store_tagged(&mut self, pointer: Value, tag: u64, index: usize, word: Value) {
+        self.builder.ins().store(TRUSTED, word, pointer, (index * WORD_BYTES) as i32 - tag as i32);
     }
 
     pub fn load(&mut self, cell: Value, index: usize) -> Value {
@@ -227,11 +249,57 @@ impl<'a> Asm<'a> {
         self.builder.ins().jump(block, &block_arguments(arguments));
     }
 
-    /// Goes on if `condition` holds, and to `otherwise` if not.
-    pub fn require(&mut self, condition: Value, otherwise: Block) {
+    fn negated(&mut self, condition: Value) -> Value {
+        let graph = &self.builder.func.dfg;
+        match graph.value_def(condition).inst().map(|inst| graph.insts[inst]) {
+            Some(InstructionData::IntCompare { cond, args: [left, right], .. }) => {
+                self.builder.ins().icmp(cond.complement(), left, right)
+            }
+            Some(InstructionData::FloatCompare { cond, args: [left, right], .. }) => {
+                self.builder.ins().fcmp(cond.complement(), left, right)
+            }
+            _ => self.equals(condition, 0),
+        }
+    }
+
+    /// Goes on if `condition` holds, and to `otherwise` if not. Cranelift lays out the second target
+    /// of a branch first, so that is where the likelier one goes.
+    pub fn require_with(&mut self, odds: Odds, condition: Value, otherwise: Block) {
         let next = self.block();
-        self.builder.ins().brif(condition, next, &[], otherwise, &[]);
+        if matches!(odds, Odds::Rare | Odds::Unlikely) || self.is_cold(otherwise) {
+            self.builder.ins().brif(condition, next, &[], otherwise, &[]);
+        } else {
+            let negated = self.negated(condition);
+            self.builder.ins().brif(negated, otherwise, &[], next, &[]);
+        }
         self.enter(next);
+    }
+
+    pub fn require(&mut self, condition: Value, otherwise: Block) {
+        self.require_with(Odds::Likely, condition, otherwise);
+    }
+
+    /// One of two ways to compute the same words, the first if `condition` holds.
+    pub fn diamond(
+        &mut self,
+        odds: Odds,
+        condition: Value,
+        mut arm: impl FnMut(&mut Self, bool) -> Vec<Value>,
+    ) -> Vec<Value> {
+        let join = self.block();
+        let otherwise = if odds == Odds::Usual { self.cold_block() } else { self.block() };
+        self.require_with(odds, condition, otherwise);
+        if odds == Odds::Rare {
+            self.builder.set_cold_block(self.current_block());
+        }
+        let values = arm(self, true);
+        self.jump(join, &values);
+        self.enter(otherwise);
+        let values = arm(self, false);
+        self.jump(join, &values);
+        let results = values.iter().map(|_| self.parameter(join, I64)).collect();
+        self.enter(join);
+        results
     }
 
     /// Goes on unless `condition` holds, in which case it goes to `block`.
@@ -282,10 +350,19 @@ impl<'a> Asm<'a> {
         *functions.entry(target).or_insert_with_key(|target| links.import(target, builder.func))
     }
 
-    pub fn call(&mut self, target: Target, arguments: &[Value]) -> Vec<Value> {
+    /// Calls a shared slow path.
+    pub fn call_stub(&mut self, target: Target, operands: &[Value]) {
+        operands
+            .iter()
+            .enumerate()
+            .for_each(|(index, &operand)| self.set(Field::operand(index), operand));
         let function = self.function(target);
-        let call = self.builder.ins().call(function, arguments);
-        self.builder.inst_results(call).to_vec()
+        self.builder.ins().call(function, &[]);
+    }
+
+    /// Those of the stub that is being generated.
+    pub fn operands<const N: usize>(&mut self) -> [Value; N] {
+        std::array::from_fn(|index| self.get(Field::operand(index)))
     }
 
     /// Calls a function of the host's convention with the context and `arguments`.
@@ -298,10 +375,12 @@ impl<'a> Asm<'a> {
 
     pub fn call_runtime(&mut self, entry: Entry, arguments: &[Value]) {
         debug_assert_eq!(entry.arity(), arguments.len());
-        let address = self.constant(entry.address() as u64);
         if self.is_cold(self.current_block()) {
-            self.call(Target::Trampoline(arguments.len()), &[&[address], arguments].concat());
+            // A small constant, since Cranelift would keep an address in a register all through a loop.
+            let offset = self.constant((entry as usize * WORD_BYTES) as u64);
+            self.call_stub(Target::Trampoline, &[&[offset], arguments].concat());
         } else {
+            let address = self.constant(entry.address() as u64);
             self.call_host(address, arguments);
         }
     }

@@ -4,8 +4,8 @@
 //! first needed.
 
 use cranelift_codegen::ir::{InstBuilder, Value};
-use kl1_runtime::abi::entry::{Entry, site};
-use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, WORD_BYTES};
+use kl1_runtime::abi::entry::Entry;
+use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, MRB, WORD_BYTES};
 use kl1_runtime::abi::{Kind, REDUCTION, Word, array};
 use kl1b::Type;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -16,6 +16,7 @@ use super::{Emitter, Exit, Frame};
 use crate::Pass;
 use crate::ir::{Clause, Def, Pattern, Shape, Step, Var};
 use crate::passes::reuse::{self, Reuse};
+use crate::passes::specialise::Odds;
 use crate::plan::Plan;
 
 pub(super) struct Body<'b> {
@@ -23,7 +24,8 @@ pub(super) struct Body<'b> {
     pub state: State,
     /// The uses of each term that are still to come.
     remaining: FxHashMap<Var, u32>,
-    reuses: Vec<Reuse>,
+    /// Each with the cell that it builds in.
+    reuses: Vec<(Reuse, Value)>,
     /// The variables that the last call will store in a field, and that field once it is built.
     pub holes: FxHashMap<Var, Option<Value>>,
 }
@@ -41,8 +43,13 @@ impl Body<'_> {
     }
 }
 
+/// Of a pointer to the cell that holds the elements.
+fn tag_of(shape: Shape) -> u64 {
+    if shape == Shape::List { LIST_TAG } else { BOXED_TAG }
+}
+
 impl Asm<'_> {
-    /// Gives up a path to a float or a matched structure, and gives the new count.
+    /// Gives up a path to a float or a matched vector, and gives the new count.
     pub fn collect(&mut self, path: Value, pattern: Pattern, count: Value) -> Value {
         if !self.reclaims() {
             return count;
@@ -50,56 +57,69 @@ impl Asm<'_> {
         let is_only_path = self.is_unmarked(path);
         self.when(is_only_path, |asm| {
             let cell = asm.cell(path);
-            match pattern {
-                Pattern::Shape(shape @ Shape::Vector(_)) => {
-                    let storage = asm.storage(path);
-                    asm.free(storage, shape.words());
-                    asm.free(cell, array::HANDLE_WORDS);
-                }
-                Pattern::Shape(shape) => asm.free(cell, shape.words()),
-                _ => asm.free(cell, Word::FLOAT_HEADER.boxed_words()),
+            if let Pattern::Shape(shape) = pattern {
+                let storage = asm.storage(path);
+                asm.free(storage, shape.words());
+                asm.free(cell, array::HANDLE_WORDS);
+            } else {
+                asm.free(cell, Word::FLOAT_HEADER.boxed_words());
             }
         });
         self.count_reclaimed(count, path)
     }
 
+    /// Gives a pointer to the cell that is to hold the elements.
     fn allocate_shape(&mut self, shape: Shape) -> Value {
-        match shape {
+        let cell = match shape {
             Shape::List => self.allocate(shape.words()),
             Shape::Functor(header) => self.allocate_boxed(header),
             Shape::Vector(length) => self.allocate_boxed(Word::special(Kind::Words, length.into())),
-        }
+        };
+        self.add(cell, tag_of(shape) as i64)
     }
 
-    /// The consumed cell at `path` if that is off, and otherwise a new one with its unchanged fields.
-    fn reuse_cell(&mut self, path: Tagged, shape: Shape, reuse: &Reuse) -> Value {
-        let (old, copy) = (self.cell(path.unsure), self.block());
-        let [cell] = self.either(
-            copy,
-            |asm, copy| {
-                let is_only_path = asm.is_unmarked(path.word);
-                asm.require(is_only_path, copy);
-                if let Shape::Functor(header) = shape
-                    && !reuse.same_shape
-                {
-                    let header = asm.word(header);
-                    asm.store(old, 0, header);
+    /// Gives up a path to a list cell or a functor structure, with one branch on its MRB. Gives the
+    /// `wanted` elements and then, for a `reuse` by a structure of that shape, the cell to build it
+    /// in: this one if the path is off, and otherwise a new one with the unchanged fields.
+    fn consume(
+        &mut self,
+        path: Tagged,
+        old: Shape,
+        wanted: &[usize],
+        reuse: Option<(&Reuse, Shape)>,
+        odds: Odds,
+    ) -> Vec<Value> {
+        let tag = tag_of(old);
+        let is_only_path = self.is_unmarked(path.word);
+        self.diamond(odds, is_only_path, |asm, is_off| {
+            // An off path is all off, so the cheaper word will do.
+            let (pointer, tag) = if is_off { (path.unsure, tag) } else { (path.word, tag | MRB) };
+            let element = |asm: &mut Self, index: usize| {
+                let word = asm.load_tagged(pointer, tag, old.first_word() + index);
+                if is_off { word } else { asm.marked(word) }
+            };
+            let mut values: Vec<Value> = wanted.iter().map(|&index| element(asm, index)).collect();
+            let own = asm.add(pointer, -(tag as i64));
+            match reuse {
+                Some((reuse, shape)) if is_off => {
+                    if let (Shape::Functor(header), false) = (shape, reuse.same_shape) {
+                        let header = asm.word(header);
+                        asm.store(own, 0, header);
+                    }
+                    values.push(asm.add(pointer, tag_of(shape) as i64 - tag as i64));
                 }
-                [old]
-            },
-            |asm| {
-                let cell = asm.allocate_shape(shape);
-                for (index, _) in
-                    reuse.unchanged.iter().enumerate().filter(|(_, unchanged)| **unchanged)
-                {
-                    let element = asm.load(old, shape.first_word() + index);
-                    let element = asm.marked(element);
-                    asm.store(cell, shape.first_word() + index, element);
+                Some((reuse, shape)) => {
+                    let cell = *values.push_mut(asm.allocate_shape(shape));
+                    for index in (0..shape.elements()).filter(|&index| reuse.unchanged[index]) {
+                        let word = element(asm, index);
+                        asm.store_tagged(cell, tag_of(shape), shape.first_word() + index, word);
+                    }
                 }
-                [cell]
-            },
-        );
-        cell
+                None if is_off => asm.free(own, old.words()),
+                None => {}
+            }
+            values
+        })
     }
 }
 
@@ -124,7 +144,7 @@ impl<'p> Emitter<'_, 'p> {
                 *body.remaining.entry(Var::parameter(index)).or_default() += 1;
             }
         }
-        self.take_over_paths(frame, &mut body);
+        self.take_over_paths(frame, clause, &mut body);
         for (index, step) in plan.steps.iter().enumerate() {
             match *step {
                 Step::Update { array, index, element, old, to } => {
@@ -154,7 +174,7 @@ impl<'p> Emitter<'_, 'p> {
 
     /// At commitment: loads the elements that the body uses, marks those whose structure it uses too,
     /// and reclaims the structures that it does not use, or sets them aside for reuse.
-    fn take_over_paths(&mut self, frame: &Frame<'p>, body: &mut Body<'_>) {
+    fn take_over_paths(&mut self, frame: &Frame<'p>, clause: &Clause, body: &mut Body<'_>) {
         let predicate = frame.predicate;
         let is_given = |var: Var| {
             matches!(predicate.def(var), Def::Parameter | Def::Field { .. })
@@ -187,13 +207,14 @@ impl<'p> Emitter<'_, 'p> {
                 consumed.push((var, word, pattern));
             }
         }
+        let mut reuses = Vec::new();
         if self.asm.reclaims() && self.asm.options.passes.has(Pass::Reuse) {
             let shape = |&(var, _, pattern): &(Var, Value, Pattern)| {
                 if let Pattern::Shape(shape) = pattern { Some((var, shape)) } else { None }
             };
             let stays =
                 |var: Var| !holds_a_path(var) || body.remaining(var) == 1 && !shared.contains(&var);
-            body.reuses = reuse::pair(
+            reuses = reuse::pair(
                 predicate,
                 body.plan,
                 &consumed.iter().filter_map(shape).collect::<Vec<_>>(),
@@ -201,23 +222,54 @@ impl<'p> Emitter<'_, 'p> {
             );
         }
 
-        let staying = body
-            .reuses
+        let staying = reuses
             .iter()
             .flat_map(|reuse| body.plan.elements(predicate, reuse.build).zip(&reuse.unchanged));
         let staying: Vec<Var> =
             staying.filter(|(_, unchanged)| **unchanged).map(|(element, _)| element).collect();
-        for var in used.into_iter().filter(|var| !staying.contains(var)) {
+        used.retain(|var| !staying.contains(var));
+        for (var, word, pattern) in consumed {
+            let unread = |&field: &Var| match *predicate.def(field) {
+                Def::Field { parent, index }
+                    if parent == var && body.state.get(field).is_none() =>
+                {
+                    Some((field, index as usize))
+                }
+                _ => None,
+            };
+            let (fields, indices): (Vec<Var>, Vec<usize>) = used.iter().filter_map(unread).unzip();
+            let (
+                Some(Term::Word(path)),
+                Pattern::Shape(old @ (Shape::List | Shape::Functor(_))),
+                true,
+            ) = (body.state.get(var), pattern, self.asm.reclaims())
+            else {
+                fields.into_iter().for_each(|field| _ = self.term(frame, &mut body.state, field));
+                body.state.count = self.asm.collect(word, pattern, body.state.count);
+                continue;
+            };
+            let reuse = reuses
+                .iter()
+                .position(|reuse| reuse.cell == var)
+                .map(|index| reuses.swap_remove(index));
+            let shaped = reuse.as_ref().and_then(|reuse| match *predicate.def(reuse.build) {
+                Def::Build { shape, .. } => Some((reuse, shape)),
+                _ => None,
+            });
+            let values =
+                self.asm.consume(path, old, &indices, shaped, frame.weights.only_path(clause, var));
+            fields
+                .into_iter()
+                .zip(&values)
+                .for_each(|(field, &word)| body.state.set(field, Term::unknown(word)));
+            body.reuses.extend(reuse.zip(values.last().copied()));
+            body.state.count = self.asm.count_reclaimed(body.state.count, word);
+        }
+        for var in used {
             let term = self.term(frame, &mut body.state, var);
             if shared.contains(&var) {
                 body.state.set(var, self.asm.share(term));
             }
-        }
-        for (var, word, pattern) in consumed {
-            body.state.count = match body.reuses.iter().any(|reuse| reuse.cell == var) {
-                true => self.asm.count_reclaimed(body.state.count, word),
-                false => self.asm.collect(word, pattern, body.state.count),
-            };
         }
     }
 
@@ -250,11 +302,11 @@ impl<'p> Emitter<'_, 'p> {
         let reuse = body
             .reuses
             .iter()
-            .position(|reuse| reuse.build == var)
+            .position(|(reuse, _)| reuse.build == var)
             .map(|index| body.reuses.swap_remove(index));
         let (mut stores, mut holes) = (Vec::new(), Vec::new());
         for (index, element) in body.plan.elements(frame.predicate, var).enumerate() {
-            if reuse.as_ref().is_some_and(|reuse| reuse.unchanged[index]) {
+            if reuse.as_ref().is_some_and(|(reuse, _)| reuse.unchanged[index]) {
                 body.use_once(element);
             } else if body.holes.contains_key(&element) {
                 holes.push((shape.first_word() + index, element));
@@ -262,20 +314,19 @@ impl<'p> Emitter<'_, 'p> {
                 stores.push((shape.first_word() + index, self.take_word(frame, body, element)));
             }
         }
-        let cell = match &reuse {
-            Some(reuse) if let Some(Term::Word(path)) = body.state.get(reuse.cell) => {
-                self.asm.reuse_cell(path, shape, reuse)
-            }
-            _ => self.asm.allocate_shape(shape),
-        };
-        stores.into_iter().for_each(|(index, word)| self.asm.store(cell, index, word));
+        let cell = reuse.map_or_else(|| self.asm.allocate_shape(shape), |(_, cell)| cell);
+        let tag = tag_of(shape);
+        stores.into_iter().for_each(|(index, word)| self.asm.store_tagged(cell, tag, index, word));
         for (index, element) in holes {
-            body.holes.insert(element, Some(self.asm.address(cell, index)));
+            body.holes.insert(
+                element,
+                Some(self.asm.add(cell, (index * WORD_BYTES) as i64 - tag as i64)),
+            );
         }
-        let word = match shape {
-            Shape::List => self.asm.add(cell, LIST_TAG as i64),
-            Shape::Functor(_) => self.asm.add(cell, BOXED_TAG as i64),
-            Shape::Vector(length) => self.asm.vector_handle(length, cell),
+        let word = if let Shape::Vector(length) = shape {
+            self.asm.vector_handle(length, cell)
+        } else {
+            cell
         };
         Term::known(word, Pattern::Shape(shape))
     }
@@ -284,12 +335,11 @@ impl<'p> Emitter<'_, 'p> {
         let (variable, value) =
             if left.pattern().is_none() { (left, right) } else { (right, left) };
         let words = [variable, value].map(|term| self.asm.tagged(term));
-        self.asm.bind(
-            words[0],
-            words[1],
-            value.pattern().is_some(),
-            site(frame.predicate.procedure, line),
-        );
+        let site = (frame.predicate.procedure, line);
+        match value.pattern() {
+            Some(_) if frame.is_process => self.asm.reply(words[0], words[1], site),
+            pattern => self.asm.bind(words[0], words[1], pattern.is_some(), site),
+        }
     }
 
     fn update(

@@ -111,7 +111,7 @@ impl<'p> Emitter<'_, 'p> {
     ) -> Option<State> {
         let (to, term) = match *test {
             Test::Match(var, pattern) => {
-                let matched = self.switch(frame, var, &[pattern], state).pop()?;
+                let matched = self.switch(frame, var, &[pattern], &[1], state).pop()?;
                 return self.asm.arrive(matched);
             }
             Test::Integers(test, left, right) => {

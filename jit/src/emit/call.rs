@@ -48,7 +48,7 @@ impl Asm<'_> {
             }
             Callee::Slot(slot) => {
                 // The stub that stands in for code that is not compiled yet finds the procedure here.
-                let (slot, procedure) = (self.constant(slot), self.constant(callee.address()));
+                let (slot, procedure) = (self.constant(slot), self.constant(callee.number.into()));
                 self.set(Field::RESULT, procedure);
                 let (code, signature) =
                     (self.load(slot, 0), self.builder.import_signature(predicate_signature(modes)));
@@ -287,6 +287,7 @@ impl<'p> Emitter<'_, 'p> {
         let mut inner = Frame::new(
             callee,
             self.analysis,
+            self.asm.options.passes,
             Exit::Rejoin { label: Label::default(), borrowed: borrowed.clone(), leaves },
         );
         if let Some(mut state) = self.predicate(&mut inner, State::new(body.state.count, terms)) {

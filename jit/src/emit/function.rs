@@ -1,7 +1,7 @@
 //! A predicate's function: its loop headers, slit-checks and exits.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::types::F64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::ProcedureRef;
 use kl1_runtime::abi::Word;
@@ -16,7 +16,7 @@ use super::{Emitter, Exit, Frame};
 use crate::Pass;
 use crate::analysis::Mode;
 use crate::ir::{Pattern, Predicate, Var};
-use crate::passes::{inline, specialise, types};
+use crate::passes::{inline, reuse, specialise, types};
 
 /// A predicate that is entered by a jump. A header's parameters are the count, the inputs and the holes.
 pub(super) struct Member {
@@ -38,7 +38,7 @@ impl Asm<'_> {
     ) -> Vec<Value> {
         self.pass_in_context(modes, inputs);
         let procedure = match procedure {
-            Some(procedure) => self.constant(procedure.address()),
+            Some(procedure) => self.constant(procedure.number.into()),
             None => self.get(Field::RESULT),
         };
         let outputs =
@@ -114,7 +114,10 @@ impl<'p> Emitter<'_, 'p> {
             .has(Pass::Types)
             .then(|| types::loop_types(predicate, self.analysis))
             .flatten();
-        let types = types.map(|types| {
+        // A process that has been seen to wait does not loop for long.
+        let waits = predicate.procedure.profile.goals() > 0
+            && specialise::is_process(predicate.procedure, self.asm.options.passes);
+        let types = types.filter(|_| !waits).map(|types| {
             positions(modes, |mode| mode == Mode::Input).map(|index| types[index]).collect()
         });
         self.members.insert(predicate.procedure, Member { types, headers: [None; 2] });
@@ -235,20 +238,20 @@ impl<'p> Emitter<'_, 'p> {
             state.set(Var::parameter(index), term);
         }
         let holes = modes.iter().map(|&mode| (mode == Mode::Hole).then(&mut next)).collect();
-        let mut frame = Frame::new(predicate, self.analysis, Exit::Return { holes });
-        self.slit_check(&mut frame, &mut state);
+        let mut frame =
+            Frame::new(predicate, self.analysis, self.asm.options.passes, Exit::Return { holes });
+        self.slit_check(&mut frame, &state, header);
         if let Some(state) = self.predicate(&mut frame, state) {
             let is_main_version = typed || self.members[&predicate.procedure].types.is_none();
             self.give_to_runtime(&mut frame, state, is_main_version);
         }
     }
 
-    fn slit_check(&mut self, frame: &mut Frame<'p>, state: &mut State) {
-        let (due, go_on) = (self.asm.cold_block(), self.asm.block());
-        let limit = self.asm.get(Field::LIMIT);
-        let count = self.asm.parameter(go_on, I64);
+    fn slit_check(&mut self, frame: &mut Frame<'p>, state: &State, header: Block) {
+        let (due, limit) = (self.asm.cold_block(), self.asm.get(Field::LIMIT));
         let within = self.asm.builder.ins().icmp(IntCC::SignedLessThan, state.count, limit);
-        self.asm.builder.ins().brif(within, go_on, &[state.count.into()], due, &[]);
+        self.asm.require(within, due);
+        let go_on = self.asm.current_block();
 
         self.asm.enter(due);
         self.asm.call_runtime(Entry::SlitCheck, &[state.count]);
@@ -258,11 +261,21 @@ impl<'p> Emitter<'_, 'p> {
         let mut deferred = state.clone();
         (deferred.count, deferred.reason) =
             (zero, Some(self.asm.constant(reason::DEFERRED as u64)));
-        self.asm.builder.ins().brif(granted, go_on, &[zero.into()], interrupted, &[]);
+        self.asm.require(granted, interrupted);
         Self::give_up_from(frame, interrupted, deferred);
-
+        let mut arguments = self.asm.builder.block_params(header).to_vec();
+        arguments[0] = zero;
+        for (input, index) in positions(&frame.modes, |mode| mode == Mode::Input).enumerate() {
+            if self.asm.reclaims()
+                && self.asm.options.passes.has(Pass::Reuse)
+                && reuse::splits_list(frame.predicate, Var::parameter(index))
+            {
+                arguments[1 + input] =
+                    self.asm.ask_runtime(Entry::Straighten, &[arguments[1 + input]]);
+            }
+        }
+        self.asm.jump(header, &arguments);
         self.asm.enter(go_on);
-        state.count = count;
     }
 
     fn give_to_runtime(&mut self, frame: &mut Frame<'p>, mut state: State, is_main_version: bool) {
@@ -272,9 +285,7 @@ impl<'p> Emitter<'_, 'p> {
             let term = self.term(frame, &mut state, Var::parameter(index));
             inputs.push(self.asm.tagged(term));
         }
-        let is_process = is_main_version
-            && self.asm.options.passes.has(Pass::Specialise)
-            && specialise::suspends_often(procedure);
+        let is_process = is_main_version && frame.is_process;
         let mut finish = |emitter: &mut Self, outputs: Vec<Value>| {
             let outputs: Vec<_> = positions(&modes, Mode::is_output)
                 .zip(outputs.into_iter().map(Term::unknown))

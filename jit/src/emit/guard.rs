@@ -7,6 +7,7 @@ use super::asm::Field;
 use super::state::{Label, State, Tagged, Term};
 use super::{Emitter, Frame};
 use crate::ir::{Def, End, Node, Pattern, Shape, Var};
+use crate::passes::specialise::Odds;
 
 impl<'p> Emitter<'_, 'p> {
     /// Generates the guards and bodies of `frame`, and goes on where it gives up, if it can.
@@ -18,7 +19,7 @@ impl<'p> Emitter<'_, 'p> {
         }
         self.node(frame, &frame.predicate.guard, state);
         let give_up = std::mem::take(&mut frame.give_up);
-        if frame.leaves().is_none() {
+        if frame.leaves().is_none() && !frame.is_process {
             give_up.blocks().for_each(|block| self.asm.builder.set_cold_block(block));
         }
         self.asm.arrive(give_up)
@@ -30,6 +31,8 @@ impl<'p> Emitter<'_, 'p> {
         {
             return self.give_up(frame, state);
         }
+        let later = frame.choices.iter().flatten().map(|(node, _)| frame.weights.of(node)).sum();
+        frame.odds = Odds::of(frame.weights.of(node), later);
         for test in &node.tests {
             match self.test(frame, test, state) {
                 Some(next) => state = next,
@@ -52,8 +55,10 @@ impl<'p> Emitter<'_, 'p> {
             }
             End::Switch(var, cases) => {
                 let patterns: Vec<Pattern> = cases.iter().map(|&(pattern, _)| pattern).collect();
+                let weights: Vec<u64> =
+                    cases.iter().map(|(_, node)| frame.weights.of(node)).collect();
                 for (label, (_, node)) in
-                    self.switch(frame, *var, &patterns, state).into_iter().zip(cases)
+                    self.switch(frame, *var, &patterns, &weights, state).into_iter().zip(cases)
                 {
                     if let Some(state) = self.asm.arrive(label) {
                         self.node(frame, node, state);
@@ -111,7 +116,7 @@ impl<'p> Emitter<'_, 'p> {
     /// Goes on if `condition` holds, and to the next alternative if not.
     pub(super) fn check(&mut self, frame: &mut Frame<'p>, condition: Value, state: &State) {
         let failed = self.asm.block();
-        self.asm.require(condition, failed);
+        self.asm.require_with(frame.odds, condition, failed);
         Self::fail_from(frame, failed, state.clone(), |_| false);
     }
 

@@ -3,20 +3,29 @@
 //! The likeliest class of term is tested for first, and a reference only if that fails. So a bound
 //! argument pays nothing for the possibility of dereferencing.
 
-use cranelift_codegen::ir::{Block, Value};
+use std::cmp::Reverse;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, JumpTableData, Value};
 use cranelift_frontend::Switch;
-use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, REFERENCE_TAG};
+use kl1_runtime::abi::word::{
+    BOXED_TAG, FUNCTOR_NAME_SHIFT, INTEGER_SHIFT, LIST_TAG, PAYLOAD_SHIFT, REFERENCE_TAG,
+};
 use kl1_runtime::abi::{Kind, Word};
 use kl1b::Type;
 
 use super::state::{Label, State, Tagged, Term};
 use super::{Emitter, Frame};
 use crate::ir::{Def, Node, Pattern, Shape, Var};
+use crate::passes::specialise::Odds;
 
 /// Up to this many constants or headers are compared in turn.
 const MAX_CHAIN: usize = 3;
+/// The most slots of a jump table for each key.
+const MAX_TABLE_SPARSENESS: i64 = 8;
 
-/// What the tag alone tells apart, likeliest first.
+/// What the tag alone tells apart.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Class {
     List,
@@ -43,10 +52,21 @@ fn key_of(pattern: Pattern) -> Option<Word> {
     }
 }
 
+/// The test that a term has failed before it is found to be a reference.
+enum Before<'l> {
+    Nothing,
+    /// It is made again after dereferencing, and has this label.
+    Tested(Class, &'l mut Label),
+    /// It starts in this block. Going back there keeps its success next to it in the layout.
+    Retry(Block),
+}
+
 /// A switch under way: the patterns, and the label of each one's case.
 struct Cases<'c> {
     var: Var,
     patterns: &'c [Pattern],
+    /// How often each is taken.
+    weights: &'c [u64],
     labels: Vec<Label>,
 }
 
@@ -57,11 +77,16 @@ impl<'p> Emitter<'_, 'p> {
         frame: &mut Frame<'p>,
         var: Var,
         patterns: &[Pattern],
+        weights: &[u64],
         mut state: State,
     ) -> Vec<Label> {
         let term = self.term(frame, &mut state, var);
-        let mut cases =
-            Cases { var, patterns, labels: patterns.iter().map(|_| Label::default()).collect() };
+        let mut cases = Cases {
+            var,
+            patterns,
+            weights,
+            labels: patterns.iter().map(|_| Label::default()).collect(),
+        };
         if let Some(case) = patterns.iter().position(|&pattern| term.matches(pattern)) {
             self.asm.goto(&mut cases.labels[case], state);
             return cases.labels;
@@ -73,16 +98,26 @@ impl<'p> Emitter<'_, 'p> {
             open.iter().filter_map(|&case| class_of(patterns[case])).collect();
         classes.sort();
         classes.dedup();
+        let weight = |cases: &[usize]| cases.iter().map(|&case| weights[case]).sum::<u64>();
+        let of_class = |case: usize, class| class_of(patterns[case]) == Some(class);
+        classes.sort_by_cached_key(|&class| {
+            Reverse(
+                open.iter()
+                    .filter(|&&case| of_class(case, class))
+                    .map(|&case| weights[case])
+                    .sum::<u64>(),
+            )
+        });
 
         let mut rest = Some(state);
         let mut bound = term.pattern().is_some();
         if classes.is_empty() && !bound {
-            rest = rest.and_then(|state| self.make_bound(frame, var, None, state));
+            rest = rest.and_then(|state| self.make_bound(frame, var, Before::Nothing, state));
         }
         for &class in &classes {
-            let Some(state) = rest.take() else { break };
+            let Some(mut state) = rest.take() else { break };
             let (inside, outside): (Vec<usize>, Vec<usize>) =
-                open.iter().partition(|&&case| class_of(patterns[case]) == Some(class));
+                open.iter().partition(|&&case| of_class(case, class));
             open = outside;
             let mut matched = Label::default();
             if term.pattern().and_then(class_of) == Some(class) {
@@ -93,12 +128,16 @@ impl<'p> Emitter<'_, 'p> {
                 let is_last_hope = open.is_empty()
                     && frame.leaves().is_none()
                     && Self::alternative(frame, hopeless).is_none();
-                self.test_class(frame, var, class, &mut matched, &state, is_last_hope);
-                rest = if bound {
-                    Some(state)
-                } else {
-                    self.make_bound(frame, var, Some((class, &mut matched)), state)
+                let odds = match Odds::of(weight(&inside), weight(&open)) {
+                    _ if is_last_hope && (bound || !frame.is_process) => Odds::Usual,
+                    Odds::Usual => Odds::Likely,
+                    odds => odds,
                 };
+                let retries = !bound && odds != Odds::Usual && !frame.is_process;
+                let again = retries.then(|| self.retry_point(var, &mut state)).flatten();
+                self.test_class(frame, var, class, &mut matched, &state, odds);
+                let before = again.map_or(Before::Tested(class, &mut matched), Before::Retry);
+                rest = if bound { Some(state) } else { self.make_bound(frame, var, before, state) };
                 bound = true;
             }
             let resume = rest.is_some().then(|| self.asm.pause());
@@ -121,7 +160,7 @@ impl<'p> Emitter<'_, 'p> {
         class: Class,
         matched: &mut Label,
         state: &State,
-        miss_is_rare: bool,
+        odds: Odds,
     ) {
         let mut state = state.clone();
         let term = self.term(frame, &mut state, var);
@@ -131,25 +170,41 @@ impl<'p> Emitter<'_, 'p> {
             Class::Boxed => (self.asm.has_tag(word, BOXED_TAG), Pattern::Bound),
             Class::Integer => (self.asm.is_integer(word), Pattern::INTEGER),
         };
-        let miss = if miss_is_rare { self.asm.cold_block() } else { self.asm.block() };
-        self.asm.require(condition, miss);
+        let miss = if odds == Odds::Usual { self.asm.cold_block() } else { self.asm.block() };
+        self.asm.require_with(odds, condition, miss);
         state.set(var, self.asm.narrowed(term, pattern));
         self.asm.goto(matched, state);
         self.asm.enter(miss);
     }
 
-    /// Dereferences `var` or waits for it. A term that turns out to be of the class that was tested
-    /// `before` goes to that test's label.
+    /// Starts a block that can be entered again with another word for `var`, unless that would make
+    /// its MRB be worked out before it is needed.
+    fn retry_point(&mut self, var: Var, state: &mut State) -> Option<Block> {
+        let Some(Term::Word(tagged)) = state.get(var) else { return None };
+        (tagged.word == tagged.unsure).then(|| {
+            let again = self.asm.block();
+            let word = self.asm.parameter(again, I64);
+            self.asm.jump(again, &[tagged.word]);
+            self.asm.enter(again);
+            state.set(var, Term::Word(Tagged { word, unsure: word, ..tagged }));
+            again
+        })
+    }
+
+    /// Dereferences `var` or waits for it.
     fn make_bound(
         &mut self,
         frame: &mut Frame<'p>,
         var: Var,
-        before: Option<(Class, &mut Label)>,
+        before: Before,
         mut state: State,
     ) -> Option<State> {
         let term = self.term(frame, &mut state, var);
         let Term::Word(tagged) = term else { return Some(state) };
-        let (mut bound, reference) = (Label::default(), self.asm.cold_block());
+        // A process meets a reference at the end of every stream that it reads.
+        let is_inline = frame.is_process && !self.asm.is_cold(self.asm.current_block());
+        let (mut bound, reference) =
+            (Label::default(), if is_inline { self.asm.block() } else { self.asm.cold_block() });
         let is_reference = self.asm.has_tag(tagged.unsure, REFERENCE_TAG);
         self.asm.exit_if(is_reference, reference);
         let mut direct = state.clone();
@@ -164,11 +219,28 @@ impl<'p> Emitter<'_, 'p> {
             }
             _ => None,
         };
-        let word = self.asm.call_dereference(tagged.word, holder);
+        let word = match is_inline {
+            true => self.asm.dereference(tagged.word, holder),
+            false => self.asm.call_dereference(tagged.word, holder),
+        };
         let term = Term::Word(Tagged { word, unsure: word, ..tagged });
         state.set(var, term);
-        if let Some((class, matched)) = before {
-            self.test_class(frame, var, class, matched, &state, true);
+        if let Before::Retry(again) = before {
+            let (is_unbound, waiting) = (self.asm.has_tag(word, REFERENCE_TAG), self.asm.block());
+            self.asm.builder.ins().brif(is_unbound, waiting, &[], again, &[word.into()]);
+            self.asm.enter(waiting);
+            self.wait(frame, &[word], Some(var), state);
+            return self.asm.arrive(bound);
+        }
+        if let Before::Tested(class, matched) = before {
+            self.test_class(
+                frame,
+                var,
+                class,
+                matched,
+                &state,
+                if is_inline { Odds::Unlikely } else { Odds::Usual },
+            );
         }
         let (is_unbound, not_unbound) = (self.asm.has_tag(word, REFERENCE_TAG), self.asm.block());
         self.asm.require(is_unbound, not_unbound);
@@ -204,9 +276,11 @@ impl<'p> Emitter<'_, 'p> {
                 _ => self.asm.bare(word),
             };
             matched.extend(open.iter().map(|&case| (case, self.asm.block())));
-            let keyed =
-                matched.iter().filter_map(|&(case, block)| Some((key_of(patterns[case])?, block)));
-            self.branch_on_keys(key, &keyed.collect::<Vec<_>>());
+            let keyed = |&(case, block): &(usize, Block)| {
+                Some((key_of(patterns[case])?, block, cases.weights[case]))
+            };
+            let odds = if patterns.len() == 1 { frame.odds } else { Odds::Likely };
+            self.branch_on_keys(key, matched.iter().filter_map(keyed).collect(), odds);
             for &(case, block) in
                 matched.iter().filter(|&&(case, _)| key_of(patterns[case]).is_none())
             {
@@ -228,18 +302,82 @@ impl<'p> Emitter<'_, 'p> {
         }
     }
 
-    fn branch_on_keys(&mut self, key: Value, keyed: &[(Word, Block)]) {
-        if keyed.len() <= MAX_CHAIN {
-            for &(word, block) in keyed {
-                let equal = self.asm.equals(key, word.bits());
-                self.asm.exit_if(equal, block);
-            }
+    /// Each key has its block and its weight. The last is taken with `last_odds`.
+    fn branch_on_keys(&mut self, key: Value, mut keyed: Vec<(Word, Block, u64)>, last_odds: Odds) {
+        keyed.sort_by_key(|&(.., weight)| weight);
+        let mut total: u64 = keyed.iter().map(|&(.., weight)| weight).sum();
+        while let Some(&(word, block, weight)) = keyed.last()
+            && (keyed.len() <= MAX_CHAIN || weight * MAX_CHAIN as u64 >= total)
+        {
+            keyed.pop();
+            total -= weight;
+            let differs = self.asm.compare(IntCC::NotEqual, key, word.bits());
+            let is_likely = if total == 0 {
+                matches!(last_odds, Odds::Likely | Odds::Usual)
+            } else {
+                weight >= total
+            };
+            self.asm.require_with(
+                if is_likely { Odds::Unlikely } else { Odds::Likely },
+                differs,
+                block,
+            );
+        }
+        if keyed.is_empty() {
             return;
         }
-        let (mut switch, none) = (Switch::new(), self.asm.block());
-        keyed.iter().for_each(|&(word, block)| switch.set_entry(word.bits().into(), block));
-        switch.emit(&mut self.asm.builder, key, none);
+        let none = self.asm.block();
+        if !self.jump_table(key, &keyed, none) {
+            let mut switch = Switch::new();
+            keyed.iter().for_each(|&(word, block, _)| switch.set_entry(word.bits().into(), block));
+            switch.emit(&mut self.asm.builder, key, none);
+        }
         self.asm.enter(none);
+    }
+
+    /// Indexes a table by the integer, the atom or the functor's name, if those are dense enough.
+    fn jump_table(&mut self, key: Value, keyed: &[(Word, Block, u64)], none: Block) -> bool {
+        let shift = match keyed[0].0 {
+            word if word.is_integer() => INTEGER_SHIFT,
+            word if word.is(Kind::Atom) => PAYLOAD_SHIFT,
+            _ => FUNCTOR_NAME_SHIFT,
+        };
+        let slot = |word: Word| word.bits() as i64 >> shift;
+        let slots = || keyed.iter().map(|&(word, ..)| slot(word));
+        let (first, last) = (slots().min().unwrap_or(0), slots().max().unwrap_or(0));
+        if last - first > MAX_TABLE_SPARSENESS * keyed.len() as i64 {
+            return false;
+        }
+        let mut targets: Vec<(Block, Vec<(Word, Block)>)> =
+            (first..=last).map(|_| (none, Vec::new())).collect();
+        for &(word, block, _) in keyed {
+            let (target, keys) = &mut targets[(slot(word) - first) as usize];
+            if keys.is_empty() {
+                *target = self.asm.block();
+            }
+            keys.push((word, block));
+        }
+        let index = self.asm.builder.ins().sshr_imm_u(key, i64::from(shift));
+        let index = self.asm.add(index, -first);
+        let builder = &mut self.asm.builder;
+        let calls: Vec<_> =
+            targets.iter().map(|&(block, _)| builder.func.dfg.block_call(block, &[])).collect();
+        let default = builder.func.dfg.block_call(none, &[]);
+        let (table, index) = (
+            builder.create_jump_table(JumpTableData::new(default, &calls)),
+            builder.ins().ireduce(I32, index),
+        );
+        builder.ins().br_table(index, table);
+        // The index is only a part of the key.
+        for (target, keys) in targets.into_iter().filter(|(_, keys)| !keys.is_empty()) {
+            self.asm.enter(target);
+            for (word, block) in keys {
+                let differs = self.asm.compare(IntCC::NotEqual, key, word.bits());
+                self.asm.require_with(Odds::Unlikely, differs, block);
+            }
+            self.asm.jump(none, &[]);
+        }
+        true
     }
 
     /// For the patterns that the tag does not settle and that have no single key.

@@ -10,7 +10,14 @@ use kl1_runtime::{Collector, ProcedureRef};
 use super::asm::{Asm, Field, TRUSTED};
 use crate::link::Target;
 
+/// The procedure and the line that a failed unification is reported at.
+pub(super) type Site = (ProcedureRef, u32);
+
 impl Asm<'_> {
+    pub fn site(&mut self, (procedure, line): Site) -> [Value; 2] {
+        [procedure.number, line].map(|number| self.constant(number.into()))
+    }
+
     fn pop(&mut self, list: Field, refill: Entry, size: usize) -> Value {
         let [cell] = self.fast_or_slow(
             |asm, empty| {
@@ -92,11 +99,11 @@ impl Asm<'_> {
         self.builder.ins().load(F64, TRUSTED, cell, WORD_BYTES as i32)
     }
 
-    /// The vector whose elements are in the cell `storage`.
+    /// The vector whose elements are in the cell that `storage` points to.
     pub fn vector_handle(&mut self, length: u32, storage: Value) -> Value {
         let handle = self.allocate_boxed(Word::special(Kind::Vector, length.into()));
         let fields = [
-            (array::LINK, self.add(storage, BOXED_TAG as i64)),
+            (array::LINK, storage),
             (array::INDEX, self.word(array::CURRENT)),
             (array::VALUE, self.word(Word::ZERO)),
         ];
@@ -132,24 +139,19 @@ impl Asm<'_> {
     /// way it stores the rest of the path at `holder`, the field that `word` came from.
     pub fn dereference(&mut self, word: Value, holder: Option<Value>) -> Value {
         let (again, done) = (self.block(), self.block());
-        let (term, result) = (self.parameter(again, I64), self.parameter(done, I64));
-        self.jump(again, &[word]);
-        self.enter(again);
-        let finish_if = |asm: &mut Self, condition: Value, holds: bool| {
-            let (next, arguments) = (asm.block(), [term.into()]);
-            match holds {
-                true => asm.builder.ins().brif(condition, done, &arguments, next, &[]),
-                false => asm.builder.ins().brif(condition, next, &[], done, &arguments),
-            };
-            asm.enter(next);
+        let (reference, result) = (self.parameter(again, I64), self.parameter(done, I64));
+        let go_on_from = |asm: &mut Self, term: Value| {
+            let is_reference = asm.has_tag(term, REFERENCE_TAG);
+            asm.builder.ins().brif(is_reference, again, &[term.into()], done, &[term.into()]);
         };
-        let is_reference = self.has_tag(term, REFERENCE_TAG);
-        finish_if(self, is_reference, false);
-        let cell = self.cell(term);
+        go_on_from(self, word);
+        self.enter(again);
+        let cell = self.cell(reference);
         let content = self.load(cell, 0);
-        let is_unbound = self.is_kind(content, Kind::Unbound);
-        finish_if(self, is_unbound, true);
-        let value = self.through(content, term);
+        let (is_unbound, bound) = (self.is_kind(content, Kind::Unbound), self.block());
+        self.builder.ins().brif(is_unbound, done, &[reference.into()], bound, &[]);
+        self.enter(bound);
+        let value = self.through(content, reference);
         if self.reclaims() {
             let is_only_path = self.is_unmarked(value);
             self.when(is_only_path, |asm| {
@@ -160,7 +162,7 @@ impl Asm<'_> {
                 }
             });
         }
-        self.jump(again, &[value]);
+        go_on_from(self, value);
         self.enter(done);
         result
     }
@@ -168,7 +170,7 @@ impl Asm<'_> {
     /// [`Self::dereference`] out of line.
     pub fn call_dereference(&mut self, word: Value, holder: Option<Value>) -> Value {
         let holder = holder.unwrap_or_else(|| self.field_address(Field::RESULT));
-        self.call(Target::Dereference, &[word, holder]);
+        self.call_stub(Target::Dereference, &[word, holder]);
         self.get(Field::RESULT)
     }
 
@@ -182,7 +184,7 @@ impl Asm<'_> {
     }
 
     /// Unification where `variable` is likely to be unbound with no goal waiting.
-    pub fn bind(&mut self, variable: Value, value: Value, value_is_bound: bool, site: u64) {
+    pub fn bind(&mut self, variable: Value, value: Value, value_is_bound: bool, site: Site) {
         self.fast_or_slow(
             |asm, slow| {
                 let is_reference = asm.has_tag(variable, REFERENCE_TAG);
@@ -197,15 +199,44 @@ impl Asm<'_> {
                 []
             },
             |asm| {
-                let site = asm.constant(site);
-                asm.call(Target::Unify, &[variable, value, site]);
+                let [procedure, line] = asm.site(site);
+                asm.call_stub(Target::Unify, &[variable, value, procedure, line]);
+                []
+            },
+        );
+    }
+
+    /// Binds a dereferenced `variable` to a bound `value` and wakes its goal, if it has at most one.
+    fn bind_hooked(&mut self, variable: Value, value: Value, otherwise: Block) {
+        let is_reference = self.has_tag(variable, REFERENCE_TAG);
+        self.require(is_reference, otherwise);
+        let cell = self.cell(variable);
+        let content = self.load(cell, 0);
+        let is_unbound = self.is_kind(content, Kind::Unbound);
+        self.require(is_unbound, otherwise);
+        let hook = self.builder.ins().ushr_imm_u(content, i64::from(PAYLOAD_SHIFT));
+        self.when(hook, |asm| asm.wake(hook, otherwise));
+        let value = self.through(value, variable);
+        self.store(cell, 0, value);
+    }
+
+    /// Unification with a bound `value`, where a goal is likely to be waiting for `variable`.
+    pub fn reply(&mut self, variable: Value, value: Value, site: Site) {
+        self.fast_or_slow(
+            |asm, slow| {
+                asm.bind_hooked(variable, value, slow);
+                []
+            },
+            |asm| {
+                let [procedure, line] = asm.site(site);
+                asm.call_stub(Target::Unify, &[variable, value, procedure, line]);
                 []
             },
         );
     }
 
     /// Unification that also follows references, links a new variable, and wakes one goal.
-    pub fn bind_and_wake(&mut self, variable: Value, value: Value, site: Value) {
+    pub fn bind_and_wake(&mut self, variable: Value, value: Value, site: [Value; 2]) {
         let variable = self.dereference(variable, None);
         let link = |asm: &mut Self, slow: Block| {
             let (cell, other) = (asm.require_unhooked(value, slow), asm.cell(variable));
@@ -213,16 +244,6 @@ impl Asm<'_> {
             asm.exit_if(same, slow);
             let variable = asm.through(variable, value);
             asm.store(cell, 0, variable);
-        };
-        let bind = |asm: &mut Self, slow: Block| {
-            let is_unbound = asm.has_tag(variable, REFERENCE_TAG);
-            asm.require(is_unbound, slow);
-            let cell = asm.cell(variable);
-            let content = asm.load(cell, 0);
-            let hook = asm.builder.ins().ushr_imm_u(content, i64::from(PAYLOAD_SHIFT));
-            asm.when(hook, |asm| asm.wake(hook, slow));
-            let value = asm.through(value, variable);
-            asm.store(cell, 0, value);
         };
         self.fast_or_slow(
             |asm, slow| {
@@ -232,7 +253,7 @@ impl Asm<'_> {
                     |asm, both_variables| {
                         let is_reference = asm.has_tag(value, REFERENCE_TAG);
                         asm.exit_if(is_reference, both_variables);
-                        bind(asm, slow);
+                        asm.bind_hooked(variable, value, slow);
                         []
                     },
                     |asm| {
@@ -242,7 +263,7 @@ impl Asm<'_> {
                 )
             },
             |asm| {
-                asm.call_runtime(Entry::Unify, &[variable, value, site]);
+                asm.call_runtime(Entry::Unify, &[variable, value, site[0], site[1]]);
                 []
             },
         );

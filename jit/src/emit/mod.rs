@@ -18,28 +18,30 @@ mod stubs;
 
 use std::sync::Arc;
 
-use cranelift_codegen::ir::{Block, Value};
+use cranelift_codegen::ir::{Block, Inst, Value};
 use cranelift_frontend::FunctionBuilder;
 use kl1_runtime::ProcedureRef;
 use rustc_hash::FxHashMap;
 
-use crate::Options;
 use crate::analysis::{Analysis, Mode};
 use crate::ir::{Node, Predicate};
 use crate::link::{Links, Target};
 use crate::passes::inline;
+use crate::passes::specialise::{self, Odds, Weights};
+use crate::{Options, Passes};
 use asm::Asm;
 use function::Member;
 use state::Label;
 
-/// Generates `target` in the function of `builder`, which has its signature.
+/// Generates `target` in the function of `builder`, which has its signature. Gives the branches
+/// that go both ways.
 pub(crate) fn emit(
     target: &Target,
     builder: FunctionBuilder<'_>,
     links: &mut Links,
     analysis: &Analysis,
     options: Options,
-) {
+) -> Vec<Inst> {
     let (mut asm, parameters) = Asm::new(builder, links, options);
     match *target {
         Target::Predicate(procedure, _) if let Some(root) = analysis.predicate(procedure) => {
@@ -59,15 +61,17 @@ pub(crate) fn emit(
         }
         Target::Uncompiled(ref modes) => asm.deferring_stub(None, modes, &parameters),
         Target::Entry(procedure) => {
-            asm.entry_stub(procedure, analysis.modes(procedure), &parameters)
+            let inspected =
+                analysis.predicate(procedure).map_or(&[][..], |predicate| &predicate.inspected);
+            asm.entry_stub(procedure, analysis.modes(procedure), inspected, &parameters);
         }
         Target::NativeEntry => asm.native_entry_stub(&parameters),
         Target::Dispatcher => asm.dispatcher(parameters[0]),
-        Target::Dereference => asm.dereference_stub(&parameters),
-        Target::Unify => asm.unify_stub(&parameters),
-        Target::Trampoline(_) => asm.trampoline(&parameters),
+        Target::Dereference => asm.dereference_stub(),
+        Target::Unify => asm.unify_stub(),
+        Target::Trampoline => asm.trampoline(),
     }
-    asm.finish();
+    asm.finish()
 }
 
 struct Emitter<'a, 'p> {
@@ -91,6 +95,10 @@ struct Frame<'p> {
     /// Where the goal goes if it does not commit here.
     give_up: Label,
     exit: Exit,
+    weights: Weights<'p>,
+    /// That the test which is being generated succeeds.
+    odds: Odds,
+    is_process: bool,
 }
 
 enum Exit {
@@ -102,8 +110,12 @@ enum Exit {
 }
 
 impl<'p> Frame<'p> {
-    fn new(predicate: &'p Predicate, analysis: &Analysis, exit: Exit) -> Self {
+    fn new(predicate: &'p Predicate, analysis: &Analysis, passes: Passes, exit: Exit) -> Self {
         Self {
+            weights: Weights::new(predicate, passes),
+            odds: Odds::Likely,
+            is_process: matches!(exit, Exit::Return { .. })
+                && specialise::is_process(predicate.procedure, passes),
             predicate,
             modes: analysis.modes(predicate.procedure).clone(),
             choices: Vec::new(),

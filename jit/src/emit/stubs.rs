@@ -6,14 +6,13 @@ use std::sync::Arc;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
-use kl1_runtime::abi::entry::{Entry, reason, site};
+use kl1_runtime::abi::entry::{Entry, reason};
 use kl1_runtime::abi::goal;
 use kl1_runtime::abi::word::WORD_BYTES;
 use kl1_runtime::{Procedure, ProcedureRef};
 
 use super::asm::{Asm, Field};
 use super::call::positions;
-use crate::Pass;
 use crate::analysis::Mode;
 use crate::link::entry_signature;
 use crate::passes::specialise;
@@ -53,18 +52,27 @@ impl Asm<'_> {
         &mut self,
         procedure: ProcedureRef,
         modes: &Arc<[Mode]>,
+        inspected: &[bool],
         parameters: &[Value],
     ) {
         let (count, record) = (parameters[0], parameters[1]);
-        let inputs: Vec<Value> = positions(modes, |mode| mode == Mode::Input)
-            .map(|index| self.load(record, goal::ARGUMENTS + index))
-            .collect();
+        let is_process = specialise::is_process(procedure, self.options.passes);
+        let input = |index: usize| {
+            let word = self.load(record, goal::ARGUMENTS + index);
+            // A goal that was woken holds a reference to what woke it.
+            if is_process && inspected.get(index) == Some(&true) {
+                self.dereference(word, None)
+            } else {
+                word
+            }
+        };
+        let inputs: Vec<Value> = positions(modes, |mode| mode == Mode::Input).map(input).collect();
         let (count, outputs) = self.call_predicate(procedure, modes, &inputs, count);
-        let site = site(procedure, procedure.position.line);
+        let site = (procedure, procedure.position.line);
         for (index, output) in positions(modes, Mode::is_output).zip(outputs) {
             let argument = self.load(record, goal::ARGUMENTS + index);
-            if self.options.passes.has(Pass::Specialise) && specialise::suspends_often(procedure) {
-                let site = self.constant(site);
+            if is_process {
+                let site = self.site(site);
                 self.bind_and_wake(argument, output, site);
             } else {
                 self.bind(argument, output, false, site);
@@ -93,20 +101,25 @@ impl Asm<'_> {
         self.return_outputs(modes, &outputs, holes.iter().copied(), parameters[0]);
     }
 
-    pub fn dereference_stub(&mut self, parameters: &[Value]) {
-        let term = self.dereference(parameters[0], Some(parameters[1]));
+    pub fn dereference_stub(&mut self) {
+        let [word, holder] = self.operands();
+        let term = self.dereference(word, Some(holder));
         self.set(Field::RESULT, term);
         self.builder.ins().return_(&[]);
     }
 
-    pub fn unify_stub(&mut self, parameters: &[Value]) {
-        self.bind_and_wake(parameters[0], parameters[1], parameters[2]);
+    pub fn unify_stub(&mut self) {
+        let [variable, value, procedure, line] = self.operands();
+        self.bind_and_wake(variable, value, [procedure, line]);
         self.builder.ins().return_(&[]);
     }
 
-    /// Calls the entry point whose address is its first parameter, and preserves every register.
-    pub fn trampoline(&mut self, parameters: &[Value]) {
-        self.call_host(parameters[0], &parameters[1..]);
+    /// Calls the entry point whose offset in the table is the first operand, and preserves every register.
+    pub fn trampoline(&mut self) {
+        let [offset, arguments @ ..] = self.operands::<5>();
+        let slot = self.add(offset, Entry::table().as_ptr() as i64);
+        let address = self.load(slot, 0);
+        self.call_host(address, &arguments);
         self.builder.ins().return_(&[]);
     }
 }

@@ -5,6 +5,7 @@ pub(crate) mod direct;
 pub(crate) mod inline;
 pub(crate) mod private;
 pub(crate) mod reuse;
+pub(crate) mod select;
 pub(crate) mod specialise;
 pub(crate) mod types;
 
@@ -23,11 +24,20 @@ pub enum Pass {
     Inline,
     /// Code is fitted to what the interpreter saw of the predicate.
     Specialise,
+    /// A comparison that goes both ways selects results instead of branching.
+    Select,
 }
 
 impl Pass {
-    pub const ALL: [Self; 6] =
-        [Self::Direct, Self::Private, Self::Reuse, Self::Types, Self::Inline, Self::Specialise];
+    pub const ALL: [Self; 7] = [
+        Self::Direct,
+        Self::Private,
+        Self::Reuse,
+        Self::Types,
+        Self::Inline,
+        Self::Specialise,
+        Self::Select,
+    ];
 
     pub const fn name(self) -> &'static str {
         match self {
@@ -37,6 +47,7 @@ impl Pass {
             Self::Types => "types",
             Self::Inline => "inline",
             Self::Specialise => "specialise",
+            Self::Select => "select",
         }
     }
 }

@@ -3,7 +3,7 @@
 //! If the consumed cell's MRB is off at run time, the new structure needs no allocation, and the
 //! fields that stay the same need neither a load nor a store. Otherwise a new cell gets copies.
 
-use crate::ir::{Def, Predicate, Shape, Var};
+use crate::ir::{Clause, Def, Pattern, Predicate, Shape, Var};
 use crate::plan::Plan;
 
 pub(crate) struct Reuse {
@@ -56,4 +56,21 @@ pub(crate) fn pair(
         }
     }
     chosen
+}
+
+/// Whether `predicate` is a loop down the list `parameter` that chooses what to do with each cell.
+/// Reusing such cells leaves lists with gaps, which the runtime closes at slit-checks.
+pub(crate) fn splits_list(predicate: &Predicate, parameter: Var) -> bool {
+    let mut is_list = false;
+    predicate.guard.each_match(&mut |var, pattern| {
+        is_list |= var == parameter && pattern == Pattern::Shape(Shape::List)
+    });
+    let goes_down = |clause: &&Clause| {
+        let last = clause.calls().next_back().filter(|call| call.callee == predicate.procedure);
+        last.is_some_and(|call| {
+            *predicate.def(call.arguments[parameter.index()])
+                == Def::Field { parent: parameter, index: 1 }
+        })
+    };
+    is_list && predicate.clauses.iter().filter(goes_down).count() > 1
 }

@@ -1,17 +1,86 @@
-//! Specialisation on what the interpreter saw before the predicate became hot.
+//! Specialisation on what the interpreter saw before the predicate became hot: which clauses are
+//! likely, which paths are off, and whether it is a process that suspends all the time.
 
 use kl1_runtime::ProcedureRef;
+
+use crate::ir::{Clause, End, Node, Predicate, Var};
+use crate::{Pass, Passes};
 
 /// A predicate is a process if at least one in this many of its goals suspended.
 const PROCESS_RATIO: u32 = 16;
 const WARM_GOALS: u32 = 200;
+/// What happens less often than once in this many times is laid out of line.
+const RARE: u64 = 16;
 
 /// Whether suspending is common enough to be worth inline code. With no profile, it is assumed to be.
-pub(crate) fn suspends_often(procedure: ProcedureRef) -> bool {
-    procedure.profile.suspensions().saturating_mul(PROCESS_RATIO) >= procedure.profile.goals()
+pub(crate) fn is_process(procedure: ProcedureRef, passes: Passes) -> bool {
+    let profile = &procedure.profile;
+    passes.has(Pass::Specialise)
+        && profile.suspensions().saturating_mul(PROCESS_RATIO) >= profile.goals()
 }
 
 /// Whether a procedure has run often enough to be compiled along with a hot caller.
 pub(crate) fn is_warm(procedure: ProcedureRef) -> bool {
     procedure.profile.is_hot() || procedure.profile.goals() >= WARM_GOALS
+}
+
+/// How often a branch is taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Odds {
+    Rare,
+    Unlikely,
+    Likely,
+    Usual,
+}
+
+impl Odds {
+    pub fn of(taken: u64, not_taken: u64) -> Self {
+        match () {
+            () if taken * RARE < not_taken => Self::Rare,
+            () if taken < not_taken => Self::Unlikely,
+            () if not_taken * RARE < taken => Self::Usual,
+            () => Self::Likely,
+        }
+    }
+}
+
+/// The profile of one predicate.
+#[derive(Clone, Copy)]
+pub(crate) struct Weights<'p> {
+    predicate: &'p Predicate,
+    is_used: bool,
+}
+
+impl<'p> Weights<'p> {
+    pub fn new(predicate: &'p Predicate, passes: Passes) -> Self {
+        Self { predicate, is_used: passes.has(Pass::Specialise) }
+    }
+
+    fn tally(self, at: usize) -> u64 {
+        self.predicate
+            .procedure
+            .code()
+            .filter(|_| self.is_used)
+            .map_or(0, |code| code.tally(at).into())
+    }
+
+    /// How often `node` commits. With nothing to go by, a clause that calls is the likelier.
+    pub fn of(self, node: &Node) -> u64 {
+        match node.end {
+            End::Commit(index) => {
+                let clause = &self.predicate.clauses[index];
+                self.tally(clause.commit) + 1 + u64::from(clause.calls().next().is_some())
+            }
+            _ => node.children().map(|child| self.of(child)).sum(),
+        }
+    }
+
+    /// That the path to a structure which `clause` consumes is off.
+    pub fn only_path(self, clause: &Clause, structure: Var) -> Odds {
+        let collect = clause.collects.iter().find(|(var, _)| *var == structure);
+        let on = collect.map(|&(_, at)| self.tally(at));
+        on.map_or(Odds::Likely, |on| {
+            Odds::of(self.tally(clause.commit).saturating_sub(on) + 1, on + 1)
+        })
+    }
 }

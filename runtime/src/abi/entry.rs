@@ -3,6 +3,8 @@
 //! Each takes the processor and up to four words, and leaves any result in the context.
 
 use std::ptr::NonNull;
+use std::sync::LazyLock;
+use std::sync::atomic::Ordering;
 
 use kl1b::{FloatBinary, FloatUnary};
 
@@ -33,17 +35,14 @@ pub mod placement {
 /// What an unwinding for a procedure that is not compiled costs, in interpreted goals.
 const COLD_CALL_COST: i64 = 8;
 
-/// A procedure and a line in it, in one word.
-pub fn site(procedure: ProcedureRef, line: u32) -> u64 {
-    u64::from(procedure.number) << 32 | u64::from(line)
-}
-
 macro_rules! entry_points {
     ($($(#[$doc:meta])* $variant:ident => |$processor:ident $(, $argument:ident: $ty:ty)*| $body:expr;)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum Entry { $($(#[$doc])* $variant),* }
 
         impl Entry {
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
             /// The address of an `extern "C"` function of the processor and the arguments.
             pub fn address(self) -> usize {
                 match self {
@@ -65,19 +64,19 @@ macro_rules! entry_points {
 entry_points! {
     /// Takes over the count, which starts again from 0, and sets the limit.
     SlitCheck => |pe, count: i64| pe.slit_check(count);
+    /// Gives a list that a loop is consuming, perhaps copied to a better place.
+    Straighten => |pe, list: Word| pe.context.result = pe.straighten(list);
     /// Fills the empty free list of cells of this size.
     RefillCells => |pe, words: usize| { pe.refill_cells(words); };
     /// Fills the empty free list of goal records of this class.
     RefillGoals => |pe, class: usize| { pe.refill_goals(class); };
     /// Gives a boxed cell with this header, for sizes that have no free list.
     Boxed => |pe, header: Word| pe.context.result = pe.boxed(header);
-    /// Unifies two terms at a [`site`].
-    Unify => |pe, left: Word, right: Word, site: u64| {
-        pe.unify(left, right, pe.image.procedure((site >> 32) as u32), site as u32);
-    };
+    /// Unifies two terms for a line of the procedure with that number.
+    Unify => |pe, left: Word, right: Word, procedure: u32, line: u32| pe.unify(left, right, pe.image.procedure(procedure), line);
     /// Makes a goal of the context's arguments for a [`reason`]. Each argument in the bit set
     /// `outputs` becomes a new variable, whose other path is left in its place.
-    Leave => |pe, procedure: ProcedureRef, outputs: u64, reason: i64| pe.leave(procedure, outputs, reason);
+    Leave => |pe, procedure: u32, outputs: u64, reason: i64| pe.leave(pe.image.procedure(procedure), outputs, reason);
     /// Makes a goal of the context's arguments ready with a [`placement`].
     Place => |pe, procedure: ProcedureRef, how: u64, operand: Word| pe.place(procedure, how, operand.integer_value());
     /// Runs a native predicate on the context's arguments, and leaves its outputs among them.
@@ -132,6 +131,15 @@ entry_points! {
     };
 }
 
+impl Entry {
+    /// The address of each, by its index.
+    pub fn table() -> &'static [usize] {
+        static TABLE: LazyLock<Vec<usize>> =
+            LazyLock::new(|| Entry::ALL.iter().map(|entry| entry.address()).collect());
+        &TABLE
+    }
+}
+
 impl Processor {
     /// The address that compiled code takes as its context.
     pub fn as_context(&mut self) -> NonNull<super::Context> {
@@ -164,6 +172,9 @@ impl Processor {
             1 => {
                 self.note_suspension(goal);
                 self.hook(self.context.waits[0], goal);
+                if procedure.profile.count_late_suspension(self.statistics.reductions) {
+                    procedure.entry.store(0, Ordering::Relaxed);
+                }
             }
             2.. => {
                 (0..reason as usize).for_each(|index| self.push_wait(self.context.waits[index]));

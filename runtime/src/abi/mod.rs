@@ -50,12 +50,15 @@ pub struct Context {
     pub environment: Word,
     pub suspensions: u64,
     pub resumptions: u64,
+    /// The free list of each cell size, linked through the first word.
+    pub free_cells: [Option<Cell>; MAX_LISTED_WORDS + 1],
     /// Reclaimed cells other than those in `count`.
     pub reclaimed: u64,
     /// What an entry point returns, since calls that preserve every register cannot.
     pub result: Word,
-    /// The free list of each cell size, linked through the first word.
-    pub free_cells: [Option<Cell>; MAX_LISTED_WORDS + 1],
+    /// What a slow path is called with: passing that in registers would tie the fast path's
+    /// register allocation to the calling convention.
+    pub operands: [u64; 5],
     pub free_goals: [Option<Goal>; goal::CLASSES],
     /// The suspension stack of compiled code.
     pub waits: [Word; MAX_WAITS],
@@ -75,6 +78,7 @@ impl Context {
             resumptions: 0,
             reclaimed: 0,
             result: Word::ZERO,
+            operands: [0; _],
             free_cells: [None; _],
             free_goals: [None; _],
             waits: [Word::ZERO; _],

@@ -54,7 +54,8 @@ impl Processor {
         first
     }
 
-    fn allocate_fresh(&mut self, words: usize) -> Cell {
+    #[inline]
+    pub(super) fn allocate_fresh(&mut self, words: usize) -> Cell {
         self.account(words);
         if words > CHUNK_WORDS {
             return self.cluster.heap().new_large_cell(words);
@@ -67,6 +68,7 @@ impl Processor {
         }
     }
 
+    #[inline]
     pub(super) fn account(&mut self, words: usize) {
         self.allocator.unaccounted += words;
         if self.allocator.unaccounted >= self.step_words(ACCOUNT_WORDS) {

@@ -196,6 +196,7 @@ impl Processor {
     pub(crate) fn collect_garbage(&mut self, force_major: bool) {
         self.settle_account();
         self.drop_free_cells();
+        self.note_collection();
         let cluster = self.cluster.clone();
         let mut heap = cluster.heap();
         let (initial, max) = (self.settings.initial_heap, self.settings.max_heap);

@@ -8,10 +8,12 @@ mod audit;
 mod chunk;
 mod collect;
 mod literals;
+mod locality;
 mod records;
 
 pub(crate) use allocate::Allocator;
 pub(crate) use literals::Literals;
+pub(crate) use locality::Locality;
 
 use crate::abi::Cell;
 use crate::abi::word::WORD_BYTES;

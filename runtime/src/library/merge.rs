@@ -1,15 +1,17 @@
 //! The stream merger: one goal for each input stream, all sharing the tail of the output.
 
-use crate::abi::{Kind, Word};
-use crate::{FaultKind, Native, Processor, Stop, Store};
+use crate::abi::{Cell, Goal, Kind, Word};
+use crate::{FaultKind, Native, ProcedureRef, Processor, Stop, Store};
 
 pub(super) const NATIVES: &[Native] = &[
     Native::new("generic", "new_merge", "??", new_merger).consuming(),
     Native::new("builtin", "merge", "??", new_merger).consuming(),
 ];
 
-static MERGE_INPUT: Native =
-    Native::new("generic", "merge", "??", merge_input).consuming().daemon();
+static MERGE_INPUT: Native = Native::new("generic", "merge", "??", merge_input)
+    .consuming()
+    .daemon()
+    .with_shortcut(forward_one);
 
 /// The fields of a merger's state.
 const OUTPUT: usize = 1;
@@ -26,20 +28,37 @@ fn new_merger(pe: &mut Processor, arguments: &mut [Word]) -> Result<(), Stop> {
     Ok(())
 }
 
+/// Passes on the first message of `input`, and gives the rest.
+#[inline(always)]
+fn forward(pe: &mut Processor, input: Word, state: Cell, merger: ProcedureRef) -> Word {
+    let (rest, tail) = (input.cell().get(1).through(input), pe.variable());
+    let message =
+        if input.is_marked() { pe.cons(input.cell().get(0).marked(), tail) } else { input };
+    message.cell().set(1, tail);
+    let output = state.get(OUTPUT);
+    state.set(OUTPUT, tail);
+    pe.unify(output, message, merger, merger.position.line);
+    rest
+}
+
+/// The usual case: an input is woken by one message, and nothing else waits for the next.
+fn forward_one(pe: &mut Processor, goal: Goal) -> bool {
+    let mut input = pe.dereference(goal.argument(0));
+    if input.is_list() {
+        input = forward(pe, input, goal.argument(1).cell(), goal.procedure());
+        pe.count_native_step();
+    }
+    goal.set_argument(0, input);
+    input.is_reference() && pe.suspend_alone(goal, input)
+}
+
 fn merge_input(pe: &mut Processor, arguments: &mut [Word]) -> Result<(), Stop> {
     let state = arguments[1].cell();
     for _ in 0..BATCH {
         let input = pe.dereference(arguments[0]);
         arguments[0] = input;
         if input.is_list() {
-            arguments[0] = input.cell().get(1).through(input);
-            let tail = pe.variable();
-            let message =
-                if input.is_marked() { pe.cons(input.cell().get(0).marked(), tail) } else { input };
-            message.cell().set(1, tail);
-            let output = state.get(OUTPUT);
-            state.set(OUTPUT, tail);
-            pe.unify_here(output, message);
+            arguments[0] = forward(pe, input, state, pe.running_native);
         } else if input.is_reference() {
             return Err(pe.wait_for(input));
         } else {

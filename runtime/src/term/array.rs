@@ -3,7 +3,8 @@
 //! An update through an on path gives the storage to a new handle and turns the old handle into a
 //! difference from it. Using an old version moves the storage back to it, at the cost of the
 //! differences in between. Two versions that are used in turn would pay that again and again, so
-//! once such work on a storage adds up to its length, the old version gets a copy of its own.
+//! once such work on a storage adds up to its length, the old version gets a copy of its own. So
+//! does an update after that many versions, since the copy is off and can be updated in place again.
 
 use smallvec::SmallVec;
 
@@ -146,12 +147,16 @@ impl Processor {
     fn update_shared_array(&mut self, array: Word, index: usize, element: Word) -> (Word, Word) {
         self.current_storage(array);
         let (storage, work) = (array.cell().get(LINK), array.cell().get(VALUE));
-        if work == LITERAL || storage.header().boxed_words() <= 1 + COPIED_WORDS {
+        let words = storage.header().boxed_words();
+        if work == LITERAL || words <= 1 + COPIED_WORDS || work.integer_value() >= words as i64 {
+            if work != LITERAL {
+                array.cell().set(VALUE, Word::ZERO);
+            }
             let copy = self.copy_array(array);
             return (copy, copy.exchange(index, element));
         }
         let newer = self.handle(array.header(), storage).marked();
-        newer.cell().set(VALUE, work);
+        newer.cell().set(VALUE, Word::integer(work.integer_value() + 1));
         let old = newer.exchange(index, element).marked();
         make_difference(array, newer, Word::integer(index as i64), old);
         (newer, old)

@@ -1,0 +1,112 @@
+//! Keeping the heap in order.
+//!
+//! A program that MRB serves well never fills its heap, so nothing would collect it. Yet its free
+//! lists come to be in any order and its data full of holes, and then every cell is a cache miss.
+//! So the free lists are sampled now and then. A long, scattered one is dropped, so that new cells
+//! are consecutive again. A long one also shows that there are holes, and those are closed by a
+//! collection once the program has done enough work to pay for one.
+
+use crate::Processor;
+use crate::abi::{Cell, Word};
+
+const REDUCTIONS_BETWEEN_SAMPLES: u64 = 1 << 18;
+/// More than a refill gives.
+const SAMPLED_CELLS: usize = 1024;
+/// A smaller heap is in the second-level cache in any order.
+const CACHED_BYTES: usize = 384 << 10;
+const NEAR_BYTES: u64 = 128;
+/// A collection then takes at most a tenth or so of the time.
+const REDUCTIONS_PER_BYTE: u64 = 3;
+
+const PROBED_LINKS: usize = 8;
+/// After this many near links, the rest of a list is taken to be in order.
+const NEAR_RUN: usize = 64;
+const REDUCTIONS_PER_COPY: u64 = 4;
+
+#[derive(Default)]
+
+pub(crate) struct Locality {
+    next_sample: u64,
+    last_collection: u64,
+    has_holes: bool,
+    is_large: bool,
+    /// The list cells that have been copied.
+    straightened: u64,
+}
+
+/// For a long list, whether most of its first cells are far from one another.
+fn is_scattered(list: Option<Cell>) -> Option<bool> {
+    let (mut cell, mut far) = (list?, 0);
+    for _ in 0..SAMPLED_CELLS {
+        let next = cell.next_free()?;
+        far += usize::from(next.address().abs_diff(cell.address()) > NEAR_BYTES);
+        cell = next;
+    }
+    Some(far > SAMPLED_CELLS / 2)
+}
+
+impl Processor {
+    /// Between reductions.
+    pub(crate) fn watch_locality(&mut self) {
+        let now = self.statistics.reductions;
+        if now < self.locality.next_sample {
+            return;
+        }
+        self.locality.next_sample = now + REDUCTIONS_BETWEEN_SAMPLES;
+        let bytes = self.cluster.heap().young_bytes;
+        self.locality.is_large = bytes >= CACHED_BYTES;
+        if !self.locality.is_large {
+            return;
+        }
+        if self.locality.has_holes
+            && now - self.locality.last_collection >= bytes as u64 * REDUCTIONS_PER_BYTE
+        {
+            return self.request_collection();
+        }
+        for list in &mut self.context.free_cells {
+            let Some(is_scattered) = is_scattered(*list) else { continue };
+            self.locality.has_holes = true;
+            list.take_if(|_| is_scattered);
+        }
+    }
+
+    pub(super) fn note_collection(&mut self) {
+        (self.locality.last_collection, self.locality.has_holes) =
+            (self.statistics.reductions, false);
+    }
+}
+
+impl Processor {
+    /// For a loop that is consuming `list`, at a slit-check: gives the list again, its first cells
+    /// copied to consecutive ones if they were far apart. Lists that are split in place come to that,
+    /// and only a long one is likely to be caught at a slit-check.
+    pub(crate) fn straighten(&mut self, list: Word) -> Word {
+        let is_off_list = |word: &Word| word.is_list() && !word.is_marked();
+        let is_far = |word: &Word| word.cell().get(1).bits().abs_diff(word.bits()) > NEAR_BYTES;
+        let cells =
+            std::iter::successors(Some(list), |word| is_off_list(word).then(|| word.cell().get(1)));
+        let is_scattered = || {
+            cells.take_while(is_off_list).take(PROBED_LINKS).filter(is_far).count()
+                > PROBED_LINKS / 2
+        };
+        if !self.locality.is_large
+            || self.locality.straightened > self.statistics.reductions / REDUCTIONS_PER_COPY
+            || !is_scattered()
+        {
+            return list;
+        }
+        let (mut rest, mut near_run) = (list, 0);
+        let head = self.allocate_fresh(2);
+        let mut last = head;
+        while is_off_list(&rest) && near_run < NEAR_RUN && !self.is_interrupted() {
+            near_run = if is_far(&rest) { 0 } else { near_run + 1 };
+            let copy = self.allocate_fresh(2);
+            copy.set(0, rest.cell().get(0));
+            last.set(1, Word::list(copy));
+            (last, rest) = (copy, rest.cell().get(1));
+            self.locality.straightened += 1;
+        }
+        last.set(1, rest);
+        head.get(1)
+    }
+}
