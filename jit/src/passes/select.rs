@@ -198,7 +198,8 @@ pub(crate) fn convert(function: &mut Function, branch: Inst) {
         steps.each_ref().map(|steps| speculate(&mut cursor, steps, fallback, &mut shared));
     for step in steps.iter().flat_map(|steps| &steps[..steps.len() - 1]) {
         if let Step::Enter(call) = step {
-            cursor.func.layout.set_cold(call.block(&cursor.func.dfg.value_lists));
+            let block = call.block(&cursor.func.dfg.value_lists);
+            cursor.func.layout.set_cold(block);
         }
     }
     let select = |cursor: &mut FuncCursor, yes, no| {
