@@ -15,7 +15,7 @@ pub struct Definition {
 }
 
 pub struct Clause {
-    pub after_otherwise: bool,
+    pub separator: Separator,
     /// The head, or what stands for it in an auxiliary predicate.
     pub span: Span,
     pub head: Vec<Term>,
@@ -25,8 +25,8 @@ pub struct Clause {
 }
 
 impl Clause {
-    pub fn new(span: Span, after_otherwise: bool) -> Self {
-        Self { after_otherwise, span, head: Vec::new(), guards: vec![Vec::new()], body: Vec::new() }
+    pub fn new(span: Span, separator: Separator) -> Self {
+        Self { separator, span, head: Vec::new(), guards: vec![Vec::new()], body: Vec::new() }
     }
 }
 
@@ -156,4 +156,12 @@ pub enum Placement {
     Priority,
     LowerPriority,
     Node,
+}
+
+/// What stands between a clause and the one before it, weakest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Separator {
+    None,
+    Alternatively,
+    Otherwise,
 }

@@ -7,7 +7,7 @@ use kl1_syntax::{Source, Span};
 use kl1b::{Kind, MAX_ARITY, Name, Predicate, PredicateName, Program};
 use rustc_hash::FxHashMap;
 
-use crate::clause::Definition;
+use crate::clause::{Definition, Separator};
 use crate::diagnostic::{Diagnostic, Label, Report, Severity};
 use crate::expand::{Attached, Expander};
 use crate::generate::{self, Auxiliaries};
@@ -88,7 +88,7 @@ pub fn compile_query(
     let core = terms.compound(name.clone(), &arguments, span);
     let head = Attached { core, suffixes: Vec::new(), span };
     let predicate = PredicateName::new(module.clone(), name, variables.len() as u32);
-    let clauses = vec![SourceClause { after_otherwise: false, head, guard: None, body }];
+    let clauses = vec![SourceClause { separator: Separator::None, head, guard: None, body }];
     let predicates = vec![SourcePredicate { name: predicate.clone(), clauses }];
     let outline = Outline { modules: vec![(module, span)], predicates };
     let file = File { source, terms, outline, report };

@@ -4,6 +4,7 @@ use kl1_syntax::Span;
 use kl1b::{Name, PredicateName};
 use rustc_hash::FxHashMap;
 
+use crate::clause::Separator;
 use crate::constants::Constants;
 use crate::diagnostic::Report;
 use crate::expand::{Attached, Suffix, refuse_inline};
@@ -22,7 +23,7 @@ pub struct SourcePredicate {
 }
 
 pub struct SourceClause {
-    pub after_otherwise: bool,
+    pub separator: Separator,
     pub head: Attached,
     pub guard: Option<Term>,
     pub body: Option<Term>,
@@ -127,9 +128,12 @@ impl Outliner<'_> {
             }
         }
         self.previous = Some(position);
-        let is_otherwise = |separator| self.terms.arguments(separator, "otherwise") == Some([]);
-        let after_otherwise = self.separators.drain(..).any(is_otherwise);
-        let clause = SourceClause { after_otherwise, head, guard, body };
+        let kind = |separator| match self.terms.arguments(separator, "otherwise") {
+            Some([]) => Separator::Otherwise,
+            None => Separator::Alternatively,
+        };
+        let separator = self.separators.drain(..).map(kind).max().unwrap_or(Separator::None);
+        let clause = SourceClause { separator, head, guard, body };
         self.outline.predicates[position].clauses.push(clause);
     }
 

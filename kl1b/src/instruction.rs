@@ -263,7 +263,7 @@ macro_rules! link_operand {
         $linker.callee($value)?
     };
     (Functor, $value:ident, $linker:ident) => {
-        Functor { name: $linker.constant(&$value.name)?, arity: $value.arity }
+        Functor { name: $linker.functor_name(&$value.name)?, arity: $value.arity }
     };
     (ConstCases, $value:ident, $linker:ident) => {
         $value
@@ -290,6 +290,10 @@ pub trait Linker {
 
     fn constant(&mut self, literal: &Literal) -> Result<Self::Constant, Self::Error>;
     fn callee(&mut self, name: &PredicateName) -> Result<Self::Callee, Self::Error>;
+
+    fn functor_name(&mut self, name: &Literal) -> Result<Self::Constant, Self::Error> {
+        self.constant(name)
+    }
 }
 
 macro_rules! define_instructions {

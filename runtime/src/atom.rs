@@ -1,4 +1,8 @@
 //! The atom table.
+//!
+//! Atoms are in standard order by their numbers. The language leaves that order open, but what
+//! programs print depends on it, so they are numbered as in KLIC: first the names that its library
+//! knows, then those of each module as it is loaded, and then those that are made at run time.
 
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -11,22 +15,14 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Atom(pub u32);
 
-macro_rules! predefined {
-    ($($constant:ident = $text:literal),* $(,)?) => {
-        #[expect(clippy::upper_case_acronyms)]
-        enum Predefined { $($constant),* }
-
-        impl Atom {
-            $(pub const $constant: Self = Self(Predefined::$constant as u32);)*
-        }
-
-        const PREDEFINED: &[&str] = &[$($text),*];
-    };
+impl Atom {
+    pub const NIL: Self = Self(0);
+    pub const DOT: Self = Self(1);
+    pub const PLACEHOLDER: Self = Self(2);
+    pub const OPAQUE: Self = Self(3);
 }
 
-predefined! {
-    NIL = "[]", DOT = ".", EQUALS = "=", COLON = ":", PLACEHOLDER = "$", OPAQUE = "$internal",
-}
+const FIRST_ATOMS: &str = concat!("[] . $ $internal ", include_str!("first_atoms.txt"));
 
 /// About what an atom takes besides its name.
 const ENTRY_WORDS: usize = 16;
@@ -50,7 +46,7 @@ impl Atoms {
             numbers: Mutex::default(),
             words: AtomicUsize::new(0),
         };
-        for name in PREDEFINED {
+        for name in FIRST_ATOMS.split_ascii_whitespace() {
             atoms.intern(name.as_bytes());
         }
         atoms

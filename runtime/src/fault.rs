@@ -74,7 +74,7 @@ impl Processor {
         procedure: ProcedureRef,
         line: u32,
     ) {
-        let term = self.functor(Atom::EQUALS, &[left, right]);
+        let term = self.compound("=", &[left, right]);
         self.raise(term, procedure, line, FaultKind::Unification, "unification failed");
     }
 
@@ -113,8 +113,10 @@ impl Processor {
         if let Some(template) = procedure.code().and_then(|code| code.builtin) {
             return self.instantiate(template, &arguments);
         }
-        let term = self.functor(procedure.name_atom, &arguments);
-        self.functor(Atom::COLON, &[Word::atom(procedure.module_atom), term])
+        let term =
+            self.functor(self.image.atoms.intern(procedure.name.name.as_bytes()), &arguments);
+        let module = Word::atom(self.image.atoms.intern(procedure.name.module.as_bytes()));
+        self.compound(":", &[module, term])
     }
 
     /// A copy of `template` with `arguments` for its `'$'(N)`.

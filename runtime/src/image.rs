@@ -1,9 +1,11 @@
 //! A linked program: its procedures, literals and atoms.
 
+use std::convert::Infallible;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, AtomicUsize};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
+use kl1b::Instruction::{CreateGoal, Execute, Proceed};
 use kl1b::{Linker, Literal, LiteralNode, Name, Predicate, PredicateName, Program};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -50,7 +52,7 @@ impl Image {
     pub fn new(patience: fn(&Predicate) -> i64, loader: fn(&Self, &Name)) -> Self {
         let (atoms, procedures) = (Atoms::new(), boxcar::Vec::new());
         let [hook, raise] = [&library::HOOK, &library::RAISE]
-            .map(|native| add_native(&procedures, &atoms, native, library_position()));
+            .map(|native| add_native(&procedures, native, library_position()));
         let natives = library::natives().map(|native| (name_of(native), native)).collect();
         let tables = Mutex::new(Tables { natives, ..Tables::default() });
         Self { atoms, procedures, tables, patience, loader: Mutex::new(loader), hook, raise }
@@ -65,6 +67,10 @@ impl Image {
     pub fn load(&self, program: &Program) -> Result<(), LinkError> {
         let mut tables = self.tables();
         let mut added = FxHashMap::default();
+        program
+            .predicates
+            .chunk_by(|one, other| one.name.module == other.name.module)
+            .for_each(|module| self.number_atoms(module));
         for predicate in &program.predicates {
             let name = predicate.name.clone();
             let position = |line| Position { file: predicate.file.clone(), line };
@@ -78,12 +84,7 @@ impl Image {
             if tables.procedures.contains_key(&name) || added.contains_key(&name) {
                 return Err(LinkError::Duplicate { name, position: position(predicate.line) });
             }
-            let procedure = add_procedure(
-                &self.procedures,
-                &self.atoms,
-                name.clone(),
-                position(predicate.line),
-            );
+            let procedure = add_procedure(&self.procedures, name.clone(), position(predicate.line));
             procedure.profile.set_patience((self.patience)(predicate));
             added.insert(name, procedure);
         }
@@ -96,6 +97,36 @@ impl Image {
         tables.modules.extend(added.keys().map(|name| name.module.clone()));
         tables.procedures.extend(added);
         Ok(())
+    }
+
+    /// The atoms of a module come before the names of its functors.
+    fn number_atoms(&self, module: &[Predicate]) {
+        let mut names = Names::default();
+        for code in module.iter().map(|predicate| &predicate.code) {
+            // A body prepares its goals from the last to the first.
+            let mut goals = Vec::new();
+            for part in
+                code.chunk_by(|one, next| !closes_goal(one) && !matches!(next, CreateGoal { .. }))
+            {
+                let mut visit = |part: &[kl1b::Instruction]| {
+                    part.iter().for_each(|instruction| _ = instruction.link(&mut names))
+                };
+                match part.iter().position(|each| matches!(each, Execute { .. } | Proceed {})) {
+                    _ if matches!(part[0], CreateGoal { .. }) => goals.push(part),
+                    Some(end) => [&part[..end]]
+                        .into_iter()
+                        .chain(goals.drain(..).rev())
+                        .chain([&part[end..]])
+                        .for_each(visit),
+                    None => visit(part),
+                }
+            }
+        }
+        names
+            .atoms
+            .iter()
+            .chain(&names.functors)
+            .for_each(|name| _ = self.atoms.intern(name.as_bytes()));
     }
 
     pub fn procedure(&self, number: u32) -> ProcedureRef {
@@ -114,12 +145,7 @@ impl Image {
         if let Some(&procedure) = tables.procedures.get(name) {
             return Some(procedure);
         }
-        let procedure = add_native(
-            &self.procedures,
-            &self.atoms,
-            tables.natives.get(name)?,
-            library_position(),
-        );
+        let procedure = add_native(&self.procedures, tables.natives.get(name)?, library_position());
         tables.procedures.insert(name.clone(), procedure);
         Some(procedure)
     }
@@ -151,12 +177,7 @@ impl Image {
             .iter()
             .find(|each| each.native().is_some_and(|each| std::ptr::eq(each, native)));
         known.copied().unwrap_or_else(|| {
-            *companions.push_mut(add_native(
-                &self.procedures,
-                &self.atoms,
-                native,
-                parent.position.clone(),
-            ))
+            *companions.push_mut(add_native(&self.procedures, native, parent.position.clone()))
         })
     }
 }
@@ -176,7 +197,6 @@ fn reference_to(procedure: &Procedure) -> ProcedureRef {
 
 fn add_procedure(
     procedures: &boxcar::Vec<Procedure>,
-    atoms: &Atoms,
     name: PredicateName,
     position: Position,
 ) -> ProcedureRef {
@@ -184,8 +204,6 @@ fn add_procedure(
         entry: AtomicUsize::new(0),
         arity: name.arity as usize,
         number: number as u32,
-        module_atom: atoms.intern(name.module.as_bytes()),
-        name_atom: atoms.intern(name.name.as_bytes()),
         name,
         position,
         profile: Profile::default(),
@@ -197,11 +215,10 @@ fn add_procedure(
 
 fn add_native(
     procedures: &boxcar::Vec<Procedure>,
-    atoms: &Atoms,
     native: &'static Native,
     position: Position,
 ) -> ProcedureRef {
-    let procedure = add_procedure(procedures, atoms, name_of(native), position);
+    let procedure = add_procedure(procedures, name_of(native), position);
     procedure.body.get_or_init(|| Body::Native(native));
     procedure
 }
@@ -215,6 +232,42 @@ fn with_sorted_cases(mut instruction: Instruction) -> Instruction {
         _ => {}
     }
     instruction
+}
+
+fn closes_goal(instruction: &kl1b::Instruction) -> bool {
+    instruction.mnemonic().starts_with("enqueue")
+}
+
+#[derive(Default)]
+struct Names {
+    atoms: Vec<Name>,
+    functors: Vec<Name>,
+}
+
+impl Linker for Names {
+    type Constant = ();
+    type Callee = ();
+    type Error = Infallible;
+
+    fn constant(&mut self, literal: &Literal) -> Result<(), Infallible> {
+        for node in &*literal.0 {
+            match node {
+                LiteralNode::Atom(name) => self.atoms.push(name.clone()),
+                LiteralNode::Functor(name, _) => self.functors.push(name.clone()),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn functor_name(&mut self, name: &Literal) -> Result<(), Infallible> {
+        let first = self.atoms.len();
+        self.constant(name).map(|()| self.functors.extend(self.atoms.drain(first..)))
+    }
+
+    fn callee(&mut self, _: &PredicateName) -> Result<(), Infallible> {
+        Ok(())
+    }
 }
 
 struct Link<'a> {
@@ -291,7 +344,7 @@ impl Linker for Link<'_> {
         let procedure = self.find(name)?;
         Ok(match procedure.body.get() {
             Some(Body::Native(native)) => {
-                add_native(&self.image.procedures, &self.image.atoms, native, self.position.clone())
+                add_native(&self.image.procedures, native, self.position.clone())
             }
             _ => procedure,
         })

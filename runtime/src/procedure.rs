@@ -9,8 +9,8 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use kl1b::PredicateName;
 
+use crate::Native;
 use crate::abi::Word;
-use crate::{Atom, Native};
 
 pub type Instruction = kl1b::Instruction<Word, ProcedureRef>;
 
@@ -63,8 +63,6 @@ pub struct Procedure {
     pub arity: usize,
     pub number: u32,
     pub name: PredicateName,
-    pub module_atom: Atom,
-    pub name_atom: Atom,
     pub position: Position,
     pub profile: Profile,
     pub(crate) body: OnceLock<Body>,

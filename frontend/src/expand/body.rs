@@ -6,7 +6,7 @@ use kl1b::{LiteralNode, MAX_ARITY, Name, PredicateName, Type};
 use super::argument::Hoisted;
 use super::pairs::{Attached, PairMacro};
 use super::{Expander, Part, refuse_inline};
-use crate::clause::{Access, Action, Goal, Placement, Pragma};
+use crate::clause::{Access, Action, Goal, Placement, Pragma, Separator};
 use crate::expression::{self, Number};
 use crate::term::Term;
 
@@ -22,7 +22,7 @@ pub struct Written {
 
 pub enum Task {
     Goal(Written),
-    Branch { guard: Option<Term>, body: Written, span: Span, after_otherwise: bool },
+    Branch { guard: Option<Term>, body: Written, span: Span, separator: Separator },
     EndBranch,
     EndConditional,
 }
@@ -124,8 +124,8 @@ impl Expander<'_, '_, '_> {
                     }
                     _ => self.goal(goal, &mut tasks),
                 },
-                Task::Branch { guard, body, span, after_otherwise } => {
-                    self.begin_branch(span, after_otherwise);
+                Task::Branch { guard, body, span, separator } => {
+                    self.begin_branch(span, separator);
                     self.guard(guard);
                     tasks.extend([Task::EndBranch, Task::Goal(body)]);
                 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::Expander;
 use super::body::{Task, Written};
 use super::pairs::Pairs;
-use crate::clause::{Action, Clause, Definition, Goal, Pragma};
+use crate::clause::{Action, Clause, Definition, Goal, Pragma, Separator};
 use crate::term::{Term, Variable};
 
 /// A conditional that is being expanded.
@@ -22,17 +22,17 @@ pub struct Conditional {
 
 impl Expander<'_, '_, '_> {
     pub(super) fn begin_conditional(&mut self, conditional: Written, tasks: &mut Vec<Task>) {
-        let (mut branches, mut after_otherwise) = (Vec::new(), false);
+        let (mut branches, mut separator) = (Vec::new(), Separator::None);
         for branch in self.terms.operands(conditional.term, ";") {
             let span = self.terms.span(branch);
             match self.terms.form(branch) {
-                Some((b"otherwise", [])) => after_otherwise = true,
-                Some((b"alternatively", [])) => {}
+                Some((b"otherwise", [])) => separator = Separator::Otherwise,
+                Some((b"alternatively", [])) => separator = separator.max(Separator::Alternatively),
                 Some((b"->", &[guard, body])) => {
                     let (guard, span) = (Some(guard), self.terms.span(guard));
                     let body = self.written(body, conditional.module.clone());
-                    branches.push(Task::Branch { guard, body, span, after_otherwise });
-                    after_otherwise = false;
+                    branches.push(Task::Branch { guard, body, span, separator });
+                    separator = Separator::None;
                 }
                 _ => {
                     let error = self.report.error(span, "a branch must be `Guard -> Body`");
@@ -49,23 +49,23 @@ impl Expander<'_, '_, '_> {
     pub(super) fn enclose(&mut self, body: Written, pragma: Option<Pragma>, tasks: &mut Vec<Task>) {
         let span = body.span;
         self.open_conditional(span, pragma);
-        let only = Task::Branch { guard: None, body, span, after_otherwise: false };
+        let only = Task::Branch { guard: None, body, span, separator: Separator::None };
         tasks.extend([Task::EndConditional, only]);
     }
 
     fn open_conditional(&mut self, span: Span, pragma: Option<Pragma>) {
-        let enclosing = std::mem::replace(&mut self.clause, Clause::new(span, false));
+        let enclosing = std::mem::replace(&mut self.clause, Clause::new(span, Separator::None));
         let (pairs, branches, ends) = (self.pairs.clone(), Vec::new(), Vec::new());
         self.open.push(Conditional { span, pragma, enclosing, pairs, branches, ends });
     }
 
-    pub(super) fn begin_branch(&mut self, span: Span, after_otherwise: bool) {
-        self.clause = Clause::new(span, after_otherwise);
+    pub(super) fn begin_branch(&mut self, span: Span, separator: Separator) {
+        self.clause = Clause::new(span, separator);
     }
 
     pub(super) fn end_branch(&mut self) {
         let conditional = self.open.last_mut().expect("a branch is in a conditional");
-        let placeholder = Clause::new(conditional.span, false);
+        let placeholder = Clause::new(conditional.span, Separator::None);
         conditional.branches.push(std::mem::replace(&mut self.clause, placeholder));
         conditional.ends.push(std::mem::replace(&mut self.pairs, conditional.pairs.clone()));
     }
@@ -90,7 +90,8 @@ impl Expander<'_, '_, '_> {
     /// Gives each conditional, from the outside in, the variables that it shares with the rest of
     /// its clause or branch.
     pub(super) fn finish_conditionals(mut self) -> Clause {
-        let mut clause = std::mem::replace(&mut self.clause, Clause::new(Span::default(), false));
+        let mut clause =
+            std::mem::replace(&mut self.clause, Clause::new(Span::default(), Separator::None));
         self.narrow_calls(&mut clause);
         // A conditional ends after those inside it.
         while let Some(mut definition) = self.closed.pop() {

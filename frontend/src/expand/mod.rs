@@ -56,7 +56,7 @@ impl<'a, 'scope, 'names> Expander<'a, 'scope, 'names> {
             module,
             pairs: Pairs::default(),
             hoisted: Vec::new(),
-            clause: Clause::new(span, source.after_otherwise),
+            clause: Clause::new(span, source.separator),
             open: Vec::new(),
             closed: Vec::new(),
         };

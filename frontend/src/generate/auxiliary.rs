@@ -7,7 +7,7 @@ use kl1b::{Kind, Name, PredicateName, Type};
 use rustc_hash::FxHashMap;
 
 use super::order::Mode;
-use crate::clause::{Access, Action, Check, Clause, Definition, Goal, Pragma};
+use crate::clause::{Access, Action, Check, Clause, Definition, Goal, Pragma, Separator};
 use crate::scope::Signatures;
 use crate::term::{Term, Terms, Variable};
 
@@ -160,7 +160,7 @@ impl<'a> Auxiliaries<'a> {
 
 fn clause(head: &[Term], guard: Vec<Check>, body: Vec<Goal>, span: Span) -> Clause {
     let guards = vec![guard.into_iter().map(|check| check.at(span)).collect()];
-    Clause { after_otherwise: false, span, head: head.to_vec(), guards, body }
+    Clause { separator: Separator::None, span, head: head.to_vec(), guards, body }
 }
 
 /// The modes of the longest form. A shorter one takes as many as it has arguments.

@@ -1,8 +1,12 @@
-//! Joins the code of clauses into a tree that behaves as trying them in order does.
+//! Joins the code of clauses into a tree.
 //!
-//! Consecutive clauses share the instructions that they begin with. Where they go on to test one
-//! register for different things, one instruction selects among them: if the register is unbound
-//! all of them would wait for it, and otherwise only those of one case could succeed.
+//! Clauses share the instructions that they begin with. Where they go on to test one register for
+//! different things, one instruction selects among them: if the register is unbound all of them
+//! would wait for it, and otherwise only those of one case could succeed.
+//!
+//! Any clause that matches may be chosen, but programs come to rely on KLIC's choice, so this is the
+//! same: a clause joins the first branch that tests what it tests, and within a branch a narrower
+//! test comes before a wider one.
 
 use std::hash::Hash;
 
@@ -11,20 +15,30 @@ use kl1b::{Instruction, Label, Literal, LiteralNode, MAX_NESTING, Name, Reg, Typ
 use rustc_hash::FxHashMap;
 
 use super::Code;
+use crate::clause::Separator;
 use crate::term::type_of;
 
 /// Below this depth clauses are tried one by one.
 const DEEPEST_INDEX: usize = MAX_NESTING / 2;
 
-/// The code of a predicate, from its clauses in the groups that `otherwise` separates.
-pub fn join(groups: Vec<Vec<Code>>, span: Span) -> Code {
-    let mut tree = Tree { code: Code::new() };
-    for group in groups.into_iter().filter(|group| !group.is_empty()) {
+/// A clause looks for its branch among this many, which keeps the time linear.
+const MOST_SEARCHED: usize = 64;
+
+/// The code of a predicate, from its clauses in the groups that separators make.
+pub fn join(groups: Vec<(Separator, Vec<Code>)>, span: Span) -> Code {
+    let (mut tree, mut strongest) = (Tree { code: Code::new() }, Separator::None);
+    for (separator, group) in groups {
+        strongest = strongest.max(separator);
+        if group.is_empty() {
+            continue;
+        }
         let clauses: Vec<Rest> = group.into_iter().map(Vec::into_iter).collect();
-        if !tree.code.is_empty() {
+        if std::mem::replace(&mut strongest, Separator::None) == Separator::Otherwise
+            && !tree.code.is_empty()
+        {
             tree.code.push((Instruction::Otherwise {}, span_of(&clauses)));
         }
-        for run in runs(clauses, related) {
+        for run in runs(in_preference(clauses), related) {
             tree.attempt(run, 0);
         }
     }
@@ -79,6 +93,36 @@ fn related(first: &Instruction, second: &Instruction) -> bool {
         (Some((reg, _)), Some((other, _))) => reg == other,
         _ => shared(first, second),
     }
+}
+
+/// The register that an instruction waits for, and how wide a class of terms it lets pass.
+fn width(instruction: &Instruction) -> Option<(Reg, u8)> {
+    match *instruction {
+        Instruction::WaitType { reg, .. } | Instruction::WaitVect { reg, .. } => Some((reg, 1)),
+        Instruction::WaitAtomic { reg } => Some((reg, 2)),
+        Instruction::Wait { reg } => Some((reg, 3)),
+        _ => selection(instruction).map(|(reg, _)| (reg, 0)),
+    }
+}
+
+fn in_preference(clauses: Vec<Rest>) -> Vec<Rest> {
+    let mut branches: Vec<Vec<Rest>> = Vec::new();
+    for clause in clauses {
+        let takes_it =
+            |&index: &usize| match [&branches[index][0], &clause].map(|each| width(next(each))) {
+                [Some((reg, _)), Some((other, _))] => reg == other,
+                _ => shared(next(&branches[index][0]), next(&clause)),
+            };
+        match (0..branches.len().min(MOST_SEARCHED))
+            .chain(branches.len().checked_sub(1))
+            .find(takes_it)
+        {
+            Some(index) => branches[index].push(clause),
+            None => branches.push(vec![clause]),
+        }
+    }
+    branches.iter_mut().for_each(|branch| branch.sort_by_key(|clause| width(next(clause))));
+    branches.into_iter().flatten().collect()
 }
 
 type Relation = fn(&Instruction, &Instruction) -> bool;
@@ -167,6 +211,7 @@ impl Tree {
                 clauses[1..].iter_mut().for_each(|clause| drop(clause.next()));
                 continue;
             }
+            clauses = in_preference(clauses);
             if depth >= DEEPEST_INDEX {
                 return self.alternatives(runs(clauses, |_, _| false), depth);
             }

@@ -19,7 +19,7 @@ use kl1b::{Instruction, Kind};
 
 pub use self::auxiliary::{Auxiliaries, ELEMENT_SIZE};
 use self::guard::Refusal;
-use crate::clause::Definition;
+use crate::clause::{Definition, Separator};
 use crate::diagnostic::Report;
 use crate::term::Terms;
 
@@ -33,7 +33,7 @@ pub fn predicate(
     definition: &Definition,
     report: &mut Report,
 ) -> Code {
-    let mut groups = vec![Vec::new()];
+    let mut groups: Vec<(Separator, Vec<Code>)> = Vec::new();
     for clause in &definition.clauses {
         let (mut alternatives, mut refusals) = (Vec::new(), Vec::new());
         for tests in &clause.guards {
@@ -64,8 +64,10 @@ pub fn predicate(
             }
         }
         match groups.last_mut() {
-            Some(group) if !clause.after_otherwise => group.append(&mut alternatives),
-            _ => groups.push(alternatives),
+            Some((_, group)) if clause.separator == Separator::None => {
+                group.append(&mut alternatives)
+            }
+            _ => groups.push((clause.separator, alternatives)),
         }
     }
     index::join(groups, definition.span)

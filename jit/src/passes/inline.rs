@@ -1,6 +1,7 @@
 //! Inlining: which calls are compiled into their caller.
 //!
-//! A *leaf* is a clause that calls only built-in goals. A small predicate of leaves is inlined whole.
+//! A *leaf* is a clause that calls only built-in goals. A small predicate is inlined whole if it
+//! has only leaves, or if it is warm and not recursive.
 //! Of a small predicate that recurses like a tree, where most calls end at a leaf, the leaves are
 //! inlined and the rest is a call. An inlined guard borrows its arguments, so reading an element of a
 //! vector does not mark the vector.
@@ -9,7 +10,8 @@
 //! call between them is a jump.
 
 use crate::analysis::Analysis;
-use crate::ir::{Clause, Predicate, Step};
+use crate::ir::{Call, Clause, Predicate, Step};
+use crate::passes::specialise;
 
 const MAX_WHOLE_SIZE: usize = 24;
 const MAX_LEAVES_SIZE: usize = 16;
@@ -53,14 +55,16 @@ pub(crate) fn choose(
     budget: &mut usize,
 ) -> Option<Inlining> {
     let leaves: Vec<bool> = callee.clauses.iter().map(|clause| is_leaf(clause, analysis)).collect();
+    let is_recursive = |call: &Call| analysis.same_group(call.callee, callee.procedure);
+    let is_warm_and_flat = specialise::is_warm(callee.procedure)
+        && !callee.clauses.iter().flat_map(Clause::calls).any(is_recursive);
     if callee.is_builtin
-        || !leaves.contains(&false) && spend(budget, whole_size(callee), MAX_WHOLE_SIZE)
+        || (!leaves.contains(&false) || is_warm_and_flat && !can_jump)
+            && spend(budget, whole_size(callee), MAX_WHOLE_SIZE)
     {
         return Some(Inlining::Whole);
     }
-    let branches = |clause: &Clause| {
-        clause.calls().filter(|call| analysis.same_group(call.callee, callee.procedure)).count() > 1
-    };
+    let branches = |clause: &Clause| clause.calls().filter(|call| is_recursive(call)).count() > 1;
     if can_jump || !leaves.contains(&true) || !callee.clauses.iter().any(branches) {
         return None;
     }

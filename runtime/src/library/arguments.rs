@@ -52,11 +52,11 @@ fn await_whole(pe: &mut Processor, arguments: &mut [Word]) -> Done {
 }
 
 impl Processor {
-    pub(super) fn atom_named(&self, name: &str) -> Word {
+    pub(crate) fn atom_named(&self, name: &str) -> Word {
         Word::atom(self.image.atoms.intern(name.as_bytes()))
     }
 
-    pub(super) fn compound(&mut self, name: &str, arguments: &[Word]) -> Word {
+    pub(crate) fn compound(&mut self, name: &str, arguments: &[Word]) -> Word {
         self.functor(self.image.atoms.intern(name.as_bytes()), arguments)
     }
 

@@ -21,13 +21,17 @@ pub(super) const NATIVES: &[Native] = &[
     Native::new("generic", "name", "+-", |pe, arguments| {
         arguments[1] = Word::atom(match arguments[0].view() {
             View::Module(name) => name,
-            View::Predicate(number) => pe.image.procedure(number).name_atom,
+            View::Predicate(number) => {
+                pe.image.atoms.intern(pe.image.procedure(number).name.name.as_bytes())
+            }
             _ => return Err(expected("a module or a predicate object")),
         });
         Ok(())
     }),
     Native::new("generic", "module", "+-", |pe, arguments| {
-        arguments[1] = Word::module(procedure_of(pe, arguments[0])?.module_atom);
+        arguments[1] = Word::module(
+            pe.image.atoms.intern(procedure_of(pe, arguments[0])?.name.module.as_bytes()),
+        );
         Ok(())
     }),
     Native::new("generic", "arity", "+-", |pe, arguments| {

@@ -3,13 +3,15 @@
 use std::cmp::Ordering;
 use std::hash::BuildHasher;
 
+use arrayvec::ArrayVec;
 use kl1b::Type;
 use kl1b::arithmetic::MAX_INTEGER;
 use rustc_hash::FxBuildHasher;
 
 use super::View;
 use super::pairs::Pairs;
-use crate::abi::Word;
+use crate::abi::word::{BOXED_TAG, LIST_TAG, TAG_MASK};
+use crate::abi::{Cell, Kind, Word};
 use crate::{Atom, Processor};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,13 +52,74 @@ fn compare_strings(left: &[u8], right: &[u8]) -> i64 {
     left.get(common).cmp(&right.get(common)) as i64 * (common as i64 + 1)
 }
 
+/// A comparison that needs more starts again in the way that copes with any term.
+const SHALLOW_STEPS: usize = 256;
+const SHALLOW_DEPTH: usize = 16;
+
+/// The order of small terms of integers, atoms, lists and functor structures, which most keys are.
+#[inline]
+fn compare_shallow(mut left: Word, mut right: Word) -> Option<Ordering> {
+    // For each structure that has been entered: the next fields, and how many are left.
+    let mut entered = ArrayVec::<(Cell, Cell, usize), SHALLOW_DEPTH>::new();
+    for _ in 0..SHALLOW_STEPS {
+        let tags = (left.bits() & TAG_MASK, right.bits() & TAG_MASK);
+        if tags == (BOXED_TAG, BOXED_TAG) {
+            let (one, other) = (left.header(), right.header());
+            if !one.is(Kind::Functor) || !other.is(Kind::Functor) {
+                return None;
+            } else if one != other {
+                return Some(one.bits().cmp(&other.bits()));
+            }
+            let (fields, count) =
+                ((left.cell().offset(1), right.cell().offset(1)), one.functor().1);
+            if count > 1 {
+                entered.try_push((fields.0.offset(1), fields.1.offset(1), count - 1)).ok()?;
+            }
+            (left, right) = (fields.0.get(0), fields.1.get(0));
+        } else if tags == (0, 0) {
+            if left.bare() != right.bare() {
+                let are_alike = left.is_integer() && right.is_integer()
+                    || left.is(Kind::Atom) && right.is(Kind::Atom);
+                return are_alike.then(|| (left.bits() as i64).cmp(&(right.bits() as i64)));
+            }
+            let Some((one, other, count)) = entered.last_mut() else {
+                return Some(Ordering::Equal);
+            };
+            (left, right) = (one.get(0), other.get(0));
+            (*one, *other, *count) = (one.offset(1), other.offset(1), *count - 1);
+            if *count == 0 {
+                entered.pop();
+            }
+        } else if tags == (LIST_TAG, LIST_TAG) {
+            entered.try_push((left.cell().offset(1), right.cell().offset(1), 1)).ok()?;
+            (left, right) = (left.cell().get(0), right.cell().get(0));
+        } else if left.is_reference() || right.is_reference() {
+            (left, right) = (left.follow(), right.follow());
+            if left.is_reference() || right.is_reference() {
+                return None;
+            }
+        } else {
+            return Some((left.type_of()? as u8).cmp(&(right.type_of()? as u8)));
+        }
+    }
+    None
+}
+
 impl Processor {
     /// The standard order as an integer, or else the variable that it has to wait for.
     ///
-    /// Types are in the order of [`Type`]. Atoms are in the order of their names, and functor
+    /// Types are in the order of [`Type`]. Atoms are in the order of their numbers, and functor
     /// structures in that of name, arity and arguments.
+    #[inline]
     pub fn compare(&self, left: Word, right: Word) -> Result<i64, Word> {
-        let name = |atom: Atom| self.image.atoms.name(atom);
+        match compare_shallow(left, right) {
+            Some(order) => Ok(order as i64),
+            None => self.compare_any(left, right),
+        }
+    }
+
+    #[inline(never)]
+    fn compare_any(&self, left: Word, right: Word) -> Result<i64, Word> {
         let mut pairs = Pairs::default();
         let mut next = Some((left.follow(), right.follow()));
         while let Some((left, right)) = next {
@@ -69,7 +132,7 @@ impl Processor {
                     left.partial_cmp(&right).unwrap_or(left.is_nan().cmp(&right.is_nan()))
                 }
                 (View::Atom(left), View::Atom(right))
-                | (View::Module(left), View::Module(right)) => name(left).cmp(name(right)),
+                | (View::Module(left), View::Module(right)) => left.cmp(&right),
                 (View::Predicate(left), View::Predicate(right)) => {
                     self.image.procedure(left).name.cmp(&self.image.procedure(right).name)
                 }
@@ -81,11 +144,9 @@ impl Processor {
                         difference => return Ok(difference),
                     }
                 }
-                (
-                    View::Functor(left_name, left_fields),
-                    View::Functor(right_name, right_fields),
-                ) if left.header() != right.header() => (name(left_name), left_fields.len())
-                    .cmp(&(name(right_name), right_fields.len())),
+                (View::Functor(..), View::Functor(..)) if left.header() != right.header() => {
+                    left.header().bits().cmp(&right.header().bits())
+                }
                 _ if left.type_of() != right.type_of() => {
                     let rank = |term: Word| term.type_of().map(|ty| ty as u8);
                     rank(left).cmp(&rank(right))
@@ -125,7 +186,7 @@ impl Processor {
             View::Functor(name, fields) => atoms.hash(name).wrapping_add(fields.len() as u64),
             View::Vector(vector) => vector.length() as u64,
             View::String(string) => string.with_bytes(|bytes| FxBuildHasher.hash_one(bytes)),
-            View::Predicate(number) => atoms.hash(self.image.procedure(number).name_atom),
+            View::Predicate(number) => FxBuildHasher.hash_one(&self.image.procedure(number).name),
         };
         Ok(hash as i64 & MAX_INTEGER)
     }
