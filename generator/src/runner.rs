@@ -1,0 +1,143 @@
+//! One run of the `kl1` command, judged against the evaluator.
+
+use std::fs::{self, File};
+use std::path::Path;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+use std::{fmt, io, thread};
+
+use crate::ast::Program;
+use crate::evaluate::Expected;
+
+/// How long a run may outlive its own `--timeout` before it is killed.
+const GRACE: Duration = Duration::from_secs(2);
+const MAX_QUOTED_LINES: usize = 8;
+
+/// How a run differed from what was expected.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Discrepancy {
+    /// It ignored its timeout.
+    Hang,
+    /// It did not exit with status 0.
+    Exit { status: ExitStatus, errors: String },
+    /// It printed this.
+    Output(String),
+    /// It printed the right result, but counted this many reductions.
+    Reductions(u64),
+}
+
+impl Discrepancy {
+    /// Whether the two may be the same fault. The shrinker must not drift to another.
+    pub fn resembles(&self, other: &Discrepancy) -> bool {
+        match (self, other) {
+            (Discrepancy::Exit { status, .. }, Discrepancy::Exit { status: other, .. }) => {
+                status == other
+            }
+            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
+        }
+    }
+}
+
+impl fmt::Display for Discrepancy {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Discrepancy::Hang => write!(out, "no exit, even after the timeout"),
+            Discrepancy::Exit { status, errors } => {
+                write!(out, "{status}")?;
+                errors
+                    .lines()
+                    .take(MAX_QUOTED_LINES)
+                    .try_for_each(|line| write!(out, "\n{line:.300}"))
+            }
+            Discrepancy::Output(output) => write!(out, "{}", output.trim_end()),
+            Discrepancy::Reductions(count) => write!(out, "the same in {count} reductions"),
+        }
+    }
+}
+
+/// Runs programs one at a time, in a temporary folder.
+pub(crate) struct Runner<'a> {
+    binary: &'a Path,
+    timeout_seconds: u64,
+    folder: tempfile::TempDir,
+}
+
+impl Runner<'_> {
+    pub fn new(binary: &Path, timeout_seconds: u64) -> io::Result<Runner<'_>> {
+        Ok(Runner { binary, timeout_seconds, folder: tempfile::tempdir()? })
+    }
+
+    pub fn check(
+        &self,
+        program: &Program,
+        expected: &Expected,
+        options: &[String],
+    ) -> io::Result<Option<Discrepancy>> {
+        let [source, output, errors, statistics] =
+            ["program.kl1", "output", "errors", "statistics.json"]
+                .map(|name| self.folder.path().join(name));
+        fs::write(&source, program.to_string())?;
+        fs::write(&statistics, "")?;
+        let child = Command::new(self.binary)
+            .arg("run")
+            .args(options)
+            .args(["--timeout", &self.timeout_seconds.to_string(), "--stats-json"])
+            .args([&statistics, &source])
+            .stdin(Stdio::null())
+            .stdout(File::create(&output)?)
+            .stderr(File::create(&errors)?)
+            .spawn()
+            .map_err(|error| {
+                io::Error::new(error.kind(), format!("{}: {error}", self.binary.display()))
+            })?;
+        let limit = Duration::from_secs(self.timeout_seconds).saturating_add(GRACE);
+        let Some(status) = wait_or_kill(child, limit)? else { return Ok(Some(Discrepancy::Hang)) };
+        if !status.success() {
+            return Ok(Some(Discrepancy::Exit { status, errors: read(&errors)? }));
+        }
+        let output = read(&output)?;
+        if output != expected.output {
+            return Ok(Some(Discrepancy::Output(output)));
+        }
+        let Some(wanted) = expected.reductions else { return Ok(None) };
+        let counted = reductions(&read(&statistics)?)
+            .ok_or_else(|| io::Error::other("the statistics have no count of reductions"))?;
+        Ok((counted != wanted).then_some(Discrepancy::Reductions(counted)))
+    }
+}
+
+fn wait_or_kill(mut child: Child, limit: Duration) -> io::Result<Option<ExitStatus>> {
+    let start = Instant::now();
+    while start.elapsed() < limit {
+        if let Some(status) = child.try_wait()? {
+            return Ok(Some(status));
+        }
+        thread::sleep(Duration::from_micros(500));
+    }
+    child.kill()?;
+    child.wait()?;
+    Ok(None)
+}
+
+fn read(path: &Path) -> io::Result<String> {
+    Ok(String::from_utf8_lossy(&fs::read(path)?).into_owned())
+}
+
+/// The count in the outermost object; each processor may have one of its own further in.
+fn reductions(json: &str) -> Option<u64> {
+    let is_outermost =
+        |before: &str| before.matches('{').count() == before.matches('}').count() + 1;
+    let (start, key) =
+        json.match_indices("\"reductions\":").find(|(start, _)| is_outermost(&json[..*start]))?;
+    json[start + key.len()..].split([',', '}']).next()?.trim().parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_total_of_reductions_is_read() {
+        let json = r#"{"pes": [{"reductions": 1}], "reductions": 42, "reductions_per_second": 7}"#;
+        assert_eq!(super::reductions(json), Some(42));
+        assert_eq!(super::reductions("{}"), None);
+    }
+}
