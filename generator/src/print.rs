@@ -24,7 +24,11 @@ impl fmt::Display for Program {
                     writeln!(out, "otherwise.")?;
                 }
                 let mut printer = Printer { program: self, variables: 0 };
-                writeln!(out, "{}", printer.clause(&format!("p{id}"), clause))?;
+                writeln!(
+                    out,
+                    "{}",
+                    without_singletons(&printer.clause(&format!("p{id}"), clause))
+                )?;
             }
         }
         Ok(())
@@ -227,6 +231,23 @@ impl Printer<'_> {
             },
         }
     }
+}
+
+/// Writes `_` for a variable that occurs once, since warnings would bury a run's real message. It works
+/// on the text, where conditionals are already in place.
+fn without_singletons(clause: &str) -> String {
+    let is_delimiter = |character: char| !character.is_ascii_alphanumeric();
+    let mut occurrences = HashMap::<_, usize>::new();
+    for word in clause.split(is_delimiter) {
+        *occurrences.entry(word).or_default() += 1;
+    }
+    let mut text = String::new();
+    for piece in clause.split_inclusive(is_delimiter) {
+        let word = piece.trim_end_matches(is_delimiter);
+        let is_singleton = word.starts_with(char::is_uppercase) && occurrences[word] == 1;
+        text.extend([if is_singleton { "_" } else { word }, &piece[word.len()..]]);
+    }
+    text.replace(" \n", "\n")
 }
 
 fn conjunction(parts: Vec<String>) -> String {

@@ -6,7 +6,7 @@ use super::{FAILURE, Rejection, Step, Stop, TOO_LARGE};
 use crate::ast::{Shape, Term};
 
 /// Steps and visited cells. It also ends walks round a cyclic term.
-const MAX_WORK: usize = 1_000_000;
+const MAX_WORK: usize = 300_000;
 const MAX_RESULT_CELLS: usize = 1500;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

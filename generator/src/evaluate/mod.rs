@@ -46,9 +46,14 @@ pub enum Rejection {
 
 /// Runs the program under two opposite schedules, which must agree.
 pub fn evaluate(program: &Program) -> Result<Expected, Rejection> {
-    let first = Machine::run(program, Schedule::Forward)?;
+    let first = evaluate_once(program)?;
     let second = Machine::run(program, Schedule::Backward)?;
     if first == second { Ok(first) } else { Err(Rejection::Indeterminate) }
+}
+
+/// For a program that is known to be determinate.
+pub(crate) fn evaluate_once(program: &Program) -> Result<Expected, Rejection> {
+    Machine::run(program, Schedule::Forward)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

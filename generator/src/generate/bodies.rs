@@ -45,7 +45,7 @@ impl Generator {
 
     fn body(&mut self, draft: &mut Draft) {
         for _ in 0..3 {
-            if self.chance(10 + self.tangle / 3) {
+            if self.chance(6 + self.tangle / 3) {
                 self.step(draft);
             }
         }
@@ -101,7 +101,7 @@ impl Generator {
     }
 
     /// Binds an output, with this chance to something newly built.
-    fn pay(&mut self, draft: &mut Draft, Debt { variable, ty }: Debt, percent_new: u32) {
+    pub(super) fn pay(&mut self, draft: &mut Draft, Debt { variable, ty }: Debt, percent_new: u32) {
         let term = if self.chance(percent_new) {
             self.constructed(draft, ty, 2)
         } else {

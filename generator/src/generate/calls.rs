@@ -1,20 +1,19 @@
 //! Calls: their arguments, and the many ways to make one.
 
 use super::Generator;
-use super::draft::{Draft, Origin};
+use super::draft::{Debt, Draft, Origin};
 use super::predicates::{Mode, Parameter, boxed};
 use super::types::Type;
 use crate::ast::{Action, Goal, Pragma, PredicateId, Shape, Term};
 
-/// Past either limit, clauses call only predicates that exist.
+/// Clauses this deep call only predicates that exist.
 const MAX_DEPTH: usize = 3;
-const MAX_PREDICATES: usize = 12;
 
 type Outputs = Vec<(Term, Type)>;
 
 impl Generator {
     pub(super) fn call_any(&mut self, draft: &mut Draft) {
-        let has_room = draft.depth < MAX_DEPTH && self.program.predicates.len() < MAX_PREDICATES;
+        let has_room = draft.depth < MAX_DEPTH && self.program.predicates.len() < self.room;
         if (has_room || draft.depth == 0) && (self.finished.is_empty() || self.chance(75)) {
             let callee = self.new_predicate(draft);
             self.call(draft, callee);
@@ -24,16 +23,33 @@ impl Generator {
     }
 
     pub(super) fn call(&mut self, draft: &mut Draft, callee: PredicateId) {
-        let outputs = self.invoke(draft, callee, &mut Generator::input);
+        let knot = self.choose_knot(draft, callee);
+        let outputs = self.invoke(draft, callee, &mut |generator, draft, parameter| match &knot {
+            Some((knotted, variable)) if knotted.slot == parameter.slot => variable.clone(),
+            _ => generator.input(draft, parameter),
+        });
         for (variable, ty) in outputs {
             draft.add(variable, ty, Origin::Body);
         }
+        if let Some((Parameter { ty, .. }, variable)) = knot {
+            self.pay(draft, Debt { variable, ty }, 40);
+        }
+    }
+
+    /// An input that will be made from the call's own outputs, and its variable.
+    fn choose_knot(&mut self, draft: &Draft, callee: PredicateId) -> Option<(Parameter, Term)> {
+        if !self.recipe.knots || !self.chance(if draft.depth == 0 { 40 } else { 10 }) {
+            return None;
+        }
+        let inputs = self.signatures[&callee].iter().filter(|it| it.mode == Mode::Input);
+        let input = self.rng.choice(inputs.copied().collect::<Vec<_>>())?;
+        Some((input, self.variable()))
     }
 
     fn input(&mut self, draft: &mut Draft, Parameter { mode, ty, .. }: Parameter) -> Term {
         match (mode, ty) {
             (Mode::Driver, Type::Integer) if draft.depth == 0 => {
-                Term::Integer(self.scale * self.rng.i64(30..=100) / 100)
+                Term::Integer(self.recipe.scale * self.rng.i64(30..=100) / 100)
             }
             (Mode::Driver, Type::Integer) if self.chance(50) => Term::Integer(self.rng.i64(0..5)),
             (Mode::Driver, Type::Integer) => self.index_below(draft, Term::Integer(5)),
@@ -161,7 +177,7 @@ impl Generator {
         outputs: &mut Outputs,
     ) -> Goal {
         let is_recursive = draft.group.contains(&callee);
-        if self.features.shoen
+        if self.recipe.features.shoen
             && !is_recursive
             && self.chance(if draft.depth == 0 { 35 } else { 10 })
         {

@@ -31,7 +31,7 @@ impl Generator {
 
     /// Splits further with this chance, and with less each time.
     pub(super) fn refine(&mut self, mut draft: Draft, percent: u32) -> Vec<Draft> {
-        if self.chance(percent / 2) {
+        if self.chance(percent / 3) {
             self.read_in_guard(&mut draft);
         }
         if !self.chance(percent) {
@@ -53,6 +53,9 @@ impl Generator {
             }
             Type::Float => self.split_comparison(draft, Type::Float),
             Type::Integer if self.chance(15) => self.split_constants(draft, index),
+            _ if draft.values.iter().all(|value| value.ty != Type::Integer) => {
+                self.split_equality(draft, index)
+            }
             _ => self.split_comparison(draft, Type::Integer),
         }
     }
@@ -225,6 +228,9 @@ impl Generator {
 
     fn split_comparison(&mut self, mut draft: Draft, ty: Type) -> Vec<Draft> {
         let (mut left, mut right) = (self.operand(&mut draft, ty), self.operand(&mut draft, ty));
+        if left == right && self.chance(90) {
+            right = self.literal(ty, 0);
+        }
         let partition = self.rng.usize(..PARTITIONS.len());
         let are_plain = !left.is_operation() && !right.is_operation();
         let mut test: fn(Relation) -> Test = Test::Integers;
@@ -239,7 +245,7 @@ impl Generator {
             }
             // A remainder goes both ways, however large the numbers have grown.
             2..6 => {
-                let mixed = if left == right { left } else { Operator::Xor.of([left, right]) };
+                let mixed = Operator::Xor.of([left, right]);
                 left = Operator::Modulo.of([mixed, Term::Integer(self.rng.i64(3..8))]);
                 right = Term::Integer(1);
             }

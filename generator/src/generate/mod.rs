@@ -5,6 +5,9 @@
 //! The clauses of a predicate are the leaves of a decision tree, and so cover all cases and exclude
 //! one another, except for twins with the same body. A call goes to a finished predicate, or recurses
 //! on something smaller.
+//!
+//! The exception is a *knot*, which feeds a call's output back to its input. That keeps the program
+//! determinate, but only the evaluator can tell whether it deadlocks.
 
 mod bodies;
 mod builtins;
@@ -21,13 +24,15 @@ use std::collections::HashMap;
 use fastrand::Rng;
 
 use crate::ast::{Action, Clause, Predicate, PredicateId, Program, Term};
-use crate::evaluate::{Expected, Rejection, evaluate};
+use crate::evaluate::{Expected, evaluate_once};
 use draft::Draft;
 use predicates::{Parameter, Protocol};
 use types::{Type, Types};
 
-/// Bounds on the turns of the outermost loops. A program gets the first with which it is not too large.
-const SCALES: [i64; 5] = [2500, 500, 100, 12, 4];
+/// Bounds on the turns of the outermost loops. A program tries them in order while it stays cheap.
+const SCALES: [i64; 5] = [4, 12, 80, 400, 2500];
+/// Beyond this much, the next scale would probably be too large to evaluate.
+const ENOUGH_REDUCTIONS: u64 = 4000;
 
 /// Parts of the language that programs use only on request.
 #[derive(Clone, Copy, Debug, Default)]
@@ -39,23 +44,43 @@ pub struct Features {
 /// The program of this seed, and what it must give.
 pub fn generate(seed: u64, features: Features) -> (Program, Expected) {
     let mut rng = Rng::with_seed(seed);
+    let scales = &SCALES[..if rng.u8(0..5) == 0 { 2 } else { SCALES.len() }];
     loop {
-        let attempt = rng.u64(..);
-        for &scale in &SCALES[rng.usize(..4)..] {
-            let program = Generator::program(attempt, features, scale);
-            match evaluate(&program) {
-                Ok(expected) => return (program, expected),
-                Err(Rejection::TooLarge) => {}
-                Err(_) => break,
+        // The evaluator does not wait for the end of a shōen, so it cannot judge a knot through one.
+        let knots = !features.shoen && rng.bool();
+        let mut recipe = Recipe { seed: rng.u64(..), features, scale: 0, knots };
+        let mut largest = None;
+        for &scale in scales {
+            recipe.scale = scale;
+            let program = Generator::program(recipe);
+            let Ok(expected) = evaluate_once(&program) else { break };
+            let is_enough = expected.reductions > Some(ENOUGH_REDUCTIONS);
+            largest = Some((program, expected));
+            if is_enough {
+                break;
             }
+        }
+        if let Some(accepted) = largest {
+            return accepted;
         }
     }
 }
 
-struct Generator {
-    rng: Rng,
+/// All that determines a program.
+#[derive(Clone, Copy)]
+struct Recipe {
+    seed: u64,
     features: Features,
     scale: i64,
+    /// Whether a call's output may be fed back to its input.
+    knots: bool,
+}
+
+struct Generator {
+    rng: Rng,
+    recipe: Recipe,
+    /// With this many predicates, clauses call only those that exist.
+    room: usize,
     /// In percent, how often this program shuffles a body, adds a pragma or takes a further step.
     /// Plain programs reach the fast paths, and tangled ones the slow paths.
     tangle: u32,
@@ -70,14 +95,14 @@ struct Generator {
 }
 
 impl Generator {
-    fn program(seed: u64, features: Features, scale: i64) -> Program {
-        let mut rng = Rng::with_seed(seed);
+    fn program(recipe: Recipe) -> Program {
+        let mut rng = Rng::with_seed(recipe.seed);
         let mut generator = Generator {
             types: Types::random(&mut rng),
-            tangle: [5, 20, 40, 65][rng.usize(..4)],
+            tangle: [0, 5, 20, 40, 65][rng.usize(..5)],
+            room: [0, 4, 7, 12][rng.usize(..4)],
             rng,
-            features,
-            scale,
+            recipe,
             program: Program::default(),
             signatures: HashMap::new(),
             finished: Vec::new(),
@@ -98,7 +123,7 @@ impl Generator {
             let producer = self.new_producer();
             self.call(&mut draft, producer);
         }
-        for _ in 0..self.rng.usize(2..=6) {
+        for _ in 0..self.rng.usize(2..=3 + self.room / 3) {
             if self.chance(70) {
                 self.call_any(&mut draft);
             } else {
@@ -143,12 +168,17 @@ impl Generator {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::evaluate::{Rejection, evaluate};
+
+    fn small(seed: u64, shoen: bool) -> Program {
+        Generator::program(Recipe { seed, features: Features { shoen }, scale: 4, knots: false })
+    }
 
     #[test]
     fn programs_neither_fail_nor_deadlock_nor_depend_on_the_schedule() {
         let mut accepted = 0;
         for seed in 0..300 {
-            let program = Generator::program(seed, Features { shoen: seed % 2 == 0 }, 4);
+            let program = small(seed, seed % 2 == 0);
             match evaluate(&program) {
                 Ok(_) => accepted += 1,
                 Err(rejection) => assert_eq!(rejection, Rejection::TooLarge, "{program}"),
@@ -165,11 +195,8 @@ mod tests {
 
     #[test]
     fn programs_cover_the_language_and_use_shoen_only_on_request() {
-        let sources = |shoen| -> String {
-            (0..200)
-                .map(|seed| Generator::program(seed, Features { shoen }, 4).to_string())
-                .collect()
-        };
+        let sources =
+            |shoen| -> String { (0..200).map(|seed| small(seed, shoen).to_string()).collect() };
         let plain = sources(false);
         let constructs = "otherwise. -> @node @priority merge predicate# setarg compare( wait( $:= \
                           set_vector_element set_string_element generic:split ask(";

@@ -27,7 +27,8 @@ impl Generator {
     /// What stands for a value in the result: itself if it is easy to print, or its digest.
     pub(super) fn show(&mut self, draft: &mut Draft, term: Term, ty: Type) -> Term {
         let is_awkward = |part| {
-            part == Type::Float || (self.scale > MAX_PRINTED_SCALE && self.types.is_recursive(part))
+            part == Type::Float
+                || (self.recipe.scale > MAX_PRINTED_SCALE && self.types.is_recursive(part))
         };
         if !self.types.includes(ty, &is_awkward) {
             return term;
