@@ -5,7 +5,7 @@
 use std::time::{Duration, Instant};
 
 use crate::ast::{Action, Clause, ENTRY, PredicateId, Program, Shape, Term};
-use crate::evaluate::{Expected, evaluate};
+use crate::evaluate::{Expected, LARGE_BUDGET, USUAL_BUDGET, evaluate_once, evaluate_within};
 
 /// The ways to simplify one predicate, as whole programs.
 type Edit = fn(&Program, PredicateId) -> Vec<Program>;
@@ -32,6 +32,10 @@ pub fn shrink(
     loop {
         let before = program.clone();
         for edit in EDITS {
+            // Many candidates loop for ever, and cost the whole budget.
+            let is_usual = evaluate_once(&program, USUAL_BUDGET).is_ok();
+            let budget = if is_usual { USUAL_BUDGET } else { LARGE_BUDGET };
+
             let mut position = 0;
             while let Some(&id) = program.reachable().get(position) {
                 // Candidates that did not fail are not tried again until the next round.
@@ -41,7 +45,8 @@ pub fn shrink(
                         if start.elapsed() >= patience {
                             return program;
                         }
-                        if evaluate(&candidate).is_ok_and(|it| still_fails(&candidate, &it)) {
+                        let outcome = evaluate_within(&candidate, budget);
+                        if outcome.is_ok_and(|it| still_fails(&candidate, &it)) {
                             program = without_dead_code(candidate);
                             continue 'edited;
                         }
@@ -113,7 +118,9 @@ fn without_a_parameter(program: &Program, id: PredicateId) -> Vec<Program> {
             }
             let clauses = it.predicates.iter_mut().flat_map(|predicate| &mut predicate.clauses);
             for goal in clauses.flat_map(|clause| &mut clause.body) {
-                if goal.action == Action::Call(id) || goal.action == Action::Execute(id) {
+                if [Action::Call(id), Action::Execute(id)].contains(&goal.action)
+                    && index < goal.arguments.len()
+                {
                     goal.arguments.remove(index);
                 }
             }
@@ -249,7 +256,7 @@ fn simpler(term: &Term) -> Vec<Term> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Features, generate};
+    use crate::{Features, evaluate, generate};
 
     #[test]
     fn a_large_program_shrinks_to_what_fails() {

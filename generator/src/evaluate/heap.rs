@@ -5,8 +5,6 @@ use std::rc::Rc;
 use super::{FAILURE, Rejection, Step, Stop, TOO_LARGE};
 use crate::ast::{Shape, Term};
 
-/// Steps and visited cells. It also ends walks round a cyclic term.
-const MAX_WORK: usize = 300_000;
 const MAX_RESULT_CELLS: usize = 1500;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,18 +24,21 @@ enum Content {
     Bound(Value),
 }
 
-#[derive(Default)]
 pub(super) struct Heap {
     cells: Vec<Content>,
-    work: usize,
+    budget: usize,
     /// The hooks of the variables bound since this was last drained.
     pub woken: Vec<usize>,
 }
 
 impl Heap {
+    pub fn new(budget: usize) -> Heap {
+        Heap { cells: Vec::new(), budget, woken: Vec::new() }
+    }
+
     pub fn spend(&mut self, work: usize) -> Step<()> {
-        self.work += work;
-        if self.work > MAX_WORK { Err(TOO_LARGE) } else { Ok(()) }
+        self.budget = self.budget.checked_sub(work).ok_or(TOO_LARGE)?;
+        Ok(())
     }
 
     fn allocate(&mut self, content: Content) -> Cell {

@@ -15,6 +15,10 @@ use crate::ast::{Action, Clause, ENTRY, Operator, PredicateId, Program, Shape, T
 use crate::print;
 use heap::{Cell, Heap};
 
+/// Budgets, in steps and visited cells. They end loops, and walks round a cyclic term.
+pub(crate) const USUAL_BUDGET: usize = 300_000;
+pub(crate) const LARGE_BUDGET: usize = 3_000_000;
+
 /// What every correct run of a program gives.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Expected {
@@ -46,14 +50,18 @@ pub enum Rejection {
 
 /// Runs the program under two opposite schedules, which must agree.
 pub fn evaluate(program: &Program) -> Result<Expected, Rejection> {
-    let first = evaluate_once(program)?;
-    let second = Machine::run(program, Schedule::Backward)?;
+    evaluate_within(program, LARGE_BUDGET)
+}
+
+pub(crate) fn evaluate_within(program: &Program, budget: usize) -> Result<Expected, Rejection> {
+    let first = evaluate_once(program, budget)?;
+    let second = Machine::run(program, Schedule::Backward, budget)?;
     if first == second { Ok(first) } else { Err(Rejection::Indeterminate) }
 }
 
 /// For a program that is known to be determinate.
-pub(crate) fn evaluate_once(program: &Program) -> Result<Expected, Rejection> {
-    Machine::run(program, Schedule::Forward)
+pub(crate) fn evaluate_once(program: &Program, budget: usize) -> Result<Expected, Rejection> {
+    Machine::run(program, Schedule::Forward, budget)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -113,11 +121,11 @@ struct Machine<'a> {
 }
 
 impl Machine<'_> {
-    fn run(program: &Program, schedule: Schedule) -> Result<Expected, Rejection> {
+    fn run(program: &Program, schedule: Schedule, budget: usize) -> Result<Expected, Rejection> {
         let mut machine = Machine {
             program,
             schedule,
-            heap: Heap::default(),
+            heap: Heap::new(budget),
             ready: VecDeque::new(),
             suspended: Vec::new(),
             // That of `main`.
@@ -230,5 +238,66 @@ impl Machine<'_> {
                 self.heap.new_compound(*shape, elements)
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ast::{Goal, Guard, Predicate, Test};
+
+    const X: Term = Term::Variable(0);
+    const Y: Term = Term::Variable(1);
+
+    fn clause(head: &[Term], guards: &[Guard], body: &[Goal]) -> Clause {
+        Clause {
+            after_otherwise: false,
+            head: head.into(),
+            guards: guards.into(),
+            body: body.into(),
+        }
+    }
+
+    fn answer(guards: &[Guard], name: &'static str) -> Clause {
+        clause(&[X, Y], guards, &[Action::Unify.of([Y, Term::atom(name)])])
+    }
+
+    /// `p0(Y) :- p1(X, Y), Later.`, with these clauses for `p1`.
+    fn run(later: &[Goal], clauses: &[Clause]) -> Result<String, Rejection> {
+        let body = [&[Action::Call(1).of([X, Y])], later].concat();
+        let predicates = [vec![clause(&[Y], &[], &body)], clauses.into()]
+            .map(|clauses| Predicate { clauses, is_conditional: false });
+        let program = Program { predicates: predicates.into() };
+        evaluate_within(&program, 1000).map(|expected| expected.to_string())
+    }
+
+    #[test]
+    fn otherwise_waits_until_the_clauses_above_fail() {
+        let one = answer(&[Test::Match.of([X, Term::Integer(1)])], "one");
+        let clauses = [one, Clause { after_otherwise: true, ..answer(&[], "other") }];
+        let bind = |value| [Action::Unify.of([X, Term::Integer(value)])];
+        assert_eq!(run(&bind(1), &clauses).unwrap(), "one in 3 reductions");
+        assert_eq!(run(&bind(2), &clauses).unwrap(), "other in 3 reductions");
+        assert_eq!(run(&[], &clauses), Err(Rejection::Deadlock));
+        assert_eq!(run(&bind(2), &clauses[..1]), Err(Rejection::Failure));
+    }
+
+    #[test]
+    fn a_real_choice_and_an_endless_loop_are_rejected() {
+        assert_eq!(run(&[], &[answer(&[], "a"), answer(&[], "b")]), Err(Rejection::Indeterminate));
+        let endless = clause(&[X, Y], &[], &[Action::Call(1).of([X, Y])]);
+        assert_eq!(run(&[], &[endless]), Err(Rejection::TooLarge));
+    }
+
+    #[test]
+    fn an_update_leaves_the_old_vector() {
+        let vector = Term::Compound(Shape::Vector, vec![Term::Integer(1), Term::Integer(2)]);
+        let new = Term::Variable(2);
+        let body = [
+            Action::SetVectorElement.of([X, Term::Integer(1), Term::Integer(-9), new.clone()]),
+            Action::Unify.of([Y, Term::list(vec![X, new])]),
+        ];
+        let printed = run(&[Action::Unify.of([X, vector])], &[clause(&[X, Y], &[], &body)]);
+        assert_eq!(printed.unwrap(), "[{1,2},{1,-9}] in 3 reductions");
     }
 }

@@ -44,7 +44,7 @@ impl Generator {
     }
 
     fn body(&mut self, draft: &mut Draft) {
-        for _ in 0..3 {
+        for _ in 0..if self.is_terse { 1 } else { 3 } {
             if self.chance(6 + self.tangle / 3) {
                 self.step(draft);
             }
@@ -65,7 +65,7 @@ impl Generator {
         for output in std::mem::take(&mut draft.outputs) {
             let percent_new = match output.ty {
                 _ if !has_recursed => 25,
-                ty if self.types.is_recursive(ty) => 70,
+                ty if self.types.is_recursive(ty) => 65,
                 _ => 25,
             };
             self.pay(draft, output, percent_new);

@@ -42,9 +42,13 @@ impl Generator {
     }
 
     fn split(&mut self, draft: Draft) -> Vec<Draft> {
+        let has_integer = draft.values.iter().any(|value| value.ty == Type::Integer);
         let subject = self.pick(&draft, |_, value| value.term.is_variable() && !value.is_matched);
         let Some(index) = subject else { return self.split_comparison(draft, Type::Integer) };
         match draft.values[index].ty {
+            _ if self.is_terse && has_integer && self.chance(60) => {
+                self.split_comparison(draft, Type::Integer)
+            }
             _ if self.chance(12) => self.split_equality(draft, index),
             Type::Data(_) if self.chance(75) => {
                 let origin = draft.values[index].origin;
@@ -53,9 +57,7 @@ impl Generator {
             }
             Type::Float => self.split_comparison(draft, Type::Float),
             Type::Integer if self.chance(15) => self.split_constants(draft, index),
-            _ if draft.values.iter().all(|value| value.ty != Type::Integer) => {
-                self.split_equality(draft, index)
-            }
+            _ if !has_integer => self.split_equality(draft, index),
             _ => self.split_comparison(draft, Type::Integer),
         }
     }
@@ -244,7 +246,7 @@ impl Generator {
                 (left, right) = (order, Term::Integer(0));
             }
             // A remainder goes both ways, however large the numbers have grown.
-            2..6 => {
+            2..6 if !self.is_terse || self.chance(40) => {
                 let mixed = Operator::Xor.of([left, right]);
                 left = Operator::Modulo.of([mixed, Term::Integer(self.rng.i64(3..8))]);
                 right = Term::Integer(1);

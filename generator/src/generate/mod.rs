@@ -24,15 +24,15 @@ use std::collections::HashMap;
 use fastrand::Rng;
 
 use crate::ast::{Action, Clause, Predicate, PredicateId, Program, Term};
-use crate::evaluate::{Expected, evaluate_once};
+use crate::evaluate::{Expected, LARGE_BUDGET, USUAL_BUDGET, evaluate_once};
 use draft::Draft;
 use predicates::{Parameter, Protocol};
 use types::{Type, Types};
 
 /// Bounds on the turns of the outermost loops. A program tries them in order while it stays cheap.
-const SCALES: [i64; 5] = [4, 12, 80, 400, 2500];
-/// Beyond this much, the next scale would probably be too large to evaluate.
-const ENOUGH_REDUCTIONS: u64 = 4000;
+const SCALES: [i64; 6] = [4, 12, 80, 400, 2500, 25_000];
+/// With this much budget or less for each reduction, the next scale would probably exceed it.
+const BUDGET_PER_REDUCTION: u64 = 75;
 
 /// Parts of the language that programs use only on request.
 #[derive(Clone, Copy, Debug, Default)]
@@ -44,7 +44,12 @@ pub struct Features {
 /// The program of this seed, and what it must give.
 pub fn generate(seed: u64, features: Features) -> (Program, Expected) {
     let mut rng = Rng::with_seed(seed);
-    let scales = &SCALES[..if rng.u8(0..5) == 0 { 2 } else { SCALES.len() }];
+    // A few print their lists whole, and a few recurse deeper than a native stack allows.
+    let (scales, budget) = match rng.u8(0..40) {
+        0..7 => (&SCALES[..2], USUAL_BUDGET),
+        7 => (&SCALES[..], LARGE_BUDGET),
+        _ => (&SCALES[..5], USUAL_BUDGET),
+    };
     loop {
         // The evaluator does not wait for the end of a shōen, so it cannot judge a knot through one.
         let knots = !features.shoen && rng.bool();
@@ -53,8 +58,8 @@ pub fn generate(seed: u64, features: Features) -> (Program, Expected) {
         for &scale in scales {
             recipe.scale = scale;
             let program = Generator::program(recipe);
-            let Ok(expected) = evaluate_once(&program) else { break };
-            let is_enough = expected.reductions > Some(ENOUGH_REDUCTIONS);
+            let Ok(expected) = evaluate_once(&program, budget) else { break };
+            let is_enough = expected.reductions > Some(budget as u64 / BUDGET_PER_REDUCTION);
             largest = Some((program, expected));
             if is_enough {
                 break;
@@ -79,6 +84,8 @@ struct Recipe {
 struct Generator {
     rng: Rng,
     recipe: Recipe,
+    /// Few arguments and shallow terms: the loops that the JIT optimises most are the small ones.
+    is_terse: bool,
     /// With this many predicates, clauses call only those that exist.
     room: usize,
     /// In percent, how often this program shuffles a body, adds a pragma or takes a further step.
@@ -97,9 +104,11 @@ struct Generator {
 impl Generator {
     fn program(recipe: Recipe) -> Program {
         let mut rng = Rng::with_seed(recipe.seed);
+        let is_terse = rng.u8(0..5) < 2;
         let mut generator = Generator {
             types: Types::random(&mut rng),
-            tangle: [0, 5, 20, 40, 65][rng.usize(..5)],
+            tangle: [0, 5, 20, 40, 65][rng.usize(..if is_terse { 3 } else { 5 })],
+            is_terse,
             room: [0, 4, 7, 12][rng.usize(..4)],
             rng,
             recipe,
@@ -168,7 +177,7 @@ impl Generator {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::evaluate::{Rejection, evaluate};
+    use crate::evaluate::{Rejection, evaluate_within};
 
     fn small(seed: u64, shoen: bool) -> Program {
         Generator::program(Recipe { seed, features: Features { shoen }, scale: 4, knots: false })
@@ -179,7 +188,7 @@ mod tests {
         let mut accepted = 0;
         for seed in 0..300 {
             let program = small(seed, seed % 2 == 0);
-            match evaluate(&program) {
+            match evaluate_within(&program, USUAL_BUDGET) {
                 Ok(_) => accepted += 1,
                 Err(rejection) => assert_eq!(rejection, Rejection::TooLarge, "{program}"),
             }

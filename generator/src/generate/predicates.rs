@@ -64,7 +64,16 @@ impl Generator {
             (..85, Some(ty)) => modes.extend([(Mode::Driver, ty); 2]),
             _ => modes.push((Mode::Driver, Type::Integer)),
         }
-        let most_inputs = if self.chance(8) { 9 } else { 3 };
+        let most_inputs = match self.is_terse {
+            true => 2,
+            false => {
+                if self.chance(8) {
+                    9
+                } else {
+                    3
+                }
+            }
+        };
         for _ in 0..self.rng.usize(usize::from(modes.is_empty())..=most_inputs) {
             modes.push((Mode::Input, self.type_at_hand(caller)));
         }
@@ -86,7 +95,9 @@ impl Generator {
     /// Mostly of the inputs' types, which makes accumulators, filters and difference lists.
     fn add_outputs(&mut self, modes: &mut Vec<(Mode, Type)>) {
         let inputs = modes.clone();
-        for _ in 0..self.one_of(&[1, 1, 1, 2, 2, 2, 3, 4]) {
+        let counts: &[_] =
+            if self.is_terse { &[1, 1, 2] } else { &[1, 1, 1, 2, 2, 2, 2, 3, 3, 4, 7] };
+        for _ in 0..self.one_of(counts) {
             let ty = match self.one_of(&inputs) {
                 (_, ty) if !matches!(ty, Type::Requests(_)) && self.chance(75) => ty,
                 _ => self.types.any(&mut self.rng),

@@ -53,6 +53,7 @@ impl Generator {
 
     /// A new number or structure, computed from values at hand.
     pub(super) fn constructed(&mut self, draft: &mut Draft, ty: Type, depth: usize) -> Term {
+        let depth = if self.is_terse { depth.min(1) } else { depth };
         let below = depth.saturating_sub(1);
         let term = match (ty, self.types.array_element(ty)) {
             (Type::Integer | Type::Float, _) => self.operation(draft, ty, depth.min(1)),
@@ -150,7 +151,7 @@ impl Generator {
     }
 
     fn expression(&mut self, draft: &mut Draft, ty: Type, depth: usize) -> Term {
-        if depth > 0 && self.chance(30) {
+        if depth > 0 && self.chance(if self.is_terse { 10 } else { 30 }) {
             self.operation(draft, ty, depth - 1)
         } else {
             self.operand(draft, ty)
