@@ -55,6 +55,8 @@ pub struct Config {
 }
 
 impl Config {
+    pub const MAX_PES: usize = 256;
+
     pub fn new() -> Self {
         Self::default()
     }
@@ -68,6 +70,18 @@ impl Config {
             Collector::Mrb => kl1_runtime::Collector::Mrb,
             Collector::Copy => kl1_runtime::Collector::Copy,
         };
+        self
+    }
+
+    /// The processing elements, each a thread, that share a cluster's heap. From 1 to [`Self::MAX_PES`].
+    pub fn pes(mut self, pes: usize) -> Self {
+        self.settings.pes = pes.clamp(1, Self::MAX_PES);
+        self
+    }
+
+    /// For testing a program's logic: cuts slices short and hands goals over at random.
+    pub fn shuffle(mut self, seed: u64) -> Self {
+        self.settings.shuffle = Some(seed);
         self
     }
 
@@ -148,11 +162,12 @@ impl Config {
     }
 
     pub(crate) fn jit_options(&self) -> kl1_jit::Options {
-        let Settings { collector, audit, .. } = self.settings;
+        let Settings { collector, audit, pes, .. } = self.settings;
         kl1_jit::Options {
             passes: self.passes,
             collector,
             audit,
+            parallel: pes > 1,
             count_reclaimed: self.count_reclaimed,
         }
     }

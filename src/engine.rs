@@ -8,7 +8,7 @@ use kl1_interp::Interpreter;
 use kl1_jit::CodeCache;
 use kl1_runtime::abi::Word;
 use kl1_runtime::term::Printer;
-use kl1_runtime::{Host, Image, ProcedureRef, Processor, Signals, Store};
+use kl1_runtime::{Host, Image, Machine, ProcedureRef, Signals, Store};
 use kl1b::PredicateName;
 
 use crate::backend::Tiered;
@@ -36,6 +36,17 @@ pub struct Statistics {
     /// Running, with collections but without `jit_time`.
     pub run_time: Duration,
     pub collection_time: Duration,
+    pub pes: Vec<PeStatistics>,
+}
+
+/// The share of one processing element.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PeStatistics {
+    pub reductions: u64,
+    pub suspensions: u64,
+    /// How often it gave goals to another.
+    pub handovers: u64,
 }
 
 /// Stops an engine's run from another thread or a signal handler.
@@ -64,8 +75,7 @@ pub struct Engine {
     pub(crate) config: Config,
     pub(crate) loader: Loader,
     pub(crate) image: Arc<Image>,
-    processor: Box<Processor>,
-    backend: Box<dyn kl1_runtime::Engine + Send>,
+    machine: Machine,
     cache: Arc<CodeCache>,
     queries: u32,
     compile_time: Duration,
@@ -81,12 +91,14 @@ impl Engine {
         let mut host = Host::default();
         (host.arguments, host.grants) = (config.arguments.clone(), config.grants);
         let cache = CodeCache::new(image.clone(), config.jit_options());
-        Self {
-            processor: Processor::new(image.clone(), config.settings.clone(), host),
-            backend: match config.backend {
+        let backend = || -> Box<dyn kl1_runtime::Engine + Send> {
+            match config.backend {
                 Backend::Jit => Box::new(Tiered::new(cache.clone())),
                 Backend::Interpreter => Box::new(Interpreter::new()),
-            },
+            }
+        };
+        Self {
+            machine: Machine::new(&image, &config.settings, host, backend),
             config,
             loader: Loader::default(),
             image,
@@ -112,19 +124,19 @@ impl Engine {
 
     /// A read that waits holds up every goal.
     pub fn set_stdin(&mut self, reader: impl Read + Send + 'static) {
-        self.processor.host().set_stdin(Box::new(reader));
+        self.machine.host().set_stdin(Box::new(reader));
     }
 
     pub fn set_stdout(&mut self, writer: impl Write + Send + 'static) {
-        self.processor.host().set_stdout(Box::new(writer));
+        self.machine.host().set_stdout(Box::new(writer));
     }
 
     pub fn set_stderr(&mut self, writer: impl Write + Send + 'static) {
-        self.processor.host().set_stderr(Box::new(writer));
+        self.machine.host().set_stderr(Box::new(writer));
     }
 
     pub fn canceller(&self) -> Canceller {
-        Canceller(self.processor.canceller(), self.processor.host().signals())
+        Canceller(self.machine.canceller(), self.machine.host().signals())
     }
 
     /// Runs `main:main`.
@@ -158,11 +170,11 @@ impl Engine {
         }
         link(&self.image, query.compilation.program)?;
         let variables: Vec<Word> =
-            query.variables.iter().map(|_| self.processor.variable().marked()).collect();
-        self.processor.roots.clone_from(&variables);
+            query.variables.iter().map(|_| self.machine.processor().variable().marked()).collect();
+        self.machine.roots().held.clone_from(&variables);
         let result = self.run(self.find(&query.predicate)?, &variables);
         let (values, printer) =
-            (std::mem::take(&mut self.processor.roots), Printer::new(&self.image));
+            (std::mem::take(&mut self.machine.roots().held), Printer::new(&self.image));
         result.map(|()| {
             query
                 .variables
@@ -179,7 +191,7 @@ impl Engine {
 
     fn run(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Result<(), Error> {
         let started = Instant::now();
-        let outcome = self.processor.run(&mut *self.backend, procedure, arguments);
+        let outcome = self.machine.run(procedure, arguments);
         self.run_time += started.elapsed();
         result_of(outcome)
     }
@@ -190,17 +202,24 @@ impl Engine {
     }
 
     pub fn statistics(&mut self) -> Statistics {
-        let (counts, jit_time) = (self.processor.statistics(), self.cache.compile_time());
-        Statistics {
+        let (each, jit_time) = (self.machine.statistics(), self.cache.compile_time());
+        let total = |figure: fn(&kl1_runtime::Statistics) -> u64| each.iter().map(figure).sum();
+        let share = |counts: &kl1_runtime::Statistics| PeStatistics {
             reductions: counts.reductions,
             suspensions: counts.suspensions,
-            reclaimed: counts.reclaimed,
-            collections: counts.collections,
-            peak_heap: counts.peak_heap,
+            handovers: counts.handovers,
+        };
+        Statistics {
+            reductions: total(|counts| counts.reductions),
+            suspensions: total(|counts| counts.suspensions),
+            reclaimed: total(|counts| counts.reclaimed),
+            collections: total(|counts| counts.collections),
+            peak_heap: each.iter().map(|counts| counts.peak_heap).sum(),
             compile_time: self.compile_time,
             jit_time,
             run_time: self.run_time.saturating_sub(jit_time),
-            collection_time: counts.collection_time,
+            collection_time: each.iter().map(|counts| counts.collection_time).sum(),
+            pes: each.iter().map(share).collect(),
         }
     }
 }

@@ -63,6 +63,8 @@ pub enum ExceptionKind {
     Arithmetic,
     /// The operating system refused something that has no result argument to say so.
     System,
+    /// The program called `shoen:raise`.
+    Raised,
 }
 
 /// A failure or another exception that nothing caught.
@@ -133,6 +135,7 @@ pub(crate) fn result_of(outcome: Outcome) -> Result<(), Error> {
                 FaultKind::Type => ExceptionKind::Type,
                 FaultKind::Arithmetic => ExceptionKind::Arithmetic,
                 FaultKind::System => ExceptionKind::System,
+                FaultKind::Raised => ExceptionKind::Raised,
             },
             message: fault.detail,
             goal: fault.goal,
@@ -157,6 +160,6 @@ pub(crate) fn result_of(outcome: Outcome) -> Result<(), Error> {
         Outcome::Limit(kl1_runtime::Limit::Cancelled) => Error::Cancelled,
         Outcome::OutputClosed => Error::OutputClosed,
         Outcome::OutputLost(cause) => Error::Output(cause),
-        Outcome::Corrupt(finding) => Error::Internal(format!("the audit found that {finding}")),
+        Outcome::Corrupt(finding) => Error::Internal(finding),
     })
 }

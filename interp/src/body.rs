@@ -1,13 +1,21 @@
 //! MRB maintenance, active unification, argument preparation and goal fork.
 
-use kl1_runtime::abi::{Goal, Kind, Word};
+use kl1_runtime::abi::{Cell, Goal, Kind, Word};
 use kl1_runtime::{Code, ProcedureRef, Processor, Store};
 
 use crate::Interpreter;
-use crate::guard::elements_of;
 
 fn open(record: Option<Goal>) -> Goal {
     record.expect("the verifier requires create_goal first")
+}
+
+/// Those of a new vector or functor structure.
+fn elements_of(structure: Word) -> Cell {
+    if structure.header().is(Kind::Functor) {
+        structure.cell().offset(1)
+    } else {
+        structure.storage()
+    }
 }
 
 impl Interpreter {
@@ -96,15 +104,14 @@ impl Interpreter {
                     registers.set(to, variable);
                 }
                 WriteElementValue { structure, index, from } => {
-                    elements_of(pe, registers.get(structure))
-                        .set(index as usize, registers.get(from));
+                    elements_of(registers.get(structure)).set(index as usize, registers.get(from));
                 }
                 WriteElementConst { structure, index, value } => {
-                    elements_of(pe, registers.get(structure)).set(index as usize, value)
+                    elements_of(registers.get(structure)).set(index as usize, value)
                 }
                 WriteElementVariable { structure, index, to } => {
                     let variable = pe.variable();
-                    elements_of(pe, registers.get(structure)).set(index as usize, variable);
+                    elements_of(registers.get(structure)).set(index as usize, variable);
                     registers.set(to, variable);
                 }
 

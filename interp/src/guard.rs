@@ -48,12 +48,17 @@ impl Interpreter {
     }
 
     /// Dereferences `reg`, and pushes it on the suspension stack if it is unbound. Only an argument
-    /// is the sole copy of its word: a structure still points where its element does.
+    /// is the sole copy of its word: a structure still points where its element does, and so may
+    /// the suspension stack if another processor has bound the variable meanwhile.
     #[inline]
     fn wait(&mut self, pe: &mut Processor, reg: Reg, arity: usize) -> Option<Word> {
         let mut term = self.registers.get(reg);
         if term.is_reference() {
-            term = if (reg.0 as usize) < arity { pe.dereference(term) } else { term.follow() };
+            term = if (reg.0 as usize) < arity && !pe.is_shared() {
+                pe.dereference(term)
+            } else {
+                term.follow()
+            };
             self.registers.set(reg, term);
             if term.is_reference() {
                 pe.push_wait(term);
@@ -121,9 +126,7 @@ impl Interpreter {
                 self.give(to, pe.read_field(list, list.cell(), index))
             }
             ReadElement { structure, index, to } => {
-                let structure = registers.get(structure);
-                let elements = elements_of(pe, structure);
-                self.give(to, pe.read_field(structure, elements, index as usize))
+                self.give(to, pe.read_element(registers.get(structure), index as usize))
             }
 
             SwitchOnType { reg, ref cases } => {
@@ -170,7 +173,7 @@ impl Interpreter {
                 require(registers.index(index) < registers.get(reg).length())
             }
             StringElement { string, index, to } => {
-                self.give(to, pe.string_element(registers.get(string), registers.index(index)))
+                self.give(to, pe.shared_element(registers.get(string), registers.index(index)))
             }
             VectorElement { vector, index, to } => {
                 self.give(to, pe.shared_element(registers.get(vector), registers.index(index)))
@@ -192,13 +195,5 @@ impl Interpreter {
                 Err(_) => Step::End(Verdict::DivisionByZero(at)),
             }),
         }
-    }
-}
-
-/// The elements of a vector or a functor structure.
-pub(crate) fn elements_of(pe: &mut Processor, structure: Word) -> kl1_runtime::abi::Cell {
-    match structure.header().is(Kind::Functor) {
-        true => structure.cell().offset(1),
-        false => pe.current_storage(structure),
     }
 }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::{Clause, Predicate};
 use crate::passes::{direct, private};
-use crate::{Pass, Passes, lift};
+use crate::{Options, Pass, Passes, lift};
 
 /// How an argument passes between compiled functions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -109,7 +109,7 @@ impl Analysis {
     }
 
     /// Analyses `root` and everything that it calls, callees first.
-    pub fn add(&mut self, root: ProcedureRef, passes: Passes) {
+    pub fn add(&mut self, root: ProcedureRef, options: Options) {
         if self.procedures.contains_key(&root) {
             return;
         }
@@ -118,7 +118,7 @@ impl Analysis {
         let mut lifted = FxHashMap::default();
         let mut pending = vec![root];
         while let Some(procedure) = pending.pop() {
-            let Some(predicate) = lift::lift(procedure) else { continue };
+            let Some(predicate) = lift::lift(procedure, options.parallel) else { continue };
             for call in predicate.clauses.iter().flat_map(Clause::calls) {
                 if !self.procedures.contains_key(&call.callee) {
                     let callee = *nodes.entry(call.callee).or_insert_with(|| {
@@ -137,7 +137,7 @@ impl Analysis {
             if members.is_empty() {
                 self.add_uncompiled(graph[component[0]]);
             } else {
-                self.add_group(members, passes);
+                self.add_group(members, options.passes);
             }
         }
     }

@@ -74,7 +74,7 @@ impl Compiler {
         let entry = match procedure.native() {
             Some(_) => Target::NativeEntry,
             None => {
-                self.analysis.add(procedure, self.options.passes);
+                self.analysis.add(procedure, self.options);
                 let function = Target::Predicate(procedure, self.analysis.modes(procedure).clone());
                 if procedure.profile.take_outdated() {
                     self.links.forget(&function);
@@ -156,7 +156,7 @@ impl Compiler {
         procedure: ProcedureRef,
         listing: Listing,
     ) -> Result<Option<String>, Error> {
-        self.analysis.add(procedure, self.options.passes);
+        self.analysis.add(procedure, self.options);
         if self.analysis.predicate(procedure).is_none() {
             return Ok(None);
         }

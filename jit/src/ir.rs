@@ -324,6 +324,20 @@ impl Predicate {
         self.procedure.arity
     }
 
+    /// The line that unifies the parameter at `index`, if there is just one. A caller that makes the
+    /// unification instead reports a failure there.
+    pub fn unifying_line(&self, index: usize) -> Option<u32> {
+        let parameter = Var::parameter(index);
+        let mut lines =
+            self.clauses.iter().flat_map(|clause| &clause.steps).filter_map(|step| match *step {
+                Step::Unify { left, right, line } if left == parameter || right == parameter => {
+                    Some(line)
+                }
+                _ => None,
+            });
+        lines.next().filter(|&first| lines.all(|line| line == first))
+    }
+
     /// The structures that `var` was read from, innermost first.
     pub fn ancestors(&self, var: Var) -> impl Iterator<Item = Var> {
         let parent = |var: &Var| match self.def(*var) {

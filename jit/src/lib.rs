@@ -35,6 +35,8 @@ pub struct Options {
     pub passes: Passes,
     pub collector: Collector,
     pub audit: bool,
+    /// Whether a cluster has more than one processor.
+    pub parallel: bool,
     /// Whether to count reclaimed cells, which costs an instruction or two for each.
     pub count_reclaimed: bool,
 }

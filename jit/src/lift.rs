@@ -1,7 +1,7 @@
 //! From verified KL1-B to the JIT's own form.
 
 use kl1_runtime::abi::entry::placement;
-use kl1_runtime::abi::{MAX_WAITS, Word};
+use kl1_runtime::abi::{MAX_WAITS, Word, array};
 use kl1_runtime::{Code, Instruction, ProcedureRef};
 use kl1b::Instruction::*;
 use kl1b::{Label, Operand, Reg};
@@ -22,9 +22,18 @@ const MAX_ARITY: usize = 64;
 type Registers = FxHashMap<Reg, Var>;
 
 /// `None` if the procedure is native or too large to compile.
-pub(crate) fn lift(procedure: ProcedureRef) -> Option<Predicate> {
+pub(crate) fn lift(procedure: ProcedureRef, parallel: bool) -> Option<Predicate> {
     let code = procedure.code()?;
     if code.instructions.len() > MAX_INSTRUCTIONS || procedure.arity > MAX_ARITY {
+        return None;
+    }
+    // The interpreter has the lock for reading a long vector by position, and reclaims nothing in a
+    // guard that a packed term might lead to.
+    let needs_care = |instruction: &Instruction| match *instruction {
+        WaitVect { length, .. } => length as usize > array::COPIED_WORDS,
+        _ => matches!(instruction, Pack { .. }),
+    };
+    if parallel && code.instructions.iter().any(needs_care) {
         return None;
     }
     let mut lifter = Lifter {

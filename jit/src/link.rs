@@ -24,7 +24,9 @@ pub(crate) enum Target {
     Entry(ProcedureRef),
     NativeEntry,
     Dispatcher,
-    Dereference,
+    Dereference {
+        reclaims: bool,
+    },
     Unify,
     Trampoline,
 }
@@ -37,7 +39,7 @@ impl std::fmt::Display for Target {
             Self::Uncompiled(modes) => write!(f, "kl1 uncompiled {modes:?}"),
             Self::NativeEntry => write!(f, "kl1 native entry"),
             Self::Dispatcher => write!(f, "kl1 dispatcher"),
-            Self::Dereference => write!(f, "kl1 dereference"),
+            Self::Dereference { .. } => write!(f, "kl1 dereference"),
             Self::Unify => write!(f, "kl1 unify"),
             Self::Trampoline => write!(f, "kl1 trampoline"),
         }
@@ -105,7 +107,7 @@ impl Links {
             Target::Predicate(_, modes) | Target::Uncompiled(modes) => predicate_signature(modes),
             Target::Entry(_) | Target::NativeEntry => entry_signature(),
             Target::Dispatcher => host_signature(self.host_convention(), 1),
-            Target::Dereference | Target::Unify | Target::Trampoline => {
+            Target::Dereference { .. } | Target::Unify | Target::Trampoline => {
                 signature(CallConv::PreserveAll, 0, 0)
             }
         }

@@ -1,8 +1,10 @@
 //! The report of goals that can never be woken.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::abi::{Cell, Goal, Word};
+use crate::abi::{Cell, Environment, Goal, Word};
 use crate::term::{Printer, View};
 use crate::{Position, Processor};
 
@@ -24,10 +26,6 @@ pub struct Deadlock {
     /// The first of them. Goals that hold a variable which another waits for, and so might have
     /// bound it, come before those that hold none.
     pub goals: Vec<SuspendedGoal>,
-}
-
-fn is_daemon(goal: &Goal) -> bool {
-    goal.procedure().native().is_some_and(|native| native.daemon)
 }
 
 /// Who waits for which variable, and who else holds it.
@@ -81,22 +79,34 @@ impl Waits {
 }
 
 impl Processor {
+    /// With no goal ready: those that wait, but for the goals of aborted shōens.
+    fn waiting_goals(&self) -> Vec<Goal> {
+        if self.cluster.suspended.load(Relaxed) == 0 {
+            return Vec::new();
+        }
+        let shoens = self.cluster.shoens.lock();
+        let waits = |goal: &Goal| {
+            !goal.is_hook()
+                && !goal.is_stamped_ready()
+                && !shoens.is_aborted(Environment::of(goal.environment()).shoen)
+        };
+        self.cluster.heap().records_in_use().filter(waits).collect()
+    }
+
     /// With no goal ready: whether one is left that is no daemon.
     pub(crate) fn has_suspended_goals(&self) -> bool {
-        self.context.suspensions != self.context.resumptions
-            && self.cluster.heap().records_in_use().any(|record| !is_daemon(&record))
+        self.waiting_goals().iter().any(|goal| !goal.is_daemon())
     }
 
     /// With no goal ready and none waiting for the outside: those that are left, if any.
     pub(crate) fn deadlock(&mut self) -> Option<Deadlock> {
-        if !self.has_suspended_goals() {
+        let mut goals = self.waiting_goals();
+        if goals.iter().all(|goal| goal.is_daemon()) {
             return None;
         }
-        let mut goals: Vec<Goal> =
-            self.cluster.heap().records_in_use().filter(|record| !record.is_hook()).collect();
         let mut waits = Waits::default();
         goals.iter().for_each(|&goal| waits.visit(goal));
-        goals.retain(|goal| !is_daemon(goal));
+        goals.retain(|goal| !goal.is_daemon());
         goals.sort_by_cached_key(|goal| {
             let Position { file, line } = goal.procedure().position.clone();
             (waits.dependent.contains(goal), !waits.awaited.contains(goal), file, line)

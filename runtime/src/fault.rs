@@ -5,6 +5,7 @@
 //! the caller had yet to unify.
 
 use crate::abi::{Goal, Word};
+use crate::shoen::{CALL, Report};
 use crate::term::{Printer, View};
 use crate::{Atom, Outcome, Position, ProcedureRef, Processor, Stop, Store};
 
@@ -22,11 +23,30 @@ pub enum FaultKind {
     Arithmetic,
     /// The operating system refused something that has no result argument to say so.
     System,
+    /// The program called `shoen:raise`.
+    Raised,
 }
 
 impl FaultKind {
-    const ALL: [Self; 5] =
-        [Self::Failure, Self::Unification, Self::Type, Self::Arithmetic, Self::System];
+    const ALL: [Self; 6] = [
+        Self::Failure,
+        Self::Unification,
+        Self::Type,
+        Self::Arithmetic,
+        Self::System,
+        Self::Raised,
+    ];
+
+    /// In the mask of a shōen.
+    pub const fn bit(self) -> i64 {
+        1 << self as i64
+    }
+
+    /// In a report.
+    const fn name(self) -> &'static str {
+        ["failure", "unification", "type_error", "arithmetic", "system_error", "raised"]
+            [self as usize]
+    }
 }
 
 /// An exception that nothing caught.
@@ -75,7 +95,12 @@ impl Processor {
         line: u32,
     ) {
         let term = self.compound("=", &[left, right]);
-        self.raise(term, procedure, line, FaultKind::Unification, "unification failed");
+        self.raise(
+            term,
+            (procedure, line),
+            (FaultKind::Unification, FaultKind::Unification.bit()),
+            "unification failed",
+        );
     }
 
     #[cold]
@@ -83,33 +108,60 @@ impl Processor {
         self.raise_at(goal, goal.procedure().position.line, kind, detail);
     }
 
-    fn raise_at(&mut self, goal: Goal, line: u32, kind: FaultKind, detail: &str) {
+    pub(crate) fn raise_own(&mut self, goal: Goal, information: Word, bits: i64) {
         let (procedure, term) = (goal.procedure(), self.goal_term(goal));
         self.free_goal(goal);
-        self.raise(term, procedure, line, kind, detail);
+        let detail = format!(
+            "nothing catches the exception {}",
+            Printer::new(&self.image).brief(information)
+        );
+        self.raise(term, (procedure, procedure.position.line), (FaultKind::Raised, bits), &detail);
+    }
+
+    fn raise_at(&mut self, goal: Goal, line: u32, kind: FaultKind, detail: &str) {
+        let (procedure, term) = (goal.procedure(), self.goal_term(goal));
+        self.clean_up_after(goal);
+        self.free_goal(goal);
+        self.raise(term, (procedure, line), (kind, kind.bit()), detail);
+    }
+
+    /// The goal that raises an exception about `term`, with its place in the source, its kind and bits.
+    pub(crate) fn raising_goal(
+        &mut self,
+        term: Word,
+        (procedure, line): (ProcedureRef, u32),
+        (kind, bits): (FaultKind, i64),
+        detail: &str,
+    ) -> Goal {
+        let (detail, procedure) =
+            (self.string(detail.as_bytes()), Word::predicate(procedure.number));
+        let [kind, bits, line] = [kind as i64, bits, line.into()].map(Word::integer);
+        self.goal_with(self.image.raise, &[kind, bits, detail, term, procedure, line])
     }
 
     fn raise(
         &mut self,
         term: Word,
-        procedure: ProcedureRef,
-        line: u32,
-        kind: FaultKind,
+        place: (ProcedureRef, u32),
+        kind: (FaultKind, i64),
         detail: &str,
     ) {
-        let (kind, detail) = (Word::integer(kind as i64), self.string(detail.as_bytes()));
-        let arguments =
-            [kind, detail, term, Word::predicate(procedure.number), Word::integer(line.into())];
-        let raise = self.goal_with(self.image.raise, &arguments);
+        let raise = self.raising_goal(term, place, kind, detail);
         self.defer(raise);
-        let due = self.statistics.reductions + GRACE_REDUCTIONS;
-        self.pending_fault.get_or_insert(PendingFault { raise, due });
+        if self.environment().is_root() {
+            let due = self.statistics.reductions + GRACE_REDUCTIONS;
+            self.pending_fault.get_or_insert(PendingFault { raise, due });
+        }
     }
 
     /// The goal as the source would write it. It shares the goal's arguments.
     pub(crate) fn goal_term(&mut self, goal: Goal) -> Word {
         let procedure = goal.procedure();
-        let arguments: Vec<Word> = goal.arguments().map(Word::marked).collect();
+        let arguments: Vec<Word> = goal
+            .arguments()
+            .take(procedure.native().map_or(usize::MAX, |native| native.shown))
+            .map(Word::marked)
+            .collect();
         if let Some(template) = procedure.code().and_then(|code| code.builtin) {
             return self.instantiate(template, &arguments);
         }
@@ -145,13 +197,39 @@ impl Processor {
         root.get(0)
     }
 
-    /// The body of the goal that raises a fault.
-    pub(crate) fn report_fault(&mut self, _arguments: &mut [Word]) -> Result<(), Stop> {
-        self.let_writers_finish()?;
-        match self.take_pending_fault() {
-            Some(outcome) => Err(self.halt(outcome)),
-            None => Ok(()),
+    /// The body of the goal that raises a fault: tells a shōen of it, or else ends the run.
+    pub(crate) fn report_fault(&mut self, arguments: &mut [Word]) -> Result<(), Stop> {
+        let [kind, bits, _, term, procedure, _] = *arguments else {
+            unreachable!("it has six modes")
+        };
+        let (shoen, site) =
+            (self.environment().shoen, self.image.procedure(procedure.payload() as u32));
+        let substitute = self.variable().marked();
+        let is_caught = self.with_shoens(|pe, shoens| {
+            if shoens.is_aborted(shoen) {
+                return true;
+            }
+            let Some(handler) = shoens.handler(shoen, bits.integer_value()) else { return false };
+            let kind = match FaultKind::ALL[kind.integer_value() as usize] {
+                FaultKind::Raised => pe.compound(
+                    "raised",
+                    &[term.fields().last().and_then(|goal| goal.fields().next()).unwrap_or(term)],
+                ),
+                kind => pe.atom_named(kind.name()),
+            };
+            shoens.tell(
+                handler,
+                Report::Message(pe.compound("exception", &[kind, term, substitute])),
+            );
+            true
+        });
+        if is_caught {
+            let module = Word::atom(self.image.atoms.intern(site.caller.as_bytes()));
+            self.spawn(self.image.companion(site, &CALL), &[substitute, module]);
+            return Ok(());
         }
+        self.let_output_finish()?;
+        Err(self.halt(self.fault_of(|index| arguments[index])))
     }
 
     pub(crate) fn overdue_fault(&mut self) -> Option<Outcome> {
@@ -162,14 +240,17 @@ impl Processor {
     /// The first fault of the run, if it is yet to be reported.
     pub(crate) fn take_pending_fault(&mut self) -> Option<Outcome> {
         let raise = self.pending_fault.take()?.raise;
-        let [kind, detail, term, procedure, line] =
-            std::array::from_fn(|index| raise.argument(index));
+        Some(self.fault_of(|index| raise.argument(index)))
+    }
+
+    fn fault_of(&self, argument: impl Fn(usize) -> Word) -> Outcome {
+        let [kind, _, detail, term, procedure, line] = std::array::from_fn(argument);
         let file = self.image.procedure(procedure.payload() as u32).position.file.clone();
-        Some(Outcome::Fault(Fault {
+        Outcome::Fault(Fault {
             kind: FaultKind::ALL[kind.integer_value() as usize],
             detail: String::from_utf8_lossy(&detail.bytes()).into_owned(),
             goal: Printer::new(&self.image).brief(term),
             position: Position { file, line: line.integer_value() as u32 },
-        }))
+        })
     }
 }

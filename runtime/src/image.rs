@@ -84,14 +84,24 @@ impl Image {
             if tables.procedures.contains_key(&name) || added.contains_key(&name) {
                 return Err(LinkError::Duplicate { name, position: position(predicate.line) });
             }
-            let procedure = add_procedure(&self.procedures, name.clone(), position(predicate.line));
+            let procedure = add_procedure(
+                &self.procedures,
+                name.clone(),
+                (position(predicate.line), name.module.clone()),
+            );
             procedure.profile.set_patience((self.patience)(predicate));
             added.insert(name, procedure);
         }
         for predicate in &program.predicates {
             let position = Position { file: predicate.file.clone(), line: predicate.line };
-            let code = Link { image: self, tables: &mut tables, added: &added, position }
-                .code(predicate)?;
+            let code = Link {
+                image: self,
+                tables: &mut tables,
+                added: &added,
+                module: predicate.name.module.clone(),
+                position,
+            }
+            .code(predicate)?;
             added[&predicate.name].body.get_or_init(|| Body::Code(code));
         }
         tables.modules.extend(added.keys().map(|name| name.module.clone()));
@@ -177,13 +187,18 @@ impl Image {
             .iter()
             .find(|each| each.native().is_some_and(|each| std::ptr::eq(each, native)));
         known.copied().unwrap_or_else(|| {
-            *companions.push_mut(add_native(&self.procedures, native, parent.position.clone()))
+            *companions.push_mut(add_native(
+                &self.procedures,
+                native,
+                (parent.position.clone(), parent.caller.clone()),
+            ))
         })
     }
 }
 
-fn library_position() -> Position {
-    Position { file: "library".into(), line: 0 }
+/// With the module that a goal is looked for in when nothing says otherwise.
+fn library_position() -> (Position, Name) {
+    (Position { file: "library".into(), line: 0 }, "main".into())
 }
 
 fn name_of(native: &Native) -> PredicateName {
@@ -198,7 +213,7 @@ fn reference_to(procedure: &Procedure) -> ProcedureRef {
 fn add_procedure(
     procedures: &boxcar::Vec<Procedure>,
     name: PredicateName,
-    position: Position,
+    (position, caller): (Position, Name),
 ) -> ProcedureRef {
     let number = procedures.push_with(|number| Procedure {
         entry: AtomicUsize::new(0),
@@ -206,6 +221,7 @@ fn add_procedure(
         number: number as u32,
         name,
         position,
+        caller,
         profile: Profile::default(),
         body: OnceLock::new(),
         companions: Mutex::default(),
@@ -216,9 +232,9 @@ fn add_procedure(
 fn add_native(
     procedures: &boxcar::Vec<Procedure>,
     native: &'static Native,
-    position: Position,
+    (position, caller): (Position, Name),
 ) -> ProcedureRef {
-    let procedure = add_procedure(procedures, name_of(native), position);
+    let procedure = add_procedure(procedures, name_of(native), (position, caller));
     procedure.body.get_or_init(|| Body::Native(native));
     procedure
 }
@@ -274,6 +290,7 @@ struct Link<'a> {
     image: &'a Image,
     tables: &'a mut Tables,
     added: &'a FxHashMap<PredicateName, ProcedureRef>,
+    module: Name,
     /// That of the instruction being linked.
     position: Position,
 }
@@ -320,7 +337,6 @@ impl Link<'_> {
             LiteralNode::String(bytes) => literals.string(bytes),
             LiteralNode::Vector(length) => literals.vector(&take(*length)),
         };
-        array.make_literal_array();
         Ok(array.marked())
     }
 }
@@ -343,9 +359,11 @@ impl Linker for Link<'_> {
     fn callee(&mut self, name: &PredicateName) -> Result<ProcedureRef, LinkError> {
         let procedure = self.find(name)?;
         Ok(match procedure.body.get() {
-            Some(Body::Native(native)) => {
-                add_native(&self.image.procedures, native, self.position.clone())
-            }
+            Some(Body::Native(native)) => add_native(
+                &self.image.procedures,
+                native,
+                (self.position.clone(), self.module.clone()),
+            ),
             _ => procedure,
         })
     }

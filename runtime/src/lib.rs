@@ -4,29 +4,33 @@
 //! pointer in all but name, and the MRB rules are what keep it valid.
 
 pub mod abi;
-mod alarm;
 mod atom;
+mod cluster;
 mod deadlock;
 mod fault;
 mod heap;
 mod host;
 mod image;
 pub mod library;
+mod machine;
 mod memory_limit;
+#[cfg(test)]
+mod model;
 mod native;
 mod procedure;
 mod processor;
-mod reactor;
 mod schedule;
+mod shoen;
 mod suspend;
 pub mod term;
 
-pub use alarm::Canceller;
 pub use atom::{Atom, Atoms};
+pub use cluster::Roots;
 pub use deadlock::{Deadlock, SuspendedGoal};
 pub use fault::{Fault, FaultKind};
 pub use host::{Grants, Host, Signals};
 pub use image::{Image, LinkError};
+pub use machine::{Canceller, Machine};
 pub use native::{Native, Stop};
 pub use procedure::{Body, Code, Instruction, Position, Procedure, ProcedureRef, Profile};
 pub use processor::{Collector, Engine, Limit, Outcome, Processor, Settings, Statistics};

@@ -4,7 +4,8 @@ use std::os::fd::RawFd;
 use std::time::Instant;
 
 use crate::abi::{Goal, REDUCTION, Word};
-use crate::{FaultKind, ProcedureRef, Processor, Store};
+use crate::schedule::Event;
+use crate::{FaultKind, Host, ProcedureRef, Processor, Store};
 
 pub const MAX_NATIVE_ARITY: usize = 8;
 
@@ -21,6 +22,8 @@ pub enum Stop {
     /// It gives way to the scheduler.
     Again,
     Error(FaultKind, Box<str>),
+    /// A program's own exception, with the bits that a shōen's mask is tested against.
+    Raise(Word, i64),
 }
 
 impl Stop {
@@ -51,6 +54,12 @@ pub struct Native {
     pub on_demand: bool,
     /// The run stays for the time or the signal that it waits for only while some other goal waits too.
     pub background: bool,
+    /// It waits for one variable at a time, and is garbage once nothing else can reach that.
+    pub collectable: bool,
+    /// How many arguments a report shows. The rest are its own state.
+    pub shown: usize,
+    /// Closes what a goal holds open, if its shōen is aborted.
+    pub clean_up: Option<fn(&mut Host, Goal)>,
     /// Tried first on a goal record. It tells whether it has dealt with the goal.
     pub shortcut: Option<fn(&mut Processor, Goal) -> bool>,
 }
@@ -74,6 +83,9 @@ impl Native {
             daemon: false,
             on_demand: false,
             background: false,
+            collectable: false,
+            shown: modes.len(),
+            clean_up: None,
             shortcut: None,
         }
     }
@@ -92,7 +104,19 @@ impl Native {
 
     /// A generator of a lazy stream, which is a daemon too.
     pub const fn on_demand(self) -> Self {
-        Self { on_demand: true, daemon: true, ..self }
+        Self { on_demand: true, ..self.collectable() }
+    }
+
+    pub const fn collectable(self) -> Self {
+        Self { collectable: true, daemon: true, ..self }
+    }
+
+    pub const fn showing(self, shown: usize) -> Self {
+        Self { shown, ..self }
+    }
+
+    pub const fn cleaning_up(self, clean_up: fn(&mut Host, Goal)) -> Self {
+        Self { clean_up: Some(clean_up), ..self }
     }
 
     pub const fn in_background(self) -> Self {
@@ -220,15 +244,14 @@ impl Processor {
     fn stop_native(&mut self, goal: Goal, stop: Stop) {
         match stop {
             Stop::Wait => self.suspend(goal),
-            Stop::Demand(variable) if variable.is_reference() && !self.is_demanded(variable) => {
-                self.note_suspension(goal);
-                self.hook(variable, goal);
-            }
+            Stop::Demand(variable)
+                if variable.is_reference() && self.suspend_alone(goal, variable) => {}
             Stop::Demand(_) | Stop::Again => self.defer(goal),
-            Stop::Readable(fd) => self.park(goal, crate::reactor::Event::Readable(fd)),
-            Stop::Writable(fd) => self.park(goal, crate::reactor::Event::Writable(fd)),
-            Stop::Until(time) => self.park(goal, crate::reactor::Event::Time(time)),
+            Stop::Readable(fd) => self.park(goal, Event::Readable(fd)),
+            Stop::Writable(fd) => self.park(goal, Event::Writable(fd)),
+            Stop::Until(time) => self.park(goal, Event::Time(time)),
             Stop::Error(kind, detail) => self.raise_on(goal, kind, &detail),
+            Stop::Raise(information, bits) => self.raise_own(goal, information, bits),
         }
     }
 }

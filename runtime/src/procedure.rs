@@ -64,6 +64,8 @@ pub struct Procedure {
     pub number: u32,
     pub name: PredicateName,
     pub position: Position,
+    /// The module of the clause that calls a native predicate.
+    pub(crate) caller: kl1b::Name,
     pub profile: Profile,
     pub(crate) body: OnceLock<Body>,
     /// The native procedures that this one has made goals of.

@@ -1,18 +1,16 @@
-//! A processing element, the cluster that it belongs to, and what a run is given and gives back.
+//! A processing element, and what a run is given and gives back.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use kl1b::arithmetic::MAX_INTEGER;
-
-use crate::abi::{Context, Goal, Word};
-use crate::alarm::Alarm;
+use crate::abi::{Context, Environment, Goal, MAX_PRIORITY, Word};
+use crate::cluster::Cluster;
 use crate::fault::PendingFault;
-use crate::heap::{Allocator, Heap, Locality};
-use crate::reactor::Reactor;
+use crate::heap::{Allocator, Locality};
 use crate::schedule::Pace;
-use crate::{Canceller, Deadlock, Fault, Host, Image, ProcedureRef};
+use crate::shoen::Searches;
+use crate::{Deadlock, Fault, Image, ProcedureRef};
 
 /// Runs goals. The scheduler calls it again and again, and handles every event in between.
 pub trait Engine {
@@ -33,10 +31,15 @@ pub enum Collector {
 
 #[derive(Clone, Debug)]
 pub struct Settings {
+    /// The processing elements of a cluster, at least 1.
+    pub pes: usize,
+    /// For tests: a seed for short slices and for handing goals over at random.
+    pub shuffle: Option<u64>,
     pub collector: Collector,
     /// Poison reclaimed cells and check the heap's invariants as the program runs.
     pub audit: bool,
-    /// The bytes that may be allocated before the first collection, and at least between two.
+    /// The bytes that may be allocated before the first collection, and at least between two, for
+    /// each processor.
     pub initial_heap: usize,
     /// The most bytes in use. A collection needs as much again for the copies.
     pub max_heap: usize,
@@ -47,6 +50,8 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
+            pes: 1,
+            shuffle: None,
             collector: Collector::default(),
             audit: false,
             initial_heap: 4 << 20,
@@ -54,6 +59,13 @@ impl Default for Settings {
             max_reductions: None,
             timeout: None,
         }
+    }
+}
+
+impl Settings {
+    /// What a cluster may allocate between two collections.
+    pub(crate) fn nursery_bytes(&self) -> usize {
+        self.initial_heap.saturating_mul(self.pes).min(self.max_heap)
     }
 }
 
@@ -78,7 +90,7 @@ pub enum Outcome {
     OutputClosed,
     /// Buffered output could not be written; this says where and why.
     OutputLost(String),
-    /// `--audit` found the heap broken, which is a fault of the implementation.
+    /// A fault of the implementation, such as a broken heap that `--audit` has found.
     Corrupt(String),
 }
 
@@ -88,25 +100,11 @@ pub struct Statistics {
     pub suspensions: u64,
     /// Cells reclaimed or reused by MRB.
     pub reclaimed: u64,
+    /// How often it gave goals to another processor.
+    pub handovers: u64,
     pub collections: u64,
     pub peak_heap: usize,
     pub collection_time: Duration,
-}
-
-/// What the processors on one heap share.
-pub(crate) struct Cluster {
-    heap: Mutex<Heap>,
-    host: Mutex<Host>,
-}
-
-impl Cluster {
-    pub fn heap(&self) -> MutexGuard<'_, Heap> {
-        self.heap.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn host(&self) -> MutexGuard<'_, Host> {
-        self.host.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 /// A processing element. Its address is that of its context.
@@ -115,83 +113,78 @@ pub struct Processor {
     pub context: Context,
     pub settings: Settings,
     pub(crate) cluster: Arc<Cluster>,
+    /// Its number in the cluster.
+    pub(crate) seat: usize,
     pub(crate) allocator: Allocator,
     pub(crate) locality: Locality,
     pub(crate) statistics: Statistics,
-    /// The ready-goal stacks of the other priorities.
-    pub(crate) levels: BTreeMap<i64, Goal>,
+    /// The ready-goal stacks of the other environments.
+    pub(crate) levels: BTreeMap<Environment, Goal>,
+    /// That of the current shōen.
+    pub(crate) priority_range: (i64, i64),
+    /// The goals that it has woken in other environments than the current one.
+    pub(crate) foreign_resumptions: u64,
     /// Goals that compiled code gave up, in the order in which it would have run them.
     pub(crate) deferred: Vec<Goal>,
     pub(crate) pace: Pace,
+    pub(crate) shuffle: Option<fastrand::Rng>,
+    pub(crate) searches: Searches,
     /// The suspension stack.
     pub(crate) waits: Vec<Word>,
     pub(crate) last_stamp: i64,
     pub(crate) running_native: ProcedureRef,
-    pub(crate) reactor: Reactor,
-    /// Terms that Rust code keeps across reductions.
-    pub roots: Vec<Word>,
-    /// The goal to run after the program.
-    pub(crate) postmortem: Option<(ProcedureRef, Vec<Word>)>,
-    pub(crate) alarm: Arc<Alarm>,
     pub(crate) deadline: Option<Instant>,
+    /// When a goal first tried to end the run.
+    pub(crate) ending_since: Option<Instant>,
     pub(crate) pending_fault: Option<PendingFault>,
-    pub(crate) outcome: Option<Outcome>,
     pub image: Arc<Image>,
 }
 
 impl Processor {
-    pub fn new(image: Arc<Image>, settings: Settings, host: Host) -> Box<Self> {
-        let heap = Heap::new(settings.initial_heap.min(settings.max_heap));
+    pub(crate) fn new(
+        image: Arc<Image>,
+        settings: Settings,
+        cluster: Arc<Cluster>,
+        seat: usize,
+    ) -> Box<Self> {
         Box::new(Self {
-            context: Context::new(Word::integer(MAX_INTEGER)),
+            context: Context::new(Environment::MAIN.word()),
+            shuffle: settings
+                .shuffle
+                .map(|seed| fastrand::Rng::with_seed(seed ^ (seat as u64) << 32)),
             settings,
-            cluster: Arc::new(Cluster { heap: Mutex::new(heap), host: Mutex::new(host) }),
+            cluster,
+            seat,
             allocator: Allocator::default(),
-            statistics: Statistics::default(),
             locality: Locality::default(),
+            statistics: Statistics::default(),
             levels: BTreeMap::new(),
+            priority_range: (0, MAX_PRIORITY),
+            foreign_resumptions: 0,
             deferred: Vec::new(),
             pace: Pace::default(),
+            searches: Searches::default(),
             waits: Vec::new(),
             last_stamp: 0,
             running_native: image.raise,
-            reactor: Reactor::default(),
-            roots: Vec::new(),
-            postmortem: None,
-            alarm: Arc::default(),
             deadline: None,
+            ending_since: None,
             pending_fault: None,
-            outcome: None,
             image,
         })
     }
 
-    pub fn canceller(&self) -> Canceller {
-        Canceller(self.alarm.clone())
-    }
-
-    pub fn host(&self) -> MutexGuard<'_, Host> {
-        self.cluster.host()
-    }
-
     /// Whether no other thread runs goals.
     pub(crate) fn is_alone(&self) -> bool {
-        true
+        self.settings.pes == 1
     }
 
-    pub(crate) fn renew_bell(&self) {
-        self.alarm.bell.renew();
-    }
-
-    pub fn statistics(&mut self) -> Statistics {
+    pub(crate) fn statistics(&mut self) -> Statistics {
         self.settle_account();
         let heap = self.cluster.heap();
-        Statistics {
-            suspensions: self.context.suspensions,
-            reclaimed: self.context.reclaimed,
-            collections: heap.collections,
-            peak_heap: heap.peak_bytes,
-            ..self.statistics.clone()
-        }
+        let (collections, peak_heap) =
+            if self.seat == 0 { (heap.collections, heap.peak_bytes) } else { (0, 0) };
+        let Context { suspensions, reclaimed, .. } = self.context;
+        Statistics { suspensions, reclaimed, collections, peak_heap, ..self.statistics.clone() }
     }
 }

@@ -4,33 +4,63 @@
 //! several is on no list: each variable gets a *hook*, a record that names the goal and repeats a
 //! stamp that the goal holds in place of a link. Waking the goal overwrites the stamp, which makes
 //! its other hooks stale.
+//!
+//! **Races.** A variable's content changes only by compare-and-swap, and whoever swaps a hook list
+//! out owns its records. A goal keeps its variables from being reclaimed only until it runs again,
+//! so one that waits on several cannot be woken until all its hooks are set: until then its stamp
+//! says that it is *arming*, and a waker only notes that it has *fired*.
 
 use crate::Processor;
-use crate::abi::{Goal, Kind, Word, goal};
+use crate::abi::{Cell, Goal, Kind, Word, goal};
+use crate::schedule::stack;
 
 /// In the environment of a hook, where no goal has it.
 const HOOK: Word = Word::special(Kind::Unbound, 1);
 const HOOKED_GOAL: usize = 0;
 const STAMP: usize = 1;
 
+/// What is added to a stamp, whose low two bits are 0, in the goal.
+const ARMING: i64 = 1;
+const FIRED: i64 = 2;
+
+fn with_state(stamp: Word, state: i64) -> Word {
+    Word::integer(stamp.integer_value() + state).marked()
+}
+
 impl Goal {
     pub(crate) fn is_hook(self) -> bool {
         self.procedure().native().is_some_and(|native| std::ptr::eq(native, &crate::library::HOOK))
     }
 
-    /// The goal that this record on a hook list would wake.
-    pub(crate) fn waiting_goal(self) -> Option<Goal> {
-        if self.environment() != HOOK {
-            return Some(self);
-        }
+    /// The goal that a hook names, whether or not that still waits.
+    fn named_goal(self) -> Option<Goal> {
         // SAFETY: a hook holds the address of a record, and slabs are dropped only once every hook
         // that names a record in them is gone.
-        let goal = unsafe { Goal::from_address(self.argument(HOOKED_GOAL).bits()) }?;
-        (goal.cell().get(goal::NEXT) == self.argument(STAMP)).then_some(goal)
+        (self.environment() == HOOK)
+            .then(|| unsafe { Goal::from_address(self.argument(HOOKED_GOAL).bits()) })?
+    }
+
+    /// The goal that this record on a hook list would wake.
+    pub(crate) fn waiting_goal(self) -> Option<Goal> {
+        let Some(goal) = self.named_goal() else { return Some(self) };
+        let stamp = self.argument(STAMP);
+        [stamp, with_state(stamp, ARMING)].contains(&goal.stamp_cell().content()).then_some(goal)
     }
 
     pub(crate) fn is_stale_hook(self) -> bool {
         self.is_hook() && self.waiting_goal().is_none()
+    }
+
+    fn stamp_cell(self) -> Cell {
+        self.cell().offset(goal::NEXT)
+    }
+
+    /// In a pause: frees a goal that waits, leaving its place on a hook list to the collection.
+    pub(crate) fn discard(self) {
+        if self.stamp_cell().content().is_marked() {
+            self.set_next(None);
+        }
+        self.set_procedure(None);
     }
 }
 
@@ -53,28 +83,49 @@ impl Processor {
         self.waits.clear();
     }
 
+    /// Whether other processors are active, so that a variable may be bound at any moment.
+    #[inline]
+    pub fn is_shared(&self) -> bool {
+        self.context.shared != 0
+    }
+
+    /// Stores `new` in a variable or a stamp that was seen to hold `old`, unless it has changed since.
+    #[inline]
+    pub(crate) fn replace(&self, cell: Cell, old: Word, new: Word) -> bool {
+        if self.is_shared() {
+            return cell.compare_and_swap(old, new);
+        }
+        cell.set(0, new);
+        true
+    }
+
     /// Hooks `goal` on the variables of the suspension stack, and empties that.
     #[inline]
     pub fn suspend(&mut self, goal: Goal) {
-        self.note_suspension(goal);
         if let [variable] = self.waits[..] {
-            self.hook(variable, goal);
+            self.suspend_on(goal, variable);
         } else {
-            self.hook_on_all(goal);
+            self.suspend_on_all(goal);
         }
         self.waits.clear();
+    }
+
+    #[inline]
+    pub(crate) fn suspend_on(&mut self, goal: Goal, variable: Word) {
+        self.note_suspension(goal);
+        self.hook(variable, goal);
     }
 
     /// Hooks `goal` if `reference` is to an unbound variable with no hook, and tells whether it was.
     #[inline]
     pub(crate) fn suspend_alone(&mut self, goal: Goal, reference: Word) -> bool {
-        let is_free = reference.cell().content() == Word::UNBOUND;
-        if is_free {
-            self.note_suspension(goal);
-            goal.set_next(None);
-            reference.cell().set(0, Word::hooked(Some(goal)));
-        }
-        is_free
+        goal.set_environment(self.context.environment);
+        goal.set_next(None);
+        let cell = reference.cell();
+        let is_hooked = cell.content() == Word::UNBOUND
+            && self.replace(cell, Word::UNBOUND, Word::hooked(Some(goal)));
+        self.context.suspensions += u64::from(is_hooked);
+        is_hooked
     }
 
     #[inline]
@@ -83,10 +134,17 @@ impl Processor {
         self.context.suspensions += 1;
     }
 
-    fn hook_on_all(&mut self, goal: Goal) {
+    /// A number that no processor of the cluster has given before, with its low two bits 0.
+    pub(crate) fn new_stamp(&mut self) -> i64 {
         self.last_stamp += 1;
-        let stamp = Word::integer(self.last_stamp).marked();
-        goal.cell().set(goal::NEXT, stamp);
+        (self.last_stamp * self.settings.pes as i64 + self.seat as i64) * 4
+    }
+
+    fn suspend_on_all(&mut self, goal: Goal) {
+        self.note_suspension(goal);
+        let stamp = Word::integer(self.new_stamp()).marked();
+        let arming = with_state(stamp, ARMING);
+        goal.stamp_cell().publish(arming);
         // SAFETY: the arguments of a hook are never read as terms.
         let address = unsafe { Word::from_bits(goal.address()) };
         for index in 0..self.waits.len() {
@@ -94,13 +152,37 @@ impl Processor {
             hook.set_environment(HOOK);
             self.hook(self.waits[index], hook);
         }
+        if goal.stamp_cell().content() != arming || !self.replace(goal.stamp_cell(), arming, stamp)
+        {
+            self.resume(goal);
+        }
     }
 
+    /// Puts `record` on the hook list of `variable`, or wakes it if that has been bound meanwhile.
     #[inline]
-    pub(crate) fn hook(&mut self, variable: Word, record: Goal) {
-        let first = variable.cell().content().first_hook();
-        record.set_next(first.and_then(|first| self.tidy_hooks(first)));
-        variable.cell().set(0, Word::hooked(Some(record)));
+    fn hook(&mut self, variable: Word, record: Goal) {
+        let cell = variable.cell();
+        record.set_next(None);
+        let mut last = Some(record);
+        loop {
+            let content = cell.content();
+            if !content.is(Kind::Unbound) {
+                return self.wake_hooks(Some(record));
+            }
+            let Some(first) = content.first_hook() else {
+                if self.replace(cell, content, Word::hooked(Some(record))) {
+                    return;
+                }
+                continue;
+            };
+            // The records may be looked at only while they are off the variable.
+            if self.replace(cell, content, Word::UNBOUND) {
+                let others = self.tidy_hooks(first);
+                last.take()
+                    .or_else(|| stack(Some(record)).last())
+                    .inspect(|last| last.set_next(others));
+            }
+        }
     }
 
     /// Wakes the generator that is waiting for a first reader, and drops leading stale hooks, which
@@ -119,23 +201,29 @@ impl Processor {
         }
     }
 
+    /// Takes a list that has been swapped out of its variable.
     #[inline]
-    pub(crate) fn wake_hooks(&mut self, mut hooks: Option<Goal>) {
-        while let Some(record) = hooks {
-            hooks = record.next();
-            let goal = record.waiting_goal();
-            if goal != Some(record) {
-                self.free_goal(record);
-            }
-            if let Some(goal) = goal {
-                self.resume(goal);
+    pub(crate) fn wake_hooks(&mut self, hooks: Option<Goal>) {
+        for record in stack(hooks) {
+            match record.named_goal() {
+                None => self.resume(record),
+                Some(goal) => self.fire(record, goal),
             }
         }
     }
 
-    #[inline]
-    pub(crate) fn resume(&mut self, goal: Goal) {
-        self.context.resumptions += 1;
-        self.make_ready(goal, goal.environment());
+    fn fire(&mut self, hook: Goal, goal: Goal) {
+        let (stamp, cell) = (hook.argument(STAMP), goal.stamp_cell());
+        self.free_goal(hook);
+        loop {
+            let state = cell.content();
+            if state == stamp && self.replace(cell, state, with_state(stamp, FIRED)) {
+                return self.resume(goal);
+            }
+            let is_arming = state == with_state(stamp, ARMING);
+            if !is_arming || self.replace(cell, state, with_state(stamp, FIRED)) {
+                return;
+            }
+        }
     }
 }

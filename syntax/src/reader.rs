@@ -310,7 +310,8 @@ impl<'a, 'b> Parser<'a, 'b> {
     fn operand_follows(&self, priority: u16) -> bool {
         let next = self.name(1).map(|name| self.operators.roles(&name)).unwrap_or_default();
         let could_be_infix = next.infix.is_some() && self.can_start_term(2);
-        let could_start = next.prefix.is_some() || self.has_arguments(1);
+        let could_start =
+            next.prefix.is_some_and(|inner| inner.priority <= priority) || self.has_arguments(1);
         self.can_start_term(1) && (!could_be_infix || could_start && priority <= self.limit)
     }
 

@@ -35,6 +35,7 @@ fn operators_group_by_priority_and_fixity() {
         ("- (a, b)", "-(,(a,b))"),
         ("f(mode-x, module, -, mode = y)", "f(-(mode,x),module,-,=(mode,y))"),
         ("[-,*|+]", "[-,*|+]"),
+        ("module#main", "#(module,main)"),
         ("m:p(X)@node(1)", ":(m,@(p(X),node(1)))"),
         ("a++ + b", "+(++(a),b)"),
         (".(a, [ ])", "[a]"),

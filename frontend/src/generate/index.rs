@@ -98,6 +98,8 @@ fn related(first: &Instruction, second: &Instruction) -> bool {
 /// The register that an instruction waits for, and how wide a class of terms it lets pass.
 fn width(instruction: &Instruction) -> Option<(Reg, u8)> {
     match *instruction {
+        // KLIC puts this one before integer constants, which nobody can have meant.
+        Instruction::WaitType { reg, ty: Type::Integer } => Some((reg, 0)),
         Instruction::WaitType { reg, .. } | Instruction::WaitVect { reg, .. } => Some((reg, 1)),
         Instruction::WaitAtomic { reg } => Some((reg, 2)),
         Instruction::Wait { reg } => Some((reg, 3)),

@@ -5,6 +5,7 @@ use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use kl1_runtime::abi::entry::{Entry, reason};
 use kl1_runtime::abi::word::INTEGER_SHIFT;
+use kl1_runtime::abi::{MAX_PRIORITY, Word};
 use kl1b::arithmetic::INTEGER_BITS;
 use kl1b::{Comparison, FloatBinary, FloatUnary, IntegerOp};
 
@@ -245,7 +246,10 @@ impl<'p> Emitter<'_, 'p> {
                 Term::Integer(self.string_element(frame, state, string, index))
             }
             Operation::FunctorArity(term) => Term::Integer(self.functor_arity(frame, state, term)),
-            Operation::CurrentPriority => Term::Integer(self.asm.get(Field::ENVIRONMENT)),
+            Operation::CurrentPriority => {
+                let environment = self.asm.get(Field::ENVIRONMENT);
+                Term::Integer(self.asm.and(environment, Word::integer(MAX_PRIORITY).bits()))
+            }
         };
         state.set(to, term);
     }

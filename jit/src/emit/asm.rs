@@ -30,6 +30,7 @@ impl Field {
     pub const READY: Self = Self(offset_of!(Context, ready));
     pub const BASE: Self = Self(offset_of!(Context, base));
     pub const ENVIRONMENT: Self = Self(offset_of!(Context, environment));
+    pub const SHARED: Self = Self(offset_of!(Context, shared));
     pub const SUSPENSIONS: Self = Self(offset_of!(Context, suspensions));
     pub const RESUMPTIONS: Self = Self(offset_of!(Context, resumptions));
     pub const RECLAIMED: Self = Self(offset_of!(Context, reclaimed));
@@ -165,6 +166,15 @@ impl<'a> Asm<'a> {
     /// Reads a word of the cell that `pointer` points to, whose low bits are known to be `tag`.
     pub fn load_tagged(&mut self, pointer: Value, tag: u64, index: usize) -> Value {
         self.builder.ins().load(I64, TRUSTED, pointer, (index * WORD_BYTES) as i32 - tag as i32)
+    }
+
+    /// Reads a word that another processor may write, and sees what that wrote before it.
+    pub fn acquire(&mut self, cell: Value, index: usize) -> Value {
+        if !self.options.parallel {
+            return self.load(cell, index);
+        }
+        let address = self.address(cell, index);
+        self.builder.ins().atomic_load(I64, TRUSTED, address)
     }
 
     pub fn store_tagged(&mut self, pointer: Value, tag: u64, index: usize, word: Value) {

@@ -11,6 +11,7 @@ use kl1b::Type;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::asm::{Asm, Field, TRUSTED};
+use super::memory::Site;
 use super::state::{State, Tagged, Term};
 use super::{Emitter, Exit, Frame};
 use crate::Pass;
@@ -152,7 +153,7 @@ impl<'p> Emitter<'_, 'p> {
                 }
                 Step::Unify { left, right, line } => {
                     let [left, right] = [left, right].map(|var| self.take(frame, &mut body, var));
-                    self.unify(frame, left, right, line);
+                    self.unify(frame, left, right, (frame.predicate.procedure, line));
                 }
                 Step::Place { ref call, how, operand } => {
                     self.place(frame, &mut body, call, how, operand)
@@ -331,14 +332,13 @@ impl<'p> Emitter<'_, 'p> {
         Term::known(word, Pattern::Shape(shape))
     }
 
-    pub(super) fn unify(&mut self, frame: &Frame<'p>, left: Term, right: Term, line: u32) {
-        let (variable, value) =
-            if left.pattern().is_none() { (left, right) } else { (right, left) };
-        let words = [variable, value].map(|term| self.asm.tagged(term));
-        let site = (frame.predicate.procedure, line);
-        match value.pattern() {
-            Some(_) if frame.is_process => self.asm.reply(words[0], words[1], site),
-            pattern => self.asm.bind(words[0], words[1], pattern.is_some(), site),
+    pub(super) fn unify(&mut self, frame: &Frame<'p>, left: Term, right: Term, site: Site) {
+        let words = [left, right].map(|term| self.asm.tagged(term));
+        match (left.pattern(), right.pattern()) {
+            (None, Some(_)) if frame.is_process => self.asm.reply(words[0], words[1], site),
+            (None, known) => self.asm.bind(words[0], words[1], known.is_some(), site),
+            (Some(_), None) => self.asm.bind(words[1], words[0], true, site),
+            (Some(_), Some(_)) => self.asm.unify_slowly(words[0], words[1], site),
         }
     }
 

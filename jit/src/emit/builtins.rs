@@ -1,7 +1,7 @@
 //! The tests of a guard, and its built-ins on terms, vectors and strings.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{
@@ -36,16 +36,29 @@ impl Asm<'_> {
         self.builder.ins().iadd(cell, offset)
     }
 
-    /// Adds a path to the term in a field of a structure that is reached by `path`.
-    fn share_field(&mut self, path: Value, cell: Value, index: usize) -> Term {
-        let element = self.load(cell, index);
-        let (word, is_pointer) = (self.marked(element), self.and(element, TAG_MASK));
+    /// Adds a path to the term in a field of a structure that is reached by `path`, and gives the
+    /// word as it was.
+    fn share_field(&mut self, path: Value, cell: Value, index: usize) -> Value {
+        let element = self.acquire(cell, index);
+        let is_pointer = self.and(element, TAG_MASK);
         self.when(is_pointer, |asm| {
             let either = asm.builder.ins().bor(element, path);
             let was_only_path = asm.is_unmarked(either);
-            asm.when(was_only_path, |asm| asm.store(cell, index, word));
+            asm.when(was_only_path, |asm| {
+                let word = asm.marked(element);
+                asm.store(cell, index, word);
+            });
         });
-        Term::Word(Tagged { word, unsure: element, known: None, shared: true })
+        element
+    }
+
+    fn shared_term(&mut self, element: Value) -> Term {
+        Term::Word(Tagged {
+            word: self.marked(element),
+            unsure: element,
+            known: None,
+            shared: true,
+        })
     }
 
     /// Goes on only if a bound term is a functor structure, and gives its header.
@@ -143,9 +156,11 @@ impl<'p> Emitter<'_, 'p> {
             Test::VectorElement { vector, index, to } => {
                 let (vector, index) =
                     (self.word(frame, &mut state, vector), self.integer(frame, &mut state, index));
-                let storage = self.asm.current_storage(vector);
-                let cell = self.asm.index_words(storage, index);
-                (to, self.asm.share_field(vector, cell, 1))
+                let element = self.asm.read_array(vector, index, |asm, storage| {
+                    let cell = asm.index_words(storage, index);
+                    asm.share_field(vector, cell, 1)
+                });
+                (to, self.asm.shared_term(element))
             }
             Test::Argument { term, index, to } => {
                 (to, self.argument(frame, term, index, &mut state))
@@ -309,7 +324,8 @@ impl<'p> Emitter<'_, 'p> {
             self.asm.builder.ins().imul_imm_s(boxed, (WORD_BYTES as u64 / BOXED_TAG) as i64);
         let first = self.asm.builder.ins().iadd(cell, header_bytes);
         let field = self.asm.index_words(first, index);
-        self.asm.share_field(term, field, 0)
+        let element = self.asm.share_field(term, field, 0);
+        self.asm.shared_term(element)
     }
 
     pub(super) fn size(&mut self, frame: &Frame<'p>, state: &mut State, object: Var) -> Value {
@@ -329,10 +345,16 @@ impl<'p> Emitter<'_, 'p> {
         index: Var,
     ) -> Value {
         let (string, index) = (self.word(frame, state, string), self.integer(frame, state, index));
-        let storage = self.asm.current_storage(string);
-        let address = self.asm.index_bytes(storage, index);
-        let byte = self.asm.builder.ins().uload8(I64, TRUSTED, address, WORD_BYTES as i32);
-        self.asm.tag(byte)
+        self.asm.read_array(string, index, |asm, storage| {
+            let address = asm.index_bytes(storage, index);
+            let address = asm.address(address, 1);
+            let byte = match asm.options.parallel {
+                true => asm.builder.ins().atomic_load(I8, TRUSTED, address),
+                false => asm.builder.ins().load(I8, TRUSTED, address, 0),
+            };
+            let byte = asm.builder.ins().uextend(I64, byte);
+            asm.tag(byte)
+        })
     }
 
     pub(super) fn functor_arity(

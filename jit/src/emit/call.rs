@@ -182,12 +182,19 @@ impl<'p> Emitter<'_, 'p> {
                 body.use_once(var);
                 body.state.set(var, output);
             } else {
-                to_unify.push((var, output));
+                to_unify.push((index, var, output));
             }
         }
-        for (var, output) in to_unify {
+        for (index, var, output) in to_unify {
             let argument = self.take(frame, body, var);
-            self.unify(frame, argument, output, call.line);
+            let own =
+                self.analysis.predicate(call.callee).and_then(|callee| callee.unifying_line(index));
+            self.unify(
+                frame,
+                argument,
+                output,
+                own.map_or((frame.predicate.procedure, call.line), |line| (call.callee, line)),
+            );
         }
         ControlFlow::Continue(())
     }

@@ -219,9 +219,11 @@ impl<'p> Emitter<'_, 'p> {
             }
             _ => None,
         };
+        // Another processor may have bound a variable since it was pushed on the suspension stack.
+        let reclaims = !self.asm.options.parallel || state.reason.is_none();
         let word = match is_inline {
-            true => self.asm.dereference(tagged.word, holder),
-            false => self.asm.call_dereference(tagged.word, holder),
+            true => self.asm.dereference(tagged.word, holder, reclaims),
+            false => self.asm.call_dereference(tagged.word, holder, reclaims),
         };
         let term = Term::Word(Tagged { word, unsure: word, ..tagged });
         state.set(var, term);

@@ -1,5 +1,6 @@
 //! Inline code for allocation, reclamation, dereferencing, binding and goal records.
 
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::abi::entry::Entry;
@@ -9,6 +10,7 @@ use kl1_runtime::{Collector, ProcedureRef};
 
 use super::asm::{Asm, Field, TRUSTED};
 use crate::link::Target;
+use crate::passes::specialise::Odds;
 
 /// The procedure and the line that a failed unification is reported at.
 pub(super) type Site = (ProcedureRef, u32);
@@ -123,7 +125,7 @@ impl Asm<'_> {
             |asm, old| {
                 let handle = asm.cell(array);
                 let index = asm.load(handle, array::INDEX);
-                let is_current = asm.equals(index, array::CURRENT.bits());
+                let is_current = asm.compare(IntCC::SignedLessThan, index, 0);
                 asm.require(is_current, old);
                 []
             },
@@ -135,9 +137,43 @@ impl Asm<'_> {
         self.storage(array)
     }
 
+    /// An element of a vector or a string, which `read` takes from its storage.
+    pub fn read_array(
+        &mut self,
+        array: Value,
+        index: Value,
+        read: impl FnOnce(&mut Self, Value) -> Value,
+    ) -> Value {
+        if !self.options.parallel {
+            let storage = self.current_storage(array);
+            return read(self, storage);
+        }
+        let [element] = self.fast_or_slow(
+            |asm, changing| {
+                let handle = asm.cell(array);
+                let stamp = asm.acquire(handle, array::INDEX);
+                let is_current = asm.compare(IntCC::SignedLessThan, stamp, 0);
+                asm.require(is_current, changing);
+                let validated = |asm: &mut Self, value: Value| {
+                    let again = asm.acquire(handle, array::INDEX);
+                    let is_unchanged = asm.same(again, stamp);
+                    asm.require(is_unchanged, changing);
+                    value
+                };
+                let link = asm.acquire(handle, array::LINK);
+                let link = validated(asm, link);
+                let storage = asm.cell(link);
+                let element = read(asm, storage);
+                [validated(asm, element)]
+            },
+            |asm| [asm.ask_runtime(Entry::Element, &[array, index])],
+        );
+        element
+    }
+
     /// Follows references to a bound term or an unbound variable. After reclaiming a cell on the
     /// way it stores the rest of the path at `holder`, the field that `word` came from.
-    pub fn dereference(&mut self, word: Value, holder: Option<Value>) -> Value {
+    pub fn dereference(&mut self, word: Value, holder: Option<Value>, reclaims: bool) -> Value {
         let (again, done) = (self.block(), self.block());
         let (reference, result) = (self.parameter(again, I64), self.parameter(done, I64));
         let go_on_from = |asm: &mut Self, term: Value| {
@@ -147,12 +183,12 @@ impl Asm<'_> {
         go_on_from(self, word);
         self.enter(again);
         let cell = self.cell(reference);
-        let content = self.load(cell, 0);
+        let content = self.acquire(cell, 0);
         let (is_unbound, bound) = (self.is_kind(content, Kind::Unbound), self.block());
         self.builder.ins().brif(is_unbound, done, &[reference.into()], bound, &[]);
         self.enter(bound);
         let value = self.through(content, reference);
-        if self.reclaims() {
+        if self.reclaims() && reclaims {
             let is_only_path = self.is_unmarked(value);
             self.when(is_only_path, |asm| {
                 asm.free(cell, 1);
@@ -168,19 +204,48 @@ impl Asm<'_> {
     }
 
     /// [`Self::dereference`] out of line.
-    pub fn call_dereference(&mut self, word: Value, holder: Option<Value>) -> Value {
+    pub fn call_dereference(
+        &mut self,
+        word: Value,
+        holder: Option<Value>,
+        reclaims: bool,
+    ) -> Value {
         let holder = holder.unwrap_or_else(|| self.field_address(Field::RESULT));
-        self.call_stub(Target::Dereference, &[word, holder]);
+        self.call_stub(Target::Dereference { reclaims }, &[word, holder]);
         self.get(Field::RESULT)
     }
 
     /// Goes on only if `word` refers to an unbound variable without hooks, and gives its cell.
     pub fn require_unhooked(&mut self, word: Value, otherwise: Block) -> Value {
         let cell = self.cell(word);
-        let content = self.load(cell, 0);
+        let content = self.acquire(cell, 0);
         let is_unhooked = self.equals(content, Word::UNBOUND.bits());
         self.require(is_unhooked, otherwise);
         cell
+    }
+
+    /// Stores `new` in a variable that was seen to hold `old`, or goes to `otherwise` if another
+    /// processor has changed it since.
+    fn replace(&mut self, cell: Value, old: Value, new: Value, otherwise: Block) {
+        if !self.options.parallel {
+            return self.store(cell, 0, new);
+        }
+        let shared = self.get(Field::SHARED);
+        self.diamond(Odds::Rare, shared, |asm, is_shared| {
+            if is_shared {
+                let found = asm.builder.ins().atomic_cas(TRUSTED, cell, old, new);
+                let was_unchanged = asm.same(found, old);
+                asm.require(was_unchanged, otherwise);
+            } else {
+                asm.store(cell, 0, new);
+            }
+            Vec::new()
+        });
+    }
+
+    pub fn unify_slowly(&mut self, left: Value, right: Value, site: Site) {
+        let [procedure, line] = self.site(site);
+        self.call_stub(Target::Unify, &[left, right, procedure, line]);
     }
 
     /// Unification where `variable` is likely to be unbound with no goal waiting.
@@ -194,13 +259,12 @@ impl Asm<'_> {
                     asm.exit_if(may_be_the_same, slow);
                 }
                 let cell = asm.require_unhooked(variable, slow);
-                let value = asm.through(value, variable);
-                asm.store(cell, 0, value);
+                let (unbound, value) = (asm.word(Word::UNBOUND), asm.through(value, variable));
+                asm.replace(cell, unbound, value, slow);
                 []
             },
             |asm| {
-                let [procedure, line] = asm.site(site);
-                asm.call_stub(Target::Unify, &[variable, value, procedure, line]);
+                asm.unify_slowly(variable, value, site);
                 []
             },
         );
@@ -211,13 +275,13 @@ impl Asm<'_> {
         let is_reference = self.has_tag(variable, REFERENCE_TAG);
         self.require(is_reference, otherwise);
         let cell = self.cell(variable);
-        let content = self.load(cell, 0);
+        let content = self.acquire(cell, 0);
         let is_unbound = self.is_kind(content, Kind::Unbound);
         self.require(is_unbound, otherwise);
-        let hook = self.builder.ins().ushr_imm_u(content, i64::from(PAYLOAD_SHIFT));
-        self.when(hook, |asm| asm.wake(hook, otherwise));
         let value = self.through(value, variable);
-        self.store(cell, 0, value);
+        self.replace(cell, content, value, otherwise);
+        let hooks = self.builder.ins().ushr_imm_u(content, i64::from(PAYLOAD_SHIFT));
+        self.when(hooks, |asm| asm.wake(hooks));
     }
 
     /// Unification with a bound `value`, where a goal is likely to be waiting for `variable`.
@@ -228,8 +292,7 @@ impl Asm<'_> {
                 []
             },
             |asm| {
-                let [procedure, line] = asm.site(site);
-                asm.call_stub(Target::Unify, &[variable, value, procedure, line]);
+                asm.unify_slowly(variable, value, site);
                 []
             },
         );
@@ -237,8 +300,13 @@ impl Asm<'_> {
 
     /// Unification that also follows references, links a new variable, and wakes one goal.
     pub fn bind_and_wake(&mut self, variable: Value, value: Value, site: [Value; 2]) {
-        let variable = self.dereference(variable, None);
+        let variable = self.dereference(variable, None, true);
         let link = |asm: &mut Self, slow: Block| {
+            if asm.options.parallel {
+                // The runtime knows which way a reference may go.
+                let shared = asm.get(Field::SHARED);
+                asm.exit_if(shared, slow);
+            }
             let (cell, other) = (asm.require_unhooked(value, slow), asm.cell(variable));
             let same = asm.same(cell, other);
             asm.exit_if(same, slow);
@@ -269,16 +337,25 @@ impl Asm<'_> {
         );
     }
 
-    /// Makes `record` ready if it is the only one on its hook list and a goal of this environment.
-    fn wake(&mut self, record: Value, otherwise: Block) {
-        let more = self.load(record, goal::NEXT);
-        self.exit_if(more, otherwise);
-        let (environment, current) =
-            (self.load(record, goal::ENVIRONMENT), self.get(Field::ENVIRONMENT));
-        let same = self.same(environment, current);
-        self.require(same, otherwise);
-        self.push(Field::READY, record);
-        self.increment(Field::RESUMPTIONS);
+    /// Wakes a hook list, inline if it is one goal of this environment.
+    fn wake(&mut self, record: Value) {
+        self.fast_or_slow(
+            |asm, slow| {
+                let more = asm.load(record, goal::NEXT);
+                asm.exit_if(more, slow);
+                let (environment, current) =
+                    (asm.load(record, goal::ENVIRONMENT), asm.get(Field::ENVIRONMENT));
+                let same = asm.same(environment, current);
+                asm.require(same, slow);
+                asm.push(Field::READY, record);
+                asm.increment(Field::RESUMPTIONS);
+                []
+            },
+            |asm| {
+                asm.call_runtime(Entry::Wake, &[record]);
+                []
+            },
+        );
     }
 
     pub fn new_goal(&mut self, procedure: ProcedureRef, arguments: &[Value]) -> Value {
@@ -298,15 +375,29 @@ impl Asm<'_> {
         self.push(Field::free_goals(goal::class_of(procedure.arity)), record);
     }
 
-    /// Hooks a goal on the variable in `cell`, which has no hooks.
+    /// Hooks a goal on the variable in `cell`, which had no hooks. If that has changed, the goal is
+    /// made ready again.
     pub fn hook(&mut self, cell: Value, record: Value) {
         let (none, environment) = (self.constant(0), self.get(Field::ENVIRONMENT));
         self.store(record, goal::NEXT, none);
         self.store(record, goal::ENVIRONMENT, environment);
         let payload = self.builder.ins().ishl_imm_u(record, i64::from(PAYLOAD_SHIFT));
         let hooked = self.add(payload, Word::UNBOUND.bits() as i64);
-        self.store(cell, 0, hooked);
         self.increment(Field::SUSPENSIONS);
+        if !self.options.parallel {
+            return self.store(cell, 0, hooked);
+        }
+        self.fast_or_slow(
+            |asm, changed| {
+                let unbound = asm.word(Word::UNBOUND);
+                asm.replace(cell, unbound, hooked, changed);
+                []
+            },
+            |asm| {
+                asm.call_runtime(Entry::Wake, &[record]);
+                []
+            },
+        );
     }
 
     /// Pushes a goal on the ready-goal stack, unless it would have to go beneath woken ones.

@@ -67,7 +67,7 @@ pub(crate) fn emit(
         }
         Target::NativeEntry => asm.native_entry_stub(&parameters),
         Target::Dispatcher => asm.dispatcher(parameters[0]),
-        Target::Dereference => asm.dereference_stub(),
+        Target::Dereference { reclaims } => asm.dereference_stub(reclaims),
         Target::Unify => asm.unify_stub(),
         Target::Trampoline => asm.trampoline(),
     }

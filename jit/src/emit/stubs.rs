@@ -61,7 +61,7 @@ impl Asm<'_> {
             let word = self.load(record, goal::ARGUMENTS + index);
             // A goal that was woken holds a reference to what woke it.
             if is_process && inspected.get(index) == Some(&true) {
-                self.dereference(word, None)
+                self.dereference(word, None, true)
             } else {
                 word
             }
@@ -101,9 +101,9 @@ impl Asm<'_> {
         self.return_outputs(modes, &outputs, holes.iter().copied(), parameters[0]);
     }
 
-    pub fn dereference_stub(&mut self) {
+    pub fn dereference_stub(&mut self, reclaims: bool) {
         let [word, holder] = self.operands();
-        let term = self.dereference(word, Some(holder));
+        let term = self.dereference(word, Some(holder), reclaims);
         self.set(Field::RESULT, term);
         self.builder.ins().return_(&[]);
     }

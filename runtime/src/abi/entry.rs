@@ -74,6 +74,8 @@ entry_points! {
     Boxed => |pe, header: Word| pe.context.result = pe.boxed(header);
     /// Unifies two terms for a line of the procedure with that number.
     Unify => |pe, left: Word, right: Word, procedure: u32, line: u32| pe.unify(left, right, pe.image.procedure(procedure), line);
+    /// Wakes the hook list, from this record on, of a variable that has just been bound.
+    Wake => |pe, hooks: Goal| pe.wake_hooks(Some(hooks));
     /// Makes a goal of the context's arguments for a [`reason`]. Each argument in the bit set
     /// `outputs` becomes a new variable, whose other path is left in its place.
     Leave => |pe, procedure: u32, outputs: u64, reason: i64| pe.leave(pe.image.procedure(procedure), outputs, reason);
@@ -119,6 +121,8 @@ entry_points! {
     };
     /// Makes a vector or a string the current version.
     MakeCurrent => |pe, array: Word| { pe.current_storage(array); };
+    /// Gives an element of a vector or a string that another processor may be updating.
+    Element => |pe, array: Word, index: Word| pe.context.result = pe.shared_element(array, index.integer_value() as usize);
     /// Gives an updated vector or string, and the old element as the context's first argument.
     Update => |pe, array: Word, index: Word, element: Word| {
         (pe.context.result, pe.context.arguments[0]) = pe.update_array(array, index.integer_value() as usize, element);
@@ -170,8 +174,7 @@ impl Processor {
             // What it waits for is most likely the output of a goal that was just deferred.
             1.. | reason::DEFERRED if self.is_interrupted() => self.defer(goal),
             1 => {
-                self.note_suspension(goal);
-                self.hook(self.context.waits[0], goal);
+                self.suspend_on(goal, self.context.waits[0]);
                 if procedure.profile.count_late_suspension(self.statistics.reductions) {
                     procedure.entry.store(0, Ordering::Relaxed);
                 }

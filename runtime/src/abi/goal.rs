@@ -13,7 +13,7 @@ use crate::ProcedureRef;
 pub const NEXT: usize = 0;
 /// The procedure, or 0 in a free record.
 pub const PROCEDURE: usize = 1;
-/// The environment of a goal that is not on the running processor's ready-goal stack.
+/// The environment of a goal that waits. A ready one gets it, with the MRB set, only for a pause.
 pub const ENVIRONMENT: usize = 2;
 pub const ARGUMENTS: usize = 3;
 
@@ -83,6 +83,21 @@ impl Goal {
 
     pub(crate) fn set_environment(self, environment: Word) {
         self.0.set(ENVIRONMENT, environment);
+    }
+
+    /// In a pause: whether the goal is on a ready-goal stack.
+    pub(crate) fn is_stamped_ready(self) -> bool {
+        self.environment().is_marked()
+    }
+
+    pub(crate) fn is_daemon(self) -> bool {
+        self.procedure().native().is_some_and(|native| native.daemon)
+    }
+
+    /// In a pause: whether the goal waits, and may be collected along with its variable.
+    pub(crate) fn is_collectable(self) -> bool {
+        self.procedure().native().is_some_and(|native| native.collectable)
+            && !self.is_stamped_ready()
     }
 
     pub fn argument(self, index: usize) -> Word {

@@ -2,9 +2,11 @@
 //! processor context and the entry points. Every engine derives its offsets from here.
 
 pub mod entry;
+mod environment;
 pub mod goal;
 pub mod word;
 
+pub use environment::{Environment, MAX_PRIORITY, ShoenId};
 pub use goal::Goal;
 pub use word::{Cell, Kind, Word};
 
@@ -17,11 +19,14 @@ pub mod array {
 
     /// The storage, or the newer version.
     pub const LINK: usize = 1;
-    /// [`CURRENT`], or the index at which this version differs.
+    /// The index at which this version differs. It is negative in a current version, and is a new
+    /// number each time that one becomes current again, so that a reader can tell that it was not.
     pub const INDEX: usize = 2;
     /// The element at that index. In a current version, the work spent on older ones.
     pub const VALUE: usize = 3;
     pub const HANDLE_WORDS: usize = 4;
+    /// The most words of storage that are copied rather than given versions.
+    pub const COPIED_WORDS: usize = 8;
     pub const CURRENT: Word = Word::integer(-1);
 }
 
@@ -46,8 +51,10 @@ pub struct Context {
     pub ready: Option<Goal>,
     /// What was on top when the running goal had been popped. Goals above it were woken since.
     pub base: Option<Goal>,
-    /// The running goal's priority.
+    /// The running goal's [`Environment`].
     pub environment: Word,
+    /// Not 0 while other processors are active, and variables have to be changed atomically.
+    pub shared: u64,
     pub suspensions: u64,
     pub resumptions: u64,
     /// The free list of each cell size, linked through the first word.
@@ -74,6 +81,7 @@ impl Context {
             ready: None,
             base: None,
             environment,
+            shared: 0,
             suspensions: 0,
             resumptions: 0,
             reclaimed: 0,

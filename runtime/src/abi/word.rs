@@ -19,7 +19,7 @@
 //! integer has the bit: a bound cell is reclaimed only if the reference and the value are both off.
 
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
 
 use kl1b::Type;
 
@@ -300,6 +300,20 @@ impl std::fmt::Debug for Word {
     }
 }
 
+/// An atomic access to the first word of a cell, which in tests the model checker may have taken over.
+macro_rules! modelled {
+    ($cell:ident, |$word:ident| $access:expr) => {{
+        #[cfg(test)]
+        let modelled = crate::model::word_at($cell).map(|$word| $access);
+        #[cfg(not(test))]
+        let modelled = None;
+        modelled.unwrap_or_else(|| {
+            let $word = $cell.atomic();
+            $access
+        })
+    }};
+}
+
 /// Consecutive words of the heap. Indices are not checked: they come from verified code or from
 /// the cell's own header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -326,12 +340,18 @@ impl Cell {
 
     #[inline]
     pub fn get(self, index: usize) -> Word {
+        #[cfg(test)]
+        if let Some(word) = crate::model::plain_access(self.offset(index), None) {
+            return word;
+        }
         // SAFETY: the cell is mapped and the index within it.
         unsafe { self.0.add(index).read() }
     }
 
     #[inline]
     pub fn set(self, index: usize, word: Word) {
+        #[cfg(test)]
+        crate::model::plain_access(self.offset(index), Some(word));
         // SAFETY: as for `get`; no Rust reference to a cell outlives a call.
         unsafe { self.0.add(index).write(word) }
     }
@@ -341,10 +361,33 @@ impl Cell {
         unsafe { AtomicU64::from_ptr(self.0.as_ptr().cast()) }
     }
 
-    /// What a variable cell holds.
+    /// What a variable cell holds, or another word that processors race for.
     #[inline]
     pub fn content(self) -> Word {
-        Word(self.atomic().load(Ordering::Acquire))
+        modelled!(self, |word| Word(word.load(Ordering::Acquire)))
+    }
+
+    #[inline]
+    pub(crate) fn publish(self, new: Word) {
+        modelled!(self, |word| word.store(new.0, Ordering::Release));
+    }
+
+    #[inline]
+    pub(crate) fn compare_and_swap(self, old: Word, new: Word) -> bool {
+        modelled!(self, |word| word
+            .compare_exchange(old.0, new.0, Ordering::AcqRel, Ordering::Acquire)
+            .is_ok())
+    }
+
+    #[inline]
+    pub(crate) fn swap(self, new: Word) -> Word {
+        Word(self.atomic().swap(new.0, Ordering::AcqRel))
+    }
+
+    /// Adds to the integer in this word, and gives the sum.
+    pub(crate) fn add(self, amount: i64) -> i64 {
+        Word(self.atomic().fetch_add(Word::integer(amount).0, Ordering::AcqRel)).integer_value()
+            + amount
     }
 
     /// The next cell of the free list that this one is on.
@@ -384,6 +427,11 @@ impl Cell {
     pub(crate) fn with_bytes<R>(self, length: usize, access: impl FnOnce(&mut [u8]) -> R) -> R {
         // SAFETY: the cell has that many bytes, and the slice does not outlive the call.
         access(unsafe { std::slice::from_raw_parts_mut(self.0.as_ptr().cast(), length) })
+    }
+
+    pub(crate) fn swap_byte(self, byte: u8) -> u8 {
+        // SAFETY: the cell is mapped.
+        unsafe { AtomicU8::from_ptr(self.0.as_ptr().cast()) }.swap(byte, Ordering::AcqRel)
     }
 
     pub(crate) fn byte(self, index: usize) -> u8 {

@@ -1,5 +1,7 @@
 //! A processor's allocation and MRB reclamation.
 
+use std::sync::atomic::Ordering;
+
 use super::chunk::{CHUNK_WORDS, Region, Space};
 use crate::abi::word::WORD_BYTES;
 use crate::abi::{Cell, Goal, Kind, MAX_LISTED_WORDS, Word, goal};
@@ -15,6 +17,10 @@ pub(crate) struct Allocator {
     region: Region,
     /// Words that the heap has not been told of.
     unaccounted: usize,
+    /// The collections that there had been when the region and the free lists were last dropped.
+    pub epoch: u64,
+    /// A bit for each list that has been refilled since the last slit-check.
+    pub(super) refilled: u64,
 }
 
 impl Store for Processor {
@@ -41,6 +47,9 @@ impl Processor {
     /// Fills an empty free list with consecutive cells and gives its first.
     #[cold]
     pub(crate) fn refill_cells(&mut self, words: usize) -> Cell {
+        if let Some(spare) = self.spare_cells(words) {
+            return *self.context.free_cells[words].insert(spare);
+        }
         let count = (self.step_words(REFILL_WORDS) / words).max(1);
         let first = self.allocate_fresh(count * words);
         let mut cell = first;
@@ -69,7 +78,7 @@ impl Processor {
     }
 
     #[inline]
-    pub(super) fn account(&mut self, words: usize) {
+    pub(crate) fn account(&mut self, words: usize) {
         self.allocator.unaccounted += words;
         if self.allocator.unaccounted >= self.step_words(ACCOUNT_WORDS) {
             self.settle_account();
@@ -79,14 +88,18 @@ impl Processor {
     pub(crate) fn settle_account(&mut self) {
         let words = std::mem::take(&mut self.allocator.unaccounted);
         if self.cluster.heap().grow_by(words) {
-            self.request_collection();
+            self.request_collection(false);
         }
     }
 
-    /// Forgets the free lists and the region, whose chunks a collection is about to take.
-    pub(super) fn drop_free_cells(&mut self) {
-        self.context.free_cells.fill(None);
-        self.allocator.region = Region::default();
+    /// Forgets the free lists and the region if a collection has taken their memory.
+    pub(crate) fn renew_free_lists(&mut self) {
+        let epoch = self.cluster.epoch.load(Ordering::Acquire);
+        if std::mem::replace(&mut self.allocator.epoch, epoch) != epoch {
+            self.context.free_cells.fill(None);
+            self.context.free_goals.fill(None);
+            self.allocator.region = Region::default();
+        }
     }
 
     /// Takes back a cell of `words` words to which the caller held the only path.
@@ -141,11 +154,12 @@ impl Processor {
     }
 
     /// Reads and dereferences a field of `cell`, which is reached through `path`. Variable cells are
-    /// reclaimed only if the field can be made to bypass them.
+    /// reclaimed only if the field can be made to bypass them, and if none can be on the suspension
+    /// stack, where it may be if another processor has bound it meanwhile.
     #[inline]
     pub fn read_field(&mut self, path: Word, cell: Cell, index: usize) -> Word {
         let field = cell.get(index).through(path);
-        if !field.is_reference() || path.is_marked() {
+        if !field.is_reference() || path.is_marked() || self.is_shared() {
             return field.follow();
         }
         let value = self.dereference(field);

@@ -72,7 +72,7 @@ impl Audit {
             () if first.is(Kind::Float) || first.is(Kind::Bytes) => 0..0,
             () if first.is(Kind::Functor) => 1..first.boxed_words(),
             () if first.is(Kind::Vector) || first.is(Kind::String) => {
-                if !term.is_marked() && cell.get(array::INDEX) != array::CURRENT {
+                if !term.is_marked() && cell.get(array::INDEX).integer_value() >= 0 {
                     return Err(format!("{term:?} is an off path to an old version"));
                 }
                 1..first.boxed_words()
@@ -100,14 +100,19 @@ impl Processor {
                 }
             }
         }
+        audit.pending.extend(
+            self.cluster
+                .shoens
+                .lock()
+                .words()
+                .chain(self.cluster.roots.lock().words())
+                .map(|word| *word),
+        );
         let heap = self.cluster.heap();
         audit.pending.extend(
             heap.records_in_use()
                 .filter(|record| !record.is_hook())
                 .flat_map(|goal| goal.arguments()),
-        );
-        audit.pending.extend(
-            self.roots.iter().chain(self.postmortem.iter().flat_map(|(_, arguments)| arguments)),
         );
         while let Some(term) = audit.pending.pop() {
             audit.visit(term)?;

@@ -56,6 +56,11 @@ impl Chunk {
         self.0.set_byte(0, space as u8);
     }
 
+    /// Notes that a collection has reached a large cell, and tells whether this is the first time.
+    pub fn keep(self) -> bool {
+        self.0.swap_byte(Space::Kept as u8) == Space::Large as u8
+    }
+
     pub fn first_cell(self) -> Cell {
         self.0.offset(HEADER_WORDS)
     }

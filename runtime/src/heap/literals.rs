@@ -1,6 +1,6 @@
 //! Memory for the literals of a program, which is never collected.
 
-use super::chunk::{CHUNK_WORDS, Mapping, Pool, Region, Space, out_of_memory};
+use super::chunk::{CHUNK_WORDS, Chunk, Mapping, Pool, Region, Space, out_of_memory};
 use crate::Store;
 use crate::abi::Cell;
 
@@ -27,4 +27,9 @@ impl Store for Literals {
             }
         }
     }
+}
+
+/// Literals are never written, not even to give them versions.
+pub(crate) fn is_literal(cell: Cell) -> bool {
+    Chunk::of(cell).space() == Space::Static
 }

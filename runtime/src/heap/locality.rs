@@ -61,7 +61,7 @@ impl Processor {
         if self.locality.has_holes
             && now - self.locality.last_collection >= bytes as u64 * REDUCTIONS_PER_BYTE
         {
-            return self.request_collection();
+            return self.request_collection(false);
         }
         for list in &mut self.context.free_cells {
             let Some(is_scattered) = is_scattered(*list) else { continue };

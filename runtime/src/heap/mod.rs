@@ -7,13 +7,17 @@ mod allocate;
 mod audit;
 mod chunk;
 mod collect;
+mod evacuate;
 mod literals;
 mod locality;
 mod records;
+mod spares;
 
 pub(crate) use allocate::Allocator;
-pub(crate) use literals::Literals;
+pub(crate) use evacuate::Collection;
+pub(crate) use literals::{Literals, is_literal};
 pub(crate) use locality::Locality;
+pub(crate) use spares::Spares;
 
 use crate::abi::Cell;
 use crate::abi::word::WORD_BYTES;
@@ -31,8 +35,8 @@ pub(crate) struct Heap {
     /// The nursery and the survivors.
     young: Vec<Chunk>,
     old: Vec<Chunk>,
-    /// Where the next tenured cell goes.
-    old_region: Region,
+    /// Where the next tenured cells go.
+    old_regions: Vec<Region>,
     large: Vec<LargeCell>,
     slabs: Vec<Slab>,
     /// The fields of old cells that point to young ones.

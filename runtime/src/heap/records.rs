@@ -68,6 +68,9 @@ impl Processor {
     /// Fills an empty free list of goal records and gives its first.
     #[cold]
     pub(crate) fn refill_goals(&mut self, class: usize) -> Goal {
+        if let Some(spare) = self.spare_goals(class) {
+            return *self.context.free_goals[class].insert(spare);
+        }
         let slab = Slab::new(class);
         slab.list_free_records(&mut self.context.free_goals[class]);
         let words = slab.words.len();

@@ -4,13 +4,13 @@ use crate::abi::{Kind, Word};
 use crate::term::{Extent, Finding, View, Walk};
 use crate::{Atom, FaultKind, Limit, Native, Outcome, Processor, Stop, Store};
 
-pub(super) type Done<T = ()> = Result<T, Stop>;
+pub(crate) type Done<T = ()> = Result<T, Stop>;
 
-pub(super) fn type_error(detail: impl Into<Box<str>>) -> Stop {
+pub(crate) fn type_error(detail: impl Into<Box<str>>) -> Stop {
     Stop::error(FaultKind::Type, detail)
 }
 
-pub(super) fn expected(what: &str) -> Stop {
+pub(crate) fn expected(what: &str) -> Stop {
     type_error(format!("expected {what}"))
 }
 
@@ -60,36 +60,36 @@ impl Processor {
         self.functor(self.image.atoms.intern(name.as_bytes()), arguments)
     }
 
-    pub(super) fn integer_of(&mut self, term: Word) -> Done<i64> {
+    pub(crate) fn integer_of(&mut self, term: Word) -> Done<i64> {
         self.bound(term)?.as_integer().ok_or_else(|| expected("an integer"))
     }
 
     /// An integer from 0 to `most`.
-    pub(super) fn index_of(&mut self, term: Word, most: usize) -> Done<usize> {
+    pub(crate) fn index_of(&mut self, term: Word, most: usize) -> Done<usize> {
         let index = usize::try_from(self.integer_of(term)?).ok().filter(|&index| index <= most);
         index.ok_or_else(|| expected(&format!("an integer from 0 to {most}")))
     }
 
-    pub(super) fn float_of(&mut self, term: Word) -> Done<f64> {
+    pub(crate) fn float_of(&mut self, term: Word) -> Done<f64> {
         self.bound(term)?.as_float().ok_or_else(|| expected("a float"))
     }
 
-    pub(super) fn atom_of(&mut self, term: Word) -> Done<Atom> {
+    pub(crate) fn atom_of(&mut self, term: Word) -> Done<Atom> {
         self.bound(term)?.as_atom().ok_or_else(|| expected("an atom"))
     }
 
-    pub(super) fn string_of(&mut self, term: Word) -> Done<Word> {
+    pub(crate) fn string_of(&mut self, term: Word) -> Done<Word> {
         Some(self.bound(term)?)
             .filter(|term| term.has_header(Kind::String))
             .ok_or_else(|| expected("a string"))
     }
 
-    pub(super) fn bytes_of(&mut self, term: Word) -> Done<Vec<u8>> {
+    pub(crate) fn bytes_of(&mut self, term: Word) -> Done<Vec<u8>> {
         self.string_of(term).map(Word::bytes)
     }
 
     /// The name and arguments of an atom or a functor structure.
-    pub(super) fn form_of(&mut self, term: Word) -> Done<(Atom, smallvec::SmallVec<[Word; 4]>)> {
+    pub(crate) fn form_of(&mut self, term: Word) -> Done<(Atom, smallvec::SmallVec<[Word; 4]>)> {
         match self.bound(term)?.view() {
             View::Atom(name) => Ok((name, smallvec::SmallVec::new())),
             View::Functor(name, fields) => Ok((name, fields.collect())),
@@ -98,7 +98,7 @@ impl Processor {
     }
 
     /// The elements of a list, once it is complete to that extent.
-    pub(super) fn elements_of(&mut self, mut list: Word, extent: Extent) -> Done<Vec<Word>> {
+    pub(crate) fn elements_of(&mut self, mut list: Word, extent: Extent) -> Done<Vec<Word>> {
         self.complete(list, extent)?;
         let mut elements = Vec::new();
         while let View::List(car, cdr) = list.view() {
@@ -114,7 +114,7 @@ impl Processor {
 
     /// The next variable or cycle. A term that shares its parts may be larger as a tree than any
     /// memory, so the run's limits hold here too.
-    pub(super) fn continue_walk(&mut self, walk: &mut Walk) -> Done<Option<Finding>> {
+    pub(crate) fn continue_walk(&mut self, walk: &mut Walk) -> Done<Option<Finding>> {
         loop {
             match walk.next(walk.steps + STEPS_BETWEEN_CHECKS) {
                 Some(Finding::TooLarge) if walk.steps > self.settings.max_heap => {
@@ -130,7 +130,7 @@ impl Processor {
     }
 
     /// Waits until `term` has no unbound variable within `extent`.
-    pub(super) fn complete(&mut self, term: Word, extent: Extent) -> Done {
+    pub(crate) fn complete(&mut self, term: Word, extent: Extent) -> Done {
         let mut walk = Walk::new(term, extent);
         let variable = match self.continue_walk(&mut walk)? {
             None => return Ok(()),

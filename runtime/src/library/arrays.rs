@@ -96,8 +96,12 @@ fn search_character(pe: &mut Processor, arguments: &mut [Word]) -> Done {
     let start = pe.index_of(arguments[1], string.length())?;
     let end = pe.index_of(arguments[2], string.length())?;
     let wanted = pe.integer_of(arguments[3])?;
-    let found =
-        string.with_bytes(|bytes| (start..end).find(|&index| i64::from(bytes[index]) == wanted));
+    // As in KLIC, and unlike its manual: both ends count, and the search may go backwards.
+    let found = string.with_bytes(|bytes| {
+        let is_wanted =
+            |&index: &usize| bytes.get(index).is_some_and(|&byte| i64::from(byte) == wanted);
+        if start <= end { (start..=end).find(is_wanted) } else { (end..=start).rfind(is_wanted) }
+    });
     arguments[4] = Word::integer(found.map_or(-1, |index| index as i64));
     Ok(())
 }

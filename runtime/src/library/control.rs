@@ -40,11 +40,13 @@ pub(super) const NATIVES: &[Native] = &[
     }),
 ];
 
+pub(crate) static APPLY: Native = Native::new("generic", "apply", "++", apply).consuming();
+
 /// Never runs: it only gives a hook the size of its record.
 pub(crate) static HOOK: Native = Native::new("$runtime", "hook", "??", |_, _| Ok(())).daemon();
 
 pub(crate) static RAISE: Native =
-    Native::new("$runtime", "raise", "?????", Processor::report_fault).ordered();
+    Native::new("$runtime", "raise", "??????", Processor::report_fault).ordered();
 
 fn procedure_of(pe: &Processor, term: Word) -> Done<ProcedureRef> {
     match term.view() {
@@ -54,7 +56,7 @@ fn procedure_of(pe: &Processor, term: Word) -> Done<ProcedureRef> {
 }
 
 impl Processor {
-    pub(super) fn procedure_named(
+    pub(crate) fn procedure_named(
         &self,
         module: Atom,
         name: Atom,
@@ -87,12 +89,14 @@ fn apply(pe: &mut Processor, arguments: &mut [Word]) -> Done {
             vector.length()
         )));
     }
-    let (goal, storage) = (pe.new_goal(procedure), pe.current_storage(vector));
-    for index in 0..procedure.arity {
-        goal.set_argument(index, storage.get(index).through(vector));
-    }
+    let goal = pe.new_goal(procedure);
+    vector.with_versions_fixed(|| {
+        let storage = pe.current_storage(vector);
+        (0..procedure.arity)
+            .for_each(|index| goal.set_argument(index, storage.get(index).through(vector)));
+    });
     pe.collect(vector);
-    pe.make_ready(goal, pe.context.environment);
+    pe.push_woken(goal);
     Ok(())
 }
 

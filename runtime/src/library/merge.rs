@@ -28,6 +28,16 @@ fn new_merger(pe: &mut Processor, arguments: &mut [Word]) -> Result<(), Stop> {
     Ok(())
 }
 
+#[inline(always)]
+fn replace_output(pe: &Processor, state: Cell, tail: Word) -> Word {
+    if pe.is_shared() {
+        return state.offset(OUTPUT).swap(tail);
+    }
+    let output = state.get(OUTPUT);
+    state.set(OUTPUT, tail);
+    output
+}
+
 /// Passes on the first message of `input`, and gives the rest.
 #[inline(always)]
 fn forward(pe: &mut Processor, input: Word, state: Cell, merger: ProcedureRef) -> Word {
@@ -35,8 +45,7 @@ fn forward(pe: &mut Processor, input: Word, state: Cell, merger: ProcedureRef) -
     let message =
         if input.is_marked() { pe.cons(input.cell().get(0).marked(), tail) } else { input };
     message.cell().set(1, tail);
-    let output = state.get(OUTPUT);
-    state.set(OUTPUT, tail);
+    let output = replace_output(pe, state, tail);
     pe.unify(output, message, merger, merger.position.line);
     rest
 }
@@ -82,14 +91,12 @@ fn replace_input(pe: &mut Processor, input: Word, merger: Word) -> Result<(), St
     };
     pe.collect(input);
     let state = merger.cell();
-    let open = state.get(OPEN_INPUTS).integer_value() + inputs.len() as i64 - 1;
-    state.set(OPEN_INPUTS, Word::integer(open));
+    let open = state.offset(OPEN_INPUTS).add(inputs.len() as i64 - 1);
     for &input in inputs.iter().rev() {
         pe.spawn(pe.running_native, &[input, merger]);
     }
     if open == 0 {
-        let output = state.get(OUTPUT);
-        state.set(OUTPUT, Word::NIL);
+        let output = replace_output(pe, state, Word::NIL);
         pe.unify_here(output, Word::NIL);
     }
     Ok(())

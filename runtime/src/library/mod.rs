@@ -15,7 +15,8 @@ mod system;
 mod term_io;
 mod unix;
 
-pub(crate) use control::{HOOK, RAISE};
+pub(crate) use arguments::{Done, expected, type_error};
+pub(crate) use control::{APPLY, HOOK, RAISE};
 
 use crate::Native;
 
@@ -25,6 +26,7 @@ const TABLES: &[&[Native]] = &[
     functors::NATIVES,
     merge::NATIVES,
     numbers::NATIVES,
+    crate::shoen::NATIVES,
     system::NATIVES,
     term_io::NATIVES,
     unix::NATIVES,
@@ -50,6 +52,7 @@ pub const SOURCES: &[KL1Source] = sources! {
     "io.kl1": ["io"],
     "pools.kl1": ["keyed_set", "keyed_sorted_set", "keyed_bag", "keyed_sorted_bag", "bag", "sorted_bag", "queue", "stack", "comparator"],
     "pool_server.kl1": ["$pool"],
+    "shoen.kl1": ["$shoen"],
     "system_control.kl1": ["system_control"],
     "timer.kl1": ["timer"],
     "tree.kl1": ["$tree"],

@@ -17,6 +17,8 @@ macro_rules! float_method {
 }
 
 pub(super) const NATIVES: &[Native] = &[
+    float_method!("plus", std::convert::identity),
+    float_method!("minus", std::ops::Neg::neg),
     float_method!("asinh", f64::asinh),
     float_method!("acosh", f64::acosh),
     float_method!("atanh", f64::atanh),

@@ -5,13 +5,15 @@
 use std::io::{ErrorKind, SeekFrom};
 
 use super::arguments::{Done, type_error};
-use crate::abi::Word;
+use crate::abi::{Goal, Word};
 use crate::host::{Channel, Device, Host, Obstacle, Port, STDERR, STDIN, STDOUT};
 use crate::{FaultKind, Native, Outcome, Processor, Stop, Store};
 
 /// As in KLIC, a stream of `unix` that is never closed is no deadlock, and one of `klicio` is.
-static BYTE_STREAM: Native = Native::new("unix", "stream", "???", serve_port).daemon();
-static TERM_STREAM: Native = Native::new("klicio", "stream", "???", serve_port);
+static BYTE_STREAM: Native =
+    Native::new("unix", "stream", "???", serve_port).daemon().showing(1).cleaning_up(abandon_port);
+static TERM_STREAM: Native =
+    Native::new("klicio", "stream", "???", serve_port).showing(1).cleaning_up(abandon_port);
 
 /// How many messages a stream serves before it lets other goals run.
 const BATCH: usize = 4096;
@@ -271,6 +273,13 @@ impl Io<'_> {
         };
         self.reply(result, value);
         Ok(())
+    }
+}
+
+fn abandon_port(host: &mut Host, goal: Goal) {
+    let Port { input, output, .. } = host.ports.remove(goal.argument(1).integer_value() as usize);
+    for number in input.into_iter().chain(output).filter(|&number| number > STDERR) {
+        host.channels.try_remove(number).iter_mut().for_each(Channel::flush_quietly);
     }
 }
 

@@ -29,7 +29,7 @@ pub(super) const NATIVES: &[Native] = &[
     Native::new("system_control", "postmortem", "++-", postmortem),
     Native::new("$system", "heap_words", "?-", heap_words).ordered(),
     Native::new("$system", "collect", "?-", |pe, arguments| {
-        pe.request_major_collection();
+        pe.request_collection(true);
         heap_words(pe, arguments)
     })
     .ordered(),
@@ -57,7 +57,7 @@ fn unbound(pe: &mut Processor, arguments: &mut [Word]) -> Done {
 
 fn exit(pe: &mut Processor, arguments: &mut [Word]) -> Done {
     let status = pe.integer_of(arguments[0])?;
-    pe.let_writers_finish()?;
+    pe.let_output_finish()?;
     Err(pe.halt(Outcome::Exit(status as i32)))
 }
 
@@ -84,7 +84,7 @@ fn times(_: &mut Processor, arguments: &mut [Word]) -> Done {
 fn postmortem(pe: &mut Processor, arguments: &mut [Word]) -> Done {
     let (module, (name, goal_arguments)) = (pe.atom_of(arguments[0])?, pe.form_of(arguments[1])?);
     let procedure = pe.procedure_named(module, name, goal_arguments.len())?;
-    pe.postmortem = Some((procedure, goal_arguments.to_vec()));
+    pe.cluster.roots.lock().postmortem = Some((procedure, goal_arguments.to_vec()));
     arguments[2] = Word::NIL;
     Ok(())
 }

@@ -5,36 +5,76 @@
 //! differences in between. Two versions that are used in turn would pay that again and again, so
 //! once such work on a storage adds up to its length, the old version gets a copy of its own. So
 //! does an update after that many versions, since the copy is off and can be updated in place again.
+//!
+//! With several processors, versions change under a lock of the cluster. Compiled code reads without
+//! it, and checks afterwards that the handle's `INDEX` has not changed; so a handle ceases to be
+//! current before anything else changes, and becomes current after.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::sync::atomic::{Ordering, fence};
 
 use smallvec::SmallVec;
 
-use crate::abi::array::{CURRENT, INDEX, LINK, VALUE};
+use crate::abi::array::{COPIED_WORDS, INDEX, LINK, VALUE};
 use crate::abi::{Cell, Kind, Word};
+use crate::cluster::Cluster;
 use crate::{Processor, Store};
 
-/// Up to this many words of storage, a copy is as cheap as a version, and it has an off path.
-const COPIED_WORDS: usize = 8;
+thread_local! {
+    /// The cluster of this thread's processor, if that has others.
+    static SHARING: RefCell<Option<Arc<Cluster>>> = const { RefCell::new(None) };
+}
 
-/// In the `VALUE` of a literal, whose storage is never written.
-const LITERAL: Word = Word::integer(-1);
+/// While this lives, the thread takes its cluster's lock to use an array that may have versions.
+pub(crate) struct SharedArrays(Option<Arc<Cluster>>);
+
+impl SharedArrays {
+    pub fn enter(cluster: Arc<Cluster>) -> Self {
+        Self(SHARING.replace(Some(cluster)))
+    }
+}
+
+impl Drop for SharedArrays {
+    fn drop(&mut self) {
+        SHARING.set(self.0.take());
+    }
+}
 
 impl Word {
+    /// Runs `access` while no other processor can change the versions of this vector or string.
+    #[inline]
+    pub fn with_versions_fixed<R>(self, access: impl FnOnce() -> R) -> R {
+        let most_copied = if self.header().is(Kind::String) {
+            COPIED_WORDS * size_of::<Self>()
+        } else {
+            COPIED_WORDS
+        };
+        if !self.is_marked() || self.length() <= most_copied || self.is_literal() {
+            return access();
+        }
+        SHARING.with_borrow(|cluster| {
+            let _lock = cluster.as_ref().map(|cluster| cluster.arrays.lock());
+            access()
+        })
+    }
+
     /// The length of a vector or a string.
     pub fn length(self) -> usize {
         self.header().payload() as usize
     }
 
+    fn is_literal(self) -> bool {
+        crate::heap::is_literal(self.cell())
+    }
+
     fn is_current(self) -> bool {
-        self.cell().get(INDEX) == CURRENT
+        self.cell().get(INDEX).integer_value() < 0
     }
 
     /// The elements of a current version.
     pub fn storage(self) -> Cell {
         self.cell().get(LINK).cell().offset(1)
-    }
-
-    pub(crate) fn make_literal_array(self) {
-        self.cell().set(VALUE, LITERAL);
     }
 
     /// The old versions from this one up to the current one, and that.
@@ -49,6 +89,10 @@ impl Word {
 
     /// The elements of a vector, as reached through it.
     pub fn elements(self) -> Vec<Word> {
+        self.with_versions_fixed(|| self.gather_elements())
+    }
+
+    fn gather_elements(self) -> Vec<Word> {
         let (old, current) = self.versions();
         let storage = current.storage();
         let mut elements: Vec<Word> =
@@ -61,6 +105,10 @@ impl Word {
 
     /// Lends the bytes of a string, copying them only if it is an old version.
     pub fn with_bytes<R>(self, read: impl FnOnce(&[u8]) -> R) -> R {
+        self.with_versions_fixed(|| self.gather_bytes(read))
+    }
+
+    fn gather_bytes<R>(self, read: impl FnOnce(&[u8]) -> R) -> R {
         let (old, current) = self.versions();
         current.storage().read_bytes(self.length(), |bytes| {
             if old.is_empty() {
@@ -105,7 +153,8 @@ impl Processor {
         }
     }
 
-    /// The elements of a vector or a string, which becomes the current version.
+    /// The elements of a vector or a string, which becomes the current version, for as long as
+    /// its versions are fixed.
     #[inline]
     pub fn current_storage(&mut self, array: Word) -> Cell {
         if !array.is_current() {
@@ -120,26 +169,29 @@ impl Processor {
         let work = current.cell().get(VALUE).integer_value() + old.len() as i64;
         if work > array.length() as i64 {
             let copy = self.copy_array(array);
-            array.cell().copy_from(copy.cell(), crate::abi::array::HANDLE_WORDS);
+            self.give_storage(array.cell(), copy.cell().get(LINK), Word::ZERO);
             current.cell().set(VALUE, Word::ZERO);
             return;
         }
         for &version in old.iter().rev() {
-            let index = version.get(INDEX);
-            let newer = current.exchange(index.integer_value() as usize, version.get(VALUE));
-            version.set(LINK, current.cell().get(LINK));
-            version.set(INDEX, CURRENT);
-            make_difference(current, Word::boxed(version), index, newer);
+            let storage = current.cell().get(LINK);
+            hand_over(current, Word::boxed(version), version.get(INDEX), version.get(VALUE));
+            self.give_storage(version, storage, Word::integer(work));
             current = Word::boxed(version);
         }
-        array.cell().set(VALUE, Word::integer(work));
+    }
+
+    fn give_storage(&mut self, version: Cell, storage: Word, work: Word) {
+        version.set(LINK, storage);
+        version.set(VALUE, work);
+        version.offset(INDEX).publish(Word::integer(-self.new_stamp()));
     }
 
     /// Consumes `array` and gives the updated one and the element that was at `index`.
     #[inline]
     pub fn update_array(&mut self, array: Word, index: usize, element: Word) -> (Word, Word) {
         if array.is_marked() {
-            return self.update_shared_array(array, index, element);
+            return array.with_versions_fixed(|| self.update_shared_array(array, index, element));
         }
         (array, array.exchange(index, element))
     }
@@ -148,8 +200,8 @@ impl Processor {
         self.current_storage(array);
         let (storage, work) = (array.cell().get(LINK), array.cell().get(VALUE));
         let words = storage.header().boxed_words();
-        if work == LITERAL || words <= 1 + COPIED_WORDS || work.integer_value() >= words as i64 {
-            if work != LITERAL {
+        if array.is_literal() || words <= 1 + COPIED_WORDS || work.integer_value() >= words as i64 {
+            if words > 1 + COPIED_WORDS && !array.is_literal() {
                 array.cell().set(VALUE, Word::ZERO);
             }
             let copy = self.copy_array(array);
@@ -157,9 +209,7 @@ impl Processor {
         }
         let newer = self.handle(array.header(), storage).marked();
         newer.cell().set(VALUE, Word::integer(work.integer_value() + 1));
-        let old = newer.exchange(index, element).marked();
-        make_difference(array, newer, Word::integer(index as i64), old);
-        (newer, old)
+        (newer, hand_over(array, newer, Word::integer(index as i64), element))
     }
 
     /// Makes sure that the system can hold `words` more, for a size that a program has chosen.
@@ -171,8 +221,13 @@ impl Processor {
     }
 }
 
-fn make_difference(version: Word, newer: Word, index: Word, element: Word) {
-    version.cell().set(LINK, newer.marked());
-    version.cell().set(INDEX, index);
-    version.cell().set(VALUE, element.marked());
+/// Stores `element` in the storage of `current`, which becomes a difference from `newer`. Gives what
+/// was there.
+fn hand_over(current: Word, newer: Word, index: Word, element: Word) -> Word {
+    current.cell().offset(INDEX).publish(index);
+    fence(Ordering::Release);
+    let old = current.exchange(index.integer_value() as usize, element).marked();
+    current.cell().set(LINK, newer.marked());
+    current.cell().set(VALUE, old);
+    old
 }

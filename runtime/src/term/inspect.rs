@@ -34,13 +34,23 @@ impl Word {
 }
 
 impl Processor {
-    /// An element of a vector, which stays whole.
-    pub fn shared_element(&mut self, vector: Word, index: usize) -> Word {
-        share_field(vector, self.current_storage(vector), index)
+    /// An element of a vector or a string, which stays whole.
+    pub fn shared_element(&mut self, array: Word, index: usize) -> Word {
+        array.with_versions_fixed(|| match self.current_storage(array) {
+            storage if array.header().is(Kind::String) => Word::integer(storage.byte(index).into()),
+            storage => share_field(array, storage, index),
+        })
     }
 
-    pub fn string_element(&mut self, string: Word, index: usize) -> Word {
-        Word::integer(self.current_storage(string).byte(index).into())
+    /// Reads an element of a vector or a functor structure as [`Self::read_field`] does.
+    pub fn read_element(&mut self, structure: Word, index: usize) -> Word {
+        if structure.header().is(Kind::Functor) {
+            return self.read_field(structure, structure.cell(), 1 + index);
+        }
+        structure.with_versions_fixed(|| {
+            let storage = self.current_storage(structure);
+            self.read_field(structure, storage, index)
+        })
     }
 
     /// The length of a vector or a string, or the arity of a predicate object.

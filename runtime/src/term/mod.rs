@@ -8,6 +8,7 @@ mod text;
 mod unify;
 mod walk;
 
+pub(crate) use array::SharedArrays;
 pub use order::Equality;
 pub use text::{Printer, STANDARD_OPERATORS};
 pub(crate) use walk::{Extent, Finding, Walk};
@@ -108,6 +109,16 @@ impl Word {
             1..self.header().boxed_words()
         } else {
             0..0
+        };
+        Fields { structure: self, indices }
+    }
+
+    /// The words of a list cell or a boxed cell that hold terms, whatever they mean.
+    pub(crate) fn raw_fields(self) -> Fields {
+        let indices = match () {
+            () if self.is_list() => 0..2,
+            () if self.is_boxed() && self.header().heads_terms() => 1..self.header().boxed_words(),
+            () => 0..0,
         };
         Fields { structure: self, indices }
     }

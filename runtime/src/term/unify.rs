@@ -1,22 +1,25 @@
 //! Active unification.
 
 use super::pairs::Pairs;
-use crate::abi::Word;
+use crate::abi::{Kind, Word};
 use crate::{ProcedureRef, Processor};
 
 impl Processor {
     /// Unifies two terms, consuming a path to each. A failure is a fault of `line` in `procedure`.
     #[inline]
     pub fn unify(&mut self, left: Word, right: Word, procedure: ProcedureRef, line: u32) {
-        let (left, right) = (self.dereference(left), self.dereference(right));
-        if left.is_reference() || right.is_reference() {
-            self.unify_with_variable(left, right);
-        } else if left.bare() != right.bare() {
-            // The elements that get bound to variables stay where they are too, for the report.
-            let (left, right) = (left.marked(), right.marked());
-            if !self.unify_structures(left, right) {
-                self.fail_unification(left, right, procedure, line);
+        let (mut left, mut right) = (left, right);
+        loop {
+            (left, right) = (self.dereference(left), self.dereference(right));
+            if !left.is_reference() && !right.is_reference() {
+                break;
+            } else if self.unify_with_variable(left, right) {
+                return;
             }
+        }
+        // The elements that get bound to variables stay where they are too, for the report.
+        if left.bare() != right.bare() && !self.unify_structures(left.marked(), right.marked()) {
+            self.fail_unification(left.marked(), right.marked(), procedure, line);
         }
     }
 
@@ -25,7 +28,9 @@ impl Processor {
         let mut next = Some((left, right));
         while let Some((left, right)) = next {
             if left.is_reference() || right.is_reference() {
-                self.unify_with_variable(left, right);
+                if !self.unify_with_variable(left, right) {
+                    pairs.push(left, right);
+                }
             } else if !pairs.enter_if_alike(left, right) {
                 return false;
             }
@@ -34,25 +39,29 @@ impl Processor {
         true
     }
 
+    /// Fails if another processor has changed the variable meanwhile.
+    ///
     /// Of two variables, one without hooks is bound if there is one, so that no goal wakes in vain.
+    /// But while processors race, references go only to lower addresses, so that none form a loop.
     #[inline]
-    fn unify_with_variable(&mut self, left: Word, right: Word) {
-        if !right.is_reference() {
-            self.bind(left, right);
-        } else if !left.is_reference() {
-            self.bind(right, left);
-        } else if left.cell() == right.cell() {
-        } else if right.cell().content() == Word::UNBOUND {
-            self.bind(right, left);
-        } else {
-            self.bind(left, right);
-        }
+    fn unify_with_variable(&mut self, left: Word, right: Word) -> bool {
+        let binds_right = match (left.is_reference(), right.is_reference()) {
+            (true, true) if left.cell() == right.cell() => return true,
+            (true, true) if self.is_shared() => right.cell() > left.cell(),
+            (true, true) => right.cell().content() == Word::UNBOUND,
+            (_, is_variable) => is_variable,
+        };
+        if binds_right { self.bind(right, left) } else { self.bind(left, right) }
     }
 
     #[inline]
-    fn bind(&mut self, variable: Word, value: Word) {
-        let hooks = variable.cell().content().first_hook();
-        variable.cell().set(0, value.through(variable));
-        self.wake_hooks(hooks);
+    fn bind(&mut self, variable: Word, value: Word) -> bool {
+        let content = variable.cell().content();
+        let is_bound = content.is(Kind::Unbound)
+            && self.replace(variable.cell(), content, value.through(variable));
+        if is_bound {
+            self.wake_hooks(content.first_hook());
+        }
+        is_bound
     }
 }

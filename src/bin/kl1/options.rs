@@ -21,7 +21,7 @@ Exit status: 0 done, 1 failure or uncaught exception, 2 usage or compile error, 
 
 /// Runs KL1, the concurrent logic language, as native code.
 #[derive(Parser)]
-#[command(name = "kl1", version, after_help = EXAMPLES)]
+#[command(name = "kl1", version, args_override_self = true, after_help = EXAMPLES)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -96,6 +96,14 @@ fn size(given: &str) -> Result<usize, String> {
     }
 }
 
+fn pes(given: &str) -> Result<usize, String> {
+    match given.parse() {
+        _ if given == "auto" => Ok(std::thread::available_parallelism().map_or(1, usize::from)),
+        Ok(count @ 1..=Config::MAX_PES) => Ok(count),
+        _ => Err(format!("expected `auto` or a number from 1 to {}", Config::MAX_PES)),
+    }
+}
+
 fn seconds(given: &str) -> Result<Duration, &'static str> {
     given
         .parse()
@@ -123,6 +131,9 @@ impl Files {
 /// The options that change the generated code.
 #[derive(Args)]
 pub struct CodeOptions {
+    /// Processing elements in a cluster; `auto` shares out the cores
+    #[arg(long, value_name = "N|auto", default_value = "1", value_parser = pes)]
+    pes: usize,
     /// How memory is reclaimed
     #[arg(long, default_value = "mrb", value_parser = one_of(&[("mrb", Collector::Mrb), ("copy", Collector::Copy)]))]
     gc: Collector,
@@ -137,11 +148,10 @@ pub struct CodeOptions {
 
 impl CodeOptions {
     pub fn config(&self) -> Config {
-        self.no_pass
-            .iter()
-            .fold(Config::new().collector(self.gc).audit(self.audit), |config, &pass| {
-                config.without_pass(pass)
-            })
+        self.no_pass.iter().fold(
+            Config::new().pes(self.pes).collector(self.gc).audit(self.audit),
+            |config, &pass| config.without_pass(pass),
+        )
     }
 }
 
@@ -181,6 +191,9 @@ pub struct Run {
     /// Compile each predicate at its first call, rather than when it is hot
     #[arg(long, help_heading = "Testing")]
     eager: bool,
+    /// Cut slices short and hand goals over at random
+    #[arg(long, value_name = "SEED", help_heading = "Testing")]
+    shuffle: Option<u64>,
 }
 
 /// Applies `set` if the option was given.
@@ -194,6 +207,7 @@ impl Run {
             .arguments(self.arguments.iter().cloned().map(OsString::into_vec))
             .compile_eagerly(self.eager)
             .count_reclaimed(self.stats || self.stats_json.is_some());
+        let config = maybe(config, self.shuffle, Config::shuffle);
         let config = maybe(config, self.max_heap, Config::max_heap);
         let config = maybe(config, self.initial_heap, Config::initial_heap);
         let config = maybe(config, self.max_reductions, Config::max_reductions);

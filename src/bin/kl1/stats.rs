@@ -24,11 +24,25 @@ pub fn text(statistics: &Statistics) -> String {
         ("run time", seconds(statistics.run_time)),
         ("  in collections", seconds(statistics.collection_time)),
     ];
-    rows.iter().map(|(name, value)| format!("{name:<26}{value:>14}\n")).collect()
+    let mut text: String =
+        rows.iter().map(|(name, value)| format!("{name:<26}{value:>14}\n")).collect();
+    if statistics.pes.len() > 1 {
+        text +=
+            &format!("\n{:<4}{:>14}{:>12}{:>10}\n", "PE", "reductions", "suspensions", "handovers");
+        for (number, pe) in statistics.pes.iter().enumerate() {
+            text += &format!(
+                "{number:<4}{:>14}{:>12}{:>10}\n",
+                pe.reductions, pe.suspensions, pe.handovers
+            );
+        }
+    }
+    text
 }
 
 pub fn json(statistics: &Statistics) -> Value {
+    let share = |pe: &kl1::PeStatistics| json!({"reductions": pe.reductions, "suspensions": pe.suspensions, "handovers": pe.handovers});
     json!({
+        "pes": statistics.pes.iter().map(share).collect::<Value>(),
         "reductions": statistics.reductions,
         "reductions_per_second": reductions_per_second(statistics),
         "suspensions": statistics.suspensions,

@@ -19,9 +19,11 @@ pub(super) const NATIVES: &[Native] = &[
 ];
 
 static UNIX: Native =
-    Native::new("unix", "unix", "??", |pe, arguments| resume(pe, arguments, Interface::Bytes));
+    Native::new("unix", "unix", "??", |pe, arguments| resume(pe, arguments, Interface::Bytes))
+        .showing(1);
 static KLICIO: Native =
-    Native::new("klicio", "klicio", "??", |pe, arguments| resume(pe, arguments, Interface::Terms));
+    Native::new("klicio", "klicio", "??", |pe, arguments| resume(pe, arguments, Interface::Terms))
+        .showing(1);
 
 fn serve(pe: &mut Processor, messages: Word, interface: Interface) -> Done {
     pe.spawn_native(

@@ -96,7 +96,7 @@ impl Request<'_, '_> {
         match unsafe { libc::fork() } {
             -1 => Err(io::Error::last_os_error()),
             0 => {
-                self.io.pe.renew_bell();
+                self.io.pe.cluster.alarm().renew();
                 Ok(0)
             }
             child => Ok(child.into()),

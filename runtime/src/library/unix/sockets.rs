@@ -7,8 +7,8 @@ use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::PathBuf;
 
 use super::{Request, granted};
-use crate::abi::Word;
-use crate::host::{Device, Job, Listener, Product};
+use crate::abi::{Goal, Word};
+use crate::host::{Device, Host, Job, Listener, Product};
 use crate::library::arguments::{Done, expected};
 use crate::library::stream::{Interface, with_io};
 use crate::term::View;
@@ -16,10 +16,18 @@ use crate::{Native, Processor, Stop, Store};
 
 static BYTE_LISTENER: Native = Native::new("unix", "bound_socket", "??", |pe, arguments| {
     listen(pe, arguments, Interface::Bytes)
-});
+})
+.showing(1)
+.cleaning_up(abandon_listener);
 static TERM_LISTENER: Native = Native::new("klicio", "bound_socket", "??", |pe, arguments| {
     listen(pe, arguments, Interface::Terms)
-});
+})
+.showing(1)
+.cleaning_up(abandon_listener);
+
+fn abandon_listener(host: &mut Host, goal: Goal) {
+    host.listeners.remove(goal.argument(1).integer_value() as usize);
+}
 
 enum Address {
     Unix(PathBuf),

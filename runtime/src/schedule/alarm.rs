@@ -1,15 +1,15 @@
-//! How another thread, or a signal handler, wakes a sleeping processor or cancels its run.
+//! How another thread, or a signal handler, wakes a cluster that waits for the outside world.
 
 use std::io::{self, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::net::UnixStream;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst, fence};
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
+use std::sync::atomic::{Ordering::SeqCst, fence};
 
 /// The sleeper takes the descriptor, then checks what it waits for, and then polls. The waker
 /// changes that, and then rings. So one of the two sees the other.
 #[derive(Default)]
-pub(crate) struct Bell(OnceLock<Option<(UnixStream, UnixStream)>>);
+pub(crate) struct Alarm(OnceLock<Option<(UnixStream, UnixStream)>>);
 
 fn socket_pair() -> io::Result<(UnixStream, UnixStream)> {
     let (reader, writer) = UnixStream::pair()?;
@@ -18,7 +18,7 @@ fn socket_pair() -> io::Result<(UnixStream, UnixStream)> {
     Ok((reader, writer))
 }
 
-impl Bell {
+impl Alarm {
     /// Readable after a ring. `None` if the process is out of descriptors.
     pub fn descriptor(&self) -> Option<RawFd> {
         let pair = self.0.get_or_init(|| socket_pair().ok());
@@ -51,28 +51,5 @@ impl Bell {
                 }
             }
         }
-    }
-}
-
-#[derive(Default)]
-pub(crate) struct Alarm {
-    pub bell: Bell,
-    pub cancelled: AtomicBool,
-}
-
-/// Cancels a run from outside it.
-#[derive(Clone)]
-pub struct Canceller(pub(crate) Arc<Alarm>);
-
-impl Canceller {
-    /// Stops the current run, or else the next. Safe to call in a signal handler.
-    pub fn cancel(&self) {
-        self.0.cancelled.store(true, SeqCst);
-        self.0.bell.ring();
-    }
-
-    /// Withdraws a cancellation that no run has taken, and tells whether there was one.
-    pub fn reset(&self) -> bool {
-        self.0.cancelled.load(SeqCst) && self.0.cancelled.swap(false, SeqCst)
     }
 }

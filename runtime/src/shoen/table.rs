@@ -1,0 +1,291 @@
+//! The shōens of a cluster, and the rules by which they run, stop and end.
+
+use std::collections::VecDeque;
+use std::ops::{Index, IndexMut};
+
+use rustc_hash::FxHashSet;
+use slab::Slab;
+
+use crate::ProcedureRef;
+use crate::abi::{Environment, ShoenId, Word};
+use crate::schedule::Batch;
+
+pub(crate) enum Report {
+    Terminated,
+    Aborted,
+    Exhausted,
+    Message(Word),
+}
+
+/// A report that is yet to be made. It holds a token of the parent.
+pub(super) struct Notice {
+    pub shoen: ShoenId,
+    pub report: Report,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Phase {
+    Running,
+    Stopped,
+    /// Some processor may still have goals of it.
+    Aborting,
+    /// Its last report is made or on its way. Its place is kept until its goals that wait are gone.
+    Ended,
+}
+
+pub(crate) struct Shoen {
+    /// That of the goal that created it.
+    pub creator: Environment,
+    pub site: ProcedureRef,
+    /// Tells it from the others that have had its place.
+    pub serial: i64,
+    pub priorities: (i64, i64),
+    pub mask: i64,
+    /// The tail of the report stream.
+    pub report: Word,
+    /// A variable for the final statistics.
+    pub ended: Word,
+    pub phase: Phase,
+    /// With those of its descendants.
+    pub reductions: u64,
+    pub resource: Option<i64>,
+    pub told_of_exhaustion: bool,
+    pub told_of_deadlock: bool,
+    pub tokens: i64,
+    pub suspended: i64,
+    pub children: FxHashSet<ShoenId>,
+    /// The stacks, its own or its descendants', that wait for it to start or to get a resource.
+    pub held: Vec<Batch>,
+}
+
+#[derive(Default)]
+pub(crate) struct Shoens {
+    table: Slab<Shoen>,
+    last_serial: i64,
+    pub(super) notices: VecDeque<Notice>,
+    /// Stacks that may run again.
+    pub(super) released: Vec<Batch>,
+    /// Whether some shōen has been left with only goals that wait, since this was last cleared.
+    pub(super) has_stalled: bool,
+}
+
+impl Index<ShoenId> for Shoens {
+    type Output = Shoen;
+
+    fn index(&self, id: ShoenId) -> &Shoen {
+        &self.table[id.0 as usize - 1]
+    }
+}
+
+impl IndexMut<ShoenId> for Shoens {
+    fn index_mut(&mut self, id: ShoenId) -> &mut Shoen {
+        &mut self.table[id.0 as usize - 1]
+    }
+}
+
+impl Shoens {
+    pub fn is_in_use(&self) -> bool {
+        !self.table.is_empty()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (ShoenId, &Shoen)> {
+        self.table.iter().map(|(index, shoen)| (ShoenId(index as u32 + 1), shoen))
+    }
+
+    pub fn words(&mut self) -> impl Iterator<Item = &mut Word> {
+        self.table.iter_mut().flat_map(|(_, shoen)| [&mut shoen.report, &mut shoen.ended])
+    }
+
+    /// A shōen and its ancestors, innermost first.
+    pub fn lineage(&self, id: ShoenId) -> impl Iterator<Item = ShoenId> {
+        let unless_root = |id: ShoenId| (id != ShoenId::ROOT).then_some(id);
+        std::iter::successors(unless_root(id), move |&id| {
+            unless_root(self[id].creator.shoen).filter(|_| self[id].phase != Phase::Ended)
+        })
+    }
+
+    /// A new shōen with one token, unless there are too many.
+    pub(super) fn create(
+        &mut self,
+        creator: Environment,
+        site: ProcedureRef,
+        priorities: (i64, i64),
+        mask: i64,
+        [report, ended]: [Word; 2],
+    ) -> Option<ShoenId> {
+        let id =
+            Some(ShoenId(self.table.vacant_key() as u32 + 1)).filter(|&id| id <= ShoenId::MAX)?;
+        let is_doomed = !creator.is_root() && self[creator.shoen].phase == Phase::Aborting;
+        self.last_serial += 1;
+        self.table.insert(Shoen {
+            creator,
+            site,
+            serial: self.last_serial,
+            priorities,
+            mask,
+            report,
+            ended,
+            phase: if is_doomed { Phase::Aborting } else { Phase::Running },
+            reductions: 0,
+            resource: None,
+            told_of_exhaustion: false,
+            told_of_deadlock: false,
+            tokens: 1,
+            suspended: 0,
+            children: FxHashSet::default(),
+            held: Vec::new(),
+        });
+        if !creator.is_root() {
+            self[creator.shoen].children.insert(id);
+        }
+        Some(id)
+    }
+
+    /// The shōen with this place and serial, unless it has been aborted or has ended.
+    pub(super) fn controllable(&self, id: ShoenId, serial: i64) -> bool {
+        let shoen = self.table.get(id.0 as usize - 1);
+        shoen.is_some_and(|shoen| {
+            shoen.serial == serial && matches!(shoen.phase, Phase::Running | Phase::Stopped)
+        })
+    }
+
+    /// Changes the counts in a way that leaves the shōen a token.
+    pub fn count(&mut self, id: ShoenId, tokens: i64, suspended: i64) {
+        let shoen = &mut self[id];
+        shoen.tokens += tokens;
+        shoen.suspended += suspended;
+        shoen.told_of_deadlock &= suspended >= 0;
+    }
+
+    pub fn charge(&mut self, id: ShoenId, reductions: u64, suspended: i64) {
+        self[id].suspended += suspended;
+        let mut next = id;
+        while next != ShoenId::ROOT && self[next].phase != Phase::Ended {
+            let shoen = &mut self[next];
+            shoen.reductions += reductions;
+            shoen.resource = shoen.resource.map(|left| left.saturating_sub_unsigned(reductions));
+            next = shoen.creator.shoen;
+        }
+    }
+
+    /// The innermost shōen that keeps `id` from running.
+    fn obstacle(&self, id: ShoenId) -> Option<ShoenId> {
+        self.lineage(id).find(|&each| {
+            self[each].phase != Phase::Running || self[each].resource.is_some_and(|left| left <= 0)
+        })
+    }
+
+    pub fn may_run(&self, id: ShoenId) -> bool {
+        self.obstacle(id).is_none()
+    }
+
+    pub(super) fn allowance(&self, id: ShoenId) -> Option<u64> {
+        self.may_run(id).then(|| {
+            self.lineage(id)
+                .filter_map(|each| self[each].resource)
+                .min()
+                .map_or(u64::MAX, |left| left as u64)
+        })
+    }
+
+    pub fn is_aborted(&self, id: ShoenId) -> bool {
+        id != ShoenId::ROOT && matches!(self[id].phase, Phase::Aborting | Phase::Ended)
+    }
+
+    /// Keeps a stack until it may run, or gives it back to be discarded.
+    pub(super) fn hold(&mut self, batch: Batch) -> Option<Batch> {
+        if self.is_aborted(batch.environment.shoen) {
+            return Some(batch);
+        }
+        let Some(id) = self.obstacle(batch.environment.shoen) else {
+            self.released.push(batch);
+            return None;
+        };
+        batch.stamp();
+        self[id].held.push(batch);
+        if self[id].phase == Phase::Running
+            && !std::mem::replace(&mut self[id].told_of_exhaustion, true)
+        {
+            self.tell(id, Report::Exhausted);
+        }
+        None
+    }
+
+    /// The stacks that `id` holds go back to a processor, which looks at them anew.
+    pub(super) fn release_held(&mut self, id: ShoenId) {
+        let held = std::mem::take(&mut self[id].held);
+        self.released.extend(held);
+    }
+
+    /// Gives the shōen and its descendants.
+    pub(super) fn abort(&mut self, id: ShoenId) -> Vec<ShoenId> {
+        let mut family = vec![id];
+        let mut index = 0;
+        while let Some(&member) = family.get(index) {
+            self[member].phase = Phase::Aborting;
+            family.extend(&self[member].children);
+            index += 1;
+        }
+        for holder in self.lineage(id).skip(1).chain(family.iter().copied()).collect::<Vec<_>>() {
+            self.release_held(holder);
+        }
+        family.iter().for_each(|&member| self.settle(member));
+        family
+    }
+
+    pub fn tell(&mut self, shoen: ShoenId, report: Report) {
+        let parent = self[shoen].creator;
+        if !parent.is_root() {
+            self[parent.shoen].tokens += 1;
+        }
+        self.notices.push_back(Notice { shoen, report });
+    }
+
+    pub(super) fn release(&mut self, id: ShoenId) {
+        self[id].tokens -= 1;
+        self.settle(id);
+    }
+
+    /// Ends the shōen if nothing is left of it.
+    pub(super) fn settle(&mut self, id: ShoenId) {
+        let shoen = &self[id];
+        match shoen.phase {
+            _ if shoen.tokens > 0 => {}
+            Phase::Ended => self.vacate_if_unused(id),
+            Phase::Aborting if shoen.children.is_empty() => self.end(id, Report::Aborted),
+            Phase::Aborting => {}
+            _ if shoen.suspended == 0 && shoen.children.is_empty() => {
+                self.end(id, Report::Terminated)
+            }
+            _ => self.has_stalled = true,
+        }
+    }
+
+    pub(super) fn end(&mut self, id: ShoenId, report: Report) {
+        self.tell(id, report);
+        // This one stands for the notice, which needs the record.
+        self[id].tokens += 1;
+        self[id].phase = Phase::Ended;
+        let parent = self[id].creator;
+        if !parent.is_root() {
+            self[parent.shoen].children.remove(&id);
+        }
+    }
+
+    fn vacate_if_unused(&mut self, id: ShoenId) {
+        if self[id].tokens == 0 && self[id].suspended == 0 {
+            self.table.remove(id.0 as usize - 1);
+        }
+    }
+
+    /// In a pause: a goal of `id` that was waiting has been discarded.
+    pub fn forget_suspended(&mut self, id: ShoenId) {
+        self[id].suspended -= 1;
+        self.settle(id);
+    }
+
+    /// The shōen that is to hear of an exception with this bit in `id`.
+    pub fn handler(&self, id: ShoenId, bit: i64) -> Option<ShoenId> {
+        self.lineage(id).find(|&each| self[each].mask & bit != 0)
+    }
+}

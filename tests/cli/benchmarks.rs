@@ -1,0 +1,67 @@
+//! The benchmark programs at small sizes. What they print is what KLIC 3.011 printed.
+
+use crate::harness::{
+    Case, TINY_HEAP, check_with_reductions, project, seeds, sequential_configurations,
+};
+
+const SMALL: [(&str, u32, &str); 12] = [
+    ("deriv", 2, "78580"),
+    ("garbage", 1, "557068"),
+    ("mandel", 20, "157"),
+    (
+        "nrev",
+        31,
+        "[30,29,28,27,26,25,24,23,22,21,20,19,18,17,16,15,14,13,12,11,10,9,8,7,6,5,4,3,2,1]",
+    ),
+    ("primes", 800, "139"),
+    ("qsort", 300, "722922"),
+    ("queens", 7, "40"),
+    ("ring", 5, "4995"),
+    ("server", 40, "381856"),
+    ("tak", 4, "5"),
+    ("tree", 2000, "624002"),
+    ("vector", 2, "16"),
+];
+
+fn case(name: &str, size: u32, printed: &str) -> Case {
+    let mut case = Case::read(project(&format!("bench/programs/{name}.kl1")));
+    case.files.push(project("bench/programs/support.kl1"));
+    Case { options: format!("-- {size}"), stdout: format!("{printed}\n").into(), ..case }
+}
+
+fn cases() -> Vec<Case> {
+    SMALL.iter().map(|&(name, size, printed)| case(name, size, printed)).collect()
+}
+
+#[test]
+fn engines_and_collectors_agree() {
+    check_with_reductions(&cases(), &sequential_configurations());
+}
+
+#[test]
+fn no_pass_changes_the_output_or_the_reductions() {
+    let mut cases = cases();
+    cases.extend(Case::all_in("tests/conformance"));
+    let without = kl1::Pass::all().map(|pass| format!("--eager --no-pass {}", pass.name()));
+    check_with_reductions(&cases, &without.chain(["--engine interp".into()]).collect::<Vec<_>>());
+}
+
+#[test]
+fn several_processors_agree() {
+    let shuffled = seeds()
+        .flat_map(|seed| [2, 4, 8].map(|pes| format!("--pes {pes} --shuffle {seed} {TINY_HEAP}")));
+    check_with_reductions(
+        &cases(),
+        &shuffled.chain(["--pes 2".into(), String::new()]).collect::<Vec<_>>(),
+    );
+}
+
+#[test]
+fn singly_referenced_data_needs_no_collection() {
+    for (name, size, printed) in
+        [("nrev", 5001, SMALL[3].2), ("tak", 7, "14"), ("tree", 100_000, "848318")]
+    {
+        let statistics = case(name, size, printed).run("").unwrap();
+        assert_eq!(statistics["collections"], 0, "{name}");
+    }
+}

@@ -1,0 +1,57 @@
+//! The folders of programs, each beside what it has to print.
+
+use crate::harness::{
+    Case, check_all, check_with_reductions, kl1, sequential_configurations, shuffled_configurations,
+};
+
+#[test]
+fn conformance() {
+    check_with_reductions(&Case::all_in("tests/conformance"), &sequential_configurations());
+}
+
+#[test]
+fn library() {
+    check_all(&Case::all_in("tests/library"), &sequential_configurations());
+}
+
+#[test]
+fn faults() {
+    check_all(&Case::all_in("tests/faults"), &sequential_configurations());
+}
+
+#[test]
+fn shoen() {
+    check_all(&Case::all_in("tests/shoen"), &sequential_configurations());
+}
+
+#[test]
+fn races() {
+    check_all(&Case::all_in("tests/races"), &sequential_configurations());
+}
+
+#[test]
+fn examples() {
+    check_all(&Case::all_in("examples"), &[String::new(), "--eager".into()]);
+}
+
+#[test]
+fn determinate_programs_on_several_processors() {
+    let cases = ["conformance", "library", "faults", "shoen", "races"]
+        .map(|folder| Case::all_in(&format!("tests/{folder}")));
+    check_all(
+        cases.iter().flatten().filter(|case| !case.is_sequential),
+        &shuffled_configurations(),
+    );
+}
+
+#[test]
+fn emitted_code_runs_as_its_source_does() {
+    let folder = tempfile::tempdir().unwrap();
+    for mut case in Case::all_in("tests/conformance") {
+        let code = kl1("emit kl1b").args(&case.files).output().unwrap().stdout;
+        case.files = vec![folder.path().join("code.kl1b")];
+        std::fs::write(&case.files[0], &code).unwrap();
+        check_all([&case], &["--eager".into()]);
+        assert_eq!(kl1("emit kl1b").args(&case.files).output().unwrap().stdout, code);
+    }
+}
