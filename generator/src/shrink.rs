@@ -11,7 +11,7 @@ use crate::evaluate::{Expected, LARGE_BUDGET, USUAL_BUDGET, evaluate_once, evalu
 type Edit = fn(&Program, PredicateId) -> Vec<Program>;
 
 /// Those that remove most come first.
-const EDITS: [Edit; 7] = [
+const EDITS: [Edit; 8] = [
     |program, id| edit_clauses(program, id, without_a_goal),
     without_a_clause,
     |program, id| edit_clauses(program, id, with_a_plainer_goal),
@@ -19,6 +19,7 @@ const EDITS: [Edit; 7] = [
     without_a_parameter,
     |program, id| edit_clauses(program, id, with_a_simpler_term),
     without_the_conditional,
+    with_a_call_unfolded,
 ];
 
 /// A program that `still_fails` and that the evaluator finishes: one that no edit makes smaller, or
@@ -132,6 +133,46 @@ fn without_a_parameter(program: &Program, id: PredicateId) -> Vec<Program> {
 fn without_the_conditional(program: &Program, id: PredicateId) -> Vec<Program> {
     let named = || edited(program, |it| it.predicates[id].is_conditional = false);
     program.predicates[id].is_conditional.then(named).into_iter().collect()
+}
+
+/// A call gives way to the body of a predicate that has one unconditional clause and no other caller.
+fn with_a_call_unfolded(program: &Program, id: PredicateId) -> Vec<Program> {
+    let all_goals = || program.predicates.iter().flat_map(|it| &it.clauses).flat_map(|it| &it.body);
+    let mut candidates = Vec::new();
+    for (index, clause) in program.predicates[id].clauses.iter().enumerate() {
+        for (position, goal) in clause.body.iter().enumerate() {
+            if let Action::Call(callee) = goal.action
+                && let [only] = &program.predicates[callee].clauses[..]
+                && callee != id
+                && only.guards.is_empty()
+                && all_goals().filter(|other| other.action == goal.action).count() == 1
+            {
+                let unfolded = unfold(clause, position, only);
+                candidates.push(edited(program, |it| it.predicates[id].clauses[index] = unfolded));
+            }
+        }
+    }
+    candidates
+}
+
+/// The head becomes unifications, which other edits resolve.
+fn unfold(caller: &Clause, position: usize, callee: &Clause) -> Clause {
+    let (mut caller, mut callee) = (caller.clone(), callee.clone());
+    let mut unused = 0;
+    for term in caller.terms_mut() {
+        term.walk(&mut |part| {
+            if let Term::Variable(number) = part {
+                unused = unused.max(number + 1);
+            }
+        });
+    }
+    for term in callee.terms_mut() {
+        term.map_variables(&mut |number| Term::Variable(unused + number));
+    }
+    let pairs = callee.head.into_iter().zip(caller.body[position].arguments.clone());
+    let unifications = pairs.map(|(parameter, argument)| Action::Unify.of([parameter, argument]));
+    caller.body.splice(position..=position, unifications.chain(callee.body));
+    caller
 }
 
 fn without_a_guard(clause: &Clause) -> Vec<Clause> {

@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod builtins;
+mod choices;
 mod guard;
 mod heap;
 
@@ -13,6 +14,7 @@ use std::fmt;
 
 use crate::ast::{Action, Clause, ENTRY, Operator, PredicateId, Program, Shape, Term};
 use crate::print;
+use choices::Choice;
 use heap::{Cell, Heap};
 
 /// Budgets, in steps and visited cells. They end loops, and walks round a cyclic term.
@@ -44,11 +46,11 @@ pub enum Rejection {
     Failure,
     /// Goals are left suspended, or the result is not ground.
     Deadlock,
-    /// Two schedules disagree.
+    /// The outcome may depend on the schedule.
     Indeterminate,
 }
 
-/// Runs the program under two opposite schedules, which must agree.
+/// Runs the program under two opposite schedules, which must agree and meet no real choice of clause.
 pub fn evaluate(program: &Program) -> Result<Expected, Rejection> {
     evaluate_within(program, LARGE_BUDGET)
 }
@@ -66,9 +68,9 @@ pub(crate) fn evaluate_once(program: &Program, budget: usize) -> Result<Expected
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Schedule {
-    /// Goals depth first; clauses and a merger's inputs from first to last.
+    /// Goals depth first, and a merger's inputs from first to last.
     Forward,
-    /// Goals breadth first; clauses and a merger's inputs from last to first.
+    /// Goals breadth first, and a merger's inputs from last to first. Its choices are confirmed.
     Backward,
 }
 
@@ -116,6 +118,7 @@ struct Machine<'a> {
     ready: VecDeque<Process>,
     /// Indexed by hook. The first variable to be bound takes the process away.
     suspended: Vec<Option<Process>>,
+    choices: Vec<Choice<'a>>,
     reductions: u64,
     has_shoen: bool,
 }
@@ -128,6 +131,7 @@ impl Machine<'_> {
             heap: Heap::new(budget),
             ready: VecDeque::new(),
             suspended: Vec::new(),
+            choices: Vec::new(),
             // That of `main`.
             reductions: 1,
             has_shoen: false,
@@ -156,6 +160,7 @@ impl Machine<'_> {
         if self.suspended.iter().any(Option::is_some) {
             return Err(Stop::Reject(Rejection::Deadlock));
         }
+        self.choices.iter().try_for_each(|choice| choice.confirm(&mut self.heap))?;
         let output = print::data(&self.heap.printable(result)?) + "\n";
         Ok(Expected { output, reductions: (!self.has_shoen).then_some(self.reductions) })
     }
@@ -187,13 +192,18 @@ impl Machine<'_> {
         let clauses = &self.program.predicates[predicate].clauses;
         for group in clauses.chunk_by(|_, next| !next.after_otherwise) {
             let mut awaited = Vec::new();
-            for index in 0..group.len() {
-                let clause = match self.schedule {
-                    Schedule::Forward => &group[index],
-                    Schedule::Backward => &group[group.len() - 1 - index],
-                };
+            for clause in group {
                 match guard::try_clause(&mut self.heap, clause, arguments) {
-                    Ok(Some(bindings)) => return self.commit(clause, bindings),
+                    Ok(Some(bindings)) => {
+                        if self.schedule == Schedule::Backward {
+                            self.choices.push(Choice {
+                                group,
+                                chosen: clause,
+                                arguments: arguments.to_vec(),
+                            });
+                        }
+                        return self.commit(clause, bindings);
+                    }
                     Ok(None) => {}
                     Err(Stop::Suspend(variables)) => awaited.extend(variables),
                     Err(rejection) => return Err(rejection),
@@ -285,6 +295,12 @@ mod tests {
     #[test]
     fn a_real_choice_and_an_endless_loop_are_rejected() {
         assert_eq!(run(&[], &[answer(&[], "a"), answer(&[], "b")]), Err(Rejection::Indeterminate));
+        // Here the first clause is passed over only because its input comes late.
+        let late = [Action::Unify.of([X, Operator::Negate.of([Term::Integer(1)])])];
+        let racing = [answer(&[Test::Wait.of([X])], "a"), answer(&[], "b")];
+        assert_eq!(run(&late, &racing), Err(Rejection::Indeterminate));
+        let twins = [answer(&[Test::Wait.of([X])], "a"), answer(&[], "a")];
+        assert_eq!(run(&late, &twins).unwrap(), "a in 3 reductions");
         let endless = clause(&[X, Y], &[], &[Action::Call(1).of([X, Y])]);
         assert_eq!(run(&[], &[endless]), Err(Rejection::TooLarge));
     }
