@@ -151,6 +151,7 @@ impl Analysis {
     }
 
     fn add_group(&mut self, mut members: Vec<Predicate>, passes: Passes) {
+        publish_reads(&members);
         if !passes.has(Pass::Direct) {
             members
                 .iter_mut()
@@ -182,4 +183,35 @@ impl Analysis {
             );
         }
     }
+}
+
+/// Tells the scheduler which arguments each of a group of predicates waits for, itself or in a callee.
+fn publish_reads(members: &[Predicate]) {
+    let own = |member: &Predicate| {
+        member.inspected.iter().enumerate().map(|(index, &is)| u64::from(is) << index).sum()
+    };
+    let mut reads: FxHashMap<ProcedureRef, u64> =
+        members.iter().map(|member| (member.procedure, own(member))).collect();
+    let mut has_changed = true;
+    while std::mem::take(&mut has_changed) {
+        for member in members {
+            let mut found = reads[&member.procedure];
+            for call in member.clauses.iter().flat_map(Clause::calls) {
+                let callee =
+                    reads.get(&call.callee).copied().unwrap_or(call.callee.profile.reads());
+                for (_, &var) in call
+                    .arguments
+                    .iter()
+                    .take(64)
+                    .enumerate()
+                    .filter(|(index, _)| callee >> index & 1 == 1)
+                {
+                    let root = member.ancestors(var).last().unwrap_or(var);
+                    found |= if root.index() < member.arity() { 1 << root.index() } else { 0 };
+                }
+            }
+            has_changed |= reads.insert(member.procedure, found) != Some(found);
+        }
+    }
+    reads.into_iter().for_each(|(procedure, reads)| procedure.profile.add_reads(reads));
 }

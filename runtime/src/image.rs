@@ -90,6 +90,7 @@ impl Image {
                 (position(predicate.line), name.module.clone()),
             );
             procedure.profile.set_patience((self.patience)(predicate));
+            procedure.profile.add_reads(awaited_arguments(predicate));
             added.insert(name, procedure);
         }
         for predicate in &program.predicates {
@@ -248,6 +249,27 @@ fn with_sorted_cases(mut instruction: Instruction) -> Instruction {
         _ => {}
     }
     instruction
+}
+
+/// A bit for each of the first arguments that a guard waits for.
+fn awaited_arguments(predicate: &Predicate) -> u64 {
+    use kl1b::Instruction::*;
+    let awaited = predicate.code.iter().filter_map(|instruction| match *instruction {
+        Wait { reg }
+        | WaitType { reg, .. }
+        | WaitAtomic { reg }
+        | WaitConst { reg, .. }
+        | WaitList { reg }
+        | WaitVect { reg, .. }
+        | WaitFunctor { reg, .. }
+        | SwitchOnType { reg, .. }
+        | BranchOnConst { reg, .. }
+        | BranchOnFunctor { reg, .. } => Some(reg.0),
+        _ => None,
+    });
+    awaited
+        .filter(|&index| index < predicate.name.arity.min(u64::BITS))
+        .fold(0, |bits, index| bits | 1 << index)
 }
 
 fn closes_goal(instruction: &kl1b::Instruction) -> bool {

@@ -103,6 +103,7 @@ pub struct Profile {
     late_suspensions: AtomicU32,
     reviewed_at: AtomicU64,
     outdated: AtomicBool,
+    reads: AtomicU64,
 }
 
 impl Profile {
@@ -149,6 +150,21 @@ impl Profile {
     /// Whether its code is to be thrown away. Asking answers it.
     pub fn take_outdated(&self) -> bool {
         self.outdated.swap(false, Relaxed)
+    }
+
+    /// A bit for each argument that it is known to wait for, itself or in something that it calls.
+    pub fn reads(&self) -> u64 {
+        self.reads.load(Relaxed)
+    }
+
+    pub fn add_reads(&self, reads: u64) {
+        self.reads.fetch_or(reads, Relaxed);
+    }
+
+    /// Whether it suspends all the time. With no profile, it is assumed to.
+    pub fn is_process(&self) -> bool {
+        const GOALS_PER_SUSPENSION: u32 = 16;
+        self.suspensions().saturating_mul(GOALS_PER_SUSPENSION) >= self.goals()
     }
 
     /// The goals that were interpreted.

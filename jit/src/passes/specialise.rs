@@ -6,17 +6,13 @@ use kl1_runtime::ProcedureRef;
 use crate::ir::{Clause, End, Node, Predicate, Var};
 use crate::{Pass, Passes};
 
-/// A predicate is a process if at least one in this many of its goals suspended.
-const PROCESS_RATIO: u32 = 16;
 const WARM_GOALS: u32 = 200;
 /// What happens less often than once in this many times is laid out of line.
 const RARE: u64 = 16;
 
-/// Whether suspending is common enough to be worth inline code. With no profile, it is assumed to be.
+/// Whether suspending is common enough to be worth inline code.
 pub(crate) fn is_process(procedure: ProcedureRef, passes: Passes) -> bool {
-    let profile = &procedure.profile;
-    passes.has(Pass::Specialise)
-        && profile.suspensions().saturating_mul(PROCESS_RATIO) >= profile.goals()
+    passes.has(Pass::Specialise) && procedure.profile.is_process()
 }
 
 /// Whether a procedure has run often enough to be compiled along with a hot caller.

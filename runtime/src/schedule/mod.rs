@@ -52,6 +52,7 @@ pub(crate) struct Pace {
     /// of them that were woken from another environment.
     counted: (u64, i64, u64),
     needs: pause::Needs,
+    marks: share::Marks,
 }
 
 impl Pace {
@@ -98,6 +99,9 @@ impl Processor {
         self.count_work();
         if self.settings.pes > 1 {
             self.settle_account();
+            if self.cluster.team.is_shared() {
+                self.judge_handover();
+            }
             if let Rest::Continue = self.cluster.team.rest(self.seat) {
                 return true;
             }
@@ -134,6 +138,7 @@ impl Processor {
         while let Some(batch) = self.cluster.team.receive(self.seat) {
             // The giver is active, which this processor may not have seen yet.
             self.observe_team();
+            self.note_handover();
             self.adopt(batch);
         }
     }

@@ -3,18 +3,25 @@
 //! It gives every other goal of its ready-goal stack. Depth-first execution leaves there the
 //! siblings of each ancestor of the running goal, so this halves the work at every level.
 //!
+//! A goal stays if something that it reads is still being made. It would only follow its producer
+//! one step behind, and so would all that it forks.
+//!
 //! Goals that only pass messages to one another soon collect on one processor again, since a goal
 //! runs where it is woken, and spreading them costs more than it gains. So after a handover that
-//! kept two processors busy for only a moment, the next one waits, for twice as long each time.
+//! brought little work, the next one waits, for twice as long each time.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::Batch;
 use crate::Processor;
-use crate::abi::Goal;
+use crate::abi::{Goal, Word};
 
-const WORTHWHILE_OVERLAP: Duration = Duration::from_micros(25);
+/// In reductions, less `SUSPENSION_COST` for each suspension.
+const WORTHWHILE_WORK: i64 = 3000;
+const SUSPENSION_COST: i64 = 16;
+/// For each cell that is looked at to see whether a goal can run.
+const REDUCTIONS_PER_STEP: u64 = 8;
 const FIRST_DELAY_MICROS: u64 = 4;
 const LONGEST_DELAY_MICROS: u64 = 8000;
 /// Goals below these stay, so that a handover takes a bounded time.
@@ -41,12 +48,12 @@ impl Pacing {
         self.origin.elapsed().as_micros() as u64
     }
 
-    /// A processor has become idle this long after the last handover.
-    pub fn note_overlap(&self, overlap: Duration) {
-        let (delay, gain) = (self.delay_micros.load(Relaxed), overlap.as_micros() as u64);
-        let delay = match overlap < WORTHWHILE_OVERLAP {
-            true => (2 * delay).clamp(FIRST_DELAY_MICROS, LONGEST_DELAY_MICROS),
-            false => (delay / 4).saturating_sub(gain),
+    fn note(&self, was_worthwhile: bool) {
+        let delay = self.delay_micros.load(Relaxed);
+        let delay = if was_worthwhile {
+            delay / 16
+        } else {
+            (2 * delay).clamp(FIRST_DELAY_MICROS, LONGEST_DELAY_MICROS)
         };
         self.delay_micros.store(delay, Relaxed);
         self.next_micros.store(self.now() + delay, Relaxed);
@@ -57,7 +64,55 @@ impl Pacing {
     }
 }
 
+/// What a processor had done when it last gave or got goals, and when it last looked for some to give.
+#[derive(Default)]
+pub(crate) struct Marks {
+    handover: i64,
+    search: u64,
+}
+
+/// Whether all that `goal` reads is there, as far as `steps` allow to see. What is shared is taken
+/// to be, and so is the rest of a stream that a process reads.
+fn can_finish(goal: Goal, steps: &mut u64, pending: &mut Vec<Word>) -> bool {
+    let profile = &goal.procedure().profile;
+    let (reads, is_process) = (profile.reads(), profile.suspensions() > 0 && profile.is_process());
+    pending.clear();
+    pending.extend(
+        goal.arguments()
+            .take(64)
+            .enumerate()
+            .filter(|(index, _)| reads >> index & 1 == 1)
+            .map(|(_, argument)| argument),
+    );
+    while let Some(term) = pending.pop().map(Word::follow) {
+        if term.is_reference() || *steps == 0 {
+            return false;
+        }
+        *steps -= 1;
+        if !term.is_marked() && !is_process {
+            pending.extend(term.fields().filter(|field| field.is_pointer()));
+        }
+    }
+    true
+}
+
 impl Processor {
+    fn useful_work(&self) -> i64 {
+        self.statistics.reductions as i64 - SUSPENSION_COST * self.context.suspensions as i64
+    }
+
+    pub(super) fn note_handover(&mut self) {
+        self.pace.marks.handover = self.useful_work();
+    }
+
+    /// For a processor that has run out of goals while another has not.
+    pub(super) fn judge_handover(&self) {
+        self.cluster
+            .team
+            .pacing
+            .note(self.useful_work() - self.pace.marks.handover >= WORTHWHILE_WORK);
+    }
+
     /// The processor to give goals to, if it is time to.
     pub(super) fn taker(&self) -> Option<(usize, i64)> {
         let team = &self.cluster.team;
@@ -72,19 +127,24 @@ impl Processor {
             Some(batch) => {
                 self.statistics.handovers += 1;
                 self.cluster.team.give(taker, batch);
+                self.note_handover();
                 self.observe_team();
             }
-            None => self.cluster.team.pacing.note_overlap(Duration::ZERO),
+            None => self.cluster.team.pacing.note(false),
         }
     }
 
     /// Native goals stay: they are short, and some act in the order in which they come up.
     fn split_ready(&mut self) -> Option<Batch> {
         let (mut kept, mut given) = (self.context.ready?, Vec::<Goal>::new());
+        let since = std::mem::replace(&mut self.pace.marks.search, self.statistics.reductions);
+        let (mut steps, mut pending) =
+            (256 + (self.statistics.reductions - since) / REDUCTIONS_PER_STEP, Vec::new());
         let mut gives = true;
         for _ in 0..MOST_CONSIDERED {
             let Some(goal) = kept.next() else { break };
-            let is_substantial = goal.procedure().code().is_some_and(|code| code.builtin.is_none());
+            let is_substantial = goal.procedure().code().is_some_and(|code| code.builtin.is_none())
+                && (self.shuffle.is_some() || can_finish(goal, &mut steps, &mut pending));
             if is_substantial && self.shuffle.as_mut().map_or(gives, fastrand::Rng::bool) {
                 kept.set_next(goal.next());
                 given.push(goal);

@@ -43,7 +43,6 @@ struct State {
     round: u64,
     collection: Option<Arc<Collection>>,
     outcome: Option<Outcome>,
-    last_handover: Option<Instant>,
 }
 
 pub(crate) struct Team {
@@ -171,10 +170,9 @@ impl Team {
 
     pub fn give(&self, seat: usize, batch: Batch) {
         batch.stamp();
-        let mut state = self.state.lock();
+        let state = self.state.lock();
         let was_idle = self.seats[seat].priority.swap(batch.environment.priority, Relaxed) == IDLE;
         self.seats[seat].inbox.push(batch);
-        state.last_handover = Some(Instant::now());
         self.active.fetch_add(usize::from(was_idle), Release);
         drop(state);
         if was_idle { self.poke(seat) } else { self.alert() }
@@ -186,7 +184,7 @@ impl Team {
 
     /// For an active processor with no goal.
     pub fn rest(&self, seat: usize) -> Rest {
-        let mut state = self.state.lock();
+        let state = self.state.lock();
         if self.seats.len() > 1 && !self.seats[seat].inbox.is_empty() {
             return Rest::Continue;
         } else if self.active.load(Relaxed) == 1 {
@@ -194,7 +192,6 @@ impl Team {
         }
         self.active.fetch_sub(1, Release);
         self.show_priority(seat, IDLE);
-        state.last_handover.take().inspect(|handover| self.pacing.note_overlap(handover.elapsed()));
         state.pauser.inspect(|&pauser| self.poke(pauser));
         drop(state);
         self.await_goals(seat);
