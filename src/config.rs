@@ -56,6 +56,7 @@ pub struct Config {
 
 impl Config {
     pub const MAX_PES: usize = 256;
+    pub const MAX_CLUSTERS: usize = 1024;
 
     pub fn new() -> Self {
         Self::default()
@@ -79,9 +80,18 @@ impl Config {
         self
     }
 
-    /// For testing a program's logic: cuts slices short and hands goals over at random.
+    /// The clusters, each with a heap of its own, that `Goal@node(K)` chooses among. From 1 to
+    /// [`Self::MAX_CLUSTERS`].
+    pub fn clusters(mut self, clusters: usize) -> Self {
+        self.settings.clusters = clusters.clamp(1, Self::MAX_CLUSTERS);
+        self
+    }
+
+    /// For testing a program's logic: cuts slices short, hands goals over at random, and lets the
+    /// weights of external references run out.
     pub fn shuffle(mut self, seed: u64) -> Self {
         self.settings.shuffle = Some(seed);
+        self.settings.weight_unit = 2 << (seed % 3);
         self
     }
 

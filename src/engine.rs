@@ -8,7 +8,7 @@ use kl1_interp::Interpreter;
 use kl1_jit::CodeCache;
 use kl1_runtime::abi::Word;
 use kl1_runtime::term::Printer;
-use kl1_runtime::{Host, Image, Machine, ProcedureRef, Signals, Store};
+use kl1_runtime::{Host, Image, MESSAGE_KINDS, Machine, ProcedureRef, Signals, Store};
 use kl1b::PredicateName;
 
 use crate::backend::Tiered;
@@ -36,7 +36,20 @@ pub struct Statistics {
     /// Running, with collections but without `jit_time`.
     pub run_time: Duration,
     pub collection_time: Duration,
+    /// Cluster by cluster.
     pub pes: Vec<PeStatistics>,
+    /// Between clusters, by kind. Empty on one cluster.
+    pub traffic: Vec<Traffic>,
+    /// The entries of the export tables at the end of the last run.
+    pub exports_left: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Traffic {
+    pub kind: &'static str,
+    pub messages: u64,
+    pub bytes: u64,
 }
 
 /// The share of one processing element.
@@ -209,6 +222,11 @@ impl Engine {
             suspensions: counts.suspensions,
             handovers: counts.handovers,
         };
+        let traffic = |(index, kind): (usize, &'static str)| Traffic {
+            kind,
+            messages: each.iter().map(|counts| counts.traffic[index].0).sum(),
+            bytes: each.iter().map(|counts| counts.traffic[index].1).sum(),
+        };
         Statistics {
             reductions: total(|counts| counts.reductions),
             suspensions: total(|counts| counts.suspensions),
@@ -220,6 +238,13 @@ impl Engine {
             run_time: self.run_time.saturating_sub(jit_time),
             collection_time: each.iter().map(|counts| counts.collection_time).sum(),
             pes: each.iter().map(share).collect(),
+            traffic: MESSAGE_KINDS
+                .into_iter()
+                .enumerate()
+                .filter(|_| self.config.settings.clusters > 1)
+                .map(traffic)
+                .collect(),
+            exports_left: total(|counts| counts.exports_left),
         }
     }
 }

@@ -35,6 +35,9 @@ pub enum Error {
     OutputClosed,
     #[error("cannot write {0}")]
     Output(String),
+    /// The clusters cannot work together.
+    #[error("{0}")]
+    Network(String),
     /// A fault of this implementation, such as one that an audit has found.
     #[error("internal error: {0}")]
     Internal(String),
@@ -158,6 +161,7 @@ pub(crate) fn result_of(outcome: Outcome) -> Result<(), Error> {
         Outcome::Limit(kl1_runtime::Limit::Reductions) => Error::Limit(Limit::Reductions),
         Outcome::Limit(kl1_runtime::Limit::Time) => Error::Limit(Limit::Time),
         Outcome::Limit(kl1_runtime::Limit::Cancelled) => Error::Cancelled,
+        Outcome::Network(cause) => Error::Network(cause),
         Outcome::OutputClosed => Error::OutputClosed,
         Outcome::OutputLost(cause) => Error::Output(cause),
         Outcome::Corrupt(finding) => Error::Internal(finding),

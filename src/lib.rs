@@ -10,7 +10,7 @@ mod loader;
 
 pub use config::{Backend, Collector, Config, Pass};
 pub use diagnostics::{Diagnostic, Diagnostics, Severity};
-pub use engine::{Canceller, Engine, PeStatistics, Statistics};
+pub use engine::{Canceller, Engine, PeStatistics, Statistics, Traffic};
 pub use error::{Deadlock, Error, Exception, ExceptionKind, Limit, SuspendedGoal};
 pub use listing::Listing;
 pub use loader::{Encoding, Source};

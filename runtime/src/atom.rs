@@ -65,6 +65,10 @@ impl Atoms {
         atom
     }
 
+    pub(crate) fn count(&self) -> u32 {
+        self.entries.count() as u32
+    }
+
     /// About how much memory the table takes.
     pub(crate) fn words(&self) -> usize {
         self.words.load(Ordering::Relaxed)

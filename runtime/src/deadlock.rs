@@ -4,6 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use serde::{Deserialize, Serialize};
+
 use crate::abi::{Cell, Environment, Goal, Word};
 use crate::term::{Printer, View};
 use crate::{Position, Processor};
@@ -11,7 +13,7 @@ use crate::{Position, Processor};
 /// How many goals a report shows.
 const LISTED: usize = 20;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SuspendedGoal {
     pub goal: String,
     pub position: Position,
@@ -19,13 +21,22 @@ pub struct SuspendedGoal {
     pub waits_for: Vec<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Deadlock {
     /// How many goals are suspended.
     pub count: usize,
     /// The first of them. Goals that hold a variable which another waits for, and so might have
     /// bound it, come before those that hold none.
     pub goals: Vec<SuspendedGoal>,
+}
+
+impl Deadlock {
+    /// Adds the goals of another cluster.
+    pub(crate) fn merge(&mut self, other: Self) {
+        self.count = self.count.saturating_add(other.count.max(other.goals.len()));
+        self.goals.extend(other.goals);
+        self.goals.truncate(LISTED);
+    }
 }
 
 /// Who waits for which variable, and who else holds it.
@@ -113,9 +124,11 @@ impl Processor {
         });
 
         let image = self.image.clone();
+        let place =
+            if self.network.is_open { format!("@node({})", self.node()) } else { String::new() };
         let printer = Printer::new(&image);
         let listed = goals.iter().take(LISTED).map(|&goal| SuspendedGoal {
-            goal: printer.brief(self.goal_term(goal)),
+            goal: printer.brief(self.goal_term(goal)) + &place,
             position: goal.procedure().position.clone(),
             waits_for: waits
                 .variables

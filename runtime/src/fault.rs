@@ -4,7 +4,10 @@
 //! code had built but not yet published is written first, and the report shows the arguments that
 //! the caller had yet to unify.
 
-use crate::abi::{Goal, Word};
+use serde::{Deserialize, Serialize};
+
+use crate::abi::{Environment, Goal, Kind, Word};
+use crate::schedule::Batch;
 use crate::shoen::{CALL, Report};
 use crate::term::{Printer, View};
 use crate::{Atom, Outcome, Position, ProcedureRef, Processor, Stop, Store};
@@ -12,7 +15,7 @@ use crate::{Atom, Outcome, Position, ProcedureRef, Processor, Stop, Store};
 /// How many reductions the goals ahead of a fault may take before it is reported anyway.
 const GRACE_REDUCTIONS: u64 = 20_000_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum FaultKind {
     /// No clause matches a goal.
     Failure,
@@ -50,7 +53,7 @@ impl FaultKind {
 }
 
 /// An exception that nothing caught.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Fault {
     pub kind: FaultKind,
     /// The cause, in words.
@@ -136,7 +139,7 @@ impl Processor {
         let (detail, procedure) =
             (self.string(detail.as_bytes()), Word::predicate(procedure.number));
         let [kind, bits, line] = [kind as i64, bits, line.into()].map(Word::integer);
-        self.goal_with(self.image.raise, &[kind, bits, detail, term, procedure, line])
+        self.goal_with(self.image.raise, &[kind, bits, detail, term, procedure, line, Word::ZERO])
     }
 
     fn raise(
@@ -197,39 +200,67 @@ impl Processor {
         root.get(0)
     }
 
-    /// The body of the goal that raises a fault: tells a shōen of it, or else ends the run.
-    pub(crate) fn report_fault(&mut self, arguments: &mut [Word]) -> Result<(), Stop> {
-        let [kind, bits, _, term, procedure, _] = *arguments else {
-            unreachable!("it has six modes")
+    /// Whether another cluster may throw this goal of a native predicate.
+    pub(crate) fn may_be_thrown(&self, procedure: ProcedureRef, arguments: &[Word]) -> bool {
+        let [kind, bits, _, _, place, line, _] = *arguments else {
+            return procedure != self.image.hook;
         };
-        let (shoen, site) =
-            (self.environment().shoen, self.image.procedure(procedure.payload() as u32));
-        let substitute = self.variable().marked();
+        let is_kind =
+            kind.as_integer().is_some_and(|kind| (0..FaultKind::ALL.len() as i64).contains(&kind));
+        procedure != self.image.raise
+            || is_kind
+                && bits.is_integer()
+                && arguments[2].has_header(Kind::String)
+                && place.is(Kind::Predicate)
+                && line.is_integer()
+    }
+
+    /// The body of the goal that raises a fault: tells a shōen of it, or else ends the run. Its last
+    /// argument is 0, or the variable for the substitute if it comes from a foster-parent.
+    pub(crate) fn report_fault(&mut self, arguments: &mut [Word]) -> Result<(), Stop> {
+        let [kind, bits, _, term, procedure, _, given] = *arguments else {
+            unreachable!("it has seven modes")
+        };
+        let (environment, site) =
+            (self.environment(), self.image.procedure(procedure.payload() as u32));
+        let substitute = if given.is_integer() { self.variable().marked() } else { given };
         let is_caught = self.with_shoens(|pe, shoens| {
-            if shoens.is_aborted(shoen) {
+            let outermost = shoens.lineage(environment.shoen).last();
+            if shoens.is_aborted(environment.shoen) {
+                return true;
+            } else if let Some(handler) = shoens.handler(environment.shoen, bits.integer_value()) {
+                let information = || term.follow().fields().last()?.follow().fields().next();
+                let kind = match FaultKind::ALL[kind.integer_value() as usize] {
+                    FaultKind::Raised => pe.compound("raised", &[information().unwrap_or(term)]),
+                    kind => pe.atom_named(kind.name()),
+                };
+                shoens.tell(
+                    handler,
+                    Report::Message(pe.compound("exception", &[kind, term, substitute])),
+                );
                 return true;
             }
-            let Some(handler) = shoens.handler(shoen, bits.integer_value()) else { return false };
-            let kind = match FaultKind::ALL[kind.integer_value() as usize] {
-                FaultKind::Raised => pe.compound(
-                    "raised",
-                    &[term.fields().last().and_then(|goal| goal.fields().next()).unwrap_or(term)],
-                ),
-                kind => pe.atom_named(kind.name()),
+            let Some((shoen, foster)) =
+                outermost.and_then(|id| Some((id, shoens[id].foster.as_ref()?)))
+            else {
+                return false;
             };
-            shoens.tell(
-                handler,
-                Report::Message(pe.compound("exception", &[kind, term, substitute])),
-            );
+            let raise = pe.goal_with(pe.image.raise, &[&arguments[..6], &[substitute]].concat());
+            let top = pe.throwing_goal(raise, foster.name.home, Word::NIL);
+            top.set_next(None);
+            shoens.count(shoen, 1, 0);
+            shoens.released.push(Batch { environment: Environment { shoen, ..environment }, top });
             true
         });
-        if is_caught {
+        if !is_caught {
+            self.let_output_finish()?;
+            return Err(self.halt(self.fault_of(|index| arguments[index])));
+        }
+        if given.is_integer() {
             let module = Word::atom(self.image.atoms.intern(site.caller.as_bytes()));
             self.spawn(self.image.companion(site, &CALL), &[substitute, module]);
-            return Ok(());
         }
-        self.let_output_finish()?;
-        Err(self.halt(self.fault_of(|index| arguments[index])))
+        Ok(())
     }
 
     pub(crate) fn overdue_fault(&mut self) -> Option<Outcome> {

@@ -140,6 +140,11 @@ impl Image {
             .for_each(|name| _ = self.atoms.intern(name.as_bytes()));
     }
 
+    /// The numbers of atoms and of procedures.
+    pub(crate) fn extent(&self) -> (u32, u32) {
+        (self.atoms.count(), self.procedures.count() as u32)
+    }
+
     pub fn procedure(&self, number: u32) -> ProcedureRef {
         reference_to(&self.procedures[number as usize])
     }

@@ -17,6 +17,8 @@ mod memory_limit;
 #[cfg(test)]
 mod model;
 mod native;
+mod network;
+mod platform;
 mod procedure;
 mod processor;
 mod schedule;
@@ -32,6 +34,8 @@ pub use host::{Grants, Host, Signals};
 pub use image::{Image, LinkError};
 pub use machine::{Canceller, Machine};
 pub use native::{Native, Stop};
+pub use network::{Ledger, MESSAGE_KINDS};
+pub use platform::{Platform, Threads, Transport};
 pub use procedure::{Body, Code, Instruction, Position, Procedure, ProcedureRef, Profile};
 pub use processor::{Collector, Engine, Limit, Outcome, Processor, Settings, Statistics};
 pub use schedule::SLICE;

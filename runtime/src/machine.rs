@@ -1,16 +1,20 @@
-//! A whole machine: its processors, each with an engine and a thread, and one run on them.
+//! A whole machine: its clusters of processors, each with an engine and a thread, and one run on them.
 
 use std::io::ErrorKind;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed, Ordering::SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Instant;
 
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::MutexGuard;
 
 use crate::abi::Word;
 use crate::cluster::{Cluster, Roots, World};
+use crate::network::{Ledger, Port};
+use crate::platform::mailboxes;
 use crate::schedule::Alarm;
-use crate::{Engine, Host, Image, Limit, Outcome, ProcedureRef, Processor, Settings, Statistics};
+use crate::{
+    Engine, Host, Image, Limit, Outcome, Platform, ProcedureRef, Processor, Settings, Statistics,
+};
 
 /// Cancels a run from outside it.
 #[derive(Clone)]
@@ -40,7 +44,7 @@ struct Lifeline(Arc<Cluster>);
 impl Drop for Lifeline {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            self.0.team.halt(Outcome::Corrupt("a processor has panicked".into()));
+            self.0.world.halt(Outcome::Corrupt("a processor has panicked".into()));
             self.0.team.end_pause();
         }
     }
@@ -54,9 +58,47 @@ impl Worker {
     }
 }
 
+/// Runs the processors until the run ends. The first of each cluster is active.
+fn serve(workers: &mut [Worker], world: &World) {
+    if let Some(threads) = &world.threads {
+        workers
+            .iter()
+            .for_each(|worker| worker.processor.cluster.team.admit(worker.processor.seat));
+        return threads
+            .run_all(workers.iter_mut().map(|worker| Box::new(|| worker.serve()) as _).collect());
+    }
+    let Some((first, others)) = workers.split_first_mut() else { return };
+    if others.is_empty() {
+        return first.serve();
+    }
+    std::thread::scope(|scope| {
+        // The first processor of a cluster starts last, when it can count on the others.
+        for worker in others.iter_mut().rev() {
+            let (cluster, seat) = (worker.processor.cluster.clone(), worker.processor.seat);
+            let builder =
+                std::thread::Builder::new().name(format!("kl1 {}.{seat}", cluster.number));
+            match builder.spawn_scoped(scope, || worker.serve()) {
+                Ok(_) => cluster.team.admit(seat),
+                Err(error) if seat == 0 => world.halt(Outcome::Network(format!(
+                    "cluster {} cannot be started: {error}",
+                    cluster.number
+                ))),
+                // It is never given a goal.
+                Err(_) => {}
+            }
+        }
+        first.serve();
+    });
+}
+
 pub struct Machine {
+    /// Cluster by cluster.
     workers: Vec<Worker>,
     world: Arc<World>,
+    /// A hash of the program, which the other processes must have too.
+    pub program_hash: u64,
+    /// Those of every process, after a run with others.
+    gathered: Option<Vec<Statistics>>,
 }
 
 impl Machine {
@@ -64,20 +106,43 @@ impl Machine {
         image: &Arc<Image>,
         settings: &Settings,
         host: Host,
+        engine: impl FnMut() -> Box<dyn Engine + Send>,
+    ) -> Self {
+        Self::on(Platform::default(), image, settings, host, engine)
+    }
+
+    /// `engine` is called for each processor, cluster by cluster.
+    pub fn on(
+        platform: Platform,
+        image: &Arc<Image>,
+        settings: &Settings,
+        host: Host,
         mut engine: impl FnMut() -> Box<dyn Engine + Send>,
     ) -> Self {
-        let world = Arc::new(World {
-            host: Mutex::new(host),
-            cancelled: AtomicBool::new(false),
-            reductions: AtomicU64::new(0),
-            alarms: vec![Alarm::default()],
-        });
-        let cluster = Arc::new(Cluster::new(0, world.clone(), settings));
-        let worker = |seat| Worker {
-            processor: Processor::new(image.clone(), settings.clone(), cluster.clone(), seat),
-            engine: engine(),
+        let Platform { threads, transports, first_cluster } = platform;
+        let transports = if transports.is_empty() && settings.clusters > 1 {
+            mailboxes(settings.clusters)
+        } else {
+            transports
         };
-        Self { workers: (0..settings.pes).map(worker).collect(), world }
+        let numbers = first_cluster..first_cluster + transports.len().max(1);
+        let world = Arc::new(World::new(host, settings, numbers.clone(), threads));
+        let mut ports = transports
+            .into_iter()
+            .filter(|_| settings.clusters > 1)
+            .map(|transport| Port::new(transport, settings.clusters));
+        let mut workers = Vec::new();
+        for number in numbers {
+            let cluster = Arc::new(Cluster::new(number, world.clone(), ports.next(), settings));
+            let processor =
+                |seat| Processor::new(image.clone(), settings.clone(), cluster.clone(), seat);
+            workers.extend(
+                (0..settings.pes)
+                    .map(processor)
+                    .map(|processor| Worker { processor, engine: engine() }),
+            );
+        }
+        Self { workers, world, program_hash: 0, gathered: None }
     }
 
     /// The processor that starts a run, and that builds and reads terms between runs.
@@ -89,6 +154,22 @@ impl Machine {
     #[expect(clippy::vec_box, reason = "a processor is too large for a stack of loom")]
     pub(crate) fn into_processors(self) -> Vec<Box<Processor>> {
         self.workers.into_iter().map(|worker| worker.processor).collect()
+    }
+
+    fn clusters(&self) -> impl Iterator<Item = &Arc<Cluster>> {
+        self.workers
+            .iter()
+            .filter(|worker| worker.processor.seat == 0)
+            .map(|worker| &worker.processor.cluster)
+    }
+
+    pub fn ledger(&self) -> Ledger {
+        Ledger(self.clusters().filter(|cluster| cluster.port.is_some()).cloned().collect())
+    }
+
+    /// Whether this process has cluster 0, which runs the goal.
+    pub fn is_principal(&self) -> bool {
+        self.world.clusters.start == 0
     }
 
     pub fn roots(&self) -> MutexGuard<'_, Roots> {
@@ -103,13 +184,15 @@ impl Machine {
         Canceller(self.world.clone())
     }
 
-    /// One for each processor. The figures of a heap are with the first processor of its cluster.
+    /// One for each processor. The figures of a cluster are with its first processor.
     pub fn statistics(&mut self) -> Vec<Statistics> {
-        self.workers.iter_mut().map(|worker| worker.processor.statistics()).collect()
+        self.gathered.clone().unwrap_or_else(|| {
+            self.workers.iter_mut().map(|worker| worker.processor.statistics()).collect()
+        })
     }
 
     /// Runs a goal, and all that it forks, at the highest priority. Afterwards no goal is left, all
-    /// output is written, and the machine can run another.
+    /// output is written, and the machine can run another. Every process of a machine calls this.
     pub fn run(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Outcome {
         let deadline = self
             .processor()
@@ -118,18 +201,9 @@ impl Machine {
             .and_then(|timeout| Instant::now().checked_add(timeout));
         self.workers.iter_mut().for_each(|worker| worker.processor.deadline = deadline);
         self.world.reductions.store(0, Relaxed);
-        let mut outcome = self.run_to_end(procedure, arguments);
-        let postmortem = self.roots().postmortem.take();
-        if let Some((procedure, arguments)) = postmortem
-            && matches!(outcome, Outcome::Done | Outcome::Fault(_) | Outcome::Deadlock(_))
-        {
-            let last = self.run_to_end(procedure, &arguments);
-            outcome = if outcome == Outcome::Done || matches!(last, Outcome::Exit(_)) {
-                last
-            } else {
-                outcome
-            };
-            self.roots().postmortem = None;
+        let mut outcome = self.run_everywhere(procedure, arguments);
+        for cluster in 0..self.world.clusters.len() {
+            outcome = self.run_postmortem(cluster, outcome);
         }
         let mut host = self.host();
         let flushed = host.flush_all(&|| self.workers[0].processor.reached_limit().is_none());
@@ -146,35 +220,67 @@ impl Machine {
         }
     }
 
-    fn run_to_end(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Outcome {
-        let (first, others) = self.workers.split_first_mut().expect("a machine has a processor");
-        first.processor.begin_run();
-        first.processor.spawn(procedure, arguments);
-        if others.is_empty() {
-            first.serve();
-        } else {
-            std::thread::scope(|scope| {
-                for worker in others {
-                    let seat = worker.processor.seat;
-                    let builder = std::thread::Builder::new().name(format!("kl1 pe {seat}"));
-                    // A processor that gets no thread is never given a goal.
-                    if builder.spawn_scoped(scope, || worker.serve()).is_ok() {
-                        first.processor.cluster.team.admit(seat);
-                    }
-                }
-                first.serve();
-            });
+    fn run_everywhere(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Outcome {
+        self.begin(true);
+        self.clusters().filter_map(|cluster| cluster.port.as_ref()).for_each(Port::begin_run);
+        let (has_others, hash) = (self.world.has_other_processes(), self.program_hash);
+        if has_others && let Err(refusal) = self.processor().greet(hash) {
+            return refusal;
         }
-        let ending = self.processor().cluster.team.take_outcome();
+        if self.is_principal() {
+            self.processor().spawn_main(procedure, arguments);
+        }
+        serve(&mut self.workers, &self.world);
+        let outcome = self.end();
+        if has_others {
+            self.gathered = None;
+            let own = self.statistics();
+            self.gathered = Some(self.processor().part(&outcome, own));
+        }
+        outcome
+    }
+
+    /// The goal runs on the cluster that has registered it, apart from the others.
+    fn run_postmortem(&mut self, cluster: usize, outcome: Outcome) -> Outcome {
+        let first = cluster * self.processor().settings.pes;
+        let take = |machine: &Self| {
+            machine.workers[first].processor.cluster.roots.lock().postmortem.take()
+        };
+        let Some((procedure, arguments)) = take(self).filter(|_| {
+            matches!(outcome, Outcome::Done | Outcome::Fault(_) | Outcome::Deadlock(_))
+        }) else {
+            return outcome;
+        };
+        self.begin(false);
+        self.clusters()
+            .enumerate()
+            .filter(|&(index, _)| index != cluster)
+            .for_each(|(_, other)| other.team.halt());
+        self.workers[first].processor.spawn(procedure, &arguments);
+        serve(&mut self.workers, &self.world);
+        let last = self.end();
+        take(self);
+        if outcome == Outcome::Done || matches!(last, Outcome::Exit(_)) { last } else { outcome }
+    }
+
+    fn begin(&mut self, together: bool) {
+        self.workers.iter_mut().for_each(|worker| worker.processor.begin_run(together));
+    }
+
+    fn end(&mut self) -> Outcome {
+        let ending = self.world.outcome.lock().take();
         let fault = self
             .workers
             .iter_mut()
             .filter_map(|worker| worker.processor.take_pending_fault())
             .next();
         let outcome = fault.or(ending).unwrap_or(Outcome::Done);
-        if outcome != Outcome::Done || self.processor().has_leftovers() {
-            self.workers.iter_mut().for_each(|worker| worker.processor.forget_goals());
-            self.processor().discard_records();
+        let pes = self.processor().settings.pes;
+        for workers in self.workers.chunks_mut(pes) {
+            if outcome != Outcome::Done || workers[0].processor.has_leftovers() {
+                workers.iter_mut().for_each(|worker| worker.processor.forget_goals());
+                workers[0].processor.discard_records();
+            }
         }
         outcome
     }

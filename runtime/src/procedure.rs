@@ -9,6 +9,8 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use kl1b::PredicateName;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Native;
 use crate::abi::Word;
 
@@ -43,7 +45,7 @@ pub enum Body {
 }
 
 /// Where a goal is written.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Position {
     pub file: Arc<str>,
     pub line: u32,
@@ -75,6 +77,10 @@ pub struct Procedure {
 impl Procedure {
     pub fn body(&self) -> &Body {
         self.body.get().expect("no goal is made before its procedure is linked")
+    }
+
+    pub(crate) fn is_linked(&self) -> bool {
+        self.body.get().is_some()
     }
 
     pub fn code(&self) -> Option<&Code> {

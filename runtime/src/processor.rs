@@ -4,10 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
+
 use crate::abi::{Context, Environment, Goal, MAX_PRIORITY, Word};
 use crate::cluster::Cluster;
 use crate::fault::PendingFault;
 use crate::heap::{Allocator, Locality};
+use crate::network::{MESSAGE_KINDS, Networking};
 use crate::schedule::Pace;
 use crate::shoen::Searches;
 use crate::{Deadlock, Fault, Image, ProcedureRef};
@@ -33,6 +36,10 @@ pub enum Collector {
 pub struct Settings {
     /// The processing elements of a cluster, at least 1.
     pub pes: usize,
+    /// In all processes, at least 1.
+    pub clusters: usize,
+    /// The weight of a new external reference or throw, at least 2. Tests make it small.
+    pub weight_unit: u64,
     /// For tests: a seed for short slices and for handing goals over at random.
     pub shuffle: Option<u64>,
     pub collector: Collector,
@@ -51,6 +58,8 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             pes: 1,
+            clusters: 1,
+            weight_unit: 1 << 24,
             shuffle: None,
             collector: Collector::default(),
             audit: false,
@@ -69,7 +78,7 @@ impl Settings {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Limit {
     Heap,
     Reductions,
@@ -78,7 +87,7 @@ pub enum Limit {
 }
 
 /// How a run ended.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Outcome {
     Done,
     /// The program called `unix:exit`.
@@ -90,11 +99,13 @@ pub enum Outcome {
     OutputClosed,
     /// Buffered output could not be written; this says where and why.
     OutputLost(String),
+    /// The clusters cannot work together; this says why.
+    Network(String),
     /// A fault of the implementation, such as a broken heap that `--audit` has found.
     Corrupt(String),
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Statistics {
     pub reductions: u64,
     pub suspensions: u64,
@@ -105,6 +116,10 @@ pub struct Statistics {
     pub collections: u64,
     pub peak_heap: usize,
     pub collection_time: Duration,
+    /// The messages and bytes that the cluster has sent, by their index in `MESSAGE_KINDS`.
+    pub traffic: [(u64, u64); MESSAGE_KINDS.len()],
+    /// The entries of its export table at the end of the last run.
+    pub exports_left: u64,
 }
 
 /// A processing element. Its address is that of its context.
@@ -129,6 +144,7 @@ pub struct Processor {
     pub(crate) pace: Pace,
     pub(crate) shuffle: Option<fastrand::Rng>,
     pub(crate) searches: Searches,
+    pub(crate) network: Networking,
     /// The suspension stack.
     pub(crate) waits: Vec<Word>,
     pub(crate) last_stamp: i64,
@@ -164,6 +180,7 @@ impl Processor {
             deferred: Vec::new(),
             pace: Pace::default(),
             searches: Searches::default(),
+            network: Networking::default(),
             waits: Vec::new(),
             last_stamp: 0,
             running_native: image.raise,
@@ -176,7 +193,7 @@ impl Processor {
 
     /// Whether no other thread runs goals.
     pub(crate) fn is_alone(&self) -> bool {
-        self.settings.pes == 1
+        self.settings.pes == 1 && self.settings.clusters == 1
     }
 
     pub(crate) fn statistics(&mut self) -> Statistics {
@@ -185,6 +202,20 @@ impl Processor {
         let (collections, peak_heap) =
             if self.seat == 0 { (heap.collections, heap.peak_bytes) } else { (0, 0) };
         let Context { suspensions, reclaimed, .. } = self.context;
-        Statistics { suspensions, reclaimed, collections, peak_heap, ..self.statistics.clone() }
+        let traffic = self
+            .cluster
+            .port
+            .as_ref()
+            .filter(|_| self.seat == 0)
+            .map(|port| port.link.lock().traffic)
+            .unwrap_or_default();
+        Statistics {
+            suspensions,
+            reclaimed,
+            collections,
+            peak_heap,
+            traffic,
+            ..self.statistics.clone()
+        }
     }
 }

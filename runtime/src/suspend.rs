@@ -168,6 +168,8 @@ impl Processor {
             let content = cell.content();
             if !content.is(Kind::Unbound) {
                 return self.wake_hooks(Some(record));
+            } else if content.is_special() {
+                return self.hook_on_special(variable, record);
             }
             let Some(first) = content.first_hook() else {
                 if self.replace(cell, content, Word::hooked(Some(record))) {
@@ -187,7 +189,7 @@ impl Processor {
 
     /// Wakes the generator that is waiting for a first reader, and drops leading stale hooks, which
     /// a process that watches a quiet variable would otherwise pile up.
-    fn tidy_hooks(&mut self, mut first: Goal) -> Option<Goal> {
+    pub(crate) fn tidy_hooks(&mut self, mut first: Goal) -> Option<Goal> {
         loop {
             let rest = first.next();
             if first.waiting_goal().is_none() {

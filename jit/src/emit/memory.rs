@@ -276,7 +276,9 @@ impl Asm<'_> {
         self.require(is_reference, otherwise);
         let cell = self.cell(variable);
         let content = self.acquire(cell, 0);
-        let is_unbound = self.is_kind(content, Kind::Unbound);
+        // With its MRB: the runtime binds what other clusters know of.
+        let kind = self.and(content, u8::MAX.into());
+        let is_unbound = self.equals(kind, Word::UNBOUND.bits());
         self.require(is_unbound, otherwise);
         let value = self.through(value, variable);
         self.replace(cell, content, value, otherwise);

@@ -108,7 +108,7 @@ impl Goal {
         self.0.set(ARGUMENTS + index, word);
     }
 
-    pub fn arguments(self) -> impl Iterator<Item = Word> {
+    pub fn arguments(self) -> impl DoubleEndedIterator<Item = Word> {
         (0..self.procedure().arity).map(move |index| self.argument(index))
     }
 }

@@ -10,7 +10,7 @@
 //! ```
 //!
 //! A variable cell is a word of its own, never a field. It holds a term, or `UNBOUND` with the
-//! first hooked goal as its payload.
+//! first hooked goal as its payload, and with the MRB set if the variable is exported or imported.
 //!
 //! **MRB.** A path is *on* if any word along it has the bit set; whoever reads through a word
 //! passes its bit on to what is read. A structure with an off path has no other path, so its
@@ -285,6 +285,11 @@ impl Word {
             self = content.through(self);
         }
         self
+    }
+
+    /// Whether this is the content of an unbound variable that other clusters know of.
+    pub(crate) const fn is_special(self) -> bool {
+        self.0 as u8 == Kind::Unbound as u8 | MRB as u8
     }
 
     /// The first hook in the content of an unbound variable cell.

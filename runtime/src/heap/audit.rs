@@ -108,6 +108,10 @@ impl Processor {
                 .chain(self.cluster.roots.lock().words())
                 .map(|word| *word),
         );
+        self.cluster
+            .port
+            .iter()
+            .for_each(|port| audit.pending.extend(port.tables.lock().exported_terms()));
         let heap = self.cluster.heap();
         audit.pending.extend(
             heap.records_in_use()

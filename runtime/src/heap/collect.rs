@@ -82,6 +82,10 @@ impl Processor {
     pub(crate) fn discard_records(&mut self) {
         *self.cluster.reactor.lock() = Default::default();
         *self.cluster.shoens.lock() = Default::default();
+        if let Some(port) = &self.cluster.port {
+            self.statistics.exports_left = port.exports();
+            *port.tables.lock() = Default::default();
+        }
         self.cluster.has_parked_goals.store(false, Relaxed);
         self.cluster.suspended.store(0, Relaxed);
         let heap = self.cluster.heap();
@@ -146,6 +150,8 @@ impl Processor {
             .flat_map(argument_fields)
             .chain(held.words().chain(shoens.words()).map(root))
             .collect();
+        let mut tables = cluster.port.as_ref().map(|port| port.tables.lock());
+        roots.extend(tables.iter_mut().flat_map(|tables| tables.roots()).map(root));
         let (bytes_before, tenuring) = (
             heap.bytes_in_use(),
             heap.survivor_bytes > self.settings.nursery_bytes() / TENURE_DIVISOR,
@@ -161,6 +167,7 @@ impl Processor {
             collection.work::<false>();
         }
         let tally = collection.tally();
+        tables.iter_mut().for_each(|tables| self.release_unused_imports(tables, Word::if_moved));
 
         let awaited: FxHashSet<Goal> = tally.awaited.iter().copied().collect();
         for goal in collectable.into_iter().filter(|goal| !awaited.contains(goal)) {

@@ -266,7 +266,7 @@ impl<const SHARED: bool> Copier<'_, SHARED> {
                 self.pending.extend(argument_fields(record));
             }
         }
-        Word::hooked(live.first().copied())
+        Word::hooked(live.first().copied()).through(content)
     }
 }
 
@@ -296,6 +296,13 @@ impl Word {
             self = content.through(self);
         }
         self
+    }
+
+    /// After the copying: this reference to an unbound variable, if anything else has led to that.
+    pub(super) fn if_moved(self) -> Option<Self> {
+        Some(self.cell().content())
+            .filter(|content| content.is(Kind::Forward))
+            .map(|content| self.moved_to(content.forwarded_cell()))
     }
 
     fn forwarded_cell(self) -> Cell {

@@ -21,6 +21,16 @@ const STEPS_BETWEEN_CHECKS: usize = 1 << 20;
 static AWAIT_SPINE: Native = Native::new("$runtime", "await_list", "??", await_spine).daemon();
 static AWAIT_WHOLE: Native = Native::new("$runtime", "await_terms", "??", await_whole).daemon();
 
+/// Reads a term and every part of it, as those come to be bound.
+pub(crate) static FETCH: Native = Native::new("$runtime", "fetch", "+", |pe, arguments| {
+    let mut walk = Walk::new(arguments[0], Extent::Whole);
+    while let Some(Finding::Variable(variable)) = pe.continue_walk(&mut walk)? {
+        pe.spawn(pe.running_native, &[variable]);
+    }
+    Ok(())
+})
+.daemon();
+
 /// Binds the second argument once the list is complete.
 fn await_spine(pe: &mut Processor, arguments: &mut [Word]) -> Done {
     if let Some(Finding::Variable(variable)) =

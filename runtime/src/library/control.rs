@@ -46,7 +46,7 @@ pub(crate) static APPLY: Native = Native::new("generic", "apply", "++", apply).c
 pub(crate) static HOOK: Native = Native::new("$runtime", "hook", "??", |_, _| Ok(())).daemon();
 
 pub(crate) static RAISE: Native =
-    Native::new("$runtime", "raise", "??????", Processor::report_fault).ordered();
+    Native::new("$runtime", "raise", "???????", Processor::report_fault).ordered();
 
 fn procedure_of(pe: &Processor, term: Word) -> Done<ProcedureRef> {
     match term.view() {

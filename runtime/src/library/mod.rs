@@ -15,7 +15,7 @@ mod system;
 mod term_io;
 mod unix;
 
-pub(crate) use arguments::{Done, expected, type_error};
+pub(crate) use arguments::{Done, FETCH, expected, type_error};
 pub(crate) use control::{APPLY, HOOK, RAISE};
 
 use crate::Native;

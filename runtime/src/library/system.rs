@@ -10,8 +10,9 @@ use crate::{Native, Outcome, Processor, Stop, Store};
 pub(super) const NATIVES: &[Native] = &[
     Native::new("builtin", "unbound", "?-", unbound).ordered(),
     Native::new("variable", "unbound", "?-", unbound).ordered(),
-    Native::new("builtin", "current_node", "--", |_, arguments| {
-        (arguments[0], arguments[1]) = (Word::integer(0), Word::integer(1));
+    Native::new("builtin", "current_node", "--", |pe, arguments| {
+        (arguments[0], arguments[1]) =
+            (Word::integer(pe.node().into()), Word::integer(pe.settings.clusters as i64));
         Ok(())
     }),
     Native::new("unix", "exit", "+", exit).ordered(),

@@ -31,8 +31,13 @@ pub(super) const NATIVES: &[Native] = &[
 fn print(pe: &mut Processor, term: Word, ending: &[u8]) -> Done {
     let mut walk = Walk::new(term, Extent::Whole);
     while let Some(finding) = pe.continue_walk(&mut walk)? {
-        if matches!(finding, Finding::Cycle) {
-            return Err(type_error("the term is cyclic"));
+        match finding {
+            // It has a value, which only has to be fetched.
+            Finding::Variable(variable) if pe.is_remote_value(variable) => {
+                return Err(pe.wait_for(variable));
+            }
+            Finding::Variable(_) => {}
+            _ => return Err(type_error("the term is cyclic")),
         }
     }
     with_io(pe, |io| {

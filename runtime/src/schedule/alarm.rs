@@ -4,12 +4,16 @@ use std::io::{self, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::sync::OnceLock;
-use std::sync::atomic::{Ordering::SeqCst, fence};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst, fence};
 
 /// The sleeper takes the descriptor, then checks what it waits for, and then polls. The waker
 /// changes that, and then rings. So one of the two sees the other.
 #[derive(Default)]
-pub(crate) struct Alarm(OnceLock<Option<(UnixStream, UnixStream)>>);
+pub(crate) struct Alarm {
+    sockets: OnceLock<Option<(UnixStream, UnixStream)>>,
+    /// Whether the cluster sleeps until a packet comes.
+    pub is_armed: AtomicBool,
+}
 
 fn socket_pair() -> io::Result<(UnixStream, UnixStream)> {
     let (reader, writer) = UnixStream::pair()?;
@@ -21,28 +25,28 @@ fn socket_pair() -> io::Result<(UnixStream, UnixStream)> {
 impl Alarm {
     /// Readable after a ring. `None` if the process is out of descriptors.
     pub fn descriptor(&self) -> Option<RawFd> {
-        let pair = self.0.get_or_init(|| socket_pair().ok());
+        let pair = self.sockets.get_or_init(|| socket_pair().ok());
         fence(SeqCst);
         pair.as_ref().map(|(reader, _)| reader.as_raw_fd())
     }
 
     pub fn ring(&self) {
         fence(SeqCst);
-        if let Some(Some((_, writer))) = self.0.get() {
+        if let Some(Some((_, writer))) = self.sockets.get() {
             // If the socket is full, it is readable already.
             let _ = (&*writer).write(&[0]);
         }
     }
 
     pub fn silence(&self) {
-        if let Some(Some((reader, _))) = self.0.get() {
+        if let Some(Some((reader, _))) = self.sockets.get() {
             while (&*reader).read(&mut [0; 64]).is_ok_and(|count| count == 64) {}
         }
     }
 
     /// In a forked child, which would otherwise take its parent's rings.
     pub fn renew(&self) {
-        if let (Some(Some(old)), Ok(new)) = (self.0.get(), socket_pair()) {
+        if let (Some(Some(old)), Ok(new)) = (self.sockets.get(), socket_pair()) {
             for (from, to) in [(&new.0, &old.0), (&new.1, &old.1)] {
                 // SAFETY: both descriptors are open, and `to` stays so under its own number.
                 unsafe {

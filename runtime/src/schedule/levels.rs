@@ -101,11 +101,6 @@ impl Processor {
         self.enqueue_with_priority(goal, self.priority() - amount.max(0));
     }
 
-    /// There is one node, and every node number means it.
-    pub fn enqueue_to_node(&mut self, goal: Goal, _node: i64) {
-        self.enqueue(goal);
-    }
-
     /// Makes ready a goal that has waited.
     #[inline]
     pub(crate) fn resume(&mut self, goal: Goal) {

@@ -22,10 +22,10 @@ pub(crate) use team::Team;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use crate::abi::{Environment, Goal, REDUCTION};
+use crate::abi::{Environment, Goal, REDUCTION, Word};
 use crate::shoen::Occasion;
 use crate::term::SharedArrays;
-use crate::{Engine, Limit, Outcome, Processor, Stop};
+use crate::{Engine, Limit, Outcome, ProcedureRef, Processor, Stop};
 use team::Rest;
 
 /// Reductions between two slit-checks.
@@ -66,20 +66,39 @@ impl Pace {
 }
 
 impl Processor {
-    pub(crate) fn begin_run(&mut self) {
-        self.cluster.team.reset();
+    /// With `together`, the other clusters take part.
+    pub(crate) fn begin_run(&mut self, together: bool) {
+        if self.seat == 0 {
+            self.cluster.team.reset();
+        }
         self.observe_team();
+        self.network.is_open = together && self.cluster.port.is_some();
+        if self.network.is_open {
+            (self.network.common_atoms, self.network.common_procedures) = self.image.extent();
+        }
+    }
+
+    /// Makes the first goal of a run ready. What other clusters bind its arguments to is fetched.
+    pub(crate) fn spawn_main(&mut self, procedure: ProcedureRef, arguments: &[Word]) {
+        if self.network.is_open {
+            let fetch = self.image.companion(procedure, &crate::library::FETCH);
+            arguments.iter().for_each(|argument| self.spawn(fetch, &[argument.marked()]));
+        }
+        self.spawn(procedure, arguments);
     }
 
     /// Runs goals until the run ends.
     pub(crate) fn serve(&mut self, engine: &mut dyn Engine) {
-        let cluster = (self.settings.pes > 1).then(|| self.cluster.clone());
+        let cluster = (self.settings.pes > 1 && self.cluster.world.threads.is_none())
+            .then(|| self.cluster.clone());
         let _arrays = cluster.map(SharedArrays::enter);
         if self.seat > 0 {
             self.cluster.team.await_goals(self.seat);
         }
         while self.handle_events() {
-            if let Some(allowance) = self.select_level() {
+            if self.network.is_open && self.network.is_congested {
+                self.await_credit();
+            } else if let Some(allowance) = self.select_level() {
                 if self.settings.pes > 1 {
                     self.cluster.team.show_priority(self.seat, self.priority());
                     self.share_goals();
@@ -109,9 +128,12 @@ impl Processor {
         }
         if self.pace.needs.is_pending() {
             return true;
+        } else if self.network.is_open {
+            self.rest_on_network();
+            return true;
         } else if self.awaits_outside() {
             if !self.report_shoen_deadlocks(Occasion::Waiting) {
-                self.await_outside();
+                self.await_outside(None);
             }
             return true;
         } else if self.report_shoen_deadlocks(Occasion::Quiescent) {
@@ -167,6 +189,9 @@ impl Processor {
         if self.cluster.team.is_halted() {
             return false;
         }
+        if self.network.is_open {
+            self.exchange_packets();
+        }
         self.watch_locality();
         self.pause_if_needed();
         self.poll_outside();
@@ -216,7 +241,7 @@ impl Processor {
             self.cluster.suspended.fetch_add(change, Relaxed);
         }
         if !self.environment().is_root() && (reductions, suspended) != (0, 0) {
-            self.cluster.shoens.lock().charge(self.environment().shoen, reductions, suspended);
+            self.cluster.shoens.lock().count_work(self.environment().shoen, reductions, suspended);
         }
     }
 
@@ -261,6 +286,7 @@ impl Processor {
             || self.statistics.reductions >= self.pace.last_reduction
             || self.reached_limit().is_some()
             || self.settings.pes > 1 && self.is_wanted_by_team()
+            || self.network.is_open && (self.flush_network() || self.cluster.team.is_halted())
         {
             self.interrupt();
         } else {
@@ -294,7 +320,7 @@ impl Processor {
 
     /// Ends the run.
     pub fn halt(&mut self, outcome: Outcome) -> Stop {
-        self.cluster.team.halt(outcome);
+        self.cluster.world.halt(outcome);
         self.interrupt();
         Stop::Again
     }
@@ -321,7 +347,9 @@ impl Processor {
 
     /// After a run: whether any goal or shōen is left.
     pub(crate) fn has_leftovers(&self) -> bool {
-        self.cluster.suspended.load(Relaxed) != 0 || self.cluster.shoens.lock().is_in_use()
+        self.cluster.suspended.load(Relaxed) != 0
+            || self.cluster.port.is_some()
+            || self.cluster.shoens.lock().is_in_use()
     }
 
     /// After a run, before its records are discarded.

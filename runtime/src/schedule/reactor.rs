@@ -26,6 +26,8 @@ pub(crate) struct Reactor {
     goals: Vec<Goal>,
     timers: BTreeMap<Instant, Vec<Goal>>,
     last_poll: Option<Instant>,
+    /// How many goals it has woken.
+    pub events: u64,
 }
 
 fn watch(fd: RawFd, events: libc::c_short) -> pollfd {
@@ -58,8 +60,10 @@ impl Reactor {
     /// Waits at most `timeout` for an event or for one of `others`, and gives the goals whose
     /// events have come.
     fn poll(&mut self, timeout: Option<Duration>, others: &[pollfd]) -> Vec<Goal> {
-        let millis = timeout
-            .map_or(-1, |timeout| timeout.as_micros().div_ceil(1000).min(i32::MAX as u128) as i32);
+        // The system counts in milliseconds, which is too long to keep another cluster waiting.
+        let brief = timeout.filter(|timeout| (1..1000).contains(&timeout.as_micros()));
+        brief.inspect(|&brief| std::thread::sleep(brief));
+        let millis = timeout.map_or(-1, |timeout| timeout.as_millis().min(i32::MAX as u128) as i32);
         self.descriptors.iter_mut().for_each(|descriptor| descriptor.revents = 0);
         self.descriptors.extend(others);
         // SAFETY: the pointer and the length are those of the vector. An interrupted or failed call
@@ -78,6 +82,7 @@ impl Reactor {
             ready.append(&mut timer.remove());
         }
         self.last_poll = Some(now);
+        self.events += ready.len() as u64;
         ready
     }
 
@@ -125,14 +130,19 @@ impl Processor {
         }
     }
 
+    pub(crate) fn has_foreground_goal(&self) -> bool {
+        self.cluster.has_parked_goals.load(Relaxed)
+            && self.cluster.reactor.lock().has_foreground_goal()
+    }
+
     /// With no goal ready anywhere: whether the run stays for an event.
     pub(super) fn awaits_outside(&self) -> bool {
         self.cluster.has_parked_goals.load(Relaxed)
-            && (self.cluster.reactor.lock().has_foreground_goal() || self.has_suspended_goals())
+            && (self.has_foreground_goal() || self.has_suspended_goals())
     }
 
-    /// For the only active processor: sleeps until an event, the alarm or the run's deadline.
-    pub(super) fn await_outside(&mut self) {
+    /// For the only active processor: sleeps until an event, the alarm, the run's deadline or `until`.
+    pub(crate) fn await_outside(&mut self, until: Option<Instant>) {
         let mut others: Vec<pollfd> = {
             let mut host = self.cluster.host();
             host.flush_without_waiting();
@@ -146,7 +156,8 @@ impl Processor {
         if self.reached_limit().is_some() {
             return;
         }
-        let latest = [self.deadline, alarm.is_none().then(|| Instant::now() + 10 * POLL_PERIOD)];
+        let latest =
+            [until, self.deadline, alarm.is_none().then(|| Instant::now() + 10 * POLL_PERIOD)];
         self.with_reactor(|reactor| {
             let until =
                 reactor.timers.keys().next().into_iter().chain(latest.iter().flatten()).min();
@@ -187,6 +198,7 @@ impl Processor {
     pub(crate) fn let_output_finish(&mut self) -> Result<(), Stop> {
         const GRACE: Duration = Duration::from_millis(100);
         if self.cluster.team.is_shared()
+            && self.cluster.world.threads.is_none()
             && self.ending_since.get_or_insert_with(Instant::now).elapsed() < GRACE
         {
             std::thread::sleep(Duration::from_micros(50));

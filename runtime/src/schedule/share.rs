@@ -10,12 +10,13 @@
 //! runs where it is woken, and spreading them costs more than it gains. So after a handover that
 //! brought little work, the next one waits, for twice as long each time.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::Batch;
-use crate::Processor;
 use crate::abi::{Goal, Word};
+use crate::{Processor, Threads};
 
 /// In reductions, less `SUSPENSION_COST` for each suspension.
 const WORTHWHILE_WORK: i64 = 3000;
@@ -28,24 +29,27 @@ const LONGEST_DELAY_MICROS: u64 = 8000;
 const MOST_CONSIDERED: usize = 4096;
 
 pub(crate) struct Pacing {
+    simulation: Option<Arc<dyn Threads>>,
     origin: Instant,
     delay_micros: AtomicU64,
     next_micros: AtomicU64,
 }
 
-impl Default for Pacing {
-    fn default() -> Self {
+impl Pacing {
+    pub fn new(simulation: Option<Arc<dyn Threads>>) -> Self {
         Self {
+            simulation,
             origin: Instant::now(),
             delay_micros: AtomicU64::new(0),
             next_micros: AtomicU64::new(0),
         }
     }
-}
 
-impl Pacing {
     fn now(&self) -> u64 {
-        self.origin.elapsed().as_micros() as u64
+        self.simulation.as_ref().map_or_else(
+            || self.origin.elapsed().as_micros() as u64,
+            |threads| threads.now_micros(),
+        )
     }
 
     fn note(&self, was_worthwhile: bool) {

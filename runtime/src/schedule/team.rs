@@ -16,7 +16,7 @@ use crossbeam_utils::sync::{Parker, Unparker};
 use parking_lot::Mutex;
 
 use super::Batch;
-use crate::Outcome;
+use crate::Threads;
 use crate::heap::Collection;
 
 /// Waking a thread that sleeps takes about this long, so it is worth looking for that long first.
@@ -42,7 +42,6 @@ struct State {
     /// The number of pauses that have ended.
     round: u64,
     collection: Option<Arc<Collection>>,
-    outcome: Option<Outcome>,
 }
 
 pub(crate) struct Team {
@@ -53,6 +52,8 @@ pub(crate) struct Team {
     halted: AtomicBool,
     /// Changes whenever the active processors should return to the scheduler.
     alerts: AtomicU32,
+    /// A simulation, and its number for the first seat.
+    simulation: Option<(Arc<dyn Threads>, usize)>,
     pub pacing: super::share::Pacing,
 }
 
@@ -65,7 +66,7 @@ pub(crate) enum Rest {
 }
 
 impl Team {
-    pub fn new(size: usize) -> Self {
+    pub fn new(size: usize, simulation: Option<(Arc<dyn Threads>, usize)>) -> Self {
         let seat = |_| {
             let parker = Parker::new();
             let (unparker, parker) = (parker.unparker().clone(), Mutex::new(parker));
@@ -84,7 +85,8 @@ impl Team {
             active: AtomicUsize::new(1),
             halted: AtomicBool::new(false),
             alerts: AtomicU32::new(0),
-            pacing: super::share::Pacing::default(),
+            pacing: super::share::Pacing::new(simulation.clone().map(|(threads, _)| threads)),
+            simulation,
         }
     }
 
@@ -101,9 +103,11 @@ impl Team {
         }
     }
 
-    /// The processor has a thread, and is idle.
+    /// The processor has a thread. Any but the first is idle.
     pub fn admit(&self, seat: usize) {
-        self.seats[seat].priority.store(IDLE, Relaxed);
+        if seat > 0 {
+            self.show_priority(seat, IDLE);
+        }
     }
 
     pub fn is_shared(&self) -> bool {
@@ -122,23 +126,18 @@ impl Team {
         self.halted.load(Acquire)
     }
 
-    /// The first outcome counts.
-    pub fn halt(&self, outcome: Outcome) {
-        self.state.lock().outcome.get_or_insert(outcome);
+    pub fn halt(&self) {
         self.halted.store(true, Release);
-        if self.seats.len() > 1 {
-            self.alert();
-            self.poke_all();
-        }
-    }
-
-    pub fn take_outcome(&self) -> Option<Outcome> {
-        self.state.lock().outcome.take()
+        self.alert();
+        self.poke_all();
     }
 
     fn poke(&self, seat: usize) {
         self.seats[seat].poked.store(true, Release);
-        self.seats[seat].unparker.unpark();
+        match &self.simulation {
+            Some((threads, first)) => threads.notify(first + seat),
+            None => self.seats[seat].unparker.unpark(),
+        }
     }
 
     fn poke_all(&self) {
@@ -148,7 +147,9 @@ impl Team {
     fn await_poke(&self, seat: usize) {
         let (seat, started) = (&self.seats[seat], Instant::now());
         while !seat.poked.swap(false, Acquire) {
-            if started.elapsed() < SPIN {
+            if let Some((threads, _)) = &self.simulation {
+                threads.wait();
+            } else if started.elapsed() < SPIN {
                 std::thread::yield_now();
             } else {
                 seat.parker.lock().park();
@@ -240,8 +241,7 @@ impl Team {
         state.round += 1;
         if std::mem::take(&mut state.paused) > 0 {
             drop(state);
-            let is_active =
-                |&seat: &usize| !matches!(self.seats[seat].priority.load(Relaxed), IDLE | ABSENT);
+            let is_active = |&seat: &usize| self.seats[seat].priority.load(Relaxed) != IDLE;
             (0..self.seats.len()).filter(is_active).for_each(|seat| self.poke(seat));
         }
     }

@@ -188,6 +188,9 @@ fn serve(pe: &mut Processor, messages: &mut Word, ended: Word, [place, serial]: 
                     shoens[id].told_of_exhaustion = false;
                 }
             }
+            if matches!(command, Command::Stop | Command::Resource(Some(_), false)) {
+                shoens.recall(id);
+            }
             shoens.release_held(id);
         });
         if let Command::Statistics(result) = command {

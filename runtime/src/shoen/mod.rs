@@ -13,9 +13,10 @@ mod table;
 
 pub(crate) use control::{CALL, NATIVES};
 pub(crate) use stuck::{Occasion, Searches};
-pub(crate) use table::{Report, Shoens};
+pub(crate) use table::{Foster, Phase, Report, Shoens};
 
 use crate::abi::{Environment, Goal, ShoenId, Word};
+use crate::network::{Message, Petition};
 use crate::schedule::{Batch, stack};
 use crate::{Native, Processor, Store};
 use table::Notice;
@@ -44,7 +45,16 @@ impl Processor {
     /// The goals that make a report. Each has a token already.
     fn goals_for(&mut self, Notice { shoen, report }: Notice, shoens: &mut Shoens) -> Vec<Batch> {
         let is_last = matches!(report, Report::Terminated | Report::Aborted);
+        if shoens[shoen].foster.is_some() {
+            self.petition(shoen, is_last, shoens);
+            return Vec::new();
+        }
         let message = match report {
+            Report::Decree(decree) => {
+                let message = Message::Decree(shoens.name(shoen, self.node()), decree);
+                shoens[shoen].foster_nodes.iter().for_each(|&node| self.send(node, &message));
+                return Vec::new();
+            }
             Report::Terminated => self.atom_named("terminated"),
             Report::Aborted => self.atom_named("aborted"),
             Report::Exhausted => self.atom_named("resource_exhausted"),
@@ -82,6 +92,21 @@ impl Processor {
             Batch { environment, top }
         };
         bindings.into_iter().map(goal).collect()
+    }
+
+    /// A foster-parent has ended, or else has used up its lease.
+    fn petition(&self, id: ShoenId, has_ended: bool, shoens: &mut Shoens) {
+        let (name, petition) = match has_ended {
+            true => shoens[id].give_back(true),
+            false => (
+                shoens.name(id, self.node()),
+                Petition::Lease { reductions: std::mem::take(&mut shoens[id].reductions) },
+            ),
+        };
+        self.send(name.home, &Message::Petition(name, petition));
+        if has_ended {
+            shoens.release(id);
+        }
     }
 
     fn shoen_statistics(&mut self, record: &table::Shoen) -> Word {

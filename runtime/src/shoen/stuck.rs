@@ -40,6 +40,13 @@ impl Shoen {
     }
 }
 
+impl Shoens {
+    /// With nothing to run anywhere: whether a search would find a deadlock.
+    pub fn has_untold(&self) -> bool {
+        !stalled(self, |_| true).is_empty()
+    }
+}
+
 /// The goals that can run or may be woken, and the number of cells that lead to them.
 fn hopeful_goals(mut goals: FxHashSet<Goal>, mut pending: Vec<Word>) -> (FxHashSet<Goal>, usize) {
     let mut visited: FxHashSet<Cell> = FxHashSet::default();
@@ -83,7 +90,11 @@ impl Processor {
         let mut runnable: FxHashSet<Goal> =
             records.iter().copied().filter(|goal| goal.is_stamped_ready()).collect();
         runnable.extend(self.cluster.reactor.lock().parked());
-        let reports = self.cluster.shoens.lock().words().map(|word| *word).collect();
+        let mut reports: Vec<Word> = self.cluster.shoens.lock().words().map(|word| *word).collect();
+        self.cluster
+            .port
+            .iter()
+            .for_each(|port| reports.extend(port.tables.lock().roots().map(|word| *word)));
         let (hopeful, cells) = hopeful_goals(runnable, reports);
         self.searches = Searches {
             next: self.searches.next + cells as u64 * REDUCTIONS_PER_VISITED_CELL,
@@ -96,9 +107,8 @@ impl Processor {
         }
         self.with_shoens(|pe, shoens| {
             let mut stuck = stalled(shoens, |id| {
-                members
-                    .get(&id)
-                    .is_none_or(|goals| !goals.iter().any(|goal| hopeful.contains(goal)))
+                let has_hope = |goals: &Vec<Goal>| goals.iter().any(|goal| hopeful.contains(goal));
+                !shoens[id].spans_clusters() && !members.get(&id).is_some_and(has_hope)
             });
             if stuck.is_empty() && is_final {
                 stuck = stalled(shoens, |_| true);
@@ -113,8 +123,12 @@ impl Processor {
     fn tell_of_deadlock(&mut self, shoens: &mut Shoens, id: ShoenId, goals: &[Goal]) {
         let goals: Vec<Goal> =
             goals.iter().copied().filter(|goal| !goal.is_daemon()).take(LISTED).collect();
-        if goals.is_empty() && shoens[id].children.is_empty() {
+        if goals.is_empty() && shoens[id].children.is_empty() && shoens[id].given_out == 0 {
             return shoens.end(id, Report::Terminated);
+        }
+        shoens[id].told_of_deadlock = true;
+        if shoens[id].foster.is_some() {
+            return;
         }
         // The goals keep their arguments, which are shared from now on.
         goals.iter().for_each(|&goal| {
@@ -123,7 +137,6 @@ impl Processor {
         });
         let terms: Vec<Word> = goals.into_iter().map(|goal| self.goal_term(goal)).collect();
         let list = self.list(&terms, Word::NIL);
-        shoens[id].told_of_deadlock = true;
         shoens.tell(id, Report::Message(self.compound("deadlock", &[list])));
     }
 }

@@ -3,11 +3,12 @@
 use std::collections::VecDeque;
 use std::ops::{Index, IndexMut};
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use slab::Slab;
 
 use crate::ProcedureRef;
 use crate::abi::{Environment, ShoenId, Word};
+use crate::network::{Decree, Petition, ShoenName, Weight};
 use crate::schedule::Batch;
 
 pub(crate) enum Report {
@@ -15,6 +16,8 @@ pub(crate) enum Report {
     Aborted,
     Exhausted,
     Message(Word),
+    /// To its foster-parents.
+    Decree(Decree),
 }
 
 /// A report that is yet to be made. It holds a token of the parent.
@@ -33,7 +36,18 @@ pub(crate) enum Phase {
     Ended,
 }
 
+/// What makes a record the branch of a shōen of another cluster.
+pub(crate) struct Foster {
+    pub name: ShoenName,
+    pub weight: Weight,
+    pub wants_weight: bool,
+}
+
 pub(crate) struct Shoen {
+    pub foster: Option<Foster>,
+    /// The weight that its foster-parents and its messages hold, and the clusters that have asked to run.
+    pub given_out: Weight,
+    pub foster_nodes: FxHashSet<u32>,
     /// That of the goal that created it.
     pub creator: Environment,
     pub site: ProcedureRef,
@@ -41,7 +55,7 @@ pub(crate) struct Shoen {
     pub serial: i64,
     pub priorities: (i64, i64),
     pub mask: i64,
-    /// The tail of the report stream.
+    /// The tail of the report stream. In a foster-parent, a variable that is bound when weight comes.
     pub report: Word,
     /// A variable for the final statistics.
     pub ended: Word,
@@ -58,13 +72,36 @@ pub(crate) struct Shoen {
     pub held: Vec<Batch>,
 }
 
+impl Shoen {
+    /// Whether anything of it is elsewhere, or it is itself a branch.
+    pub fn spans_clusters(&self) -> bool {
+        self.foster.is_some() || self.given_out > 0
+    }
+
+    fn has_dependants(&self) -> bool {
+        !self.children.is_empty() || self.given_out > 0
+    }
+
+    /// For a foster-parent: gives up its lease and, if it `ends`, its weight.
+    pub fn give_back(&mut self, ends: bool) -> (ShoenName, Petition) {
+        let foster = self.foster.as_mut().expect("only a foster-parent has a lease");
+        let weight = if ends { std::mem::take(&mut foster.weight) } else { 0 };
+        let unused = self.resource.replace(0).unwrap_or(0).max(0) as u64;
+        (
+            foster.name,
+            Petition::Return { weight, unused, reductions: std::mem::take(&mut self.reductions) },
+        )
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Shoens {
+    fosters: FxHashMap<ShoenName, ShoenId>,
     table: Slab<Shoen>,
     last_serial: i64,
     pub(super) notices: VecDeque<Notice>,
     /// Stacks that may run again.
-    pub(super) released: Vec<Batch>,
+    pub released: Vec<Batch>,
     /// Whether some shōen has been left with only goals that wait, since this was last cleared.
     pub(super) has_stalled: bool,
 }
@@ -118,6 +155,9 @@ impl Shoens {
         let is_doomed = !creator.is_root() && self[creator.shoen].phase == Phase::Aborting;
         self.last_serial += 1;
         self.table.insert(Shoen {
+            foster: None,
+            given_out: 0,
+            foster_nodes: FxHashSet::default(),
             creator,
             site,
             serial: self.last_serial,
@@ -154,18 +194,93 @@ impl Shoens {
         let shoen = &mut self[id];
         shoen.tokens += tokens;
         shoen.suspended += suspended;
-        shoen.told_of_deadlock &= suspended >= 0;
+        shoen.told_of_deadlock &= suspended >= 0 && tokens <= 0;
     }
 
-    pub fn charge(&mut self, id: ShoenId, reductions: u64, suspended: i64) {
+    pub fn count_work(&mut self, id: ShoenId, reductions: u64, suspended: i64) {
         self[id].suspended += suspended;
+        self.charge(id, reductions, reductions as i64);
+    }
+
+    /// Adds to the reductions of a shōen and its ancestors, and takes from their resources.
+    pub fn charge(&mut self, id: ShoenId, reductions: u64, resource: i64) {
         let mut next = id;
         while next != ShoenId::ROOT && self[next].phase != Phase::Ended {
             let shoen = &mut self[next];
-            shoen.reductions += reductions;
-            shoen.resource = shoen.resource.map(|left| left.saturating_sub_unsigned(reductions));
+            shoen.reductions = shoen.reductions.saturating_add(reductions);
+            shoen.resource = shoen.resource.map(|left| left.saturating_sub(resource));
             next = shoen.creator.shoen;
         }
+    }
+
+    /// What other clusters call it, if this one is `node`.
+    pub fn name(&self, id: ShoenId, node: u32) -> ShoenName {
+        self[id]
+            .foster
+            .as_ref()
+            .map_or(ShoenName { home: node, place: id.0, serial: self[id].serial }, |foster| {
+                foster.name
+            })
+    }
+
+    pub fn foster_of(&self, name: ShoenName) -> Option<ShoenId> {
+        self.fosters.get(&name).copied()
+    }
+
+    /// Adds a weight to the foster-parent for `name`, which is made if there is none.
+    pub fn foster(
+        &mut self,
+        name: ShoenName,
+        weight: Weight,
+        priorities: (i64, i64),
+        (site, supplied): (ProcedureRef, Word),
+    ) -> Option<ShoenId> {
+        let id = self.foster_of(name).or_else(|| {
+            let id = self.create(Environment::MAIN, site, priorities, 0, [supplied, Word::NIL])?;
+            (self[id].tokens, self[id].resource) = (0, Some(0));
+            self.fosters.insert(name, id);
+            Some(id)
+        })?;
+        let foster = self[id].foster.get_or_insert(Foster { name, weight: 0, wants_weight: false });
+        foster.weight = foster.weight.saturating_add(weight);
+        Some(id)
+    }
+
+    /// A weight has come back to a shōen of this cluster.
+    pub fn take_back(&mut self, name: ShoenName, weight: Weight) -> Result<ShoenId, &'static str> {
+        let shoen = self
+            .table
+            .get_mut((name.place as usize).wrapping_sub(1))
+            .filter(|shoen| shoen.serial == name.serial && shoen.given_out > 0);
+        let shoen = shoen.ok_or("it names a shōen that has given out no weight")?;
+        shoen.given_out = shoen
+            .given_out
+            .checked_sub(weight)
+            .ok_or("it returns more weight than was given out")?;
+        Ok(ShoenId(name.place))
+    }
+
+    /// A shōen and its descendants, each before its children.
+    fn family(&self, id: ShoenId) -> Vec<ShoenId> {
+        let (mut family, mut index) = (vec![id], 0);
+        while let Some(&member) = family.get(index) {
+            family.extend(&self[member].children);
+            index += 1;
+        }
+        family
+    }
+
+    fn decree(&mut self, family: &[ShoenId], decree: Decree) {
+        let spread: Vec<ShoenId> =
+            family.iter().copied().filter(|&member| self[member].given_out > 0).collect();
+        self.notices.extend(
+            spread.into_iter().map(|shoen| Notice { shoen, report: Report::Decree(decree) }),
+        );
+    }
+
+    /// Takes back the leases of the family's foster-parents, which then ask again.
+    pub fn recall(&mut self, id: ShoenId) {
+        self.decree(&self.family(id), Decree::Revoke);
     }
 
     /// The innermost shōen that keeps `id` from running.
@@ -179,7 +294,7 @@ impl Shoens {
         self.obstacle(id).is_none()
     }
 
-    pub(super) fn allowance(&self, id: ShoenId) -> Option<u64> {
+    pub fn allowance(&self, id: ShoenId) -> Option<u64> {
         self.may_run(id).then(|| {
             self.lineage(id)
                 .filter_map(|each| self[each].resource)
@@ -212,20 +327,16 @@ impl Shoens {
     }
 
     /// The stacks that `id` holds go back to a processor, which looks at them anew.
-    pub(super) fn release_held(&mut self, id: ShoenId) {
+    pub fn release_held(&mut self, id: ShoenId) {
         let held = std::mem::take(&mut self[id].held);
         self.released.extend(held);
     }
 
     /// Gives the shōen and its descendants.
-    pub(super) fn abort(&mut self, id: ShoenId) -> Vec<ShoenId> {
-        let mut family = vec![id];
-        let mut index = 0;
-        while let Some(&member) = family.get(index) {
-            self[member].phase = Phase::Aborting;
-            family.extend(&self[member].children);
-            index += 1;
-        }
+    pub fn abort(&mut self, id: ShoenId) -> Vec<ShoenId> {
+        let family = self.family(id);
+        family.iter().for_each(|&member| self[member].phase = Phase::Aborting);
+        self.decree(&family, Decree::Abort);
         for holder in self.lineage(id).skip(1).chain(family.iter().copied()).collect::<Vec<_>>() {
             self.release_held(holder);
         }
@@ -247,14 +358,14 @@ impl Shoens {
     }
 
     /// Ends the shōen if nothing is left of it.
-    pub(super) fn settle(&mut self, id: ShoenId) {
+    pub fn settle(&mut self, id: ShoenId) {
         let shoen = &self[id];
         match shoen.phase {
             _ if shoen.tokens > 0 => {}
             Phase::Ended => self.vacate_if_unused(id),
-            Phase::Aborting if shoen.children.is_empty() => self.end(id, Report::Aborted),
+            Phase::Aborting if !shoen.has_dependants() => self.end(id, Report::Aborted),
             Phase::Aborting => {}
-            _ if shoen.suspended == 0 && shoen.children.is_empty() => {
+            _ if shoen.suspended == 0 && !shoen.has_dependants() => {
                 self.end(id, Report::Terminated)
             }
             _ => self.has_stalled = true,
@@ -266,6 +377,9 @@ impl Shoens {
         // This one stands for the notice, which needs the record.
         self[id].tokens += 1;
         self[id].phase = Phase::Ended;
+        if let Some(name) = self[id].foster.as_ref().map(|foster| foster.name) {
+            self.fosters.remove(&name);
+        }
         let parent = self[id].creator;
         if !parent.is_root() {
             self[parent.shoen].children.remove(&id);

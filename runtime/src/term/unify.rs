@@ -2,6 +2,7 @@
 
 use super::pairs::Pairs;
 use crate::abi::{Kind, Word};
+use crate::network::Site;
 use crate::{ProcedureRef, Processor};
 
 impl Processor {
@@ -13,22 +14,24 @@ impl Processor {
             (left, right) = (self.dereference(left), self.dereference(right));
             if !left.is_reference() && !right.is_reference() {
                 break;
-            } else if self.unify_with_variable(left, right) {
+            } else if self.unify_with_variable(left, right, (procedure, line)) {
                 return;
             }
         }
         // The elements that get bound to variables stay where they are too, for the report.
-        if left.bare() != right.bare() && !self.unify_structures(left.marked(), right.marked()) {
+        if left.bare() != right.bare()
+            && !self.unify_structures(left.marked(), right.marked(), (procedure, line))
+        {
             self.fail_unification(left.marked(), right.marked(), procedure, line);
         }
     }
 
-    fn unify_structures(&mut self, left: Word, right: Word) -> bool {
+    fn unify_structures(&mut self, left: Word, right: Word, site: Site) -> bool {
         let mut pairs = Pairs::default();
         let mut next = Some((left, right));
         while let Some((left, right)) = next {
             if left.is_reference() || right.is_reference() {
-                if !self.unify_with_variable(left, right) {
+                if !self.unify_with_variable(left, right, site) {
                     pairs.push(left, right);
                 }
             } else if !pairs.enter_if_alike(left, right) {
@@ -44,19 +47,26 @@ impl Processor {
     /// Of two variables, one without hooks is bound if there is one, so that no goal wakes in vain.
     /// But while processors race, references go only to lower addresses, so that none form a loop.
     #[inline]
-    fn unify_with_variable(&mut self, left: Word, right: Word) -> bool {
+    fn unify_with_variable(&mut self, left: Word, right: Word, site: Site) -> bool {
         let binds_right = match (left.is_reference(), right.is_reference()) {
             (true, true) if left.cell() == right.cell() => return true,
             (true, true) if self.is_shared() => right.cell() > left.cell(),
             (true, true) => right.cell().content() == Word::UNBOUND,
             (_, is_variable) => is_variable,
         };
-        if binds_right { self.bind(right, left) } else { self.bind(left, right) }
+        let (variable, value) = if binds_right { (right, left) } else { (left, right) };
+        let content = variable.cell().content();
+        if !content.is_special() {
+            return self.bind(variable, content, value);
+        }
+        match value.is_reference().then(|| value.cell().content()) {
+            Some(other) if !other.is_special() => self.bind(value, other, variable),
+            _ => self.unify_special(variable, value, site),
+        }
     }
 
     #[inline]
-    fn bind(&mut self, variable: Word, value: Word) -> bool {
-        let content = variable.cell().content();
+    fn bind(&mut self, variable: Word, content: Word, value: Word) -> bool {
         let is_bound = content.is(Kind::Unbound)
             && self.replace(variable.cell(), content, value.through(variable));
         if is_bound {

@@ -168,6 +168,9 @@ pub struct Run {
     /// What runs the code
     #[arg(long, default_value = "jit", value_parser = one_of(&[("jit", Backend::Jit), ("interp", Backend::Interpreter)]))]
     engine: Backend,
+    /// Clusters, each with a heap of its own
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=Config::MAX_CLUSTERS as i64))]
+    clusters: Option<u16>,
     #[command(flatten)]
     code: CodeOptions,
     /// Stop at this much heap [default: a third of the available memory]
@@ -207,6 +210,7 @@ impl Run {
             .arguments(self.arguments.iter().cloned().map(OsString::into_vec))
             .compile_eagerly(self.eager)
             .count_reclaimed(self.stats || self.stats_json.is_some());
+        let config = maybe(config, self.clusters.map(usize::from), Config::clusters);
         let config = maybe(config, self.shuffle, Config::shuffle);
         let config = maybe(config, self.max_heap, Config::max_heap);
         let config = maybe(config, self.initial_heap, Config::initial_heap);

@@ -36,12 +36,22 @@ pub fn text(statistics: &Statistics) -> String {
             );
         }
     }
+    if !statistics.traffic.is_empty() {
+        text += &format!("\n{:<14}{:>12}{:>14}\n", "kind", "messages", "bytes");
+        for kind in &statistics.traffic {
+            text += &format!("{:<14}{:>12}{:>14}\n", kind.kind, kind.messages, kind.bytes);
+        }
+    }
     text
 }
 
 pub fn json(statistics: &Statistics) -> Value {
     let share = |pe: &kl1::PeStatistics| json!({"reductions": pe.reductions, "suspensions": pe.suspensions, "handovers": pe.handovers});
+    let traffic =
+        |kind: &kl1::Traffic| (kind.kind, json!({"messages": kind.messages, "bytes": kind.bytes}));
     json!({
+        "traffic": statistics.traffic.iter().map(traffic).collect::<Value>(),
+        "exports_left": statistics.exports_left,
         "pes": statistics.pes.iter().map(share).collect::<Value>(),
         "reductions": statistics.reductions,
         "reductions_per_second": reductions_per_second(statistics),

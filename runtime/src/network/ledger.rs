@@ -1,0 +1,102 @@
+//! The two invariants of weights, for a simulation to check between steps.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::message::{self, Access, Decree, Message, Node, Petition, ShoenName, Ticket, Weight};
+use crate::cluster::Cluster;
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+enum Account {
+    /// A cluster and an entry of its export table.
+    Export(u32, u32),
+    Shoen(ShoenName),
+}
+
+#[derive(Default)]
+struct Balances(FxHashMap<Account, i128>);
+
+impl Balances {
+    fn add(&mut self, account: Account, weight: impl Into<i128>) {
+        *self.0.entry(account).or_default() += weight.into();
+    }
+
+    fn access(&mut self, node: u32, Access { entry, weight }: Access) {
+        self.add(Account::Export(node, entry), weight);
+    }
+
+    fn contents(&mut self, ticket: Option<Ticket>, nodes: &[Node]) {
+        ticket
+            .and_then(|ticket| ticket.warrant)
+            .inspect(|warrant| self.add(Account::Shoen(warrant.shoen), warrant.weight));
+        for node in nodes {
+            if let Node::Reference(reference) = node {
+                self.access(reference.node, reference.access);
+            }
+        }
+    }
+
+    fn packet(&mut self, to: u32, packet: &[u8]) {
+        for message in message::decode(packet.get(1..).unwrap_or_default()).flatten() {
+            match message {
+                Message::Throw { ticket, arguments, .. } => self.contents(Some(ticket), &arguments),
+                Message::Read { target, .. } | Message::Release(target) => self.access(to, target),
+                Message::AnswerValue { value, .. } => self.contents(None, &value),
+                Message::Unify(unification) => {
+                    self.access(to, unification.target);
+                    self.contents(Some(unification.ticket), &unification.value);
+                }
+                Message::Petition(name, Petition::Return { weight, .. })
+                | Message::Decree(name, Decree::Weight(weight)) => {
+                    self.add(Account::Shoen(name), weight);
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+/// A view of the weights in every cluster of a machine.
+pub struct Ledger(pub(crate) Vec<Arc<Cluster>>);
+
+impl Ledger {
+    /// Checks that each export entry and each shōen has given out what is held of it, given the
+    /// packets in transit with their receivers. Every processor must be waiting. Gives the number of
+    /// entries and shōens that have given out anything.
+    pub fn check<'a>(
+        &self,
+        in_transit: impl IntoIterator<Item = (usize, &'a [u8])>,
+    ) -> Result<usize, String> {
+        let mut balances = Balances::default();
+        let owed = |weight: Weight| -i128::from(weight);
+        in_transit.into_iter().for_each(|(to, packet)| balances.packet(to as u32, packet));
+        for cluster in &self.0 {
+            let (node, tables, shoens) =
+                (cluster.number as u32, cluster.port().tables.lock(), cluster.shoens.lock());
+            tables.exports.iter().for_each(|(entry, export)| {
+                balances.add(Account::Export(node, entry as u32), owed(export.weight))
+            });
+            tables.imports.iter().for_each(|(_, import)| {
+                balances.access(import.reference.node, import.reference.access)
+            });
+            for (id, shoen) in shoens.iter() {
+                let weight = shoen
+                    .foster
+                    .as_ref()
+                    .map_or(owed(shoen.given_out), |foster| foster.weight.into());
+                balances.add(Account::Shoen(shoens.name(id, node)), weight);
+            }
+            cluster
+                .port()
+                .link
+                .lock()
+                .held_packets(cluster.number)
+                .for_each(|(to, packet)| balances.packet(to as u32, packet));
+        }
+        match balances.0.iter().find(|(_, balance)| **balance != 0) {
+            Some((account, balance)) => Err(format!("{account:?} is out by {balance}")),
+            None => Ok(balances.0.len()),
+        }
+    }
+}

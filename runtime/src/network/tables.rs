@@ -1,0 +1,170 @@
+//! The export and import tables, and weighted export counting.
+//!
+//! **The invariant.** The weight of an export entry is the sum of the weights of the import entries
+//! and the messages that refer to it. So it is 0 exactly when nothing does, and a reference is
+//! duplicated by splitting its weight, with no message to the exporter.
+
+use rustc_hash::FxHashMap;
+use slab::Slab;
+
+use super::message::{Access, Reference, Weight};
+use crate::abi::{Cell, Word};
+
+/// An import entry gives back what it gathers beyond this.
+const MOST_WEIGHT: Weight = 1 << 48;
+
+pub(super) struct Export {
+    /// An on path.
+    pub term: Word,
+    pub weight: Weight,
+    is_hashed: bool,
+}
+
+pub(super) struct Import {
+    pub reference: Reference,
+    /// The external reference cell. Once that is bound, the entry only awaits its answer.
+    pub variable: Option<Word>,
+    pub is_being_read: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Tables {
+    pub(super) exports: Slab<Export>,
+    pub(super) imports: Slab<Import>,
+    exported: FxHashMap<Cell, u32>,
+    imported: FxHashMap<(u32, u32), u32>,
+    /// The import entry of each external reference cell.
+    cells: FxHashMap<Cell, u32>,
+}
+
+impl Tables {
+    /// Encoding by location: gives the entry, and whether it is of the simple kind.
+    pub(super) fn export(&mut self, term: Word, weight: Weight) -> (Access, bool) {
+        let is_hashed = term.is_marked();
+        let mut add =
+            || self.exports.insert(Export { term: term.marked(), weight: 0, is_hashed }) as u32;
+        let entry =
+            if is_hashed { *self.exported.entry(term.cell()).or_insert_with(add) } else { add() };
+        self.exports[entry as usize].weight += weight;
+        (Access { entry, weight }, !is_hashed)
+    }
+
+    /// Takes back a weight, and gives the term that was exported.
+    pub(super) fn redeem(&mut self, Access { entry, weight }: Access) -> Result<Word, String> {
+        let export = self
+            .exports
+            .get_mut(entry as usize)
+            .ok_or("it names an export entry that does not exist")?;
+        export.weight =
+            export.weight.checked_sub(weight).ok_or("it returns more weight than was given out")?;
+        let term = export.term;
+        if export.weight == 0 && self.exports.remove(entry as usize).is_hashed && term.is_pointer()
+        {
+            self.exported.remove(&term.cell());
+        }
+        Ok(term)
+    }
+
+    /// The cell that stands for `reference`, which `new_cell` makes if there is none, and any excess
+    /// of weight.
+    pub(super) fn import(
+        &mut self,
+        reference: Reference,
+        new_cell: impl FnOnce() -> Word,
+    ) -> (Word, Option<Access>) {
+        let key = (reference.node, reference.access.entry);
+        if let Some(&entry) = self.imported.get(&key).filter(|_| !reference.is_single)
+            && let Import { reference: known, variable: Some(variable), .. } =
+                &mut self.imports[entry as usize]
+        {
+            let is_full =
+                known.access.weight >= MOST_WEIGHT || reference.access.weight >= MOST_WEIGHT;
+            known.access.weight += if is_full { 0 } else { reference.access.weight };
+            return (*variable, is_full.then_some(reference.access));
+        }
+        let variable = if reference.is_single { new_cell() } else { new_cell().marked() };
+        let entry = self.imports.insert(Import {
+            reference,
+            variable: Some(variable),
+            is_being_read: false,
+        }) as u32;
+        self.cells.insert(variable.cell(), entry);
+        if !reference.is_single {
+            self.imported.insert(key, entry);
+        }
+        (variable, None)
+    }
+
+    pub(super) fn import_of(&self, variable: Word) -> Option<u32> {
+        self.cells.get(&variable.cell()).copied()
+    }
+
+    /// Encoding by reference, with half the weight: 0 if it cannot be split.
+    pub(super) fn split(&mut self, entry: u32) -> Reference {
+        let reference = &mut self.imports[entry as usize].reference;
+        let weight = reference.access.weight / 2;
+        reference.access.weight -= weight;
+        Reference { access: Access { weight, ..reference.access }, ..*reference }
+    }
+
+    /// The cell ceases to be an external reference. Gives all the weight that the entry had.
+    pub(super) fn detach(&mut self, entry: u32) -> Reference {
+        let import = &mut self.imports[entry as usize];
+        let reference = import.reference;
+        import.reference.access.weight = 0;
+        if let Some(variable) = import.variable.take() {
+            self.cells.remove(&variable.cell());
+            if !reference.is_single {
+                self.imported.remove(&(reference.node, reference.access.entry));
+            }
+        }
+        if !import.is_being_read {
+            self.imports.remove(entry as usize);
+        }
+        reference
+    }
+
+    /// What a collection has to keep. An external reference cell is kept only until its answer comes.
+    pub fn roots(&mut self) -> impl Iterator<Item = &mut Word> {
+        let awaited = self
+            .imports
+            .iter_mut()
+            .filter(|(_, import)| import.is_being_read)
+            .filter_map(|(_, import)| import.variable.as_mut());
+        self.exports.iter_mut().map(|(_, export)| &mut export.term).chain(awaited)
+    }
+
+    pub fn exported_terms(&self) -> impl Iterator<Item = Word> {
+        self.exports.iter().map(|(_, export)| export.term)
+    }
+
+    /// After a collection, which has `moved` the cells that are still in use. Gives the references
+    /// that are to be released.
+    pub(super) fn rehash(&mut self, moved: impl Fn(Word) -> Option<Word>) -> Vec<Reference> {
+        let (mut unused, mut cells) = (Vec::new(), std::mem::take(&mut self.cells));
+        cells.clear();
+        for (entry, import) in &mut self.imports {
+            let Some(variable) = &mut import.variable else { continue };
+            match if import.is_being_read { Some(*variable) } else { moved(*variable) } {
+                Some(new) => {
+                    *variable = new;
+                    cells.insert(new.cell(), entry as u32);
+                }
+                None => unused.push(entry as u32),
+            }
+        }
+        let released = unused.into_iter().map(|entry| self.detach(entry)).collect();
+        self.cells = cells;
+        self.exported.clear();
+        for (entry, export) in &mut self.exports {
+            // Two entries may have come to hold one term, and one of them is enough to find.
+            export.is_hashed = export.is_hashed
+                && export.term.is_pointer()
+                && !self.exported.contains_key(&export.term.cell());
+            if export.is_hashed {
+                self.exported.insert(export.term.cell(), entry as u32);
+            }
+        }
+        released
+    }
+}

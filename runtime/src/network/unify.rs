@@ -1,0 +1,240 @@
+//! Distributed unification and reading.
+//!
+//! An exported variable and an external reference cell are both *special*: unbound, with the MRB of
+//! their content set, which sends every engine to this code. They change only under the tables' lock.
+//!
+//! | X \ Y    | exported | safe or bound reference | unsafe reference | value            |
+//! |----------|----------|-------------------------|------------------|------------------|
+//! | exported | X := Y   | X := Y                  | `%unify(Y, X)`   | X := Y           |
+//! | reference|          | `%unify(X, Y)`          | `%unify(X, Y)`   | `%unify(X, Y)`   |
+//!
+//! A variable that is not special is bound to whatever it meets. A reference that is unified with a
+//! value also takes that value at once, which saves reading it back.
+
+use super::Tables;
+use super::message::{Access, Message, Node, Reference, Ticket, Unification};
+use crate::abi::{Environment, Goal, Kind, Word};
+use crate::library::Done;
+use crate::{Native, ProcedureRef, Processor};
+
+/// The procedure and the line of a unification.
+pub(crate) type Site = (ProcedureRef, u32);
+
+/// Serves a `%read` once there is a value. The other arguments are the reader and its entry.
+static ANSWER: Native = Native::new("$runtime", "answer", "+??", answer).daemon();
+
+/// Unifies two terms for a procedure and a line, once the last argument is bound.
+static UNIFY: Native = Native::new("$runtime", "unify", "????+", |pe, arguments| {
+    let procedure = pe.image.procedure(arguments[2].payload() as u32);
+    pe.unify(arguments[0], arguments[1], procedure, arguments[3].integer_value() as u32);
+    Ok(())
+})
+.showing(2);
+
+fn answer(pe: &mut Processor, arguments: &mut [Word]) -> Done {
+    let [reader, reply] = [1, 2].map(|index| arguments[index].integer_value() as u32);
+    pe.with_tables(|pe, tables| pe.answer(tables, arguments[0], reader, reply));
+    Ok(())
+}
+
+impl Processor {
+    fn unifying_goal(
+        &mut self,
+        left: Word,
+        right: Word,
+        (procedure, line): Site,
+        ready: Word,
+    ) -> Goal {
+        let unify = self.image.companion(procedure, &UNIFY);
+        self.goal_with(
+            unify,
+            &[left, right, Word::predicate(procedure.number), Word::integer(line.into()), ready],
+        )
+    }
+
+    /// Whether an unbound variable is a reference to a value in another cluster.
+    pub(crate) fn is_remote_value(&mut self, variable: Word) -> bool {
+        variable.cell().content().is_special()
+            && self.with_tables(|_, tables| {
+                tables
+                    .import_of(variable)
+                    .is_some_and(|entry| tables.imports[entry as usize].reference.is_bound)
+            })
+    }
+
+    /// Binds a special variable that was seen unbound under the lock.
+    fn bind_special(&mut self, variable: Word, value: Word) {
+        let content = variable.cell().swap(value.through(variable));
+        self.wake_hooks(content.first_hook());
+    }
+
+    /// Unifies dereferenced terms of which the first is a special variable, and the second is one too
+    /// or is bound. Fails if either has been bound meanwhile.
+    #[cold]
+    pub(crate) fn unify_special(&mut self, left: Word, right: Word, site: Site) -> bool {
+        self.with_tables(|pe, tables| {
+            let is_bound =
+                |term: Word| term.is_reference() && !term.cell().content().is(Kind::Unbound);
+            if is_bound(left) || is_bound(right) {
+                return false;
+            }
+            let import =
+                |term: Word| tables.import_of(Some(term).filter(|term| term.is_reference())?);
+            let is_unsafe =
+                |entry: u32| tables.imports[entry as usize].reference.is_unsafe(pe.node());
+            let (remote, first, second) = match (import(left), import(right)) {
+                (Some(entry), None) if right.is_reference() && !is_unsafe(entry) => {
+                    (None, right, left)
+                }
+                (None, Some(entry)) if is_unsafe(entry) => (Some(entry), right, left),
+                (entry, _) => (entry, left, right),
+            };
+            let Some(entry) = remote else {
+                pe.bind_special(first, second);
+                return true;
+            };
+            match pe.ticket() {
+                Ok(ticket) if second.is_reference() => {
+                    let reference = tables.split(entry);
+                    pe.send_unification(tables, reference, second, (ticket, site));
+                }
+                Ok(ticket) => {
+                    let reference = tables.detach(entry);
+                    pe.send_unification(tables, reference, second.marked(), (ticket, site));
+                    pe.bind_special(first, second.marked());
+                }
+                Err(supplied) => {
+                    let later = pe.unifying_goal(left, right, site, supplied);
+                    pe.push_woken(later);
+                }
+            }
+            true
+        })
+    }
+
+    fn send_unification(
+        &mut self,
+        tables: &mut Tables,
+        target: Reference,
+        term: Word,
+        (ticket, site): (Ticket, Site),
+    ) {
+        let (site, value) =
+            ((self.encode_procedure(site.0), site.1), self.encode(tables, [term].into_iter()));
+        self.send(
+            target.node,
+            &Message::Unify(Unification { ticket, site, target: target.access, value }),
+        );
+    }
+
+    /// Hooks a list of records on a special variable, and asks for its value if it is a reference.
+    #[cold]
+    pub(crate) fn hook_on_special(&mut self, variable: Word, first: Goal) {
+        self.with_tables(|pe, tables| {
+            let content = variable.cell().content();
+            if !content.is(Kind::Unbound) {
+                return pe.wake_hooks(Some(first));
+            }
+            let others = content.first_hook().and_then(|other| pe.tidy_hooks(other));
+            crate::schedule::stack(Some(first)).last().inspect(|last| last.set_next(others));
+            variable.cell().publish(Word::hooked(Some(first)).marked());
+            if let Some(reply) = tables.import_of(variable)
+                && !std::mem::replace(&mut tables.imports[reply as usize].is_being_read, true)
+            {
+                let reference = tables.split(reply);
+                pe.send(reference.node, &Message::Read { target: reference.access, reply });
+            }
+        });
+    }
+
+    fn answer(&mut self, tables: &mut Tables, value: Word, reader: u32, reply: u32) {
+        let value = self.encode(tables, [value].into_iter());
+        self.send(reader, &Message::AnswerValue { reply, value });
+    }
+
+    pub(super) fn receive_read(
+        &mut self,
+        tables: &mut Tables,
+        reader: u32,
+        target: Access,
+        reply: u32,
+    ) -> Result<(), String> {
+        let term = tables.redeem(target)?.follow();
+        if term.is_reference() {
+            let answer = *self
+                .network
+                .answer
+                .get_or_insert_with(|| self.image.companion(self.image.raise, &ANSWER));
+            let goal = self.goal_with(
+                answer,
+                &[term, Word::integer(reader.into()), Word::integer(reply.into())],
+            );
+            self.push_in(goal, Environment::MAIN);
+        } else {
+            self.answer(tables, term, reader, reply);
+        }
+        Ok(())
+    }
+
+    pub(super) fn receive_answer(
+        &mut self,
+        tables: &mut Tables,
+        reply: u32,
+        value: &[Node],
+    ) -> Result<(), String> {
+        let value = self.decode(tables, value, 1)?[0];
+        let import = tables
+            .imports
+            .get_mut(reply as usize)
+            .filter(|import| import.is_being_read && !value.is_reference());
+        let import = import.ok_or("it answers what was not asked")?;
+        import.is_being_read = false;
+        let (variable, reference) = (import.variable, tables.detach(reply));
+        if let Some(variable) = variable {
+            self.send(reference.node, &Message::Release(reference.access));
+            self.bind_special(variable, value);
+        }
+        Ok(())
+    }
+
+    /// A message that only passes through keeps the weights that it came with. Were they split on
+    /// the way, indirect exportations could lengthen the chain as fast as the message follows it.
+    pub(super) fn receive_unification(
+        &mut self,
+        tables: &mut Tables,
+        message: Unification,
+    ) -> Result<(), String> {
+        let term = tables.redeem(message.target)?.follow();
+        if let Some(entry) = Some(term)
+            .filter(|term| term.is_reference())
+            .and_then(|variable| tables.import_of(variable))
+        {
+            let next = tables.split(entry);
+            self.send(next.node, &Message::Unify(Unification { target: next.access, ..message }));
+            return Ok(());
+        }
+        if let [Node::Reference(other)] = message.value[..]
+            && other.node != self.node()
+            && (!term.is_reference() || other.is_unsafe(self.node()))
+        {
+            self.check_reference(&other)?;
+            let value = self.encode(tables, [term].into_iter());
+            self.send(
+                other.node,
+                &Message::Unify(Unification { target: other.access, value, ..message }),
+            );
+            return Ok(());
+        }
+        let value = self.decode(tables, &message.value, 1)?[0].follow();
+        let content = term.is_reference().then(|| term.cell().content());
+        // A binding that cannot fail takes effect even if its shōen has been stopped or aborted since.
+        let goal = if content.is_some_and(Word::is_special) && !value.is_reference() {
+            self.bind_special(term, value);
+            None
+        } else {
+            let procedure = self.decode_procedure(&message.site.0).unwrap_or(self.image.raise);
+            Some(self.unifying_goal(term, value, (procedure, message.site.1), Word::NIL))
+        };
+        self.accept(message.ticket, goal)
+    }
+}
