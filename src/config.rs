@@ -22,8 +22,22 @@ pub enum Collector {
     /// At once where the multiple-reference bit allows, and by copying otherwise.
     #[default]
     Mrb,
+    /// By lazy reference counting, which also reclaims what has been shared, and by copying otherwise.
+    Lrc,
     /// By copying alone.
     Copy,
+}
+
+/// What connects the clusters.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Transport {
+    /// They are all in this process.
+    #[default]
+    Threads,
+    /// Each rank of an MPI job is one. It needs the Cargo feature `mpi`, and serves one engine in
+    /// the life of a process.
+    Mpi,
 }
 
 /// An optimisation of the JIT.
@@ -46,6 +60,7 @@ impl Pass {
 #[must_use]
 pub struct Config {
     pub(crate) backend: Backend,
+    pub(crate) transport: Transport,
     pub(crate) settings: Settings,
     pub(crate) passes: kl1_jit::Passes,
     pub(crate) eager: bool,
@@ -69,6 +84,7 @@ impl Config {
     pub fn collector(mut self, collector: Collector) -> Self {
         self.settings.collector = match collector {
             Collector::Mrb => kl1_runtime::Collector::Mrb,
+            Collector::Lrc => kl1_runtime::Collector::Lrc,
             Collector::Copy => kl1_runtime::Collector::Copy,
         };
         self
@@ -84,6 +100,41 @@ impl Config {
     /// [`Self::MAX_CLUSTERS`].
     pub fn clusters(mut self, clusters: usize) -> Self {
         self.settings.clusters = clusters.clamp(1, Self::MAX_CLUSTERS);
+        self
+    }
+
+    pub fn transport(self, transport: Transport) -> Self {
+        Self { transport, ..self }
+    }
+
+    /// Counts reductions and suspensions by predicate, for [`Engine::profile`](crate::Engine::profile).
+    pub fn profile(mut self, profile: bool) -> Self {
+        self.settings.profile = profile;
+        self
+    }
+
+    /// Gives `sink` a line for each reduction, suspension and resumption of the `predicates`, or of
+    /// all if there are none. Each is `name`, `name/arity`, either of those after `module:`, or
+    /// `module:` alone. The interpreter runs the program, with the copying collector alone.
+    pub fn trace(
+        mut self,
+        predicates: impl IntoIterator<Item = impl Into<String>>,
+        sink: impl Fn(&str) + Send + Sync + 'static,
+    ) -> Self {
+        let patterns: Vec<String> = predicates.into_iter().map(Into::into).collect();
+        let wanted = move |kl1b::PredicateName { module, name, arity }: &kl1b::PredicateName| {
+            let forms = || {
+                [
+                    format!("{name}"),
+                    format!("{name}/{arity}"),
+                    format!("{module}:{name}"),
+                    format!("{module}:{name}/{arity}"),
+                    format!("{module}:"),
+                ]
+            };
+            patterns.is_empty() || forms().iter().any(|form| patterns.contains(form))
+        };
+        self.settings.tracer = Some(kl1_runtime::Tracer::new(wanted, sink).into());
         self
     }
 
@@ -172,11 +223,12 @@ impl Config {
     }
 
     pub(crate) fn jit_options(&self) -> kl1_jit::Options {
-        let Settings { collector, audit, pes, .. } = self.settings;
+        let Settings { collector, audit, pes, profile, .. } = self.settings;
         kl1_jit::Options {
             passes: self.passes,
             collector,
             audit,
+            profile,
             parallel: pes > 1,
             count_reclaimed: self.count_reclaimed,
         }

@@ -1,5 +1,6 @@
 //! An engine: loaded code, and the processor that runs it.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{Read, Write};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -8,59 +9,14 @@ use kl1_interp::Interpreter;
 use kl1_jit::CodeCache;
 use kl1_runtime::abi::Word;
 use kl1_runtime::term::Printer;
-use kl1_runtime::{Host, Image, MESSAGE_KINDS, Machine, ProcedureRef, Signals, Store};
+use kl1_runtime::{Host, Image, Machine, Platform, ProcedureRef, Signals, Store};
 use kl1b::PredicateName;
 
 use crate::backend::Tiered;
 use crate::error::result_of;
 use crate::loader::{Loader, link, load_library_module};
-use crate::{Backend, Config, Diagnostics, Error, Source};
-
-/// Totals over the life of an engine.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Statistics {
-    /// Commitments to a clause.
-    pub reductions: u64,
-    pub suspensions: u64,
-    /// Cells reclaimed or reused without a collection. See [`Config::count_reclaimed`].
-    pub reclaimed: u64,
-    /// Copying collections.
-    pub collections: u64,
-    /// In bytes.
-    pub peak_heap: usize,
-    /// From source to KL1-B.
-    pub compile_time: Duration,
-    /// From KL1-B to host code.
-    pub jit_time: Duration,
-    /// Running, with collections but without `jit_time`.
-    pub run_time: Duration,
-    pub collection_time: Duration,
-    /// Cluster by cluster.
-    pub pes: Vec<PeStatistics>,
-    /// Between clusters, by kind. Empty on one cluster.
-    pub traffic: Vec<Traffic>,
-    /// The entries of the export tables at the end of the last run.
-    pub exports_left: u64,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Traffic {
-    pub kind: &'static str,
-    pub messages: u64,
-    pub bytes: u64,
-}
-
-/// The share of one processing element.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct PeStatistics {
-    pub reductions: u64,
-    pub suspensions: u64,
-    /// How often it gave goals to another.
-    pub handovers: u64,
-}
+use crate::streams::StreamEnds;
+use crate::{Backend, Config, Diagnostics, Error, Source, Transport};
 
 /// Stops an engine's run from another thread or a signal handler.
 #[derive(Clone)]
@@ -88,15 +44,43 @@ pub struct Engine {
     pub(crate) config: Config,
     pub(crate) loader: Loader,
     pub(crate) image: Arc<Image>,
-    machine: Machine,
-    cache: Arc<CodeCache>,
+    pub(crate) machine: Machine,
+    pub(crate) cache: Arc<CodeCache>,
+    pub(crate) stream_ends: Option<StreamEnds>,
     queries: u32,
-    compile_time: Duration,
-    run_time: Duration,
+    pub(crate) compile_time: Duration,
+    pub(crate) run_time: Duration,
+}
+
+fn platform(config: &mut Config) -> Result<Platform, Error> {
+    match config.transport {
+        Transport::Threads => Ok(Platform::default()),
+        #[cfg(feature = "mpi")]
+        Transport::Mpi => {
+            let (platform, ranks) = crate::mpi_transport::platform()?;
+            match std::mem::replace(&mut config.settings.clusters, ranks) {
+                asked if asked != 1 && asked != ranks => Err(Error::Setup(format!(
+                    "{asked} clusters were asked for, and the job has {ranks} ranks"
+                ))),
+                _ => Ok(platform),
+            }
+        }
+        #[cfg(not(feature = "mpi"))]
+        Transport::Mpi => {
+            Err(Error::Setup("this build has no MPI; build it with `--features mpi`".into()))
+        }
+    }
 }
 
 impl Engine {
-    pub fn new(config: Config) -> Self {
+    pub fn new(mut config: Config) -> Result<Self, Error> {
+        if config.settings.tracer.is_some() {
+            config = config
+                .backend(Backend::Interpreter)
+                .collector(crate::Collector::Copy)
+                .profile(true);
+        }
+        let platform = platform(&mut config)?;
         let image = Arc::new(Image::new(
             if config.eager { |_| 0 } else { kl1_jit::patience },
             load_library_module,
@@ -110,8 +94,9 @@ impl Engine {
                 Backend::Interpreter => Box::new(Interpreter::new()),
             }
         };
-        Self {
-            machine: Machine::new(&image, &config.settings, host, backend),
+        Ok(Self {
+            stream_ends: None,
+            machine: Machine::on(platform, &image, &config.settings, host, backend),
             config,
             loader: Loader::default(),
             image,
@@ -119,7 +104,7 @@ impl Engine {
             queries: 0,
             compile_time: Duration::ZERO,
             run_time: Duration::ZERO,
-        }
+        })
     }
 
     /// Compiles sources that may call one another, what was loaded before and the library, and
@@ -131,6 +116,13 @@ impl Engine {
         let started = Instant::now();
         let result =
             self.loader.load(&self.image, sources.into_iter().map(Source::decode).collect());
+        if self.config.transport == Transport::Mpi {
+            // Ranks name atoms and predicates by number, so they must have loaded the very same code.
+            let mut hasher = DefaultHasher::new();
+            (env!("CARGO_PKG_VERSION"), self.loader.program.to_string(), self.config.settings.pes)
+                .hash(&mut hasher);
+            self.machine.program_hash = hasher.finish();
+        }
         self.compile_time += started.elapsed();
         result
     }
@@ -150,6 +142,17 @@ impl Engine {
 
     pub fn canceller(&self) -> Canceller {
         Canceller(self.machine.canceller(), self.machine.host().signals())
+    }
+
+    /// Whether this process has cluster 0, which only an MPI rank may lack. Every rank makes the
+    /// same calls, and they give outputs in this one alone.
+    pub fn is_principal(&self) -> bool {
+        self.machine.is_principal()
+    }
+
+    /// What has been loaded or registered, as `module:name/arity`, in order.
+    pub fn predicates(&self) -> Vec<String> {
+        self.loader.predicates()
     }
 
     /// Runs `main:main`.
@@ -198,11 +201,11 @@ impl Engine {
         })
     }
 
-    fn find(&self, name: &PredicateName) -> Result<ProcedureRef, Error> {
+    pub(crate) fn find(&self, name: &PredicateName) -> Result<ProcedureRef, Error> {
         self.image.resolve(name).ok_or_else(|| Error::Undefined(name.to_string()))
     }
 
-    fn run(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Result<(), Error> {
+    pub(crate) fn run(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Result<(), Error> {
         let started = Instant::now();
         let outcome = self.machine.run(procedure, arguments);
         self.run_time += started.elapsed();
@@ -212,39 +215,5 @@ impl Engine {
     /// Why the JIT has stopped compiling, if it has. The program then runs on, interpreted.
     pub fn jit_failure(&self) -> Option<String> {
         self.cache.error().map(|error| error.to_string())
-    }
-
-    pub fn statistics(&mut self) -> Statistics {
-        let (each, jit_time) = (self.machine.statistics(), self.cache.compile_time());
-        let total = |figure: fn(&kl1_runtime::Statistics) -> u64| each.iter().map(figure).sum();
-        let share = |counts: &kl1_runtime::Statistics| PeStatistics {
-            reductions: counts.reductions,
-            suspensions: counts.suspensions,
-            handovers: counts.handovers,
-        };
-        let traffic = |(index, kind): (usize, &'static str)| Traffic {
-            kind,
-            messages: each.iter().map(|counts| counts.traffic[index].0).sum(),
-            bytes: each.iter().map(|counts| counts.traffic[index].1).sum(),
-        };
-        Statistics {
-            reductions: total(|counts| counts.reductions),
-            suspensions: total(|counts| counts.suspensions),
-            reclaimed: total(|counts| counts.reclaimed),
-            collections: total(|counts| counts.collections),
-            peak_heap: each.iter().map(|counts| counts.peak_heap).sum(),
-            compile_time: self.compile_time,
-            jit_time,
-            run_time: self.run_time.saturating_sub(jit_time),
-            collection_time: each.iter().map(|counts| counts.collection_time).sum(),
-            pes: each.iter().map(share).collect(),
-            traffic: MESSAGE_KINDS
-                .into_iter()
-                .enumerate()
-                .filter(|_| self.config.settings.clusters > 1)
-                .map(traffic)
-                .collect(),
-            exports_left: total(|counts| counts.exports_left),
-        }
     }
 }

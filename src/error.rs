@@ -19,6 +19,15 @@ pub enum Error {
     /// The predicate to call, as `module:name/arity`.
     #[error("{0} is not defined")]
     Undefined(String),
+    /// A value does not fit the term that it is to become, or a term the type.
+    #[error("{0}")]
+    Conversion(String),
+    /// The caller has asked for something that makes no sense.
+    #[error("{0}")]
+    Usage(String),
+    /// This build or this system cannot provide what is needed.
+    #[error("{0}")]
+    Setup(String),
     #[error("{0}")]
     Exception(Exception),
     #[error("{0}")]

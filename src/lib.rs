@@ -1,16 +1,46 @@
-//! KL1, the concurrent logic language, as a library.
+//! KL1, the concurrent logic language, compiled to native code inside your program.
+//!
+//! ```
+//! use kl1::{Config, Engine, Source};
+//!
+//! let program = "append([], Ys, Zs) :- Zs = Ys.
+//!                append([X|Xs], Ys, Zs) :- Zs = [X|Rest], append(Xs, Ys, Rest).";
+//! let mut engine = Engine::new(Config::new())?;
+//! engine.load([Source::new("lists.kl1", program)])?;
+//! let append = engine.predicate("append(+, +, -)")?;
+//! let joined: Vec<i64> = engine.call(&append, (vec![1, 2], vec![3]))?;
+//! assert_eq!(joined, [1, 2, 3]);
+//! # Ok::<(), kl1::Error>(())
+//! ```
+//!
+//! [`Config`] sets limits and what a program may touch. [`Value`] tells how Rust types become terms.
+//! [`Engine::register`] defines predicates in Rust, and [`Engine::call_with_streams`] talks to goals
+//! while they run.
 
 mod backend;
+mod call;
 mod config;
 mod diagnostics;
 mod engine;
 mod error;
+mod foreign;
 mod listing;
 mod loader;
+#[cfg(feature = "mpi")]
+mod mpi_transport;
+mod signature;
+mod statistics;
+mod streams;
+mod value;
 
-pub use config::{Backend, Collector, Config, Pass};
+pub use call::Predicate;
+pub use config::{Backend, Collector, Config, Pass, Transport};
 pub use diagnostics::{Diagnostic, Diagnostics, Severity};
-pub use engine::{Canceller, Engine, PeStatistics, Statistics, Traffic};
+pub use engine::{Canceller, Engine};
 pub use error::{Deadlock, Error, Exception, ExceptionKind, Limit, SuspendedGoal};
+pub use foreign::ForeignError;
 pub use listing::Listing;
 pub use loader::{Encoding, Source};
+pub use statistics::{PeStatistics, PredicateStatistics, Statistics, Traffic};
+pub use streams::{Input, Output};
+pub use value::Value;

@@ -142,6 +142,7 @@ fn error_at(source: usize, span: Span, message: String) -> Diagnostic {
 pub(crate) struct Loader {
     pub program: Program,
     modules: FxHashMap<Name, Signatures>,
+    foreign_modules: FxHashSet<Name>,
     sources: Vec<kl1_syntax::Source>,
 }
 
@@ -166,6 +167,41 @@ impl Loader {
 
     pub fn signatures(&self, module: &Name) -> Option<Signatures> {
         self.modules.get(module).cloned().or_else(|| library_signatures(module))
+    }
+
+    pub fn predicates(&self) -> Vec<String> {
+        let is_written = |name: &&(Name, u32)| !name.0.as_bytes().contains(&b'$');
+        let mut names = Vec::new();
+        for (module, signatures) in &self.modules {
+            names.extend(
+                signatures
+                    .iter()
+                    .filter(is_written)
+                    .map(|(name, arity)| format!("{module}:{name}/{arity}")),
+            );
+        }
+        names.sort();
+        names
+    }
+
+    pub fn declare_foreign(
+        &mut self,
+        PredicateName { module, name, arity }: &PredicateName,
+    ) -> Result<(), Error> {
+        let refuse = |cause: &str| {
+            Err(Error::Usage(format!("cannot register {module}:{name}/{arity}: {cause}")))
+        };
+        match self.signatures(module) {
+            Some(_) if !self.foreign_modules.contains(module) => refuse("its module exists in KL1"),
+            Some(known) if known.contains(&(name.clone(), *arity)) => {
+                refuse("it is registered already")
+            }
+            _ => {
+                self.foreign_modules.insert(module.clone());
+                self.modules.entry(module.clone()).or_default().push((name.clone(), *arity));
+                Ok(())
+            }
+        }
     }
 
     /// Loads all of the sources or none.

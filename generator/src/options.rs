@@ -25,11 +25,14 @@ pub struct Dimensions(Vec<Dimension>);
 const PASSES: &str = "|--no-pass direct|--no-pass private|--no-pass reuse|--no-pass types\
                       |--no-pass inline|--no-pass specialise|--no-pass select";
 
-const DEFAULTS: [(&str, &str, Option<&str>); 5] = [
+const DEFAULTS: [(&str, &str, Option<&str>); 8] = [
     ("engine", "--engine jit|--engine interp", None),
     ("eager", "|--eager", Some("jit")),
     ("pass", PASSES, Some("jit")),
-    ("gc", "--gc mrb|--gc copy", None),
+    ("gc", "--gc mrb|--gc lrc|--gc copy", None),
+    ("pes", "|--pes 4", None),
+    ("clusters", "|--clusters 3", None),
+    ("shuffle", "|--shuffle 1|--shuffle 2", None),
     ("audit", "|--audit --initial-heap 2k", None),
 ];
 
@@ -103,7 +106,7 @@ mod tests {
     fn passes_vary_only_for_the_jit() {
         let sets = Dimensions::default().option_sets();
         let interpreted = sets.iter().filter(|set| set[1] == "interp").count();
-        assert_eq!((sets.len(), interpreted), (68, 4));
+        assert_eq!((sets.len(), interpreted), (17 * 72, 72));
     }
 
     #[test]

@@ -4,6 +4,8 @@ mod body;
 mod guard;
 mod registers;
 
+use std::sync::atomic::Ordering;
+
 use kl1_runtime::abi::{Goal, REDUCTION};
 use kl1_runtime::{Body, Code, Engine, ProcedureRef, Processor};
 
@@ -52,6 +54,10 @@ impl Interpreter {
             code.add_to_tally(start - 1);
             if code.builtin.is_none() {
                 pe.context.count += REDUCTION;
+                if pe.settings.profile {
+                    procedure.counts.reductions.fetch_add(1, Ordering::Relaxed);
+                    pe.trace_reduction(procedure, self.registers.arguments(procedure.arity));
+                }
             }
             return self.body(pe, procedure, code, start);
         }

@@ -39,6 +39,8 @@ pub struct Options {
     pub parallel: bool,
     /// Whether to count reclaimed cells, which costs an instruction or two for each.
     pub count_reclaimed: bool,
+    /// Whether to keep each procedure's counts.
+    pub profile: bool,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]

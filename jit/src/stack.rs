@@ -14,8 +14,10 @@ pub(crate) const MAX_FRAME_BYTES: usize = 3 << 10;
 /// For the return address, the frame pointer and arguments on the stack.
 const CALL_BYTES: usize = 1 << 10;
 const DEPTH_BYTES: usize = 1 << 20;
-/// For the runtime's entry points, none of which recurses on a term.
-const RUNTIME_BYTES: usize = 1 << 20;
+/// For the runtime's entry points, none of which recurses on a term, and for foreign predicates.
+const RUNTIME_BYTES: usize = 4 << 20;
+/// A foreign predicate that recurses without end meets these, and not other memory.
+const GUARD_BYTES: usize = 64 << 10;
 const STACK_BYTES: usize =
     DEPTH_BYTES + SLICE as usize * (MAX_FRAME_BYTES + CALL_BYTES) + RUNTIME_BYTES;
 
@@ -24,7 +26,12 @@ pub(crate) struct Stack(MmapMut);
 
 impl Stack {
     pub fn new() -> std::io::Result<Self> {
-        MmapOptions::new().len(STACK_BYTES).stack().map_anon().map(Self)
+        let mut map = MmapOptions::new().len(STACK_BYTES).stack().map_anon()?;
+        // SAFETY: the pages are the first of this mapping, and nothing is stored in them.
+        match unsafe { libc::mprotect(map.as_mut_ptr().cast(), GUARD_BYTES, libc::PROT_NONE) } {
+            0 => Ok(Self(map)),
+            _ => Err(std::io::Error::last_os_error()),
+        }
     }
 
     /// # Safety

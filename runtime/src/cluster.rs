@@ -40,6 +40,8 @@ pub(crate) struct World {
     pub cancelled: AtomicBool,
     /// Of the current run.
     pub reductions: AtomicU64,
+    /// Of all its clusters.
+    pub collections: AtomicU64,
     pub outcome: Mutex<Option<Outcome>>,
     /// One of each for each cluster.
     pub alarms: Vec<Alarm>,
@@ -70,6 +72,7 @@ impl World {
             is_crowded: settings.clusters > 1 && settings.clusters > cores(),
             cancelled: AtomicBool::new(false),
             reductions: AtomicU64::new(0),
+            collections: AtomicU64::new(0),
             outcome: Mutex::default(),
         }
     }

@@ -159,9 +159,13 @@ impl Processor {
 
     /// The goal as the source would write it. It shares the goal's arguments.
     pub(crate) fn goal_term(&mut self, goal: Goal) -> Word {
-        let procedure = goal.procedure();
-        let arguments: Vec<Word> = goal
-            .arguments()
+        self.call_term(goal.procedure(), &goal.arguments().collect::<Vec<_>>())
+    }
+
+    pub(crate) fn call_term(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Word {
+        let arguments: Vec<Word> = arguments
+            .iter()
+            .copied()
             .take(procedure.native().map_or(usize::MAX, |native| native.shown))
             .map(Word::marked)
             .collect();

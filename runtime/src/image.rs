@@ -12,8 +12,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::abi::Word;
 use crate::heap::Literals;
 use crate::{
-    Atom, Atoms, Body, Code, Instruction, Native, Position, Procedure, ProcedureRef, Profile,
-    Store, library,
+    Atom, Atoms, Body, Code, Foreign, Instruction, Native, Position, Procedure, ProcedureRef,
+    Profile, Store, library,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -108,6 +108,15 @@ impl Image {
         tables.modules.extend(added.keys().map(|name| name.module.clone()));
         tables.procedures.extend(added);
         Ok(())
+    }
+
+    /// Defines a predicate of at most [`MAX_FOREIGN_ARITY`](crate::MAX_FOREIGN_ARITY) arguments.
+    pub fn define(&self, name: PredicateName, foreign: Foreign) -> ProcedureRef {
+        let procedure = add_foreign(&self.procedures, name.clone(), foreign, library_position());
+        let mut tables = self.tables();
+        tables.modules.insert(name.module.clone());
+        tables.procedures.insert(name, procedure);
+        procedure
     }
 
     /// The atoms of a module come before the names of its functors.
@@ -229,6 +238,8 @@ fn add_procedure(
         position,
         caller,
         profile: Profile::default(),
+        counts: Default::default(),
+        foreign: OnceLock::new(),
         body: OnceLock::new(),
         companions: Mutex::default(),
     });
@@ -242,6 +253,18 @@ fn add_native(
 ) -> ProcedureRef {
     let procedure = add_procedure(procedures, name_of(native), (position, caller));
     procedure.body.get_or_init(|| Body::Native(native));
+    procedure
+}
+
+fn add_foreign(
+    procedures: &boxcar::Vec<Procedure>,
+    name: PredicateName,
+    foreign: Foreign,
+    place: (Position, Name),
+) -> ProcedureRef {
+    let procedure = add_procedure(procedures, name, place);
+    procedure.foreign.get_or_init(|| foreign);
+    procedure.body.get_or_init(|| Body::Native(&crate::foreign::FOREIGN[procedure.arity]));
     procedure
 }
 
@@ -385,12 +408,11 @@ impl Linker for Link<'_> {
 
     fn callee(&mut self, name: &PredicateName) -> Result<ProcedureRef, LinkError> {
         let procedure = self.find(name)?;
-        Ok(match procedure.body.get() {
-            Some(Body::Native(native)) => add_native(
-                &self.image.procedures,
-                native,
-                (self.position.clone(), self.module.clone()),
-            ),
+        let (procedures, place) =
+            (&self.image.procedures, || (self.position.clone(), self.module.clone()));
+        Ok(match (procedure.body.get(), procedure.foreign.get()) {
+            (_, Some(foreign)) => add_foreign(procedures, name.clone(), foreign.clone(), place()),
+            (Some(Body::Native(native)), _) => add_native(procedures, native, place()),
             _ => procedure,
         })
     }

@@ -8,6 +8,7 @@ mod atom;
 mod cluster;
 mod deadlock;
 mod fault;
+mod foreign;
 mod heap;
 mod host;
 mod image;
@@ -25,11 +26,13 @@ mod schedule;
 mod shoen;
 mod suspend;
 pub mod term;
+mod trace;
 
 pub use atom::{Atom, Atoms};
 pub use cluster::Roots;
 pub use deadlock::{Deadlock, SuspendedGoal};
 pub use fault::{Fault, FaultKind};
+pub use foreign::{Foreign, MAX_FOREIGN_ARITY};
 pub use host::{Grants, Host, Signals};
 pub use image::{Image, LinkError};
 pub use machine::{Canceller, Machine};
@@ -40,3 +43,4 @@ pub use procedure::{Body, Code, Instruction, Position, Procedure, ProcedureRef, 
 pub use processor::{Collector, Engine, Limit, Outcome, Processor, Settings, Statistics};
 pub use schedule::SLICE;
 pub use term::Store;
+pub use trace::Tracer;

@@ -176,6 +176,15 @@ impl Machine {
         self.workers[0].processor.cluster.roots.lock()
     }
 
+    /// Lends the terms that the caller has held to `read`, and gives them up.
+    pub fn with_held<T>(&mut self, read: impl FnOnce(&Processor, &[Word]) -> T) -> T {
+        let mut held = std::mem::take(&mut self.roots().held);
+        let result = read(self.processor(), &held);
+        held.clear();
+        self.roots().held = held;
+        result
+    }
+
     pub fn host(&self) -> MutexGuard<'_, Host> {
         self.world.host.lock()
     }

@@ -69,6 +69,8 @@ pub struct Procedure {
     /// The module of the clause that calls a native predicate.
     pub(crate) caller: kl1b::Name,
     pub profile: Profile,
+    pub counts: Counts,
+    pub(crate) foreign: OnceLock<crate::Foreign>,
     pub(crate) body: OnceLock<Body>,
     /// The native procedures that this one has made goals of.
     pub(crate) companions: Mutex<Vec<ProcedureRef>>,
@@ -96,6 +98,13 @@ impl Procedure {
             Body::Native(native) => Some(native),
         }
     }
+}
+
+/// Exact counts, which are kept only if [`Settings::profile`](crate::Settings::profile) says so.
+#[derive(Default)]
+pub struct Counts {
+    pub reductions: AtomicU64,
+    pub suspensions: AtomicU64,
 }
 
 /// Counts that steer compilation. Processors may lose each other's updates, which does no harm.

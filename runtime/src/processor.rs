@@ -28,6 +28,8 @@ pub enum Collector {
     /// At once where the MRB allows, and by copying otherwise.
     #[default]
     Mrb,
+    /// By lazy reference counting, and by copying for what that leaves.
+    Lrc,
     /// By copying alone.
     Copy,
 }
@@ -52,6 +54,10 @@ pub struct Settings {
     pub max_heap: usize,
     pub max_reductions: Option<u64>,
     pub timeout: Option<Duration>,
+    /// Keep each procedure's [`counts`](crate::Procedure::counts).
+    pub profile: bool,
+    /// Needs `profile`, and an engine that calls [`Processor::trace_reduction`].
+    pub tracer: Option<Arc<crate::Tracer>>,
 }
 
 impl Default for Settings {
@@ -67,6 +73,8 @@ impl Default for Settings {
             max_heap: crate::memory_limit::default_max_heap(),
             max_reductions: None,
             timeout: None,
+            profile: false,
+            tracer: None,
         }
     }
 }

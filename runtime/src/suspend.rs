@@ -122,6 +122,9 @@ impl Processor {
         goal.set_environment(self.context.environment);
         goal.set_next(None);
         let cell = reference.cell();
+        if self.settings.profile && cell.content() == Word::UNBOUND {
+            self.watch_suspension(goal);
+        }
         let is_hooked = cell.content() == Word::UNBOUND
             && self.replace(cell, Word::UNBOUND, Word::hooked(Some(goal)));
         self.context.suspensions += u64::from(is_hooked);
@@ -132,6 +135,9 @@ impl Processor {
     pub(crate) fn note_suspension(&mut self, goal: Goal) {
         goal.set_environment(self.context.environment);
         self.context.suspensions += 1;
+        if self.settings.profile {
+            self.watch_suspension(goal);
+        }
     }
 
     /// A number that no processor of the cluster has given before, with its low two bits 0.

@@ -115,6 +115,13 @@ pub fn sequential_configurations() -> Vec<String> {
     engines.map(String::from).into_iter().chain(audited).collect()
 }
 
+pub fn cluster_configurations() -> Vec<String> {
+    let machines = ["--clusters 2 --eager", "--clusters 3 --engine interp", "--clusters 5 --pes 2"];
+    let shuffled = seeds()
+        .flat_map(|seed| machines.map(|each| format!("{each} --shuffle {seed} {TINY_HEAP}")));
+    shuffled.chain(["--clusters 2".into(), String::new()]).collect()
+}
+
 pub fn shuffled_configurations() -> Vec<String> {
     let teams = ["--pes 2 --eager", "--pes 4 --engine interp", "--pes 8 --eager"];
     seeds()

@@ -43,3 +43,23 @@ fn sequential_programs() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs KLIC_SOURCE"]
+fn distributed_programs() {
+    let source = folder("disttest");
+    let names = "forward_goal general_unify_1 general_unify_2 multiple_wait t0thr1 t0thr2 t0thr3 \
+        unify_exrefs vector_built vector_built_2 wec_exhaust_1 wec_exhaust_2 wec_exhaust_3 wec_indirect";
+    for name in names.split_whitespace() {
+        let expected = fs::read(source.join(format!("cmpdir/{name}.out"))).unwrap();
+        for clusters in [1, 2, 5] {
+            let arguments = format!("run --timeout 60 --clusters {clusters} {name}.kl1 lib.kl1");
+            let output = kl1(&arguments).current_dir(&source).output().unwrap();
+            assert!(
+                output.status.success() && output.stdout == expected,
+                "{arguments}: {}",
+                text(&output.stderr)
+            );
+        }
+    }
+}

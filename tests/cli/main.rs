@@ -1,8 +1,13 @@
 //! Tests of the `kl1` command.
 
 mod benchmarks;
+mod clusters;
 mod command;
+mod generated;
 mod harness;
 mod klic;
+#[cfg(feature = "mpi")]
+mod mpi;
 mod programs;
 mod scale;
+mod watching;

@@ -224,6 +224,20 @@ impl<'a> Asm<'a> {
         self.store(address, 0, count);
     }
 
+    /// `counter` must be that of a procedure, which outlives the code.
+    pub fn count_for_profile(&mut self, counter: &std::sync::atomic::AtomicU64) {
+        if self.options.profile {
+            let (address, one) = (self.constant(counter.as_ptr() as u64), self.constant(1));
+            self.builder.ins().atomic_rmw(
+                I64,
+                TRUSTED,
+                cranelift_codegen::ir::AtomicRmwOp::Add,
+                address,
+                one,
+            );
+        }
+    }
+
     pub fn current_block(&self) -> Block {
         self.builder.current_block().expect("the entry block is current from the start")
     }

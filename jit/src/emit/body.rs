@@ -128,6 +128,7 @@ impl<'p> Emitter<'_, 'p> {
     pub(super) fn clause(&mut self, frame: &mut Frame<'p>, clause: &Clause, mut state: State) {
         if !frame.predicate.is_builtin {
             state.count = self.asm.add(state.count, REDUCTION);
+            self.asm.count_for_profile(&frame.predicate.procedure.counts.reductions);
         }
         for &compute in &clause.computes {
             self.compute(frame, compute, &mut state);

@@ -87,6 +87,7 @@ impl Asm<'_> {
             )
             .collect();
         let record = self.new_goal(procedure, &arguments);
+        self.count_for_profile(&procedure.counts.suspensions);
         self.hook(cell, record);
         positions(modes, Mode::is_output).map(|index| arguments[index]).collect()
     }

@@ -60,7 +60,7 @@ impl Asm<'_> {
     }
 
     pub fn reclaims(&self) -> bool {
-        self.options.collector == Collector::Mrb
+        self.options.collector != Collector::Copy
     }
 
     pub fn free(&mut self, cell: Value, words: usize) {

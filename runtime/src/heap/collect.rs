@@ -184,6 +184,7 @@ impl Processor {
         }
         cluster.spares.clear();
         cluster.epoch.fetch_add(1, Release);
+        cluster.world.collections.fetch_add(1, Release);
         self.renew_free_lists();
         let mut heap = cluster.heap();
         let record_words = heap.sweep_records(&mut self.context.free_goals);

@@ -104,6 +104,9 @@ impl Processor {
     /// Makes ready a goal that has waited.
     #[inline]
     pub(crate) fn resume(&mut self, goal: Goal) {
+        if self.settings.tracer.is_some() {
+            self.trace_resumption(goal);
+        }
         if goal.environment() == self.context.environment {
             self.context.resumptions += 1;
             self.push_woken(goal);

@@ -78,13 +78,20 @@ impl Processor {
         }
     }
 
-    /// Makes the first goal of a run ready. What other clusters bind its arguments to is fetched.
+    /// Makes the first goal of a run ready. What other clusters bind the held terms to is fetched.
     pub(crate) fn spawn_main(&mut self, procedure: ProcedureRef, arguments: &[Word]) {
         if self.network.is_open {
             let fetch = self.image.companion(procedure, &crate::library::FETCH);
-            arguments.iter().for_each(|argument| self.spawn(fetch, &[argument.marked()]));
+            let cluster = self.cluster.clone();
+            for term in &mut cluster.roots.lock().held {
+                *term = term.marked();
+                self.spawn(fetch, &[*term]);
+            }
         }
-        self.spawn(procedure, arguments);
+        // Beneath the goals that serve the host, which a program that never waits would starve.
+        self.context.base = None;
+        let goal = self.goal_with(procedure, arguments);
+        self.enqueue(goal);
     }
 
     /// Runs goals until the run ends.
@@ -203,7 +210,7 @@ impl Processor {
         !self.cluster.team.is_halted()
     }
 
-    pub(crate) fn reached_limit(&self) -> Option<Limit> {
+    pub fn reached_limit(&self) -> Option<Limit> {
         let world = &self.cluster.world;
         if world.cancelled.load(Relaxed) {
             Some(Limit::Cancelled)

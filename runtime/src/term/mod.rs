@@ -10,6 +10,7 @@ mod walk;
 
 pub(crate) use array::SharedArrays;
 pub use order::Equality;
+pub(crate) use text::VariableNames;
 pub use text::{Printer, STANDARD_OPERATORS};
 pub(crate) use walk::{Extent, Finding, Walk};
 

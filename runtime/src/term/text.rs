@@ -18,10 +18,30 @@ const BRIEF_DEPTH: u32 = 12;
 const BRIEF_ELEMENTS: u32 = 16;
 const BRIEF_BYTES: usize = 600;
 
+#[derive(Default)]
+pub(crate) struct VariableNames {
+    numbers: FxHashMap<Cell, usize>,
+    last: usize,
+}
+
+impl VariableNames {
+    fn number(&mut self, variable: Cell) -> usize {
+        *self.numbers.entry(variable).or_insert_with(|| {
+            self.last += 1;
+            self.last
+        })
+    }
+
+    /// No number is given again.
+    pub fn forget(&mut self) {
+        self.numbers.clear();
+    }
+}
+
 /// Names variables `_1`, `_2`, ... in the order in which it meets them, until the next collection.
 pub struct Printer<'a> {
     image: &'a Image,
-    names: RefCell<FxHashMap<Cell, usize>>,
+    names: RefCell<VariableNames>,
     malformed: Flag<bool>,
 }
 
@@ -43,7 +63,15 @@ struct Shown<'a> {
 
 impl<'a> Printer<'a> {
     pub fn new(image: &'a Image) -> Self {
-        Self { image, names: RefCell::default(), malformed: Flag::new(false) }
+        Self::continuing(image, VariableNames::default())
+    }
+
+    pub(crate) fn continuing(image: &'a Image, names: VariableNames) -> Self {
+        Self { image, names: RefCell::new(names), malformed: Flag::new(false) }
+    }
+
+    pub(crate) fn into_names(self) -> VariableNames {
+        self.names.into_inner()
     }
 
     /// Appends a term, and tells whether it was within the limit of `style`.
@@ -123,9 +151,7 @@ impl<'a> Shown<'a> {
             }
             (View::Vector(vector), _) => Shape::Vector(self.parts(vector.elements())),
             (View::Variable(variable), _) => {
-                let mut names = self.printer.names.borrow_mut();
-                let next = names.len() + 1;
-                verbatim(format!("_{}", names.entry(variable.cell()).or_insert(next)))
+                verbatim(format!("_{}", self.printer.names.borrow_mut().number(variable.cell())))
             }
             (View::Integer(value), _) => Shape::Integer(value),
             (View::Float(value), _) => Shape::Float(value),

@@ -1,14 +1,15 @@
 //! The `kl1` command.
 
 mod options;
+mod repl;
 mod signals;
 mod stats;
 
 use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
-use kl1::{Config, Diagnostics, Engine, Error, Limit};
+use clap::{CommandFactory, Parser};
+use kl1::{Config, Diagnostics, Engine, Error, Limit, Transport};
 
 use options::{Cli, Command, Files, Run};
 
@@ -34,8 +35,11 @@ fn print(text: &str) -> Result<(), Error> {
 }
 
 fn load(config: Config, files: &Files) -> Result<Engine, Error> {
-    let mut engine = Engine::new(config);
-    show(&engine.load(files.read()?)?);
+    let mut engine = Engine::new(config)?;
+    let warnings = engine.load(files.read()?)?;
+    if engine.is_principal() {
+        show(&warnings);
+    }
     Ok(engine)
 }
 
@@ -50,7 +54,7 @@ fn report(result: Result<(), Error>) -> u8 {
             show(diagnostics);
             return 2;
         }
-        Error::Read { .. } => (2, ""),
+        Error::Read { .. } | Error::Usage(_) | Error::Setup(_) => (2, ""),
         Error::Undefined(_) => (2, "; define it, or name another goal with --goal"),
         Error::Deadlock(_) => (3, ""),
         Error::Limit(Limit::Heap) => (4, " (--max-heap)"),
@@ -60,6 +64,11 @@ fn report(result: Result<(), Error>) -> u8 {
     };
     tell(format_args!("error: {error}{hint}\n"));
     status
+}
+
+fn run_goal(engine: &mut Engine, goal: &str) -> Result<(), Error> {
+    let bindings = engine.query(goal)?.into_iter().filter(|_| engine.is_principal());
+    print(&bindings.map(|(name, value)| format!("{name} = {value}\n")).collect::<String>())
 }
 
 fn run(options: &Run) -> Result<u8, Error> {
@@ -72,23 +81,39 @@ fn run(options: &Run) -> Result<u8, Error> {
             .map(|file| (file, path))
             .map_err(|error| unwritable(path, error))
     };
-    let json = options.stats_json.as_deref().map(create).transpose()?;
+    let json =
+        options.stats_json.as_deref().filter(|_| engine.is_principal()).map(create).transpose()?;
     signals::cancel_on_signals(&engine.canceller());
-    let status = report(match &options.goal {
-        None => engine.run_main(),
-        Some(goal) => engine.query(goal).and_then(|bindings| {
-            print(
-                &bindings
-                    .iter()
-                    .map(|(name, value)| format!("{name} = {value}\n"))
-                    .collect::<String>(),
-            )
-        }),
-    });
+    let status = report(
+        match options
+            .goal
+            .as_ref()
+            .map(|goal| run_goal(&mut engine, goal))
+            .unwrap_or_else(|| engine.run_main())
+        {
+            // The other ranks hear of the outcome too, and one report and one status are enough.
+            Err(error)
+                if !engine.is_principal()
+                    && !matches!(
+                        error,
+                        Error::Network(_)
+                            | Error::Output(_)
+                            | Error::Compile(_)
+                            | Error::Undefined(_)
+                    ) =>
+            {
+                Ok(())
+            }
+            result => result,
+        },
+    );
     if let Some(failure) = engine.jit_failure() {
         tell(format_args!("warning: {failure}; the rest was interpreted\n"));
     }
-    if options.stats {
+    if options.profile {
+        tell(stats::profile(&engine.profile()));
+    }
+    if options.stats && engine.is_principal() {
         tell(stats::text(&engine.statistics()));
     }
     if let Some((mut file, path)) = json {
@@ -96,8 +121,10 @@ fn run(options: &Run) -> Result<u8, Error> {
         file.write_all(text.as_bytes()).map_err(|error| unwritable(path, error))?;
     }
     signals::die_if_signalled();
-    // The system frees it sooner.
-    std::mem::forget(engine);
+    // The system frees it sooner, but MPI has to be finalised.
+    if options.transport != Transport::Mpi {
+        std::mem::forget(engine);
+    }
     Ok(status)
 }
 
@@ -108,6 +135,12 @@ fn main() -> ExitCode {
         Command::Emit { form, files, code } => load(code.config().compile_eagerly(true), &files)
             .and_then(|engine| print(&engine.listing(form)?))
             .map(|()| 0),
+        Command::Repl(options) => repl::run(&options),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "kl1", &mut script);
+            print(&String::from_utf8_lossy(&script)).map(|()| 0)
+        }
     };
     status.unwrap_or_else(|error| report(Err(error))).into()
 }

@@ -7,13 +7,16 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
-use kl1::{Backend, Collector, Config, Encoding, Listing, Pass, Source};
+use kl1::{Backend, Collector, Config, Encoding, Error, Listing, Pass, Source, Transport};
 
 const EXAMPLES: &str = "\
 Examples:
   kl1 run hello.kl1                      run main:main
   kl1 run a.kl1 b.kl1 -- 10 20           two files, with arguments for unix:argv
   kl1 run lists.kl1 --goal 'rev([1,2],X)'   another goal, and its bindings
+  kl1 run big.kl1 --pes auto --stats     on every core, with reductions per second
+  kl1 run a.kl1 --trace=append,rev/2     what those predicates do
+  kl1 repl lists.kl1                     try goals, and reload after an edit
   kl1 emit kl1b a.kl1 > a.kl1b           the abstract code, which `kl1 run` also takes
 
 Exit status: 0 done, 1 failure or uncaught exception, 2 usage or compile error, 3 deadlock,
@@ -43,6 +46,10 @@ pub enum Command {
         #[command(flatten)]
         code: CodeOptions,
     },
+    /// Load files and run goals interactively
+    Repl(Repl),
+    /// Write a script that completes this command in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 /// A parser of the given names, which `--help` and the completions list.
@@ -96,10 +103,16 @@ fn size(given: &str) -> Result<usize, String> {
     }
 }
 
-fn pes(given: &str) -> Result<usize, String> {
+#[derive(Clone, Copy)]
+enum Pes {
+    Auto,
+    Count(usize),
+}
+
+fn pes(given: &str) -> Result<Pes, String> {
     match given.parse() {
-        _ if given == "auto" => Ok(std::thread::available_parallelism().map_or(1, usize::from)),
-        Ok(count @ 1..=Config::MAX_PES) => Ok(count),
+        _ if given == "auto" => Ok(Pes::Auto),
+        Ok(count @ 1..=Config::MAX_PES) => Ok(Pes::Count(count)),
         _ => Err(format!("expected `auto` or a number from 1 to {}", Config::MAX_PES)),
     }
 }
@@ -112,19 +125,28 @@ fn seconds(given: &str) -> Result<Duration, &'static str> {
         .ok_or("expected a number of seconds")
 }
 
-#[derive(Args)]
+#[derive(Args, Clone, Copy)]
+pub struct SourceEncoding {
+    /// Of the sources, where it cannot be told: utf-8, utf-16le, utf-16be, euc-jp, shift-jis, iso-2022-jp or latin-1
+    #[arg(long, value_name = "NAME", value_parser = encoding, default_value = "auto")]
+    encoding: Encoding,
+}
+
+#[derive(Args, Clone)]
 pub struct Files {
     /// KL1 source (.kl1) or KL1-B (.kl1b)
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
-    /// Of the sources, where it cannot be told: utf-8, utf-16le, utf-16be, euc-jp, shift-jis, iso-2022-jp or latin-1
-    #[arg(long, value_name = "NAME", value_parser = encoding, default_value = "auto")]
-    pub encoding: Encoding,
+    #[command(flatten)]
+    pub encoding: SourceEncoding,
 }
 
 impl Files {
-    pub fn read(&self) -> Result<Vec<Source>, kl1::Error> {
-        self.files.iter().map(|path| Ok(Source::read(path)?.encoding(self.encoding))).collect()
+    pub fn read(&self) -> Result<Vec<Source>, Error> {
+        self.files
+            .iter()
+            .map(|path| Ok(Source::read(path)?.encoding(self.encoding.encoding)))
+            .collect()
     }
 }
 
@@ -133,9 +155,12 @@ impl Files {
 pub struct CodeOptions {
     /// Processing elements in a cluster; `auto` shares out the cores
     #[arg(long, value_name = "N|auto", default_value = "1", value_parser = pes)]
-    pes: usize,
+    pes: Pes,
+    /// Clusters, each with a heap of its own
+    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u16).range(1..=Config::MAX_CLUSTERS as i64))]
+    clusters: u16,
     /// How memory is reclaimed
-    #[arg(long, default_value = "mrb", value_parser = one_of(&[("mrb", Collector::Mrb), ("copy", Collector::Copy)]))]
+    #[arg(long, default_value = "mrb", value_parser = one_of(&[("mrb", Collector::Mrb), ("lrc", Collector::Lrc), ("copy", Collector::Copy)]))]
     gc: Collector,
     /// Check the heap's invariants while running
     #[arg(long, help_heading = "Testing")]
@@ -148,8 +173,13 @@ pub struct CodeOptions {
 
 impl CodeOptions {
     pub fn config(&self) -> Config {
+        let clusters = usize::from(self.clusters);
+        let pes = match self.pes {
+            Pes::Auto => std::thread::available_parallelism().map_or(1, usize::from) / clusters,
+            Pes::Count(count) => count,
+        };
         self.no_pass.iter().fold(
-            Config::new().pes(self.pes).collector(self.gc).audit(self.audit),
+            Config::new().clusters(clusters).pes(pes).collector(self.gc).audit(self.audit),
             |config, &pass| config.without_pass(pass),
         )
     }
@@ -159,18 +189,52 @@ impl CodeOptions {
 pub struct Run {
     #[command(flatten)]
     pub files: Files,
-    /// What unix:argv gives
-    #[arg(last = true, value_name = "ARG")]
-    arguments: Vec<OsString>,
     /// Run this instead of main:main, and print its bindings
     #[arg(long, allow_hyphen_values = true)]
     pub goal: Option<String>,
+    /// What connects the clusters; with mpi, each rank is one
+    #[arg(long, default_value = "threads", value_parser = one_of(&[("threads", Transport::Threads), ("mpi", Transport::Mpi)]))]
+    pub transport: Transport,
+    #[command(flatten)]
+    machine: MachineOptions,
+    /// Print statistics on standard error
+    #[arg(long, help_heading = "Measuring")]
+    pub stats: bool,
+    /// Write statistics to a file
+    #[arg(long, value_name = "FILE", help_heading = "Measuring")]
+    pub stats_json: Option<PathBuf>,
+    /// Print reductions and suspensions by predicate on standard error
+    #[arg(long, help_heading = "Measuring")]
+    pub profile: bool,
+}
+
+impl Run {
+    pub fn config(&self) -> Config {
+        let config = self.machine.config().transport(self.transport).profile(self.profile);
+        config.count_reclaimed(self.stats || self.stats_json.is_some())
+    }
+}
+
+#[derive(Args)]
+pub struct Repl {
+    /// KL1 source (.kl1) or KL1-B (.kl1b)
+    #[arg(value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub encoding: SourceEncoding,
+    #[command(flatten)]
+    pub machine: MachineOptions,
+}
+
+/// The options of every command that runs goals.
+#[derive(Args)]
+pub struct MachineOptions {
+    /// What unix:argv gives
+    #[arg(last = true, value_name = "ARG")]
+    arguments: Vec<OsString>,
     /// What runs the code
     #[arg(long, default_value = "jit", value_parser = one_of(&[("jit", Backend::Jit), ("interp", Backend::Interpreter)]))]
     engine: Backend,
-    /// Clusters, each with a heap of its own
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=Config::MAX_CLUSTERS as i64))]
-    clusters: Option<u16>,
     #[command(flatten)]
     code: CodeOptions,
     /// Stop at this much heap [default: a third of the available memory]
@@ -182,12 +246,9 @@ pub struct Run {
     /// Stop after this long
     #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Limits")]
     timeout: Option<Duration>,
-    /// Print statistics on standard error
-    #[arg(long, help_heading = "Measuring")]
-    pub stats: bool,
-    /// Write statistics to a file
-    #[arg(long, value_name = "FILE", help_heading = "Measuring")]
-    pub stats_json: Option<PathBuf>,
+    /// Print each reduction, suspension and resumption on standard error, or those of some predicates
+    #[arg(long, value_name = "NAME", num_args = 0.., require_equals = true, value_delimiter = ',', help_heading = "Measuring")]
+    trace: Option<Vec<String>>,
     /// Allocate this much before the first collection [default: 4M]
     #[arg(long, value_name = "SIZE", value_parser = size, help_heading = "Testing")]
     initial_heap: Option<usize>,
@@ -204,13 +265,14 @@ fn maybe<T>(config: Config, option: Option<T>, set: fn(Config, T) -> Config) -> 
     option.into_iter().fold(config, set)
 }
 
-impl Run {
+impl MachineOptions {
     pub fn config(&self) -> Config {
         let config = (self.code.config().backend(self.engine).allow_all())
             .arguments(self.arguments.iter().cloned().map(OsString::into_vec))
-            .compile_eagerly(self.eager)
-            .count_reclaimed(self.stats || self.stats_json.is_some());
-        let config = maybe(config, self.clusters.map(usize::from), Config::clusters);
+            .compile_eagerly(self.eager);
+        let config = maybe(config, self.trace.clone(), |config, predicates| {
+            config.trace(predicates, |line| crate::tell(format!("{line}\n")))
+        });
         let config = maybe(config, self.shuffle, Config::shuffle);
         let config = maybe(config, self.max_heap, Config::max_heap);
         let config = maybe(config, self.initial_heap, Config::initial_heap);

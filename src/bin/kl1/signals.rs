@@ -37,6 +37,24 @@ pub fn cancel_on_signals(canceller: &Canceller) {
     }
 }
 
+/// While it lives, Ctrl-C cancels the run and the process goes on.
+pub struct Interrupter(Option<signal_hook::SigId>, Canceller);
+
+impl Interrupter {
+    pub fn new(canceller: Canceller) -> Self {
+        let own = canceller.clone();
+        // SAFETY: cancelling uses only atomics and `write`.
+        Self(unsafe { register(SIGINT, move || own.cancel()) }.ok(), canceller)
+    }
+}
+
+impl Drop for Interrupter {
+    fn drop(&mut self) {
+        self.0.map(signal_hook::low_level::unregister);
+        self.1.reset();
+    }
+}
+
 /// Ends the process by the signal that cancelled the run, which is what its parent expects to see.
 pub fn die_if_signalled() {
     if let signal @ 1.. = RECEIVED.load(Ordering::SeqCst) {

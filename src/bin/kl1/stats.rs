@@ -1,4 +1,4 @@
-//! `--stats` and `--stats-json`.
+//! `--stats`, `--stats-json` and `--profile`.
 
 use kl1::Statistics;
 use serde_json::{Value, json};
@@ -41,6 +41,17 @@ pub fn text(statistics: &Statistics) -> String {
         for kind in &statistics.traffic {
             text += &format!("{:<14}{:>12}{:>14}\n", kind.kind, kind.messages, kind.bytes);
         }
+    }
+    text
+}
+
+pub fn profile(lines: &[kl1::PredicateStatistics]) -> String {
+    let total = lines.iter().map(|line| line.reductions).sum::<u64>().max(1) as f64;
+    let mut text = format!("{:>14}{:>8}{:>13}  predicate\n", "reductions", "%", "suspensions");
+    for kl1::PredicateStatistics { name, file, line, reductions, suspensions, .. } in lines {
+        let share = 100.0 * *reductions as f64 / total;
+        text +=
+            &format!("{reductions:>14}{share:>8.1}{suspensions:>13}  {name} at {file}:{line}\n");
     }
     text
 }

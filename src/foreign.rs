@@ -1,0 +1,98 @@
+//! Calling Rust from KL1.
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use kl1_runtime::abi::Word;
+use kl1_runtime::{FaultKind, MAX_FOREIGN_ARITY, Processor, Stop};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::signature::{Mode, Signature};
+use crate::value::{Reader, build};
+use crate::{Engine, Error, Value};
+
+/// What a foreign predicate fails with. Any error, or a message, converts to it with `?` or `into`.
+pub type ForeignError = Box<dyn std::error::Error + Send + Sync>;
+
+pub(crate) fn type_error(error: Error) -> Stop {
+    Stop::error(FaultKind::Type, error.to_string())
+}
+
+fn panic_error(payload: Box<dyn Any + Send>) -> Stop {
+    let message =
+        payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref().copied());
+    Stop::error(
+        FaultKind::System,
+        format!("the foreign predicate panicked: {}", message.unwrap_or("no message")),
+    )
+}
+
+fn run(
+    pe: &mut Processor,
+    arguments: &[Word],
+    signature: &Signature,
+    function: &dyn Fn(Value) -> Result<Value, Stop>,
+) -> Result<(), Stop> {
+    let inputs = || signature.positions(Mode::Input).map(|index| arguments[index]);
+    inputs().try_for_each(|input| pe.ground(input))?;
+    let mut reader = Reader::new(pe);
+    let values =
+        inputs().map(|input| reader.read(input)).collect::<Result<_, _>>().map_err(type_error)?;
+    let result =
+        catch_unwind(AssertUnwindSafe(|| function(Value::pack(values)))).map_err(panic_error)??;
+    let outputs = result.unpack(signature.count(Mode::Output), "outputs").map_err(type_error)?;
+    // All are built first, so that an error binds none.
+    let outputs: Vec<Word> = outputs
+        .iter()
+        .map(|value| build(pe, value))
+        .collect::<Result<_, _>>()
+        .map_err(type_error)?;
+    signature
+        .positions(Mode::Output)
+        .zip(outputs)
+        .for_each(|(index, output)| pe.unify_here(arguments[index], output));
+    Ok(())
+}
+
+impl Engine {
+    /// Defines a predicate of at most eight arguments, for the sources that are loaded afterwards.
+    /// Its module must have no KL1 code. A goal of it waits until its inputs have no unbound variable.
+    ///
+    /// An error or a panic is an exception of the kind [`System`](crate::ExceptionKind::System),
+    /// and an input that does not convert is one of the kind `Type`. No limit interrupts `function`.
+    ///
+    /// ```
+    /// use kl1::{Config, Engine};
+    ///
+    /// let mut engine = Engine::new(Config::new())?;
+    /// engine.register("text:repeat(+, +, -)", |(text, times): (String, usize)| Ok(text.repeat(times)))?;
+    /// assert_eq!(engine.query(r#"text:repeat("ab", N, S), N = 2"#)?[1].1, r#""abab""#);
+    /// # Ok::<(), kl1::Error>(())
+    /// ```
+    pub fn register<A: DeserializeOwned, R: Serialize>(
+        &mut self,
+        signature: &str,
+        function: impl Fn(A) -> Result<R, ForeignError> + Send + Sync + 'static,
+    ) -> Result<(), Error> {
+        let signature = Signature::parse(signature, None)?;
+        let name = signature.name.clone();
+        if signature.has_stream() || signature.modes.len() > MAX_FOREIGN_ARITY {
+            return Err(Error::Usage(format!(
+                "{name} has a stream, or more than {MAX_FOREIGN_ARITY} arguments"
+            )));
+        }
+        self.loader.declare_foreign(&name)?;
+        let on_values = move |inputs: Value| {
+            let result = function(inputs.to().map_err(type_error)?);
+            Value::of(result.map_err(|error| Stop::error(FaultKind::System, error.to_string()))?)
+                .map_err(type_error)
+        };
+        self.image.define(
+            name,
+            Arc::new(move |pe, arguments| run(pe, arguments, &signature, &on_values)),
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,124 @@
+//! What an engine has counted.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use kl1_runtime::MESSAGE_KINDS;
+
+use crate::Engine;
+
+/// Totals over the life of an engine.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Commitments to a clause.
+    pub reductions: u64,
+    pub suspensions: u64,
+    /// Cells reclaimed or reused without a collection. See [`Config::count_reclaimed`](crate::Config::count_reclaimed).
+    pub reclaimed: u64,
+    /// Copying collections.
+    pub collections: u64,
+    /// In bytes.
+    pub peak_heap: usize,
+    /// From source to KL1-B.
+    pub compile_time: Duration,
+    /// From KL1-B to host code.
+    pub jit_time: Duration,
+    /// Running, with collections but without `jit_time`.
+    pub run_time: Duration,
+    pub collection_time: Duration,
+    /// Cluster by cluster.
+    pub pes: Vec<PeStatistics>,
+    /// Between clusters, by kind. Empty on one cluster.
+    pub traffic: Vec<Traffic>,
+    /// The entries of the export tables at the end of the last run.
+    pub exports_left: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Traffic {
+    pub kind: &'static str,
+    pub messages: u64,
+    pub bytes: u64,
+}
+
+/// The share of one processing element.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PeStatistics {
+    pub reductions: u64,
+    pub suspensions: u64,
+    /// How often it gave goals to another.
+    pub handovers: u64,
+}
+
+/// A line of a profile.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PredicateStatistics {
+    /// As `module:name/arity`.
+    pub name: String,
+    pub file: String,
+    pub line: u32,
+    pub reductions: u64,
+    pub suspensions: u64,
+}
+
+impl Engine {
+    /// The predicates that have run in this process, with the most reductions first. A built-in goal
+    /// that has waited has a line of its own. Empty without [`Config::profile`](crate::Config::profile).
+    pub fn profile(&self) -> Vec<PredicateStatistics> {
+        let line = |procedure: kl1_runtime::ProcedureRef| PredicateStatistics {
+            name: match procedure.code().and_then(|code| code.builtin) {
+                Some(_) => "built-in".into(),
+                None => procedure.name.to_string(),
+            },
+            file: procedure.position.file.to_string(),
+            line: procedure.position.line,
+            reductions: procedure.counts.reductions.load(Relaxed),
+            suspensions: procedure.counts.suspensions.load(Relaxed),
+        };
+        let has_run = |procedure: &kl1_runtime::ProcedureRef| {
+            procedure.counts.reductions.load(Relaxed) + procedure.counts.suspensions.load(Relaxed)
+                > 0
+        };
+        let mut lines: Vec<_> = self.image.procedures().filter(has_run).map(line).collect();
+        lines.sort_by_key(|line| std::cmp::Reverse((line.reductions, line.suspensions)));
+        lines
+    }
+
+    pub fn statistics(&mut self) -> Statistics {
+        let (each, jit_time) = (self.machine.statistics(), self.cache.compile_time());
+        let total = |figure: fn(&kl1_runtime::Statistics) -> u64| each.iter().map(figure).sum();
+        let share = |counts: &kl1_runtime::Statistics| PeStatistics {
+            reductions: counts.reductions,
+            suspensions: counts.suspensions,
+            handovers: counts.handovers,
+        };
+        let traffic = |(index, kind): (usize, &'static str)| Traffic {
+            kind,
+            messages: each.iter().map(|counts| counts.traffic[index].0).sum(),
+            bytes: each.iter().map(|counts| counts.traffic[index].1).sum(),
+        };
+        Statistics {
+            reductions: total(|counts| counts.reductions),
+            suspensions: total(|counts| counts.suspensions),
+            reclaimed: total(|counts| counts.reclaimed),
+            collections: total(|counts| counts.collections),
+            peak_heap: each.iter().map(|counts| counts.peak_heap).sum(),
+            compile_time: self.compile_time,
+            jit_time,
+            run_time: self.run_time.saturating_sub(jit_time),
+            collection_time: each.iter().map(|counts| counts.collection_time).sum(),
+            pes: each.iter().map(share).collect(),
+            traffic: MESSAGE_KINDS
+                .into_iter()
+                .enumerate()
+                .filter(|_| self.config.settings.clusters > 1)
+                .map(traffic)
+                .collect(),
+            exports_left: total(|counts| counts.exports_left),
+        }
+    }
+}

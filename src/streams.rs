@@ -1,0 +1,276 @@
+//! Streams between Rust and goals that are running.
+
+use std::collections::VecDeque;
+use std::io::{PipeReader, PipeWriter, Read, Write};
+use std::os::fd::AsRawFd;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use kl1_runtime::abi::Word;
+use kl1_runtime::term::View;
+use kl1_runtime::{Atom, FaultKind, Image, Outcome, ProcedureRef, Processor, Stop, Store};
+use kl1b::PredicateName;
+use parking_lot::{Condvar, Mutex};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::foreign::type_error;
+use crate::signature::Mode;
+use crate::value::{Reader, build};
+use crate::{Engine, Error, Predicate, Value};
+
+/// How many messages the program may be ahead of the host.
+const OUTPUT_CAPACITY: usize = 1024;
+/// How many messages are fed before other goals get a turn.
+const BATCH: usize = 1024;
+/// How often a program that waits for the host looks at its limits.
+const PATIENCE: Duration = Duration::from_millis(5);
+
+#[derive(Default)]
+struct Queue {
+    messages: VecDeque<Value>,
+    has_ended: bool,
+    is_abandoned: bool,
+}
+
+struct Channels {
+    /// With whether the bell holds a byte.
+    input: Mutex<(Queue, bool)>,
+    /// Wakes the goal that feeds the input.
+    bell: (PipeReader, PipeWriter),
+    output: Mutex<Queue>,
+    output_changed: Condvar,
+}
+
+impl Channels {
+    fn change_input(&self, change: impl FnOnce(&mut Queue)) {
+        let (queue, is_rung) = &mut *self.input.lock();
+        change(queue);
+        *is_rung = *is_rung || (&self.bell.1).write_all(&[0]).is_ok();
+    }
+
+    fn change_output(&self, change: impl FnOnce(&mut Queue)) {
+        change(&mut self.output.lock());
+        self.output_changed.notify_all();
+    }
+
+    fn feed(&self, pe: &mut Processor, stream: &mut Word) -> Result<(), Stop> {
+        let mut input = self.input.lock();
+        let (queue, is_rung) = &mut *input;
+        let messages: Vec<Value> =
+            queue.messages.drain(..BATCH.min(queue.messages.len())).collect();
+        let (is_drained, has_ended) = (queue.messages.is_empty(), queue.has_ended);
+        if is_drained && *is_rung {
+            *is_rung = (&self.bell.0).read_exact(&mut [0]).is_err();
+        }
+        drop(input);
+        let words: Vec<Word> = messages
+            .iter()
+            .map(|each| build(pe, each))
+            .collect::<Result<_, _>>()
+            .map_err(type_error)?;
+        let tail = if is_drained && has_ended { Word::NIL } else { pe.variable() };
+        if !words.is_empty() || tail == Word::NIL {
+            let list = pe.list(&words, tail);
+            pe.unify_here(std::mem::replace(stream, tail), list);
+        }
+        match (is_drained, has_ended) {
+            (true, true) => Ok(()),
+            (true, false) => Err(Stop::Readable(self.bell.0.as_raw_fd())),
+            (false, _) => Err(Stop::Again),
+        }
+    }
+
+    fn drain(&self, pe: &mut Processor, stream: &mut Word) -> Result<(), Stop> {
+        // It takes all that there is, or else the producer would run ever further ahead.
+        while pe.reached_limit().is_none() {
+            let (message, rest) = match pe.bound(*stream)?.view() {
+                View::List(message, rest) => (message, rest),
+                View::Atom(Atom::NIL) => {
+                    self.change_output(|queue| queue.has_ended = true);
+                    return Ok(());
+                }
+                _ => return Err(Stop::error(FaultKind::Type, "the output stream is not a list")),
+            };
+            pe.ground(message)?;
+            let message = Reader::new(pe).read(message).map_err(type_error)?;
+            let mut queue = self.output.lock();
+            while queue.messages.len() >= OUTPUT_CAPACITY && !queue.is_abandoned {
+                if pe.reached_limit().is_some() {
+                    return Err(Stop::Again);
+                }
+                self.output_changed.wait_for(&mut queue, PATIENCE);
+            }
+            if queue.is_abandoned {
+                return Err(pe.halt(Outcome::Exit(0)));
+            }
+            queue.messages.push_back(message);
+            self.output_changed.notify_all();
+            *stream = rest;
+        }
+        Err(Stop::Again)
+    }
+}
+
+/// Sends to a `+stream` argument. Dropping it ends the stream.
+pub struct Input(Arc<Channels>);
+
+impl Input {
+    /// Never waits. What is sent after the run has ended is dropped.
+    pub fn send(&self, message: impl Serialize) -> Result<(), Error> {
+        let message = Value::of(message)?;
+        self.0
+            .change_input(|queue| queue.messages.extend((!queue.is_abandoned).then_some(message)));
+        Ok(())
+    }
+}
+
+impl Drop for Input {
+    fn drop(&mut self) {
+        self.0.change_input(|queue| queue.has_ended = true);
+    }
+}
+
+/// The messages of a `-stream` argument, each once it has no unbound variable. They end with the
+/// stream or the run. Once this is dropped, a further message ends the run, without an error.
+pub struct Output(Arc<Channels>);
+
+impl Iterator for Output {
+    type Item = Value;
+
+    fn next(&mut self) -> Option<Value> {
+        let mut queue = self.0.output.lock();
+        self.0
+            .output_changed
+            .wait_while(&mut queue, |queue| queue.messages.is_empty() && !queue.has_ended);
+        if queue.messages.len() == OUTPUT_CAPACITY / 2 {
+            self.0.output_changed.notify_all();
+        }
+        queue.messages.pop_front()
+    }
+}
+
+impl Drop for Output {
+    fn drop(&mut self) {
+        self.0.change_output(|queue| queue.is_abandoned = true);
+    }
+}
+
+/// The predicates that stand for the host at the ends of its streams.
+pub(crate) struct StreamEnds {
+    current: Arc<Mutex<Weak<Channels>>>,
+    feed: ProcedureRef,
+    drain: ProcedureRef,
+}
+
+type End = fn(&Channels, &mut Processor, &mut Word) -> Result<(), Stop>;
+
+impl StreamEnds {
+    fn new(image: &Image) -> Self {
+        let current: Arc<Mutex<Weak<Channels>>> = Arc::default();
+        let define = |name: &str, end: End| {
+            let current = current.clone();
+            let run = move |pe: &mut Processor, arguments: &mut [Word]| {
+                let channels = current.lock().upgrade();
+                channels.map_or(Ok(()), |channels| end(&channels, pe, &mut arguments[0]))
+            };
+            image.define(PredicateName::new("$host", name, 1), Arc::new(run))
+        };
+        Self {
+            feed: define("input", Channels::feed),
+            drain: define("output", Channels::drain),
+            current,
+        }
+    }
+}
+
+/// Tells the host's ends that the run is over, however it ends.
+struct Hangup<'a>(&'a Channels);
+
+impl Drop for Hangup<'_> {
+    fn drop(&mut self) {
+        self.0.change_input(|queue| *queue = Queue { is_abandoned: true, ..Queue::default() });
+        self.0.change_output(|queue| queue.has_ended = true);
+    }
+}
+
+impl Engine {
+    /// Like [`Self::call`], for a predicate with a `+stream` argument, a `-stream` argument or both.
+    /// The goals run on another thread, while `converse` has the ends of the streams on this one.
+    /// If `converse` fails or panics, the run is cancelled.
+    ///
+    /// ```
+    /// use kl1::{Config, Engine, Source};
+    ///
+    /// let program = "sums([], _, Out) :- Out = [].
+    ///                sums([X|Xs], Sum, Out) :- Next := Sum + X, Out = [Next|Rest], sums(Xs, Next, Rest).";
+    /// let mut engine = Engine::new(Config::new())?;
+    /// engine.load([Source::new("sums.kl1", program)])?;
+    /// let sums = engine.predicate("sums(+stream, +, -stream)")?;
+    /// engine.call_with_streams::<()>(&sums, 100, |input, mut output| {
+    ///     input.send(1)?;
+    ///     assert_eq!(output.next(), Some(kl1::Value::Integer(101)));
+    ///     Ok(())
+    /// })?;
+    /// # Ok::<(), kl1::Error>(())
+    /// ```
+    pub fn call_with_streams<R: DeserializeOwned>(
+        &mut self,
+        predicate: &Predicate,
+        inputs: impl Serialize,
+        converse: impl FnOnce(Input, Output) -> Result<(), Error>,
+    ) -> Result<R, Error> {
+        let refused = |error| Error::Setup(format!("cannot open the streams: {error}"));
+        let bell = std::io::pipe().map_err(refused)?;
+        let channels = Arc::new(Channels {
+            input: Mutex::default(),
+            bell,
+            output: Mutex::default(),
+            output_changed: Condvar::new(),
+        });
+        let (procedure, arguments) = self.prepare(predicate, Value::of(inputs)?)?;
+        let ends = self.stream_ends.get_or_insert_with(|| StreamEnds::new(&self.image));
+        *ends.current.lock() = Arc::downgrade(&channels);
+        let end = |mode, end| {
+            predicate.signature.positions(mode).next().map(|index| (end, arguments[index]))
+        };
+        let (feed, drain) =
+            (end(Mode::InputStream, ends.feed), end(Mode::OutputStream, ends.drain));
+        channels.change_input(|queue| queue.is_abandoned = feed.is_none());
+        channels.change_output(|queue| queue.has_ended = drain.is_none());
+
+        let canceller = self.canceller();
+        let (conversation, result) = std::thread::scope(|scope| {
+            let run = || {
+                let _hangup = Hangup(&channels);
+                for (end, stream) in feed.into_iter().chain(drain) {
+                    self.machine.processor().spawn(end, &[stream]);
+                }
+                self.run(procedure, &arguments)
+            };
+            let running = std::thread::Builder::new()
+                .name("kl1".into())
+                .spawn_scoped(scope, run)
+                .map_err(refused)?;
+            let ends = (Input(channels.clone()), Output(channels.clone()));
+            let conversation =
+                std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| converse(ends.0, ends.1)));
+            let has_failed = !matches!(conversation, Ok(Ok(())));
+            if has_failed {
+                canceller.cancel();
+            }
+            let result = running.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            if has_failed {
+                canceller.reset();
+            }
+            Ok::<_, Error>((conversation, result))
+        })?;
+        let conversation = conversation.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        // A fault of the program is the likelier cause when both have failed.
+        let result = match result {
+            Ok(()) | Err(Error::Cancelled) => conversation.and(result),
+            fault => fault,
+        };
+        self.take_outputs(result)?.to()
+    }
+}

@@ -1,0 +1,97 @@
+use std::io::{Read, Seek};
+use std::time::Duration;
+
+use kl1::{Config, Error, Limit};
+
+use crate::engine_with;
+
+const PROGRAM: &str = "spin :- spin. grow(Xs) :- grow([x|Xs]). fork :- fork, fork, spin.
+    length([], N0, N) :- N = N0.
+    length([_|Xs], N0, N) :- length(Xs, ~(N0 + 1), N).";
+
+#[test]
+fn a_limit_ends_the_call_and_not_the_engine() {
+    for config in [Config::new(), Config::new().pes(2), Config::new().clusters(2)] {
+        for (config, goal, limit) in [
+            (config.clone().max_heap(4 << 20), "grow([])@node(1)", Limit::Heap),
+            (config.clone().max_heap(4 << 20), "fork", Limit::Heap),
+            (config.clone().max_reductions(100_000), "spin", Limit::Reductions),
+            (config.timeout(Duration::from_millis(300)), "spin", Limit::Time),
+        ] {
+            let mut engine = engine_with(config, PROGRAM);
+            let length = engine.predicate("length(+, +, -)").unwrap();
+            for _ in 0..2 {
+                assert!(
+                    matches!(engine.query(goal), Err(Error::Limit(found)) if found == limit),
+                    "{goal}"
+                );
+                assert_eq!(engine.call::<i64>(&length, (vec![7; 1000], 0)).unwrap(), 1000);
+            }
+        }
+    }
+}
+
+#[test]
+fn another_thread_can_cancel() {
+    let mut engine = engine_with(Config::new().pes(2), PROGRAM);
+    let canceller = engine.canceller();
+    std::thread::spawn(move || {
+        std::thread::sleep(Duration::from_millis(50));
+        canceller.cancel();
+    });
+    assert!(matches!(engine.query("spin, spin"), Err(Error::Cancelled)));
+    assert_eq!(engine.query("length([a], 0, N)").unwrap()[0].1, "1");
+}
+
+#[test]
+fn exit_ends_only_the_call() {
+    let mut engine = engine_with(Config::new(), PROGRAM);
+    assert!(matches!(engine.query("unix:exit(7), spin"), Err(Error::Exit(7))));
+    assert_eq!(engine.query("length([], 0, N)").unwrap()[0].1, "0");
+}
+
+#[test]
+fn the_system_is_closed_until_it_is_granted() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name: &str| folder.path().join(name);
+    let open = |name: &str, request: &str| {
+        format!("unix:unix([{request}]), close(R)").replace("PATH", &format!("{:?}", path(name)))
+    };
+    let program = "close(normal(S)) :- S = []. otherwise. close(_).";
+    let grants: [(&str, &str, fn(Config, bool) -> Config); 2] = [
+        ("file", "write_open(PATH, R)", Config::allow_files),
+        ("folder", "system(COMMAND, R)", Config::allow_processes),
+    ];
+    for (name, request, allow) in grants {
+        let goal =
+            open(name, &request.replace("COMMAND", &format!("\"mkdir {}\"", path(name).display())));
+        for is_allowed in [false, true] {
+            engine_with(allow(Config::new(), is_allowed), program).query(&goal).unwrap();
+            assert_eq!(path(name).exists(), is_allowed, "{goal}");
+        }
+    }
+    for is_allowed in [false, true] {
+        let mut engine = engine_with(
+            Config::new().allow_environment(is_allowed).allow_sockets(is_allowed).allow_files(true),
+            program,
+        );
+        let value = engine.query(r#"unix:unix([getenv("CARGO_PKG_NAME", V)])"#).unwrap();
+        assert_eq!(value[0].1, if is_allowed { "\"kl1\"" } else { "0" });
+        let bound = engine.query(&open("socket", "bind(unix(PATH), R)")).unwrap();
+        assert_eq!(bound[0].1.starts_with("normal"), is_allowed);
+    }
+}
+
+#[test]
+fn the_standard_streams_can_be_redirected() {
+    let program =
+        "main :- klicio:klicio([stdin(normal([gett(X)])), stdout(normal([putt(got(X))]))]).";
+    let (mut engine, mut file) =
+        (engine_with(Config::new(), program), tempfile::tempfile().unwrap());
+    engine.set_stdin(&b"f(1)."[..]);
+    engine.set_stdout(file.try_clone().unwrap());
+    engine.run_main().unwrap();
+    let mut written = String::new();
+    file.rewind().and_then(|()| file.read_to_string(&mut written)).unwrap();
+    assert_eq!(written, "got(f(1))");
+}

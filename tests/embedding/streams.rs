@@ -1,0 +1,75 @@
+use std::time::Duration;
+
+use kl1::{Config, Error, Limit, Value};
+
+use crate::{engine_with, machines};
+
+const PROGRAM: &str = "
+    squares(In, Out, Count) :- square(In, Out, 0, Count)@node(1).
+    square([], Out, N, Count) :- Out = [], Count = N.
+    square([X|Xs], Out, N, Count) :- Out = [square(X, ~(X * X))|Rest], square(Xs, Rest, ~(N + 1), Count).
+    from(N, Out) :- integer(N) | Out = [N|Rest], from(~(N + 1), Rest).";
+
+#[test]
+fn each_answer_comes_before_the_next_question() {
+    for config in machines() {
+        let mut engine = engine_with(config, PROGRAM);
+        let squares = engine.predicate("squares(+stream, -stream, -)").unwrap();
+        for _ in 0..2 {
+            let count = engine.call_with_streams::<u32>(&squares, (), |input, mut output| {
+                for number in 0..50 {
+                    input.send(number)?;
+                    assert_eq!(
+                        output.next().unwrap().to_string(),
+                        format!("square({number},{})", number * number)
+                    );
+                }
+                Ok(())
+            });
+            assert_eq!(count.unwrap(), 50);
+        }
+    }
+}
+
+#[test]
+fn all_may_be_sent_before_anything_is_read() {
+    let mut engine = engine_with(Config::new(), PROGRAM);
+    let squares = engine.predicate("squares(+stream, -stream, -)").unwrap();
+    let count = engine.call_with_streams::<u32>(&squares, (), |input, output| {
+        (0..100_000).try_for_each(|number| input.send(number))?;
+        drop(input);
+        assert_eq!(output.count(), 100_000);
+        Ok(())
+    });
+    assert_eq!(count.unwrap(), 100_000);
+}
+
+#[test]
+fn an_endless_producer_waits_for_its_reader_and_ends_with_it() {
+    let mut engine = engine_with(Config::new().max_heap(64 << 20), PROGRAM);
+    let from = engine.predicate("from(+, -stream)").unwrap();
+    let mut last = None;
+    let result = engine.call_with_streams::<()>(&from, 5, |_, mut output| {
+        std::thread::sleep(Duration::from_millis(100));
+        last = output.nth(5_000_000);
+        Ok(())
+    });
+    assert_eq!((result.unwrap(), last), ((), Some(Value::Integer(5_000_005))));
+}
+
+#[test]
+fn a_fault_on_either_side_ends_both() {
+    let mut engine = engine_with(Config::new().timeout(Duration::from_millis(500)), PROGRAM);
+    let squares = engine.predicate("squares(+stream, -stream, -)").unwrap();
+    let mut send = |message: Value| {
+        engine.call_with_streams::<u32>(&squares, (), |input, mut output| {
+            input.send(message)?;
+            output.next().map(Value::to::<i64>).transpose().map(|_| ())
+        })
+    };
+    assert!(matches!(send(Value::atom("x")), Err(Error::Exception(_))));
+    assert!(matches!(send(Value::Integer(1)), Err(Error::Conversion(_))));
+    assert!(matches!(send(Value::Variable), Err(Error::Limit(Limit::Time))));
+    assert!(matches!(engine.call::<u32>(&squares, ()), Err(Error::Usage(_))));
+    assert_eq!(engine.query("X = 1").unwrap().len(), 1);
+}
