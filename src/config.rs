@@ -63,6 +63,7 @@ pub struct Config {
     pub(crate) transport: Transport,
     pub(crate) settings: Settings,
     pub(crate) passes: kl1_jit::Passes,
+    initial_heap: Option<usize>,
     pub(crate) eager: bool,
     pub(crate) count_reclaimed: bool,
     pub(crate) grants: Grants,
@@ -155,7 +156,7 @@ impl Config {
 
     /// The bytes that may be allocated before the first copying collection, and at least between two.
     pub fn initial_heap(mut self, bytes: usize) -> Self {
-        self.settings.initial_heap = bytes;
+        self.initial_heap = Some(bytes);
         self
     }
 
@@ -220,6 +221,12 @@ impl Config {
 
     pub fn allow_all(self) -> Self {
         Self { grants: Grants::ALL, ..self }
+    }
+
+    /// A heap that grows under LRC is most likely live, and a collection would discard its counts.
+    pub(crate) fn initial_heap_bytes(&self) -> usize {
+        let factor = if self.settings.collector == kl1_runtime::Collector::Lrc { 8 } else { 1 };
+        self.initial_heap.unwrap_or(factor * self.settings.initial_heap)
     }
 
     pub(crate) fn jit_options(&self) -> kl1_jit::Options {

@@ -80,11 +80,12 @@ impl Engine {
                 .collector(crate::Collector::Copy)
                 .profile(true);
         }
+        config.settings.initial_heap = config.initial_heap_bytes();
         let platform = platform(&mut config)?;
-        let image = Arc::new(Image::new(
-            if config.eager { |_| 0 } else { kl1_jit::patience },
-            load_library_module,
-        ));
+        let image = Arc::new(
+            Image::new(if config.eager { |_| 0 } else { kl1_jit::patience }, load_library_module)
+                .for_collector(config.settings.collector),
+        );
         let mut host = Host::default();
         (host.arguments, host.grants) = (config.arguments.clone(), config.grants);
         let cache = CodeCache::new(image.clone(), config.jit_options());

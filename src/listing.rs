@@ -19,6 +19,11 @@ impl Engine {
     /// The code of all that has been loaded, apart from the library.
     pub fn listing(&self, listing: Listing) -> Result<String, Error> {
         let form = match listing {
+            Listing::Kl1b if self.config.settings.collector == kl1_runtime::Collector::Lrc => {
+                let predicates =
+                    self.loader.program.predicates.iter().map(kl1b::Predicate::with_counts);
+                return Ok(kl1b::Program { predicates: predicates.collect() }.to_string());
+            }
             Listing::Kl1b => return Ok(self.loader.program.to_string()),
             Listing::Clif => kl1_jit::Listing::Clif,
             Listing::Assembly => kl1_jit::Listing::Assembly,

@@ -16,6 +16,10 @@ pub struct Statistics {
     pub suspensions: u64,
     /// Cells reclaimed or reused without a collection. See [`Config::count_reclaimed`](crate::Config::count_reclaimed).
     pub reclaimed: u64,
+    /// Cells that were taken from new memory, for want of reclaimed ones.
+    pub fresh_cells: u64,
+    /// Under LRC and an audit, the most RC cells at once whose count was above their references.
+    pub pinned_cells: u64,
     /// Copying collections.
     pub collections: u64,
     /// In bytes.
@@ -27,6 +31,8 @@ pub struct Statistics {
     /// Running, with collections but without `jit_time`.
     pub run_time: Duration,
     pub collection_time: Duration,
+    /// The longest collection.
+    pub longest_pause: Duration,
     /// Cluster by cluster.
     pub pes: Vec<PeStatistics>,
     /// Between clusters, by kind. Empty on one cluster.
@@ -105,6 +111,9 @@ impl Engine {
             reductions: total(|counts| counts.reductions),
             suspensions: total(|counts| counts.suspensions),
             reclaimed: total(|counts| counts.reclaimed),
+            fresh_cells: total(|counts| counts.fresh_cells),
+            pinned_cells: total(|counts| counts.pinned_cells),
+            longest_pause: each.iter().map(|counts| counts.longest_pause).max().unwrap_or_default(),
             collections: total(|counts| counts.collections),
             peak_heap: each.iter().map(|counts| counts.peak_heap).sum(),
             compile_time: self.compile_time,

@@ -34,6 +34,28 @@ impl Interpreter {
             let line = code.lines[at];
             match *instruction {
                 Mark { reg } => registers.set(reg, registers.get(reg).marked()),
+                AddReference { reg, count } => {
+                    registers.set(reg, pe.add_reference(registers.get(reg), count.into()))
+                }
+                PutRcVariable { to, count } => registers.set(to, pe.counted_variable(count.into())),
+                AddRefStructElement { structure, index, to } => registers.set(
+                    to,
+                    pe.add_element_reference(
+                        registers.get(structure),
+                        index as usize,
+                        registers.get(to),
+                    ),
+                ),
+                RetrieveListElements { list, car, cdr } => {
+                    let list = registers.get(list);
+                    registers.set(car, list.cell().get(0).through(list));
+                    registers.set(cdr, list.cell().get(1).through(list));
+                    pe.collect(list);
+                }
+                CollectElement { structure, index } => {
+                    pe.release_element(registers.get(structure), index as usize)
+                }
+                CollectValue { reg } if pe.counts_references() => pe.release(registers.get(reg)),
                 CollectValue { reg } => {
                     // A shared register stays valid: its path is on, so nothing is reclaimed.
                     let term = pe.dereference(registers.get(reg));

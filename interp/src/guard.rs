@@ -54,10 +54,10 @@ impl Interpreter {
     fn wait(&mut self, pe: &mut Processor, reg: Reg, arity: usize) -> Option<Word> {
         let mut term = self.registers.get(reg);
         if term.is_reference() {
-            term = if (reg.0 as usize) < arity && !pe.is_shared() {
-                pe.dereference(term)
+            term = if (reg.0 as usize) < arity && pe.may_reclaim_in_guard() {
+                pe.dereference_own(term)
             } else {
-                term.follow()
+                pe.follow_in_guard(term)
             };
             self.registers.set(reg, term);
             if term.is_reference() {

@@ -419,7 +419,10 @@ impl Lifter<'_> {
                     break;
                 }
                 Proceed {} => break,
-                CollectList { reg } | CollectVect { reg } | CollectFunctor { reg } => {
+                CollectList { reg }
+                | CollectVect { reg }
+                | CollectFunctor { reg }
+                | RetrieveListElements { list: reg, .. } => {
                     clause.collects.push((self.get(reg), at))
                 }
                 _ => clause.computes.extend(self.prepare(at, &mut open)),
@@ -439,12 +442,18 @@ impl Lifter<'_> {
             open.iter_mut().for_each(|call| call.arguments[index as usize] = var)
         };
         match self.code.instructions[at] {
-            Mark { .. } | CollectValue { .. } => {}
+            Mark { .. }
+            | CollectValue { .. }
+            | AddReference { .. }
+            | AddRefStructElement { .. }
+            | CollectElement { .. } => {}
             PutVariable { first, second } => {
                 let variable = self.assign_new(first, Def::Fresh);
                 self.assign(second, variable);
             }
-            PutMarkedVariable { to } => _ = self.assign_new(to, Def::Fresh),
+            PutMarkedVariable { to } | PutRcVariable { to, .. } => {
+                _ = self.assign_new(to, Def::Fresh)
+            }
             PutValue { from, to } => _ = self.assign(to, self.get(from)),
             PutList { to } => _ = self.build(to, Shape::List),
             PutVect { to, length } => _ = self.build(to, Shape::Vector(length)),

@@ -163,6 +163,19 @@ macro_rules! for_each_instruction {
             /// Gives up a path to a functor structure, reclaiming the structure if its MRB is off.
             CollectFunctor "collect_functor" { reg: Reg }
 
+            // Lazy reference counting, under which `collect_value` is recursive. These are derived from verified code.
+
+            /// Lets `reg` be used `count` more times, by an RC cell that it gets or has already.
+            AddReference "add_reference" { reg: Reg, count: Count }
+            /// Makes a variable behind an RC cell, so that `to` may be used `count` times.
+            PutRcVariable "put_rc_variable" { to: Reg, count: Count }
+            /// Gives `to`, which was read from a structure that lives on, a path of its own.
+            AddRefStructElement "add_ref_struct_element" { structure: Reg, index: Count, to: Reg }
+            /// Takes the paths that a list cell has to its elements, and gives up the path to the cell.
+            RetrieveListElements "retrieve_list_elements" { list: Reg, car: Reg, cdr: Reg }
+            /// Gives up the path that a structure, which is about to be collected, has to an element that was not read.
+            CollectElement "collect_element" { structure: Reg, index: Count }
+
             // Active unification. `left` is the left side in the source.
 
             /// Unifies two terms.

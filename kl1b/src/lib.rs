@@ -1,6 +1,7 @@
 //! KL1-B, the abstract instruction set between the KL1 compiler and the engines.
 
 pub mod arithmetic;
+mod counting;
 mod instruction;
 mod program;
 mod text;

@@ -40,6 +40,8 @@ pub struct Image {
     procedures: boxcar::Vec<Procedure>,
     tables: Mutex<Tables>,
     patience: fn(&Predicate) -> i64,
+    /// Whether code is loaded in the form for LRC.
+    counts: bool,
     loader: Mutex<fn(&Self, &Name)>,
     /// Stands in the records that are hooks.
     pub(crate) hook: ProcedureRef,
@@ -55,7 +57,22 @@ impl Image {
             .map(|native| add_native(&procedures, native, library_position()));
         let natives = library::natives().map(|native| (name_of(native), native)).collect();
         let tables = Mutex::new(Tables { natives, ..Tables::default() });
-        Self { atoms, procedures, tables, patience, loader: Mutex::new(loader), hook, raise }
+        Self {
+            atoms,
+            procedures,
+            tables,
+            patience,
+            counts: false,
+            loader: Mutex::new(loader),
+            hook,
+            raise,
+        }
+    }
+
+    /// The collector must be that of the processors that run the image. The default is MRB.
+    #[must_use]
+    pub fn for_collector(self, collector: crate::Collector) -> Self {
+        Self { counts: collector == crate::Collector::Lrc, ..self }
     }
 
     fn tables(&self) -> MutexGuard<'_, Tables> {
@@ -95,6 +112,7 @@ impl Image {
         }
         for predicate in &program.predicates {
             let position = Position { file: predicate.file.clone(), line: predicate.line };
+            let counted = self.counts.then(|| predicate.with_counts());
             let code = Link {
                 image: self,
                 tables: &mut tables,
@@ -102,7 +120,7 @@ impl Image {
                 module: predicate.name.module.clone(),
                 position,
             }
-            .code(predicate)?;
+            .code(counted.as_ref().unwrap_or(predicate))?;
             added[&predicate.name].body.get_or_init(|| Body::Code(code));
         }
         tables.modules.extend(added.keys().map(|name| name.module.clone()));

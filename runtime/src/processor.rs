@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::abi::{Context, Environment, Goal, MAX_PRIORITY, Word};
 use crate::cluster::Cluster;
 use crate::fault::PendingFault;
-use crate::heap::{Allocator, Locality};
+use crate::heap::{Allocator, Counting, Locality};
 use crate::network::{MESSAGE_KINDS, Networking};
 use crate::schedule::Pace;
 use crate::shoen::Searches;
@@ -124,6 +124,11 @@ pub struct Statistics {
     pub collections: u64,
     pub peak_heap: usize,
     pub collection_time: Duration,
+    pub longest_pause: Duration,
+    /// Cells that were taken from new memory.
+    pub fresh_cells: u64,
+    /// The most RC cells that an audit has found with a count above their number of references.
+    pub pinned_cells: u64,
     /// The messages and bytes that the cluster has sent, by their index in `MESSAGE_KINDS`.
     pub traffic: [(u64, u64); MESSAGE_KINDS.len()],
     /// The entries of its export table at the end of the last run.
@@ -139,6 +144,7 @@ pub struct Processor {
     /// Its number in the cluster.
     pub(crate) seat: usize,
     pub(crate) allocator: Allocator,
+    pub(crate) counting: Counting,
     pub(crate) locality: Locality,
     pub(crate) statistics: Statistics,
     /// The ready-goal stacks of the other environments.
@@ -180,6 +186,7 @@ impl Processor {
             cluster,
             seat,
             allocator: Allocator::default(),
+            counting: Counting::default(),
             locality: Locality::default(),
             statistics: Statistics::default(),
             levels: BTreeMap::new(),
@@ -197,6 +204,11 @@ impl Processor {
             pending_fault: None,
             image,
         })
+    }
+
+    #[inline]
+    pub fn counts_references(&self) -> bool {
+        self.settings.collector == Collector::Lrc
     }
 
     /// Whether no other thread runs goals.

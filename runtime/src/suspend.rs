@@ -166,13 +166,17 @@ impl Processor {
 
     /// Puts `record` on the hook list of `variable`, or wakes it if that has been bound meanwhile.
     #[inline]
-    fn hook(&mut self, variable: Word, record: Goal) {
-        let cell = variable.cell();
+    fn hook(&mut self, mut variable: Word, record: Goal) {
+        let mut cell = variable.cell();
         record.set_next(None);
         let mut last = Some(record);
         loop {
             let content = cell.content();
-            if !content.is(Kind::Unbound) {
+            if content.is_reference() && self.counts_references() {
+                // A guard waits for a counted reference when the variable beneath is unbound.
+                (variable, cell) = (content, content.cell());
+                continue;
+            } else if !content.is(Kind::Unbound) {
                 return self.wake_hooks(Some(record));
             } else if content.is_special() {
                 return self.hook_on_special(variable, record);

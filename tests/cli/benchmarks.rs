@@ -29,7 +29,7 @@ fn case(name: &str, size: u32, printed: &str) -> Case {
     Case { options: format!("-- {size}"), stdout: format!("{printed}\n").into(), ..case }
 }
 
-fn cases() -> Vec<Case> {
+pub fn cases() -> Vec<Case> {
     SMALL.iter().map(|&(name, size, printed)| case(name, size, printed)).collect()
 }
 

@@ -109,21 +109,38 @@ pub fn check_all<'a>(cases: impl IntoIterator<Item = &'a Case>, configurations: 
 
 /// Each engine and collector, every predicate compiled, and each of those with a tiny heap.
 pub fn sequential_configurations() -> Vec<String> {
-    let engines =
-        ["", "--engine interp", "--eager", "--engine interp --gc copy", "--eager --gc copy"];
-    let audited = ["--engine interp", "--eager"].map(|engine| format!("{engine} {TINY_HEAP}"));
+    let engines = [
+        "",
+        "--engine interp",
+        "--eager",
+        "--engine interp --gc copy",
+        "--eager --gc copy",
+        "--gc lrc",
+    ];
+    let audited = ["--engine interp", "--eager", "--engine interp --gc lrc", "--eager --gc lrc"]
+        .map(|engine| format!("{engine} {TINY_HEAP}"));
     engines.map(String::from).into_iter().chain(audited).collect()
 }
 
 pub fn cluster_configurations() -> Vec<String> {
-    let machines = ["--clusters 2 --eager", "--clusters 3 --engine interp", "--clusters 5 --pes 2"];
+    let machines = [
+        "--clusters 2 --eager",
+        "--clusters 3 --engine interp",
+        "--clusters 5 --pes 2",
+        "--clusters 3 --eager --gc lrc",
+    ];
     let shuffled = seeds()
         .flat_map(|seed| machines.map(|each| format!("{each} --shuffle {seed} {TINY_HEAP}")));
     shuffled.chain(["--clusters 2".into(), String::new()]).collect()
 }
 
 pub fn shuffled_configurations() -> Vec<String> {
-    let teams = ["--pes 2 --eager", "--pes 4 --engine interp", "--pes 8 --eager"];
+    let teams = [
+        "--pes 2 --eager",
+        "--pes 4 --engine interp",
+        "--pes 8 --eager",
+        "--pes 3 --eager --gc lrc",
+    ];
     seeds()
         .flat_map(|seed| teams.map(|team| format!("{team} --shuffle {seed} {TINY_HEAP}")))
         .collect()

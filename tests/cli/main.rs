@@ -3,6 +3,7 @@
 mod benchmarks;
 mod clusters;
 mod command;
+mod counting;
 mod generated;
 mod harness;
 mod klic;

@@ -36,6 +36,11 @@ impl Body<'_> {
         self.remaining.get(&var).copied().unwrap_or(0)
     }
 
+    /// The terms that it uses or has used.
+    pub fn used(&self) -> impl Iterator<Item = Var> {
+        self.remaining.keys().copied()
+    }
+
     /// Counts one use of `var`, and gives how many are left.
     pub fn use_once(&mut self, var: Var) -> u32 {
         let remaining = self.remaining.get_mut(&var).expect("the plan counts every use");
@@ -209,6 +214,9 @@ impl<'p> Emitter<'_, 'p> {
                 consumed.push((var, word, pattern));
             }
         }
+        if self.asm.counts() {
+            self.release_unused(frame, body, &consumed);
+        }
         let mut reuses = Vec::new();
         if self.asm.reclaims() && self.asm.options.passes.has(Pass::Reuse) {
             let shape = |&(var, _, pattern): &(Var, Value, Pattern)| {
@@ -269,9 +277,12 @@ impl<'p> Emitter<'_, 'p> {
         }
         for var in used {
             let term = self.term(frame, &mut body.state, var);
-            if shared.contains(&var) {
+            if shared.contains(&var) && !self.asm.counts() {
                 body.state.set(var, self.asm.share(term));
             }
+        }
+        if self.asm.counts() {
+            self.count_elements(frame, body, &shared);
         }
     }
 
@@ -287,10 +298,15 @@ impl<'p> Emitter<'_, 'p> {
                     body.plan.is_fresh(frame.predicate, var),
                     "what the guard gives is loaded at commitment"
                 );
-                (Term::unknown(self.asm.new_variable()), 2)
+                if self.asm.counts() && remaining >= 2 {
+                    let one = self.asm.constant(1);
+                    (Term::unknown(self.asm.ask_runtime(Entry::CountedVariable, &[one])), 1)
+                } else {
+                    (Term::unknown(self.asm.new_variable()), 2)
+                }
             }
         };
-        let term = if remaining >= has_paths { self.asm.share(term) } else { term };
+        let term = if remaining >= has_paths { self.asm.add_use(term) } else { term };
         body.state.set(var, term);
         term
     }

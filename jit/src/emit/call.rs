@@ -179,7 +179,9 @@ impl<'p> Emitter<'_, 'p> {
         for (index, output) in positions(modes, Mode::is_output).zip(outputs) {
             let var = call.arguments[index];
             if body.plan.is_fresh(frame.predicate, var) && body.state.get(var).is_none() {
-                body.use_once(var);
+                if body.use_once(var) == 0 {
+                    self.asm.release(output);
+                }
                 body.state.set(var, output);
             } else {
                 to_unify.push((index, var, output));
@@ -302,7 +304,7 @@ impl<'p> Emitter<'_, 'p> {
             for &index in &inputs {
                 let mut term = self.term(&inner, &mut state, Var::parameter(index));
                 if borrowed[index] {
-                    term = self.asm.share(term);
+                    term = self.asm.add_use(term);
                     state.set(Var::parameter(index), term);
                 }
                 words.push(self.asm.tagged(term));

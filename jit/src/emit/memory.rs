@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::abi::entry::Entry;
-use kl1_runtime::abi::word::{BOXED_TAG, PAYLOAD_SHIFT, REFERENCE_TAG, WORD_BYTES};
+use kl1_runtime::abi::word::{BOXED_TAG, MRB, PAYLOAD_SHIFT, REFERENCE_TAG, WORD_BYTES};
 use kl1_runtime::abi::{Kind, MAX_LISTED_WORDS, Word, array, goal};
 use kl1_runtime::{Collector, ProcedureRef};
 
@@ -187,6 +187,22 @@ impl Asm<'_> {
         let (is_unbound, bound) = (self.is_kind(content, Kind::Unbound), self.block());
         self.builder.ins().brif(is_unbound, done, &[reference.into()], bound, &[]);
         self.enter(bound);
+        if self.counts() {
+            // Only an off reference to a marked content can be a counted one.
+            let (counted, inverse) = (self.block(), self.builder.ins().bnot(reference));
+            let both = self.builder.ins().band(inverse, content);
+            let may_be_counted = self.and(both, MRB);
+            self.exit_if(may_be_counted, counted);
+            let plain = self.current_block();
+            self.enter(counted);
+            let value = self.ask_runtime(
+                if reclaims { Entry::Retrieve } else { Entry::FollowPinning },
+                &[reference],
+            );
+            holder.filter(|_| reclaims).into_iter().for_each(|holder| self.store(holder, 0, value));
+            self.jump(done, &[value]);
+            self.enter(plain);
+        }
         let value = self.through(content, reference);
         if self.reclaims() && reclaims {
             let is_only_path = self.is_unmarked(value);
@@ -304,6 +320,16 @@ impl Asm<'_> {
     pub fn bind_and_wake(&mut self, variable: Value, value: Value, site: [Value; 2]) {
         let variable = self.dereference(variable, None, true);
         let link = |asm: &mut Self, slow: Block| {
+            if asm.counts() {
+                // A counted reference hides which variable it leads to.
+                let content = asm.cell(variable);
+                let is_reference = asm.has_tag(variable, REFERENCE_TAG);
+                asm.when(is_reference, |asm| {
+                    let content = asm.acquire(content, 0);
+                    let is_unbound = asm.is_kind(content, Kind::Unbound);
+                    asm.require(is_unbound, slow);
+                });
+            }
             if asm.options.parallel {
                 // The runtime knows which way a reference may go.
                 let shared = asm.get(Field::SHARED);

@@ -9,6 +9,7 @@ mod asm;
 mod body;
 mod builtins;
 mod call;
+mod counting;
 mod function;
 mod guard;
 mod matching;

@@ -123,9 +123,14 @@ impl Context<'_> {
         }
         predicate.code =
             instructions.iter().map(|&term| instruction(term, self)).collect::<Result<_>>()?;
+        let written = predicate.code.clone();
+        let origins =
+            predicate.rewrite(|at, code| code.extend(written[at].clone().without_counts()));
         verify(&predicate).map_err(|error| {
-            let term =
-                error.instruction.and_then(|index| instructions.get(index)).unwrap_or(&heading);
+            let term = error
+                .instruction
+                .and_then(|index| origins.get(index))
+                .map_or(heading, |&at| instructions[at]);
             SyntaxError::new(term.span(), error.message)
         })?;
         Ok(predicate)

@@ -127,6 +127,22 @@ entry_points! {
     Update => |pe, array: Word, index: Word, element: Word| {
         (pe.context.result, pe.context.arguments[0]) = pe.update_array(array, index.integer_value() as usize, element);
     };
+    /// Gives a term dereferenced under LRC, in place of the caller's path.
+    Retrieve => |pe, term: Word| pe.context.result = pe.retrieve(term);
+    /// Gives a term dereferenced under LRC, where nothing may be reclaimed.
+    FollowPinning => |pe, term: Word| pe.context.result = pe.follow_pinning(term);
+    /// Gives a new variable with this many paths.
+    CountedVariable => |pe, count: i64| pe.context.result = pe.counted_variable(count);
+    /// Gives a term with this many more paths.
+    AddReference => |pe, term: Word, more: i64| pe.context.result = pe.add_reference(term, more);
+    /// Gives a path of its own to an element that was read from a structure at this index.
+    AddElementReference => |pe, structure: Word, index: usize, element: Word| {
+        pe.context.result = pe.add_element_reference(structure, index, element);
+    };
+    /// Gives up a path, recursively.
+    Release => |pe, term: Word| pe.release(term);
+    /// Likewise for the path that a structure has to an element.
+    ReleaseElement => |pe, structure: Word, index: usize| pe.release_element(structure, index);
     /// Gives the bits of an operation, by its index in [`FloatUnary::ALL`], on the bits of a float.
     FloatUnary => |pe, op: usize, bits: u64| pe.give_float(FloatUnary::ALL[op].apply(f64::from_bits(bits)));
     /// Likewise for two floats.

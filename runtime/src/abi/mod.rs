@@ -30,6 +30,18 @@ pub mod array {
     pub const CURRENT: Word = Word::integer(-1);
 }
 
+/// An RC cell. See `heap::counted` for its rules.
+pub mod counted {
+    /// The only off path to the term, stored with its MRB set.
+    pub const TERM: usize = 0;
+    /// An integer: [`ONE`] for each reference, and [`SOLE`] if the term is a variable that has no
+    /// path but through this cell.
+    pub const COUNT: usize = 1;
+    pub const WORDS: usize = 2;
+    pub const ONE: i64 = 2;
+    pub const SOLE: i64 = 1;
+}
+
 /// The largest cell, in words, that has a free list.
 pub const MAX_LISTED_WORDS: usize = 16;
 
@@ -66,6 +78,7 @@ pub struct Context {
     /// What a slow path is called with: passing that in registers would tie the fast path's
     /// register allocation to the calling convention.
     pub operands: [u64; 5],
+    pub free_counted: Option<Cell>,
     pub free_goals: [Option<Goal>; goal::CLASSES],
     /// The suspension stack of compiled code.
     pub waits: [Word; MAX_WAITS],
@@ -88,6 +101,7 @@ impl Context {
             result: Word::ZERO,
             operands: [0; _],
             free_cells: [None; _],
+            free_counted: None,
             free_goals: [None; _],
             waits: [Word::ZERO; _],
             arguments: [Word::ZERO; _],

@@ -27,6 +27,7 @@ impl Store for Processor {
     #[inline]
     fn allocate(&mut self, words: usize) -> Cell {
         if words > MAX_LISTED_WORDS {
+            self.statistics.fresh_cells += 1;
             return self.allocate_fresh(words);
         }
         let cell = match self.context.free_cells[words] {
@@ -47,10 +48,12 @@ impl Processor {
     /// Fills an empty free list with consecutive cells and gives its first.
     #[cold]
     pub(crate) fn refill_cells(&mut self, words: usize) -> Cell {
-        if let Some(spare) = self.spare_cells(words) {
+        self.continue_releases(super::LATER_RELEASE_STEPS);
+        if let Some(spare) = self.context.free_cells[words].or_else(|| self.spare_cells(words)) {
             return *self.context.free_cells[words].insert(spare);
         }
         let count = (self.step_words(REFILL_WORDS) / words).max(1);
+        self.statistics.fresh_cells += count as u64;
         let first = self.allocate_fresh(count * words);
         let mut cell = first;
         for _ in 1..count {
@@ -99,6 +102,7 @@ impl Processor {
             self.context.free_cells.fill(None);
             self.context.free_goals.fill(None);
             self.allocator.region = Region::default();
+            (self.context.free_counted, self.counting) = (None, super::Counting::default());
         }
     }
 
@@ -153,16 +157,33 @@ impl Processor {
         term
     }
 
+    /// [`Self::dereference`], or [`Self::retrieve`] under LRC.
+    #[inline]
+    pub fn dereference_own(&mut self, term: Word) -> Word {
+        if self.counts_references() { self.retrieve(term) } else { self.dereference(term) }
+    }
+
+    /// Not if a variable on the suspension stack may have been bound by another processor since.
+    #[inline]
+    pub fn may_reclaim_in_guard(&self) -> bool {
+        !self.is_shared() || !self.has_waits()
+    }
+
+    /// For a guard that cannot replace the path that it dereferences.
+    #[inline]
+    pub fn follow_in_guard(&self, term: Word) -> Word {
+        if self.counts_references() { self.follow_pinning(term) } else { term.follow() }
+    }
+
     /// Reads and dereferences a field of `cell`, which is reached through `path`. Variable cells are
-    /// reclaimed only if the field can be made to bypass them, and if none can be on the suspension
-    /// stack, where it may be if another processor has bound it meanwhile.
+    /// reclaimed only if the field can be made to bypass them.
     #[inline]
     pub fn read_field(&mut self, path: Word, cell: Cell, index: usize) -> Word {
         let field = cell.get(index).through(path);
-        if !field.is_reference() || path.is_marked() || self.is_shared() {
-            return field.follow();
+        if !field.is_reference() || path.is_marked() || !self.may_reclaim_in_guard() {
+            return self.follow_in_guard(field);
         }
-        let value = self.dereference(field);
+        let value = self.dereference_own(field);
         cell.set(index, value);
         value
     }

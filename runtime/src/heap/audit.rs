@@ -1,4 +1,4 @@
-//! The check of the MRB invariant, and of the free lists, over the whole heap.
+//! The check of the MRB invariant, the reference counts and the free lists, over the whole heap.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -17,9 +17,35 @@ struct Audit {
     free: FxHashSet<Cell>,
     paths: FxHashMap<Cell, Paths>,
     pending: Vec<Word>,
+    /// The counted references that each RC cell has in the cells and goals that are reachable.
+    references: FxHashMap<Cell, i64>,
 }
 
 impl Audit {
+    /// `word` is as it is stored, in something that is reached through `path`.
+    fn push(&mut self, word: Word, path: Word) {
+        if word.is_counted() {
+            *self.references.entry(word.cell()).or_default() += 1;
+        }
+        self.pending.push(word.through(path));
+    }
+
+    /// Gives the number of RC cells that are pinned.
+    fn check_counts(&self) -> Result<u64, String> {
+        let mut pinned = 0;
+        for &cell in self.paths.keys().filter(|&&cell| Chunk::of(cell).space() == Space::Counted) {
+            let (count, found) = (cell.count(), self.references.get(&cell).copied().unwrap_or(0));
+            if count < found.max(1) {
+                return Err(format!(
+                    "the RC cell at {:#x} counts {count} of {found} references",
+                    cell.address()
+                ));
+            }
+            pinned += u64::from(count > found);
+        }
+        Ok(pinned)
+    }
+
     /// Counts one path, and goes on into the cell if this is the first.
     fn visit(&mut self, term: Word) -> Result<(), String> {
         if !term.is_pointer() {
@@ -50,6 +76,7 @@ impl Audit {
 
         let first = cell.get(0);
         let allowed = match () {
+            () if space == Space::Counted => true,
             () if term.is_reference() && first.is(Kind::Unbound) => off <= 1 || (off, on) == (2, 0),
             // The one off path to a variable may remain, if it was bound through another.
             () if term.is_reference() && first.is_marked() => off <= 1,
@@ -67,6 +94,10 @@ impl Audit {
     fn enter(&mut self, term: Word) -> Result<(), String> {
         let (cell, first) = (term.cell(), term.cell().get(0));
         let fields = match () {
+            () if Chunk::of(cell).space() == Space::Counted => {
+                self.push(cell.counted_term(), first);
+                0..0
+            }
             () if term.is_reference() => 0..usize::from(!first.is(Kind::Unbound)),
             () if term.is_list() => 0..2,
             () if first.is(Kind::Float) || first.is(Kind::Bytes) => 0..0,
@@ -78,22 +109,22 @@ impl Audit {
                 1..first.boxed_words()
             }
             () if first.is(Kind::State) => {
-                self.pending.extend((1..first.boxed_words()).map(|index| cell.get(index)));
+                (1..first.boxed_words()).for_each(|index| self.push(cell.get(index), Word::ZERO));
                 0..0
             }
             () if first.is(Kind::Words) => 1..first.boxed_words(),
             () => return Err(format!("{term:?} points to {first:?}, which is no header")),
         };
-        self.pending.extend(fields.map(|index| cell.get(index).through(term)));
+        fields.for_each(|index| self.push(cell.get(index), term));
         Ok(())
     }
 }
 
 impl Processor {
-    /// Between reductions: gives the number of cells visited, or what is wrong.
-    pub(crate) fn audit(&self) -> Result<u64, String> {
+    /// Between reductions: gives the numbers of cells visited and of RC cells pinned, or what is wrong.
+    pub(crate) fn audit(&self) -> Result<(u64, u64), String> {
         let mut audit = Audit::default();
-        for &list in &self.context.free_cells {
+        for &list in self.context.free_cells.iter().chain([&self.context.free_counted]) {
             for cell in std::iter::successors(list, |cell| cell.next_free()) {
                 if !audit.free.insert(cell) {
                     return Err(format!("the cell at {:#x} was reclaimed twice", cell.address()));
@@ -118,9 +149,12 @@ impl Processor {
                 .filter(|record| !record.is_hook())
                 .flat_map(|goal| goal.arguments()),
         );
+        std::mem::take(&mut audit.pending)
+            .into_iter()
+            .for_each(|root| audit.push(root, Word::ZERO));
         while let Some(term) = audit.pending.pop() {
             audit.visit(term)?;
         }
-        Ok((audit.paths.len() + audit.free.len()) as u64)
+        Ok(((audit.paths.len() + audit.free.len()) as u64, audit.check_counts()?))
     }
 }

@@ -19,6 +19,8 @@ const MAX_SEGMENT_BYTES: usize = 64 << 20;
 pub(crate) enum Space {
     /// Allocated since the last collection.
     Nursery,
+    /// Likewise, and all RC cells, which no collection copies.
+    Counted,
     /// Has survived a collection.
     Survivor,
     /// Immutable, and moved only by a major collection.

@@ -23,8 +23,10 @@ const PROBED_LINKS: usize = 8;
 const NEAR_RUN: usize = 64;
 const REDUCTIONS_PER_COPY: u64 = 4;
 
-#[derive(Default)]
+/// A collection discards the counts, so a program that has made this many RC cells is spared it.
+const MANY_COUNTED_CELLS: u64 = 1024;
 
+#[derive(Default)]
 pub(crate) struct Locality {
     next_sample: u64,
     last_collection: u64,
@@ -32,6 +34,7 @@ pub(crate) struct Locality {
     is_large: bool,
     /// The list cells that have been copied.
     straightened: u64,
+    pub(super) counted_cells: u64,
 }
 
 /// For a long list, whether most of its first cells are far from one another.
@@ -54,7 +57,8 @@ impl Processor {
         }
         self.locality.next_sample = now + REDUCTIONS_BETWEEN_SAMPLES;
         let bytes = self.cluster.heap().young_bytes;
-        self.locality.is_large = bytes >= CACHED_BYTES;
+        self.locality.is_large =
+            bytes >= CACHED_BYTES && self.locality.counted_cells < MANY_COUNTED_CELLS;
         if !self.locality.is_large {
             return;
         }

@@ -7,6 +7,7 @@ mod allocate;
 mod audit;
 mod chunk;
 mod collect;
+mod counted;
 mod evacuate;
 mod literals;
 mod locality;
@@ -14,6 +15,7 @@ mod records;
 mod spares;
 
 pub(crate) use allocate::Allocator;
+pub(crate) use counted::{Counting, LATER_RELEASE_STEPS};
 pub(crate) use evacuate::Collection;
 pub(crate) use literals::{Literals, is_literal};
 pub(crate) use locality::Locality;

@@ -123,6 +123,7 @@ impl Processor {
     /// With no goal to run. Tells whether the run may go on.
     fn rest(&mut self) -> bool {
         self.count_work();
+        self.continue_releases(usize::MAX);
         if self.settings.pes > 1 {
             self.settle_account();
             if self.cluster.team.is_shared() {
@@ -199,6 +200,7 @@ impl Processor {
         if self.network.is_open {
             self.exchange_packets();
         }
+        self.continue_releases(crate::heap::LATER_RELEASE_STEPS);
         self.watch_locality();
         self.pause_if_needed();
         self.poll_outside();

@@ -33,6 +33,7 @@ impl Processor {
     fn prepare_for_pause(&mut self) {
         self.receive_goals();
         self.count_work();
+        self.continue_releases(usize::MAX);
         self.settle_account();
         self.stamp_ready_goals();
     }
@@ -93,12 +94,14 @@ impl Processor {
         // A shōen may have lost its last goal.
         self.with_shoens(|_, _| ());
         self.statistics.collection_time += started.elapsed();
+        self.statistics.longest_pause = self.statistics.longest_pause.max(started.elapsed());
     }
 
     pub(super) fn audit_heap(&mut self) -> bool {
         let result = self.audit();
         match &result {
-            Ok(cells) => {
+            Ok((cells, pinned)) => {
+                self.statistics.pinned_cells = self.statistics.pinned_cells.max(*pinned);
                 self.pace.needs.next_audit =
                     self.statistics.reductions + cells * REDUCTIONS_PER_AUDITED_CELL
             }

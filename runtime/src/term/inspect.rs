@@ -25,6 +25,15 @@ impl Word {
         }
     }
 
+    /// Where an element lies in a list cell, a functor structure or a vector with an off path.
+    pub(crate) fn element_cell(self, index: usize) -> Cell {
+        if self.has_header(Kind::Vector) {
+            self.storage().offset(index)
+        } else {
+            self.cell().offset(index + usize::from(self.is_boxed()))
+        }
+    }
+
     /// An argument, counted from 1, of a bound term, which stays whole.
     pub fn shared_argument(self, position: i64) -> Option<Self> {
         let index =
@@ -83,7 +92,8 @@ impl Processor {
     /// A structure of the shape of `like` that borrows `elements`, for a guard to compare.
     pub fn pack(&mut self, like: Word, elements: &[Word]) -> Word {
         // The guard may yet reclaim the bound variable cells that lead to them.
-        let elements = &elements.iter().map(|element| element.follow()).collect::<Vec<_>>();
+        let elements =
+            &elements.iter().map(|&element| self.follow_in_guard(element)).collect::<Vec<_>>();
         let term = match like.type_of() {
             Some(Type::Vector) => self.vector(elements),
             Some(Type::List) => self.functor(Atom::DOT, elements),

@@ -10,6 +10,10 @@ impl Processor {
     #[inline]
     pub fn unify(&mut self, left: Word, right: Word, procedure: ProcedureRef, line: u32) {
         let (mut left, mut right) = (left, right);
+        if self.counts_references() {
+            let Some(rest) = self.unify_counted(left, right) else { return };
+            (left, right) = rest;
+        }
         loop {
             (left, right) = (self.dereference(left), self.dereference(right));
             if !left.is_reference() && !right.is_reference() {
@@ -66,7 +70,7 @@ impl Processor {
     }
 
     #[inline]
-    fn bind(&mut self, variable: Word, content: Word, value: Word) -> bool {
+    pub(crate) fn bind(&mut self, variable: Word, content: Word, value: Word) -> bool {
         let is_bound = content.is(Kind::Unbound)
             && self.replace(variable.cell(), content, value.through(variable));
         if is_bound {

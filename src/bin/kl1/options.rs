@@ -249,7 +249,7 @@ pub struct MachineOptions {
     /// Print each reduction, suspension and resumption on standard error, or those of some predicates
     #[arg(long, value_name = "NAME", num_args = 0.., require_equals = true, value_delimiter = ',', help_heading = "Measuring")]
     trace: Option<Vec<String>>,
-    /// Allocate this much before the first collection [default: 4M]
+    /// Allocate this much before the first collection [default: 4M, or 32M with --gc lrc]
     #[arg(long, value_name = "SIZE", value_parser = size, help_heading = "Testing")]
     initial_heap: Option<usize>,
     /// Compile each predicate at its first call, rather than when it is hot

@@ -16,13 +16,15 @@ pub fn text(statistics: &Statistics) -> String {
         ("reductions", statistics.reductions.to_string()),
         ("reductions per second", reductions_per_second(statistics).to_string()),
         ("suspensions", statistics.suspensions.to_string()),
-        ("cells reclaimed by MRB", statistics.reclaimed.to_string()),
+        ("cells reclaimed by MRB/LRC", statistics.reclaimed.to_string()),
+        ("cells from new memory", statistics.fresh_cells.to_string()),
         ("collections", statistics.collections.to_string()),
         ("peak heap", format!("{} KB", statistics.peak_heap.div_ceil(1024))),
         ("compile time to KL1-B", seconds(statistics.compile_time)),
         ("compile time to host code", seconds(statistics.jit_time)),
         ("run time", seconds(statistics.run_time)),
         ("  in collections", seconds(statistics.collection_time)),
+        ("  in the longest", seconds(statistics.longest_pause)),
     ];
     let mut text: String =
         rows.iter().map(|(name, value)| format!("{name:<26}{value:>14}\n")).collect();
@@ -68,6 +70,9 @@ pub fn json(statistics: &Statistics) -> Value {
         "reductions_per_second": reductions_per_second(statistics),
         "suspensions": statistics.suspensions,
         "reclaimed": statistics.reclaimed,
+        "fresh_cells": statistics.fresh_cells,
+        "pinned_cells": statistics.pinned_cells,
+        "longest_pause_seconds": statistics.longest_pause.as_secs_f64(),
         "collections": statistics.collections,
         "peak_heap": statistics.peak_heap,
         "seconds": statistics.run_time.as_secs_f64(),

@@ -1,0 +1,151 @@
+//! What `--gc lrc` adds to the code: counts where MRB marks, and releases where it forgets.
+
+use cranelift_codegen::ir::Value;
+use cranelift_codegen::ir::condcodes::IntCC;
+use kl1_runtime::Collector;
+use kl1_runtime::abi::entry::Entry;
+use kl1_runtime::abi::word::{MRB, TAG_MASK};
+use kl1b::Type;
+use rustc_hash::FxHashSet;
+
+use super::asm::Asm;
+use super::body::Body;
+use super::state::{Tagged, Term};
+use super::{Emitter, Frame};
+use crate::ir::{Def, Pattern, Shape, Var};
+
+/// Floats and arrays stay dereferenced when they are shared.
+fn stays_known(known: Option<Pattern>) -> bool {
+    matches!(known.and_then(Pattern::ty), Some(Type::Float | Type::Vector | Type::String))
+}
+
+impl Asm<'_> {
+    pub fn counts(&self) -> bool {
+        self.options.collector == Collector::Lrc
+    }
+
+    /// Gives `word` unless it is an off pointer, and otherwise what `change` gives.
+    fn unless_plain(&mut self, word: Value, change: impl FnOnce(&mut Self) -> Value) -> Value {
+        let plain = self.block();
+        let [result] = self.either(
+            plain,
+            |asm, plain| {
+                let is_off = asm.is_unmarked(word);
+                asm.require(is_off, plain);
+                let tag = asm.and(word, TAG_MASK | MRB);
+                let is_pointer = asm.compare(IntCC::NotEqual, tag, 0);
+                asm.require(is_pointer, plain);
+                [change(asm)]
+            },
+            |_| [word],
+        );
+        result
+    }
+
+    /// `term`, of which one more use is to come than there was.
+    pub fn add_use(&mut self, term: Term) -> Term {
+        match term {
+            Term::Word(Tagged { word, known, shared: false, .. })
+                if self.counts() && term.holds_a_path() && !stays_known(known) =>
+            {
+                Term::unknown(self.unless_plain(word, |asm| {
+                    let one = asm.constant(1);
+                    asm.ask_runtime(Entry::AddReference, &[word, one])
+                }))
+            }
+            _ => self.share(term),
+        }
+    }
+
+    /// Gives up a path that nothing uses.
+    pub fn release(&mut self, term: Term) {
+        if let Term::Word(Tagged { word, shared: false, .. }) = term
+            && self.counts()
+            && term.holds_a_path()
+        {
+            self.unless_plain(word, |asm| {
+                asm.call_runtime(Entry::Release, &[word]);
+                word
+            });
+        }
+    }
+}
+
+impl<'p> Emitter<'_, 'p> {
+    /// At commitment: gives up the arguments, and the elements of the `consumed` structures, that the
+    /// body neither uses nor collects itself.
+    pub(super) fn release_unused(
+        &mut self,
+        frame: &Frame<'p>,
+        body: &Body<'_>,
+        consumed: &[(Var, Value, Pattern)],
+    ) {
+        let predicate = frame.predicate;
+        let collected: FxHashSet<Var> = consumed.iter().map(|&(var, ..)| var).collect();
+        let mut taken = FxHashSet::default();
+        let known = body.state.terms().iter().map(|&(var, _)| var);
+        for var in known.chain(body.used()) {
+            if let Def::Field { parent, index } = *predicate.def(var) {
+                taken.insert((parent, index));
+            }
+        }
+        for &(var, term) in body.state.terms() {
+            let is_own = match *predicate.def(var) {
+                Def::Parameter => true,
+                Def::Field { parent, .. } => collected.contains(&parent),
+                _ => false,
+            };
+            // A structure that the guard has matched is collected above unless it lives on or is shared.
+            if is_own && body.remaining(var) == 0 && !collected.contains(&var) {
+                self.asm.release(term);
+            }
+        }
+        for &(var, word, pattern) in consumed {
+            let Pattern::Shape(shape) = pattern else { continue };
+            let unread =
+                (0..shape.elements()).filter(|&index| !taken.contains(&(var, index as u32)));
+            for index in unread {
+                let is_off = self.asm.is_unmarked(word);
+                self.asm.when(is_off, |asm| {
+                    let cell = if let Shape::Vector(_) = shape {
+                        asm.storage(word)
+                    } else {
+                        asm.cell(word)
+                    };
+                    let element = asm.load(cell, shape.first_word() + index);
+                    asm.release(Term::unknown(element));
+                });
+            }
+        }
+    }
+
+    /// Gives each of the `shared` terms that is an element of another a path of its own.
+    pub(super) fn count_elements(
+        &mut self,
+        frame: &Frame<'p>,
+        body: &mut Body<'_>,
+        shared: &FxHashSet<Var>,
+    ) {
+        let is_inner =
+            |var: &Var| frame.predicate.ancestors(*var).any(|each| shared.contains(&each));
+        let mut elements: Vec<Var> = shared.iter().copied().filter(is_inner).collect();
+        // A structure is defined before its elements, and has to keep its address until they are done.
+        elements.sort();
+        for var in elements.into_iter().rev() {
+            let (
+                &Def::Field { parent, index },
+                Some(Term::Word(element @ Tagged { shared: false, .. })),
+            ) = (frame.predicate.def(var), body.state.get(var))
+            else {
+                continue;
+            };
+            let structure = self.term(frame, &mut body.state, parent);
+            let word = self.asm.unless_plain(element.word, |asm| {
+                let (structure, index) = (asm.tagged(structure), asm.constant(index.into()));
+                asm.ask_runtime(Entry::AddElementReference, &[structure, index, element.word])
+            });
+            let known = element.known.filter(|_| stays_known(element.known));
+            body.state.set(var, Term::Word(Tagged { word, unsure: word, known, shared: false }));
+        }
+    }
+}

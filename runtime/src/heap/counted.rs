@@ -1,0 +1,336 @@
+//! Lazy reference counting, on top of the MRB rules.
+//!
+//! An *RC cell* has two words: the only off path to a term, and a count. A *counted reference* is an
+//! off reference to an RC cell, and the count is the number of those. The cell lies in a chunk that
+//! says what it is, and it stores its path with the MRB set. So code that knows nothing of counts
+//! takes it for a variable that was bound through an on path, and leaves all beneath it alone.
+//!
+//! **Pins.** Such code may keep an on path into the term, but then it has never given up its counted
+//! reference. The count stays too high, and the term is left to the copying collector. That turns
+//! every counted reference into an on path. Since any cell may be pinned, nothing beneath one is
+//! reclaimed or overwritten before its last reference has gone, except that a field may be given an
+//! RC cell of its own.
+
+use super::chunk::{Chunk, Region, Space};
+use crate::abi::{Cell, Kind, MAX_LISTED_WORDS, Word, counted};
+use crate::{Processor, Store};
+
+/// How many cells a release frees at once, and how many more before each allocation of new memory
+/// and at each return to the scheduler.
+const RELEASE_STEPS: usize = 256;
+pub(crate) const LATER_RELEASE_STEPS: usize = 4096;
+
+#[derive(Default)]
+pub(crate) struct Counting {
+    region: Region,
+    /// Off paths that are yet to be given up.
+    releases: Vec<Word>,
+}
+
+impl Word {
+    #[inline]
+    pub(crate) fn is_counted(self) -> bool {
+        self.is_off_reference() && Chunk::of(self.cell()).space() == Space::Counted
+    }
+
+    #[inline]
+    fn is_off_reference(self) -> bool {
+        self.is_reference() && !self.is_marked()
+    }
+
+    #[inline]
+    fn is_off_pointer(self) -> bool {
+        self.is_pointer() && !self.is_marked()
+    }
+
+    fn is_array(self) -> bool {
+        self.has_header(Kind::Vector) || self.has_header(Kind::String)
+    }
+}
+
+impl Cell {
+    /// Of an RC cell.
+    #[inline]
+    pub(super) fn count(self) -> i64 {
+        self.offset(counted::COUNT).content().integer_value() / counted::ONE
+    }
+
+    #[inline]
+    pub(super) fn counted_term(self) -> Word {
+        self.get(counted::TERM).bare()
+    }
+}
+
+impl Processor {
+    /// Gives a counted reference to a new cell.
+    #[inline]
+    fn count_paths(&mut self, term: Word, count: i64) -> Word {
+        let cell = match self.context.free_counted {
+            Some(cell) => {
+                self.context.free_counted = cell.next_free();
+                cell
+            }
+            None => self.new_counted_cell(),
+        };
+        cell.set(counted::TERM, term.marked());
+        cell.set(counted::COUNT, Word::integer(count));
+        Word::reference(cell)
+    }
+
+    #[cold]
+    fn new_counted_cell(&mut self) -> Cell {
+        self.account(counted::WORDS);
+        self.statistics.fresh_cells += 1;
+        self.locality.counted_cells += 1;
+        loop {
+            match self.counting.region.take(counted::WORDS) {
+                Some(cell) => return cell,
+                None => self.counting.region = self.cluster.heap().new_region(Space::Counted),
+            }
+        }
+    }
+
+    /// Frees an RC cell, and gives its path.
+    #[inline]
+    fn take_counted(&mut self, cell: Cell) -> Word {
+        let term = cell.counted_term();
+        cell.set(counted::COUNT, Word::POISON);
+        cell.set_next_free(self.context.free_counted.replace(cell));
+        self.context.reclaimed += 1;
+        term
+    }
+
+    /// Gives the new count.
+    #[inline]
+    fn change_count(&self, cell: Cell, change: i64) -> i64 {
+        let (count, change) = (cell.offset(counted::COUNT), change * counted::ONE);
+        if self.is_shared() {
+            return count.add(change) / counted::ONE;
+        }
+        let sum = count.get(0).integer_value() + change;
+        count.set(0, Word::integer(sum));
+        sum / counted::ONE
+    }
+
+    /// `put_rc_variable`: a new variable, through a reference that may be used `count` times.
+    pub fn counted_variable(&mut self, count: i64) -> Word {
+        let variable = self.variable();
+        self.count_paths(variable, count * counted::ONE + counted::SOLE)
+    }
+
+    /// `add_reference`: gives what may be used in place of `term` once and `more` times. Arrays have
+    /// versions for when they are shared, and the caller may yet read a float, so those are marked.
+    #[inline]
+    pub fn add_reference(&mut self, term: Word, more: i64) -> Word {
+        if !term.is_off_pointer() || more == 0 {
+            term
+        } else if term.is_counted() {
+            self.change_count(term.cell(), more);
+            term
+        } else if term.is_boxed() && !term.header().is(Kind::Functor) {
+            term.marked()
+        } else {
+            self.count_paths(term, (more + 1) * counted::ONE)
+        }
+    }
+
+    /// Gives another path to the term in a field, which other processors may be doing too.
+    #[inline]
+    fn share_counted_field(&mut self, field: Cell) -> Word {
+        loop {
+            let term = field.content();
+            if !term.is_off_pointer() || term.is_counted() {
+                return self.add_reference(term, 1);
+            }
+            let shared = if term.is_array() {
+                term.marked()
+            } else {
+                self.count_paths(term, 2 * counted::ONE)
+            };
+            if self.replace(field, term, shared) {
+                return shared;
+            } else if !shared.is_marked() {
+                self.take_counted(shared.cell());
+            }
+        }
+    }
+
+    /// `add_ref_struct_element`: gives `element`, which a guard has read from a structure that
+    /// lives on, a path of its own. A float or an array is still dereferenced afterwards.
+    pub fn add_element_reference(&mut self, structure: Word, index: usize, element: Word) -> Word {
+        if structure.is_marked() || !element.is_off_pointer() {
+            return element;
+        }
+        let field = structure.element_cell(index);
+        if let Some(value) = element.as_float() {
+            self.float(value)
+        } else if element.is_array() {
+            field.set(0, element.marked());
+            element.marked()
+        } else {
+            self.share_counted_field(field)
+        }
+    }
+
+    /// Follows references while the caller's path is the only one, reclaiming their cells.
+    #[inline]
+    fn skip_own_cells(&mut self, mut term: Word) -> Word {
+        loop {
+            if !term.is_off_reference() {
+                return term.follow();
+            }
+            let (cell, content) = (term.cell(), term.cell().content());
+            term = if content.is(Kind::Unbound) {
+                return term;
+            } else if !content.is_marked() {
+                self.reclaim(cell, 1);
+                content
+            } else if !term.is_counted() {
+                content
+            } else if cell.count() == 1 {
+                self.take_counted(cell)
+            } else {
+                return term;
+            };
+        }
+    }
+
+    /// Dereferences a path that the caller replaces with the result. A shared structure has its
+    /// elements retrieved into a cell of the caller's own, so an engine goes on by the MRB rules.
+    /// If the term is unbound, the result may be a counted reference.
+    pub fn retrieve(&mut self, mut term: Word) -> Word {
+        loop {
+            let reference = self.skip_own_cells(term);
+            if !reference.is_counted() {
+                return reference;
+            }
+            term = reference.cell().counted_term();
+            while term.is_off_reference() && !term.is_counted() {
+                term = term.cell().content();
+                if term.is(Kind::Unbound) {
+                    return reference;
+                }
+            }
+            term = if !term.is_off_pointer() || term.is_reference() {
+                self.add_reference(term, 1)
+            } else if term.is_list() {
+                let [car, cdr] =
+                    [0, 1].map(|index| self.share_counted_field(term.cell().offset(index)));
+                self.cons(car, cdr)
+            } else if let Some(value) = term.as_float() {
+                self.float(value)
+            } else if term.is_array() || term.header().boxed_words() > MAX_LISTED_WORDS {
+                return term.marked();
+            } else {
+                let copy = self.boxed(term.header());
+                for index in 1..term.header().boxed_words() {
+                    copy.cell().set(index, self.share_counted_field(term.cell().offset(index)));
+                }
+                copy
+            };
+            if self.change_count(reference.cell(), -1) == 0 {
+                let abandoned = self.take_counted(reference.cell());
+                self.release(abandoned);
+            }
+            if !term.is_reference() {
+                return term;
+            }
+        }
+    }
+
+    /// Like [`Word::follow`], for a caller that may keep the result after `path` has been given up.
+    /// If the term is unbound, the result is still an off path where `path` was one.
+    pub fn follow_pinning(&self, path: Word) -> Word {
+        let mut term = path;
+        while term.is_off_reference() {
+            let content = term.cell().content();
+            if content.is(Kind::Unbound) {
+                break;
+            } else if term.is_counted() {
+                if term.follow().is_reference() {
+                    return term;
+                }
+                self.change_count(term.cell(), 1);
+            }
+            term = content;
+        }
+        term.follow()
+    }
+
+    /// `collect_value`: gives up a path, and the paths of every cell that this frees.
+    #[inline]
+    pub fn release(&mut self, term: Word) {
+        if term.is_counted() && !self.is_shared() && term.cell().count() > 1 {
+            self.change_count(term.cell(), -1);
+        } else if term.is_off_pointer() {
+            self.counting.releases.push(term);
+            self.continue_releases(RELEASE_STEPS);
+        }
+    }
+
+    /// `collect_element`.
+    pub fn release_element(&mut self, structure: Word, index: usize) {
+        if !structure.is_marked() {
+            self.release(structure.element_cell(index).get(0));
+        }
+    }
+
+    pub(crate) fn continue_releases(&mut self, steps: usize) {
+        for _ in 0..steps {
+            let Some(term) = self.counting.releases.pop() else { return };
+            let (cell, first) = (term.cell(), term.cell().content());
+            let elements = if term.is_counted() {
+                if self.change_count(cell, -1) == 0 {
+                    let inner = self.take_counted(cell);
+                    self.counting.releases.push(inner);
+                }
+                continue;
+            } else if term.is_reference() {
+                if !first.is(Kind::Unbound) && !first.is_marked() {
+                    self.counting.releases.extend(first.is_pointer().then_some(first));
+                    self.reclaim(cell, 1);
+                }
+                continue;
+            } else if term.has_header(Kind::Vector) {
+                cell.get(crate::abi::array::LINK).bare().raw_fields()
+            } else if term.has_header(Kind::State) {
+                continue;
+            } else {
+                term.fields()
+            };
+            // The first comes off first, so that a list needs no depth.
+            self.counting.releases.extend(elements.rev().filter(|each| each.is_off_pointer()));
+            self.collect(term);
+        }
+    }
+
+    /// Binds a variable in a way that keeps the counts, if there is one. Otherwise gives the terms
+    /// for a unification that pins them.
+    pub(crate) fn unify_counted(&mut self, left: Word, right: Word) -> Option<(Word, Word)> {
+        let (left, right) = (self.skip_own_cells(left), self.skip_own_cells(right));
+        if !left.is_counted() && !right.is_counted() {
+            return Some((left, right));
+        }
+        for (path, value) in [(left, right), (right, left)] {
+            let is_sole = || {
+                path.cell().offset(counted::COUNT).content().integer_value() & counted::SOLE != 0
+            };
+            let end = value.follow();
+            let variable = match path.is_counted() {
+                true if is_sole() && !end.is_reference() => path.cell().counted_term(),
+                false if path.is_reference() => path,
+                _ => continue,
+            };
+            let content = variable.cell().content();
+            let may_loop =
+                end.is_reference() && (self.is_shared() || end.cell() == variable.cell());
+            if !may_loop && !content.is_special() && self.bind(variable, content, value) {
+                if variable != path {
+                    self.release(path);
+                }
+                return None;
+            }
+        }
+        Some((left, right))
+    }
+}
