@@ -248,26 +248,22 @@ impl Body {
         let Some(structure) = structure.filter(|structure| !structure.reads.is_empty()) else {
             return out.push(CollectValue { reg });
         };
-        let is_fresh = |to: Reg| !self.tested.contains(&to);
-        // Anything but `collect_*` before it might have overwritten the elements' registers.
-        let is_first = !self.flow.usage(term).lives_on()
-            && out.iter().all(|each| {
-                matches!(
-                    each,
-                    CollectValue { .. }
-                        | CollectElement { .. }
-                        | CollectList { .. }
-                        | CollectFunctor { .. }
-                        | CollectVect { .. }
-                        | RetrieveListElements { .. }
-                        | AddRefStructElement { .. }
-                )
-            });
-        let is_untouched = |to: Reg| !out.contains(&CollectValue { reg: to });
+        // It reloads the elements, so nothing before it may have changed their registers.
+        let leaves_alone = |to: Reg, earlier: &Instruction| match *earlier {
+            CollectValue { reg } | AddReference { reg, .. } | Mark { reg } => reg != to,
+            CollectElement { .. }
+            | CollectList { .. }
+            | CollectFunctor { .. }
+            | CollectVect { .. }
+            | RetrieveListElements { .. } => true,
+            _ => false,
+        };
+        let is_untouched =
+            |to: Reg| !self.tested.contains(&to) && out.iter().all(|each| leaves_alone(to, each));
         if let [(0, car), (1, cdr)] = structure.reads[..]
             && structure.is_list
-            && is_first
-            && [car, cdr].into_iter().all(|to| is_fresh(to) && is_untouched(to))
+            && !self.flow.usage(term).lives_on()
+            && [car, cdr].into_iter().all(is_untouched)
         {
             return out.push(RetrieveListElements { list: reg, car, cdr });
         }

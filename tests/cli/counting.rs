@@ -31,7 +31,8 @@ fn run_counted(options: &str, source: &str) -> (String, u64) {
 #[test]
 fn a_stream_with_two_readers_needs_no_collection() {
     let source = "
-        both(N, A, B) :- sum(Xs, 0, A, Acks), count(Xs, 0, B), from(N, Xs, Acks)@lower_priority.
+        both(N, A, B) :- sum(Xs, 0, S, Acks), count(Xs, 0, C), from(N, Xs, Acks)@lower_priority,
+            A := S + 0, B := C + 0.
         from(0, Xs, _) :- Xs = [].
         from(N, Xs, [ok|Acks]) :- N > 0 | Xs = [item(N)|Rest], from(~(N - 1), Rest, Acks).
         sum(Xs, S0, S, Acks) :- Acks = [ok|More], add(Xs, S0, S, More).
@@ -72,7 +73,7 @@ fn a_long_list_is_released_and_a_cycle_is_collected() {
 #[test]
 fn counted_code_is_listed_and_loads_again_whatever_its_counts_say() {
     let source =
-        "p([X|Y], L) :- L = [A|_] | q(X, X, Y, Z, Z, Z, L, A).  q(_, _, _, _, _, _, _, _).";
+        "p([X|Y], L) :- L = [A|_] | q(X, A, Y, Z, Z, Z, L, A).  q(_, _, _, _, _, _, _, _).";
     let code = text(&run_source("emit kl1b --gc lrc", source).stdout);
     for instruction in [
         "add_reference(",

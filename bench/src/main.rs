@@ -1,0 +1,68 @@
+//! Prints the tables of the docs, in Markdown.
+
+mod footprint;
+mod measure;
+mod plain;
+mod tables;
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::{Parser, ValueEnum};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Table {
+    /// The JIT against the interpreter, plain Rust and, if `klic` is on PATH, KLIC
+    Speed,
+    /// What each pass of the JIT is worth
+    Passes,
+    /// The three collectors
+    Collectors,
+    /// Two processing elements against one
+    Pes,
+    /// Two clusters against one, and against KLIC
+    Nodes,
+    /// Memory and mappings after many calls and many engines
+    Footprint,
+    /// Runs the plain Rust version of a program
+    Plain,
+}
+
+/// Times whole processes, interleaved, and checks their output. Run nothing else meanwhile.
+#[derive(Parser)]
+struct Options {
+    #[arg(default_value = "speed")]
+    table: Table,
+    /// The programs [default: all]
+    programs: Vec<String>,
+    /// Each figure is the best of this many runs
+    #[arg(long, default_value = "3", value_parser = clap::value_parser!(u32).range(1..))]
+    runs: u32,
+    /// The command to measure [default: the kl1 beside this program]
+    #[arg(long)]
+    kl1: Option<PathBuf>,
+}
+
+fn main() -> Result<()> {
+    let Options { table, programs, runs, kl1 } = Options::parse();
+    let kl1 =
+        kl1.map_or_else(|| std::env::current_exe().map(|own| own.with_file_name("kl1")), Ok)?;
+    let bench = || {
+        ensure!(kl1.is_file(), "{} is missing; `cargo build --release` makes it", kl1.display());
+        Ok(measure::Bench {
+            kl1: kl1.clone(),
+            runs,
+            chosen: programs.clone(),
+            scratch: tempfile::tempdir()?,
+        })
+    };
+    match table {
+        Table::Speed => tables::speed(&bench()?),
+        Table::Passes => tables::passes(&bench()?),
+        Table::Collectors => tables::collectors(&bench()?),
+        Table::Pes => tables::pes(&bench()?),
+        Table::Nodes => tables::nodes(&bench()?),
+        Table::Footprint => footprint::run(),
+        Table::Plain => programs.iter().try_for_each(|name| plain::run(name)),
+    }
+}

@@ -1,0 +1,129 @@
+//! Running programs as whole processes.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+
+pub struct Bench {
+    pub kl1: PathBuf,
+    pub runs: u32,
+    pub chosen: Vec<String>,
+    pub scratch: tempfile::TempDir,
+}
+
+#[derive(Clone, Copy)]
+pub struct Cost {
+    pub seconds: f64,
+    /// Peak resident memory.
+    pub megabytes: f64,
+}
+
+fn file(program: &str, extension: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("programs/{program}.{extension}"))
+}
+
+fn run_once(command: &mut Command, expected: &[u8]) -> Result<Cost> {
+    let started = Instant::now();
+    let mut child = command
+        .stdin(Stdio::null())
+        .stdout(Stdio::piped())
+        .spawn()
+        .with_context(|| format!("{command:?}"))?;
+    let mut output = Vec::new();
+    child.stdout.take().context("it has no output")?.read_to_end(&mut output)?;
+    let mut status = 0;
+    // SAFETY: zeros are a valid `rusage`, both pointers are to locals, and nothing else waits for the child.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        ensure!(
+            libc::wait4(child.id() as i32, &raw mut status, 0, &raw mut usage) > 0,
+            "cannot wait for {command:?}"
+        );
+        usage
+    };
+    let seconds = started.elapsed().as_secs_f64();
+    ensure!(
+        status == 0 && output == expected,
+        "{command:?} ended with {status} and printed {}",
+        output.escape_ascii()
+    );
+    Ok(Cost { seconds, megabytes: usage.ru_maxrss as f64 / 1024.0 })
+}
+
+impl Bench {
+    /// Those of `all` that were asked for.
+    pub fn programs(&self, all: &[&'static str]) -> Result<Vec<&'static str>> {
+        ensure!(
+            self.chosen.iter().all(|name| all.contains(&&name[..])),
+            "the programs are {}",
+            all.join(", ")
+        );
+        Ok(all
+            .iter()
+            .copied()
+            .filter(|name| self.chosen.is_empty() || self.chosen.iter().any(|each| each == name))
+            .collect())
+    }
+
+    pub fn kl1(&self, program: &str, options: &str) -> Command {
+        let mut command = Command::new(&self.kl1);
+        command
+            .arg("run")
+            .args([program, "support"].map(|name| file(name, "kl1")))
+            .args(options.split_whitespace());
+        command
+    }
+
+    /// What `--stats-json` says of a run.
+    pub fn statistics(&self, program: &str, options: &str) -> Result<serde_json::Value> {
+        let path = self.scratch.path().join("statistics.json");
+        run_once(
+            self.kl1(program, options).arg("--stats-json").arg(&path),
+            &std::fs::read(file(program, "out"))?,
+        )?;
+        Ok(serde_json::from_slice(&std::fs::read(path)?)?)
+    }
+
+    /// A command for each of `variants` of the program as `klic` compiles it. None without `klic`.
+    pub fn klic(&self, program: &str, flags: &str, variants: &[&str]) -> Result<Vec<Command>> {
+        let folder = self.scratch.path().join(program);
+        std::fs::create_dir_all(&folder)?;
+        std::fs::copy(file(program, "kl1"), folder.join("program.kl1"))?;
+        std::fs::copy(file("support", "kl1"), folder.join("support.kl1"))?;
+        let mut klic = Command::new("klic");
+        klic.args(flags.split_whitespace()).args(["-o", "program", "program.kl1", "support.kl1"]);
+        let output = match klic.current_dir(&folder).output() {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(Vec::new()),
+            result => result?,
+        };
+        ensure!(
+            output.status.success(),
+            "klic cannot compile {program}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+        let variant = |options: &&str| {
+            let mut command = Command::new(folder.join("program"));
+            command.args(options.split_whitespace()).current_dir(&folder);
+            command
+        };
+        Ok(variants.iter().map(variant).collect())
+    }
+
+    /// Runs the commands in turn, again and again, and gives the fastest run of each.
+    pub fn race(&self, program: &str, mut commands: Vec<Command>) -> Result<Vec<Cost>> {
+        let expected = std::fs::read(file(program, "out"))?;
+        let mut best = vec![Cost { seconds: f64::INFINITY, megabytes: 0.0 }; commands.len()];
+        for _ in 0..self.runs {
+            for (command, best) in commands.iter_mut().zip(&mut best) {
+                let cost = run_once(command, &expected)?;
+                if cost.seconds < best.seconds {
+                    *best = cost;
+                }
+            }
+        }
+        Ok(best)
+    }
+}

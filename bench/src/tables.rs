@@ -1,0 +1,167 @@
+//! The tables.
+
+use std::process::Command;
+
+use anyhow::Result;
+
+use crate::measure::{Bench, Cost};
+use crate::plain;
+
+const PROGRAMS: &[&str] = &[
+    "deriv", "garbage", "mandel", "nrev", "primes", "qsort", "queens", "ring", "server", "tak",
+    "tree", "vector",
+];
+/// The default comes first.
+const KLIC_HEAPS: &[&str] = &["", "-h 100k", "-h 1m", "-h 8m"];
+
+fn heading(columns: &[&str]) {
+    println!("| Program | {} |\n|---|{}", columns.join(" | "), "--:|".repeat(columns.len()));
+}
+
+fn row(name: &str, cells: &[String]) {
+    println!("| {name} | {} |", cells.join(" | "));
+}
+
+fn geometric_mean(ratios: &[f64]) -> f64 {
+    (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
+}
+
+fn figure(value: Option<f64>, decimals: usize) -> String {
+    value.map_or_else(String::new, |value| format!("{value:.decimals$}"))
+}
+
+fn fastest(costs: &[Cost]) -> Option<f64> {
+    costs.iter().map(|cost| cost.seconds).min_by(f64::total_cmp)
+}
+
+pub fn speed(bench: &Bench) -> Result<()> {
+    heading(&[
+        "JIT s",
+        "KLIC s",
+        "KLIC / JIT",
+        "Interpreter s",
+        "Rust s",
+        "JIT MB",
+        "KLIC MB",
+        "Interpreter MB",
+    ]);
+    let mut ratios = Vec::new();
+    for program in bench.programs(PROGRAMS)? {
+        let mut commands = vec![bench.kl1(program, ""), bench.kl1(program, "--engine interp")];
+        if plain::find(program).is_some() {
+            commands.push_mut(Command::new(std::env::current_exe()?)).args(["plain", program]);
+        }
+        let ours = commands.len();
+        commands.extend(bench.klic(program, "-O2", KLIC_HEAPS)?);
+        let costs = bench.race(program, commands)?;
+        let (jit, interpreter, (rust, klic)) = (costs[0], costs[1], costs[2..].split_at(ours - 2));
+        let ratio = fastest(klic).map(|klic| klic / jit.seconds);
+        ratios.extend(ratio);
+        let times = [
+            (Some(jit.seconds), 3),
+            (fastest(klic), 3),
+            (ratio, 2),
+            (Some(interpreter.seconds), 2),
+            (fastest(rust), 3),
+        ];
+        let memory = [Some(&jit), klic.first(), Some(&interpreter)]
+            .map(|cost| (cost.map(|cost| cost.megabytes), 1));
+        row(
+            program,
+            &times
+                .into_iter()
+                .chain(memory)
+                .map(|(value, decimals)| figure(value, decimals))
+                .collect::<Vec<_>>(),
+        );
+    }
+    if !ratios.is_empty() {
+        println!("\nGeometric mean of KLIC / JIT: {:.2}", geometric_mean(&ratios));
+    }
+    Ok(())
+}
+
+/// A column for each variant, with what `ratio` makes of its time and the default's.
+fn against_default(
+    bench: &Bench,
+    variants: &[(&str, String)],
+    ratio: fn(f64, f64) -> f64,
+) -> Result<()> {
+    heading(&variants.iter().map(|&(name, _)| name).collect::<Vec<_>>());
+    let mut columns = vec![Vec::new(); variants.len()];
+    for program in bench.programs(PROGRAMS)? {
+        let options = std::iter::once("").chain(variants.iter().map(|(_, options)| &options[..]));
+        let costs =
+            bench.race(program, options.map(|options| bench.kl1(program, options)).collect())?;
+        columns
+            .iter_mut()
+            .zip(&costs[1..])
+            .for_each(|(column, cost)| column.push(ratio(cost.seconds, costs[0].seconds)));
+        row(
+            program,
+            &columns.iter().map(|column| figure(column.last().copied(), 2)).collect::<Vec<_>>(),
+        );
+    }
+    row(
+        "Geometric mean",
+        &columns.iter().map(|column| figure(Some(geometric_mean(column)), 2)).collect::<Vec<_>>(),
+    );
+    Ok(())
+}
+
+pub fn passes(bench: &Bench) -> Result<()> {
+    let variants: Vec<_> =
+        kl1::Pass::all().map(|pass| (pass.name(), format!("--no-pass {}", pass.name()))).collect();
+    against_default(bench, &variants, |without, with| without / with)
+}
+
+pub fn pes(bench: &Bench) -> Result<()> {
+    against_default(bench, &[("Speed on 2 PEs", "--pes 2".into())], |two, one| one / two)
+}
+
+pub fn collectors(bench: &Bench) -> Result<()> {
+    let options = ["--gc mrb", "--gc lrc", "--gc copy"];
+    heading(&["Seconds", "Peak MB", "Reclaimed at once, %", "Collections", "Longest pause, ms"]);
+    let mut ratios = [Vec::new(), Vec::new(), Vec::new()];
+    for program in bench.programs(PROGRAMS)? {
+        let costs =
+            bench.race(program, options.map(|options| bench.kl1(program, options)).into())?;
+        let mut cells: [Vec<String>; 5] = Default::default();
+        for ((options, cost), ratios) in options.iter().zip(&costs).zip(&mut ratios) {
+            let statistics = bench.statistics(program, options)?;
+            let [reclaimed, fresh, collections, pause] =
+                ["reclaimed", "fresh_cells", "collections", "longest_pause_seconds"]
+                    .map(|name| statistics[name].as_f64().unwrap_or(f64::NAN));
+            let figures = [
+                (cost.seconds, 2),
+                (cost.megabytes, 0),
+                (100.0 * reclaimed / (reclaimed + fresh), 0),
+                (collections, 0),
+                (1000.0 * pause, 1),
+            ];
+            cells
+                .iter_mut()
+                .zip(figures)
+                .for_each(|(cell, (value, decimals))| cell.push(figure(Some(value), decimals)));
+            ratios.push(cost.seconds / costs[0].seconds);
+        }
+        row(program, &cells.map(|cell| cell.join(" / ")));
+    }
+    let [_, lrc, copy] = ratios.map(|ratios| geometric_mean(&ratios));
+    println!(
+        "\nEach cell is mrb / lrc / copy. Time over that of mrb, in geometric mean: lrc {lrc:.2}, copy {copy:.2}"
+    );
+    Ok(())
+}
+
+pub fn nodes(bench: &Bench) -> Result<()> {
+    heading(&["1 cluster, s", "2 clusters, s", "KLIC on 2 nodes, s"]);
+    for name in bench.programs(&["farm", "stream", "calls"])? {
+        let program = &format!("nodes/{name}");
+        let mut commands = vec![bench.kl1(program, ""), bench.kl1(program, "--clusters 2")];
+        commands.extend(bench.klic(program, "-O2 -dp", &["-p 2"])?);
+        let costs = bench.race(program, commands)?;
+        row(name, &[0, 1, 2].map(|index| figure(costs.get(index).map(|cost| cost.seconds), 3)));
+    }
+    Ok(())
+}
