@@ -36,12 +36,11 @@ pub(crate) unsafe fn take(term: *mut Term) -> Option<Value> {
 /// # Safety
 /// Unless it is null, `first` must point to `count` items that outlive the result.
 unsafe fn items<'a, T>(first: *const T, count: usize) -> Option<&'a [T]> {
-    // SAFETY: the caller vouches for it.
     if count == 0 {
-        Some(&[])
-    } else {
-        (!first.is_null()).then(|| unsafe { std::slice::from_raw_parts(first, count) })
+        return Some(&[]);
     }
+    // SAFETY: the caller vouches for it.
+    (!first.is_null()).then(|| unsafe { std::slice::from_raw_parts(first, count) })
 }
 
 fn parts(value: &Value) -> &[Value] {

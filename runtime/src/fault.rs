@@ -233,7 +233,7 @@ impl Processor {
             if shoens.is_aborted(environment.shoen) {
                 return true;
             } else if let Some(handler) = shoens.handler(environment.shoen, bits.integer_value()) {
-                let information = || term.follow().fields().last()?.follow().fields().next();
+                let information = || term.follow().fields().next_back()?.follow().fields().next();
                 let kind = match FaultKind::ALL[kind.integer_value() as usize] {
                     FaultKind::Raised => pe.compound("raised", &[information().unwrap_or(term)]),
                     kind => pe.atom_named(kind.name()),

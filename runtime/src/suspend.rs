@@ -34,10 +34,12 @@ impl Goal {
 
     /// The goal that a hook names, whether or not that still waits.
     fn named_goal(self) -> Option<Goal> {
+        if self.environment() != HOOK {
+            return None;
+        }
         // SAFETY: a hook holds the address of a record, and slabs are dropped only once every hook
         // that names a record in them is gone.
-        (self.environment() == HOOK)
-            .then(|| unsafe { Goal::from_address(self.argument(HOOKED_GOAL).bits()) })?
+        unsafe { Goal::from_address(self.argument(HOOKED_GOAL).bits()) }
     }
 
     /// The goal that this record on a hook list would wake.

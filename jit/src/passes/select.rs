@@ -56,7 +56,7 @@ fn trace(function: &Function, call: BlockCall) -> Vec<Step> {
                     steps.push(Step::Store(inst));
                 }
                 _ if opcode == Opcode::GetPinnedReg
-                    || !has_effect && !(has_stored && opcode.can_load()) =>
+                    || !(has_effect || has_stored && opcode.can_load()) =>
                 {
                     steps.push(Step::Compute(inst));
                 }
