@@ -61,7 +61,9 @@ pub fn run(
         Machine::on(platform, &image, settings, host, || Box::new(Interpreter::new()));
     prepare(&machine);
     let outcome = machine.run(main, &[]);
-    assert!(!matches!(outcome, Outcome::Corrupt(_)), "{outcome:?}");
+    // Another cluster may end the run with any outcome.
+    let is_corrupt = matches!(&outcome, Outcome::Corrupt(cause) if cause.starts_with("the audit"));
+    assert!(!is_corrupt, "{outcome:?}");
 }
 
 pub fn run_on_each_collector(program: &Program) {

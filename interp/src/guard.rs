@@ -34,6 +34,7 @@ fn case<K>(cases: &[(K, Label)], key: Word, key_of: impl Fn(&K) -> Word) -> Opti
 impl Interpreter {
     pub(crate) fn guard(&mut self, pe: &mut Processor, code: &Code, arity: usize) -> Verdict {
         self.alternatives.clear();
+        pe.has_packed = false;
         let mut at = 0;
         loop {
             at = match self.guard_step(pe, &code.instructions[at], at, arity) {

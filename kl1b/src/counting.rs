@@ -36,7 +36,7 @@ struct Usage {
     is_collected: bool,
     /// It is written to or updated, which a counted reference cannot be.
     needs_address: bool,
-    /// It is read as a float when its structure may have gone to another processor.
+    /// It is read as a float when its structure may have been released, here or by another processor.
     is_read_late: bool,
 }
 
@@ -59,7 +59,7 @@ struct Flow {
     usages: FxHashMap<Term, Usage>,
     /// The term of each `mark`, `put_marked_variable` and `collect_*`.
     subjects: FxHashMap<usize, Term>,
-    has_published: bool,
+    may_have_freed: bool,
 }
 
 impl Flow {
@@ -87,7 +87,7 @@ impl Flow {
             | CollectList { reg }
             | CollectVect { reg }
             | CollectFunctor { reg } => {
-                self.of(reg).is_collected = true;
+                (self.of(reg).is_collected, self.may_have_freed) = (true, true);
                 self.subjects.insert(at, self.term(reg));
             }
             PutValue { from, to } => _ = self.held.insert(to, self.term(from)),
@@ -99,7 +99,7 @@ impl Flow {
             | GetListValue { left, right }
             | GetVectValue { left, right }
             | GetFunctorValue { left, right } => {
-                (used, self.has_published) = (vec![left, right], true);
+                (used, self.may_have_freed) = (vec![left, right], true);
             }
             GetConst { left, .. } => used.push(left),
             UpdateVector { vector, element, old, to, .. } => {
@@ -150,7 +150,7 @@ impl Flow {
         if let Some(usage) = written.map(|reg| self.of(reg)) {
             usage.needs_address |= usage.is_marked;
         }
-        let is_late = self.has_published;
+        let is_late = self.may_have_freed;
         floats.into_iter().for_each(|reg| self.of(reg).is_read_late |= is_late);
         self.held.extend(made.into_iter().map(|reg| (reg, Term::Made(at, reg))));
     }
@@ -240,6 +240,10 @@ impl Body {
 
     fn collect(&self, term: Term, reg: Reg, out: &mut Vec<Instruction>) {
         let structure = match term {
+            // It has no path of its own to give up.
+            Term::Given(given) if self.keeps_marks && self.survivors_elements.contains(&given) => {
+                return;
+            }
             Term::Given(given) if !self.survivors_elements.contains(&given) => {
                 self.structures.get(&given)
             }

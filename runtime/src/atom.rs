@@ -6,7 +6,7 @@
 
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 use kl1b::Name;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -23,6 +23,23 @@ impl Atom {
 }
 
 const FIRST_ATOMS: &str = concat!("[] . $ $internal ", include_str!("first_atoms.txt"));
+
+/// Words of KLIC's manual that it was seen to number before the other new names of a module.
+const EARLY_WORDS: &str = "\
+    builtin integer_arithmetics floating_arithmetics modulo and or exclusive_or shift_left \
+    shift_right complement floating_point_add floating_point_power floating_point_sin \
+    floating_point_to_integer current_node object atomic any bound hash compare current_priority \
+    wait vector_element string_element interrupt e otherwise alternatively head cdr car inline \
+    new generic lower_priority a clause priority node cons funct known other l x v f o goto \
+    label execute proceed ext unify move r info class true functor_table merge g c key b \
+    expanded unbound new_functor set_string_element set_vector_element new_string new_vector \
+    string_less_than string_not_less_than code general was found end with";
+
+pub(crate) fn rank_in_module(name: &Name) -> usize {
+    static RANKS: LazyLock<FxHashMap<&[u8], usize>> =
+        LazyLock::new(|| EARLY_WORDS.split(' ').map(str::as_bytes).zip(0..).collect());
+    RANKS.get(name.as_bytes()).copied().unwrap_or(usize::MAX)
+}
 
 /// About what an atom takes besides its name.
 const ENTRY_WORDS: usize = 16;

@@ -160,6 +160,8 @@ impl Image {
                 }
             }
         }
+        names.atoms.sort_by_cached_key(crate::atom::rank_in_module);
+        names.functors.sort_by_cached_key(crate::atom::rank_in_module);
         names
             .atoms
             .iter()

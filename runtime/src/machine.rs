@@ -151,7 +151,6 @@ impl Machine {
     }
 
     #[cfg(test)]
-    #[expect(clippy::vec_box, reason = "a processor is too large for a stack of loom")]
     pub(crate) fn into_processors(self) -> Vec<Box<Processor>> {
         self.workers.into_iter().map(|worker| worker.processor).collect()
     }
@@ -290,6 +289,9 @@ impl Machine {
                 workers.iter_mut().for_each(|worker| worker.processor.forget_goals());
                 workers[0].processor.discard_records();
             }
+            // One that slept through a collection has lists in memory that is gone, and the caller
+            // builds terms before the next run begins.
+            workers.iter_mut().for_each(|worker| worker.processor.renew_free_lists());
         }
         outcome
     }

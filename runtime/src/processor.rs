@@ -161,6 +161,8 @@ pub struct Processor {
     pub(crate) network: Networking,
     /// The suspension stack.
     pub(crate) waits: Vec<Word>,
+    /// Set by `pack`. An engine that asks [`Self::may_reclaim_in_guard`] clears it before each guard.
+    pub has_packed: bool,
     pub(crate) last_stamp: i64,
     pub(crate) running_native: ProcedureRef,
     pub(crate) deadline: Option<Instant>,
@@ -197,6 +199,7 @@ impl Processor {
             searches: Searches::default(),
             network: Networking::default(),
             waits: Vec::new(),
+            has_packed: false,
             last_stamp: 0,
             running_native: image.raise,
             deadline: None,

@@ -169,13 +169,15 @@ impl Processor {
     /// Puts `record` on the hook list of `variable`, or wakes it if that has been bound meanwhile.
     #[inline]
     fn hook(&mut self, mut variable: Word, record: Goal) {
-        let mut cell = variable.cell();
+        let (mut cell, mut is_counted) = (variable.cell(), false);
         record.set_next(None);
         let mut last = Some(record);
         loop {
             let content = cell.content();
-            if content.is_reference() && self.counts_references() {
-                // A guard waits for a counted reference when the variable beneath is unbound.
+            if content.is_reference() && (is_counted || variable.bare().is_counted()) {
+                // A guard waits for a counted reference when the variable beneath is unbound. Any
+                // other reference was bound just now, which may be what a test of equality awaits.
+                is_counted = true;
                 (variable, cell) = (content, content.cell());
                 continue;
             } else if !content.is(Kind::Unbound) {

@@ -64,7 +64,9 @@ impl Case {
     pub fn all_in(folder: &str) -> Vec<Self> {
         let mut files: Vec<PathBuf> =
             fs::read_dir(project(folder)).unwrap().map(|entry| entry.unwrap().path()).collect();
-        files.retain(|file| file.extension().is_some_and(|extension| extension == "kl1"));
+        files.retain(|file| {
+            file.extension().is_some_and(|extension| extension == "kl1" || extension == "kl1b")
+        });
         files.sort();
         assert!(!files.is_empty());
         files.into_iter().map(Self::read).collect()

@@ -30,6 +30,11 @@ fn races() {
 }
 
 #[test]
+fn written_code() {
+    check_all(&Case::all_in("tests/code"), &sequential_configurations());
+}
+
+#[test]
 fn examples() {
     check_all(&Case::all_in("examples"), &[String::new(), "--eager".into()]);
 }

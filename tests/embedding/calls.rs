@@ -116,3 +116,29 @@ fn engines_run_side_by_side() {
         assert_eq!(thread.join().unwrap(), count * (count + 1) / 2);
     }
 }
+
+#[test]
+fn a_call_finds_nothing_of_the_one_before() {
+    let program = "
+        spin(0). spin(N) :- N > 0 | spin(~(N - 1)).
+        make(0, Xs) :- Xs = []. make(N, Xs) :- N > 0 | Xs = [f(N)|Rest], make(~(N - 1), Rest).
+        length([], N0, N) :- N = N0. length([_|Xs], N0, N) :- length(Xs, ~(N0 + 1), N).
+        churn(0). churn(N) :- N > 0 | make(2000, Xs), length(Xs, 0, A), length(Xs, 0, B), again(A, B, N).
+        again(A, A, N) :- integer(A) | churn(~(N - 1)).
+        collect_while_the_first_sleeps :- spin(300000), churn(500).
+        flood(0). flood(N) :- N > 0 | spin(1)@node(1), flood(~(N - 1)).
+        fail_with_packets_unread :- flood(3000), fail(5000).
+        fail(N) :- N > 0 | fail(~(N - 1)).";
+    for (config, before) in [
+        (Config::new().pes(2), "collect_while_the_first_sleeps"),
+        (Config::new().clusters(2), "fail_with_packets_unread"),
+    ] {
+        let mut engine = engine_with(config.timeout(std::time::Duration::from_secs(60)), program);
+        let (before, length) =
+            (engine.predicate(before).unwrap(), engine.predicate("length(+, +, -)").unwrap());
+        for _ in 0..20 {
+            assert!(matches!(engine.call(&before, ()), Ok(()) | Err(Error::Exception(_))));
+            assert_eq!(engine.call::<i64>(&length, (vec![(1, 2.5); 50_000], 0)).unwrap(), 50_000);
+        }
+    }
+}

@@ -58,8 +58,8 @@ fn the_system_is_closed_until_it_is_granted() {
         format!("unix:unix([{request}]), close(R)").replace("PATH", &format!("{:?}", path(name)))
     };
     let program = "close(normal(S)) :- S = []. otherwise. close(_).";
-    let grants: [(&str, &str, fn(Config, bool) -> Config); 2] = [
-        ("file", "write_open(PATH, R)", Config::allow_files),
+    let grants = [
+        ("file", "write_open(PATH, R)", Config::allow_files as fn(Config, bool) -> Config),
         ("folder", "system(COMMAND, R)", Config::allow_processes),
     ];
     for (name, request, allow) in grants {

@@ -163,10 +163,11 @@ impl Processor {
         if self.counts_references() { self.retrieve(term) } else { self.dereference(term) }
     }
 
-    /// Not if a variable on the suspension stack may have been bound by another processor since.
+    /// Not if another processor may have bound a variable that is on the suspension stack or in a
+    /// packed term.
     #[inline]
     pub fn may_reclaim_in_guard(&self) -> bool {
-        !self.is_shared() || !self.has_waits()
+        !self.is_shared() || !self.has_waits() && !self.has_packed
     }
 
     /// For a guard that cannot replace the path that it dereferences.

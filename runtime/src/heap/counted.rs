@@ -257,6 +257,15 @@ impl Processor {
         term.follow()
     }
 
+    /// Like [`Word::follow`], where whatever the result leads to stays.
+    pub(crate) fn pin(&self, path: Word) -> Word {
+        let term = self.follow_in_guard(path);
+        if term.is_counted() {
+            self.change_count(term.cell(), 1);
+        }
+        term.follow()
+    }
+
     /// `collect_value`: gives up a path, and the paths of every cell that this frees.
     #[inline]
     pub fn release(&mut self, term: Word) {

@@ -11,6 +11,7 @@ pub(super) const NATIVES: &[Native] = &[
 static MERGE_INPUT: Native = Native::new("generic", "merge", "??", merge_input)
     .consuming()
     .daemon()
+    .showing(1)
     .with_shortcut(forward_one);
 
 /// The fields of a merger's state.

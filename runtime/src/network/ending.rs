@@ -140,6 +140,9 @@ impl Processor {
 
     /// Before a run with other processes. Each compares its hash with that of every other.
     pub(crate) fn greet(&mut self, hash: u64) -> Result<(), Outcome> {
+        let hash = hash
+            ^ (u64::from(self.network.common_atoms) << 32
+                | u64::from(self.network.common_procedures));
         self.broadcast(&Message::Hello(hash));
         let mut differing = None;
         self.hear_from_all(|from, message| match message {

@@ -33,6 +33,7 @@ fn grant(pe: &mut Processor, arguments: &mut [Word]) -> Done {
     // Half, so that one foster-parent does not leave the others with nothing.
     let lease = (shoens.allowance(id).ok_or(Stop::Again)? / 2).clamp(1, LONGEST_LEASE);
     shoens.charge(id, 0, lease as i64);
+    shoens[id].leases_out += 1;
     pe.send(
         arguments[0].integer_value() as u32,
         &Message::Decree(shoens.name(id, pe.node()), Decree::Lease(lease)),
@@ -182,13 +183,18 @@ impl Processor {
     ) -> Result<(), String> {
         self.with_shoens(|pe, shoens| {
             let id = shoens.take_back(name, 0)?;
+            if let Petition::Lease { ends_lease: true, .. }
+            | Petition::Return { ends_lease: true, .. } = petition
+            {
+                shoens[id].leases_out = shoens[id].leases_out.saturating_sub(1);
+            }
             let decree = match petition {
                 Petition::Lease { .. } if shoens.is_aborted(id) => Decree::Abort,
                 Petition::Weight => {
                     shoens[id].given_out += pe.settings.weight_unit;
                     Decree::Weight(pe.settings.weight_unit)
                 }
-                Petition::Lease { reductions } => {
+                Petition::Lease { reductions, .. } => {
                     shoens[id].foster_nodes.insert(from);
                     shoens.charge(id, reductions, 0);
                     let top = pe.goal_with(
@@ -203,7 +209,7 @@ impl Processor {
                     });
                     return Ok(());
                 }
-                Petition::Return { weight, unused, reductions } => {
+                Petition::Return { weight, unused, reductions, .. } => {
                     shoens.take_back(name, weight)?;
                     shoens.charge(id, reductions, -(unused.min(LONGEST_LEASE) as i64));
                     shoens
@@ -233,7 +239,12 @@ impl Processor {
                         from,
                         &Message::Petition(
                             name,
-                            Petition::Return { weight, unused: 0, reductions: 0 },
+                            Petition::Return {
+                                weight,
+                                unused: 0,
+                                reductions: 0,
+                                ends_lease: false,
+                            },
                         ),
                     );
                 }
@@ -250,6 +261,7 @@ impl Processor {
         let Some(foster) = &mut record.foster else { return };
         match decree {
             Decree::Lease(lease) => {
+                foster.has_lease = true;
                 record.resource = Some(
                     record
                         .resource
@@ -271,10 +283,10 @@ impl Processor {
                 top.set_next(None);
                 shoens.released.push(Batch { environment: Environment::MAIN, top });
             }
-            Decree::Revoke => {
-                let (name, petition) = record.give_back(false);
-                self.send(name.home, &Message::Petition(name, petition));
-                shoens.recall(id);
+            Decree::Revoke => self.return_lease(id, shoens),
+            Decree::Recall => {
+                foster.is_recalled = foster.has_lease;
+                shoens.heed_recall(id);
             }
             Decree::Abort => {}
         }

@@ -61,6 +61,8 @@ impl Link {
         self.filled.clear();
         (self.congested_peers, self.owes_credit, self.counts) = (0, false, Counts::default());
         self.run = self.run.wrapping_add(1);
+        self.inbound.retain(|(_, packet)| packet[0] == self.run);
+        self.parting.clear();
     }
 
     pub fn send(&mut self, to: usize, message: &Message) {

@@ -99,12 +99,14 @@ pub(crate) enum Petition {
     /// It may run only while it has a lease of reductions. These are the ones since it last said.
     Lease {
         reductions: u64,
+        ends_lease: bool,
     },
     Weight,
     /// What is left of its lease and, if it has ended, its weight.
     Return {
         weight: Weight,
         unused: u64,
+        ends_lease: bool,
         reductions: u64,
     },
 }
@@ -114,7 +116,10 @@ pub(crate) enum Petition {
 pub(crate) enum Decree {
     Lease(u64),
     Weight(Weight),
+    /// To give back its lease at once.
     Revoke,
+    /// To give it back once it has nothing to run.
+    Recall,
     Abort,
 }
 

@@ -73,7 +73,9 @@ impl Processor {
         }
         self.observe_team();
         self.network.is_open = together && self.cluster.port.is_some();
-        if self.network.is_open {
+        // What a run adds to the image, it adds in this process alone.
+        let is_settled = self.network.common_atoms > 0 && self.cluster.world.has_other_processes();
+        if self.network.is_open && !is_settled {
             (self.network.common_atoms, self.network.common_procedures) = self.image.extent();
         }
     }

@@ -45,11 +45,15 @@ impl Processor {
     /// The goals that make a report. Each has a token already.
     fn goals_for(&mut self, Notice { shoen, report }: Notice, shoens: &mut Shoens) -> Vec<Batch> {
         let is_last = matches!(report, Report::Terminated | Report::Aborted);
-        if shoens[shoen].foster.is_some() {
-            self.petition(shoen, is_last, shoens);
-            return Vec::new();
-        }
         let message = match report {
+            Report::LeaseUnused => {
+                self.return_lease(shoen, shoens);
+                return Vec::new();
+            }
+            _ if shoens[shoen].foster.is_some() => {
+                self.petition(shoen, is_last, shoens);
+                return Vec::new();
+            }
             Report::Decree(decree) => {
                 let message = Message::Decree(shoens.name(shoen, self.node()), decree);
                 shoens[shoen].foster_nodes.iter().for_each(|&node| self.send(node, &message));
@@ -94,13 +98,22 @@ impl Processor {
         bindings.into_iter().map(goal).collect()
     }
 
+    pub(crate) fn return_lease(&self, id: ShoenId, shoens: &mut Shoens) {
+        let (name, petition) = shoens[id].give_back(false);
+        self.send(name.home, &Message::Petition(name, petition));
+        shoens.recall(id);
+    }
+
     /// A foster-parent has ended, or else has used up its lease.
     fn petition(&self, id: ShoenId, has_ended: bool, shoens: &mut Shoens) {
         let (name, petition) = match has_ended {
             true => shoens[id].give_back(true),
             false => (
                 shoens.name(id, self.node()),
-                Petition::Lease { reductions: std::mem::take(&mut shoens[id].reductions) },
+                Petition::Lease {
+                    reductions: std::mem::take(&mut shoens[id].reductions),
+                    ends_lease: shoens[id].foster.as_mut().is_some_and(Foster::end_lease),
+                },
             ),
         };
         self.send(name.home, &Message::Petition(name, petition));

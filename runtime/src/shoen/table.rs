@@ -15,6 +15,8 @@ pub(crate) enum Report {
     Terminated,
     Aborted,
     Exhausted,
+    /// From a foster-parent.
+    LeaseUnused,
     Message(Word),
     /// To its foster-parents.
     Decree(Decree),
@@ -41,6 +43,16 @@ pub(crate) struct Foster {
     pub name: ShoenName,
     pub weight: Weight,
     pub wants_weight: bool,
+    pub has_lease: bool,
+    pub is_recalled: bool,
+}
+
+impl Foster {
+    /// Tells whether there was one.
+    pub fn end_lease(&mut self) -> bool {
+        self.is_recalled = false;
+        std::mem::take(&mut self.has_lease)
+    }
 }
 
 pub(crate) struct Shoen {
@@ -48,6 +60,8 @@ pub(crate) struct Shoen {
     /// The weight that its foster-parents and its messages hold, and the clusters that have asked to run.
     pub given_out: Weight,
     pub foster_nodes: FxHashSet<u32>,
+    /// The leases that it has granted and that have not been accounted for.
+    pub leases_out: u32,
     /// That of the goal that created it.
     pub creator: Environment,
     pub site: ProcedureRef,
@@ -87,9 +101,15 @@ impl Shoen {
         let foster = self.foster.as_mut().expect("only a foster-parent has a lease");
         let weight = if ends { std::mem::take(&mut foster.weight) } else { 0 };
         let unused = self.resource.replace(0).unwrap_or(0).max(0) as u64;
+        let ends_lease = foster.end_lease();
         (
             foster.name,
-            Petition::Return { weight, unused, reductions: std::mem::take(&mut self.reductions) },
+            Petition::Return {
+                weight,
+                unused,
+                ends_lease,
+                reductions: std::mem::take(&mut self.reductions),
+            },
         )
     }
 }
@@ -157,6 +177,7 @@ impl Shoens {
         self.table.insert(Shoen {
             foster: None,
             given_out: 0,
+            leases_out: 0,
             foster_nodes: FxHashSet::default(),
             creator,
             site,
@@ -241,7 +262,13 @@ impl Shoens {
             self.fosters.insert(name, id);
             Some(id)
         })?;
-        let foster = self[id].foster.get_or_insert(Foster { name, weight: 0, wants_weight: false });
+        let foster = self[id].foster.get_or_insert(Foster {
+            name,
+            weight: 0,
+            wants_weight: false,
+            has_lease: false,
+            is_recalled: false,
+        });
         foster.weight = foster.weight.saturating_add(weight);
         Some(id)
     }
@@ -318,10 +345,15 @@ impl Shoens {
         };
         batch.stamp();
         self[id].held.push(batch);
-        if self[id].phase == Phase::Running
-            && !std::mem::replace(&mut self[id].told_of_exhaustion, true)
-        {
-            self.tell(id, Report::Exhausted);
+        if self[id].phase == Phase::Running && !self[id].told_of_exhaustion {
+            let family = self.family(id);
+            if self[id].foster.is_none() && family.iter().any(|&each| self[each].leases_out > 0) {
+                // What comes back of them may be enough.
+                self.decree(&family, Decree::Recall);
+            } else {
+                self[id].told_of_exhaustion = true;
+                self.tell(id, Report::Exhausted);
+            }
         }
         None
     }
@@ -368,7 +400,21 @@ impl Shoens {
             _ if shoen.suspended == 0 && !shoen.has_dependants() => {
                 self.end(id, Report::Terminated)
             }
-            _ => self.has_stalled = true,
+            _ => {
+                self.has_stalled = true;
+                self.heed_recall(id);
+            }
+        }
+    }
+
+    /// If `id` is or is within a foster-parent whose lease is recalled, and which has nothing to run.
+    pub fn heed_recall(&mut self, id: ShoenId) {
+        if !self.fosters.is_empty()
+            && let Some(shoen) = self.lineage(id).last()
+            && self[shoen].foster.as_ref().is_some_and(|foster| foster.is_recalled)
+            && self.family(shoen).into_iter().all(|each| self[each].tokens == 0)
+        {
+            self.notices.push_back(Notice { shoen, report: Report::LeaseUnused });
         }
     }
 

@@ -91,9 +91,9 @@ impl Processor {
 
     /// A structure of the shape of `like` that borrows `elements`, for a guard to compare.
     pub fn pack(&mut self, like: Word, elements: &[Word]) -> Word {
+        self.has_packed = true;
         // The guard may yet reclaim the bound variable cells that lead to them.
-        let elements =
-            &elements.iter().map(|&element| self.follow_in_guard(element)).collect::<Vec<_>>();
+        let elements = &elements.iter().map(|&element| self.pin(element)).collect::<Vec<_>>();
         let term = match like.type_of() {
             Some(Type::Vector) => self.vector(elements),
             Some(Type::List) => self.functor(Atom::DOT, elements),

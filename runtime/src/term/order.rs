@@ -65,10 +65,9 @@ fn compare_shallow(mut left: Word, mut right: Word) -> Option<Ordering> {
         let tags = (left.bits() & TAG_MASK, right.bits() & TAG_MASK);
         if tags == (BOXED_TAG, BOXED_TAG) {
             let (one, other) = (left.header(), right.header());
-            if !one.is(Kind::Functor) || !other.is(Kind::Functor) {
-                return None;
-            } else if one != other {
-                return Some(one.bits().cmp(&other.bits()));
+            if !one.is(Kind::Functor) || one != other {
+                let are_functors = one.is(Kind::Functor) && other.is(Kind::Functor);
+                return are_functors.then(|| one.bits().cmp(&other.bits()));
             }
             let (fields, count) =
                 ((left.cell().offset(1), right.cell().offset(1)), one.functor().1);
