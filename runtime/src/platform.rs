@@ -17,6 +17,9 @@ pub trait Threads: Send + Sync {
 
     /// The time of the running processor.
     fn now_micros(&self) -> u64;
+
+    /// The running processor has collected its cluster's heap, and copied this many words.
+    fn note_collection(&self, words: usize);
 }
 
 /// One cluster's end of a network that loses nothing and keeps the packets of each pair in order.

@@ -79,7 +79,7 @@ impl Procedure {
         self.body.get().expect("no goal is made before its procedure is linked")
     }
 
-    pub(crate) fn is_linked(&self) -> bool {
+    pub fn is_linked(&self) -> bool {
         self.body.get().is_some()
     }
 

@@ -167,6 +167,9 @@ impl Processor {
             collection.work::<false>();
         }
         let tally = collection.tally();
+        if let Some(threads) = &cluster.world.threads {
+            threads.note_collection(tally.young_words + tally.old_words);
+        }
         tables.iter_mut().for_each(|tables| self.release_unused_imports(tables, Word::if_moved));
 
         let awaited: FxHashSet<Goal> = tally.awaited.iter().copied().collect();

@@ -1,5 +1,6 @@
 //! Slabs of goal records.
 
+use std::alloc::{Layout, alloc_zeroed, dealloc, handle_alloc_error};
 use std::ptr::NonNull;
 
 use super::Heap;
@@ -11,14 +12,24 @@ const SLAB_WORDS: usize = 512;
 /// Records of one size.
 pub(super) struct Slab {
     words: NonNull<[Word]>,
+    layout: Layout,
     class: usize,
 }
 
 impl Slab {
-    fn new(class: usize) -> Self {
+    /// A simulation gives it pages of its own, so that its place in a simulated cache does not
+    /// depend on the host's allocator.
+    fn new(class: usize, is_simulated: bool) -> Self {
         let size = goal::words_of_class(class);
-        let words = vec![Word::ZERO; (SLAB_WORDS / size).max(1) * size].into_boxed_slice();
-        Self { words: NonNull::from(Box::leak(words)), class }
+        let length = (SLAB_WORDS / size).max(1) * size;
+        let alignment = if is_simulated { SLAB_WORDS } else { 2 } * size_of::<Word>();
+        let layout = Layout::from_size_align(length * size_of::<Word>(), alignment)
+            .expect("a slab is small")
+            .pad_to_align();
+        // SAFETY: the size is not 0.
+        let first = NonNull::new(unsafe { alloc_zeroed(layout) })
+            .unwrap_or_else(|| handle_alloc_error(layout));
+        Self { words: NonNull::slice_from_raw_parts(first.cast(), length), layout, class }
     }
 
     fn records(&self) -> impl DoubleEndedIterator<Item = Goal> + use<> {
@@ -39,8 +50,8 @@ impl Slab {
 
 impl Drop for Slab {
     fn drop(&mut self) {
-        // SAFETY: `new` leaked this box, and nothing else frees it.
-        drop(unsafe { Box::from_raw(self.words.as_ptr()) });
+        // SAFETY: `new` allocated this with the layout, and nothing else frees it.
+        unsafe { dealloc(self.words.as_ptr().cast(), self.layout) };
     }
 }
 
@@ -71,7 +82,7 @@ impl Processor {
         if let Some(spare) = self.spare_goals(class) {
             return *self.context.free_goals[class].insert(spare);
         }
-        let slab = Slab::new(class);
+        let slab = Slab::new(class, self.is_simulated());
         slab.list_free_records(&mut self.context.free_goals[class]);
         let words = slab.words.len();
         self.cluster.heap().slabs.push(slab);

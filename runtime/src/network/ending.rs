@@ -28,6 +28,8 @@ pub(crate) struct Rounds {
     previous_exports: Option<u64>,
     delay: Duration,
     next: Option<Instant>,
+    /// The same in a simulation's time.
+    next_micros: u64,
 }
 
 impl Rounds {
@@ -82,7 +84,10 @@ impl Processor {
             rounds.add(counts, remains).ok()?;
             self.conclude(rounds);
         }
-        let is_early = |&next: &Instant| cluster.world.threads.is_none() && Instant::now() < next;
+        let is_early = |&next: &Instant| match &cluster.world.threads {
+            Some(threads) => threads.now_micros() < rounds.next_micros,
+            None => Instant::now() < next,
+        };
         if rounds.awaited > 0
             || cluster.team.is_halted()
             || rounds.next.as_ref().is_some_and(is_early)
@@ -107,6 +112,9 @@ impl Processor {
             Duration::ZERO
         };
         rounds.next = Some(Instant::now() + rounds.delay);
+        if let Some(threads) = &self.cluster.world.threads {
+            rounds.next_micros = threads.now_micros() + rounds.delay.as_micros() as u64;
+        }
         if !is_quiescent || is_futile {
             return;
         }

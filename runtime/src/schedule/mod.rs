@@ -12,6 +12,7 @@ mod levels;
 mod pause;
 mod reactor;
 mod share;
+mod simulation;
 mod team;
 
 pub(crate) use alarm::Alarm;

@@ -50,7 +50,7 @@ impl Processor {
     fn unify_with_variable(&mut self, left: Word, right: Word, site: Site) -> bool {
         let binds_right = match (left.is_reference(), right.is_reference()) {
             (true, true) if left.cell() == right.cell() => return true,
-            (true, true) if self.is_shared() => right.cell() > left.cell(),
+            (true, true) if self.is_shared() && !self.is_simulated() => right.cell() > left.cell(),
             (true, true) => right.cell().content() == Word::UNBOUND,
             (_, is_variable) => is_variable,
         };

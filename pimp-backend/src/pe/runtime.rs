@@ -1,0 +1,208 @@
+//! Calls of the runtime, and what each is charged.
+//!
+//! The runtime keeps in its context what the code keeps in registers, so those are stored before a
+//! call and loaded after it. It has woken goals on top of the ready-goal stack, and the code has them
+//! in a list of their own. A call sees none of that list, and its own are added to it afterwards.
+
+use kl1_runtime::abi::entry::{Entry, placement};
+use kl1_runtime::abi::word::{MRB, WORD_BYTES};
+use kl1_runtime::abi::{Cell, Goal, REDUCTION, Word};
+use kl1_runtime::Processor;
+
+use super::Pe;
+use super::host::{self, Handed};
+use crate::isa::register::{CELL_LISTS, COUNT, CX, GOAL_LISTS, GP, SLIT, SP, WK, WS};
+use crate::isa::{Register, Request, Service, tag};
+use crate::parameters::Costs;
+use crate::program::Op;
+use crate::report::Charged;
+
+type Purpose = fn(&mut Charged) -> &mut u64;
+
+/// The cost table. An entry point that is not named here costs what a guard built-in does.
+fn price(service: Service, costs: &Costs) -> (Purpose, u32) {
+    let (slow_path, builtin): (Purpose, Purpose) = (|all| &mut all.slow_paths, |all| &mut all.builtins);
+    match service {
+        Service::Request(Request::Schedule) => (|all| &mut all.scheduling, costs.schedule),
+        Service::Request(Request::Enqueue) => (|all| &mut all.scheduling, costs.enqueue),
+        Service::Request(Request::Unify) => (slow_path, costs.unify),
+        Service::Request(Request::Suspend) => (slow_path, costs.suspend),
+        Service::Entry(Entry::Wake) => (slow_path, costs.wake),
+        Service::Entry(Entry::RefillCells | Entry::RefillGoals) => (|all| &mut all.allocation, costs.refill),
+        Service::Entry(Entry::RunNative) => (builtin, costs.native),
+        Service::Entry(Entry::FloatUnary | Entry::FloatPower) => (builtin, costs.mathematics),
+        _ => (builtin, costs.term),
+    }
+}
+
+fn address_of(goal: Option<Goal>) -> u64 {
+    goal.map_or(0, Goal::address)
+}
+
+/// The last record of the list from `first` up to `end`, which are not the same.
+fn last_before(first: u64, end: u64) -> u64 {
+    // SAFETY: the list is one of goal records, each of which has its link in its first word.
+    let next = |&record: &u64| Some(unsafe { host::read(record) }).filter(|&next| next != end && next != 0);
+    std::iter::successors(Some(first), next).last().unwrap_or(first)
+}
+
+/// Puts the list from `first` up to `end` in front of `rest`, and gives the whole.
+fn join(first: u64, end: u64, rest: u64) -> u64 {
+    if first == end {
+        return rest;
+    }
+    // SAFETY: as in `last_before`.
+    unsafe { host::write(last_before(first, end), rest) };
+    first
+}
+
+impl Pe {
+    /// Lends the processor that `run` was given. Code reaches its context only between such loans.
+    pub(super) fn with_processor<T>(&mut self, lend: impl FnOnce(&mut Self, &mut Processor) -> T) -> T {
+        let processor = std::ptr::with_exposed_provenance_mut(self.pipeline[CX] as usize);
+        // SAFETY: `run` holds the only reference to it, and does not use that until it returns.
+        lend(self, unsafe { &mut *processor })
+    }
+
+    fn handed(&self, register: Register) -> Handed {
+        // SAFETY: each reserved register is taken as what the code keeps in it.
+        unsafe { Handed::new(self.pipeline[register]) }
+    }
+
+    fn store_context(&mut self, processor: &mut Processor) {
+        let context = &mut processor.context;
+        for (list, register) in context.free_cells[1..].iter_mut().zip(CELL_LISTS) {
+            *list = self.handed(register).cell();
+        }
+        for (list, register) in context.free_goals[1..].iter_mut().zip(GOAL_LISTS) {
+            *list = self.handed(register).goal();
+        }
+        (context.ready, context.base) = (self.handed(GP).goal(), self.handed(GP).goal());
+        let reductions = std::mem::take(&mut self.pipeline[COUNT]);
+        self.reductions += reductions;
+        context.count += reductions as i64 * REDUCTION;
+        context.reclaimed += std::mem::take(&mut self.reclaimed);
+    }
+
+    pub(super) fn load_context(&mut self, processor: &Processor) {
+        let context = &processor.context;
+        for (list, register) in context.free_cells[1..].iter().zip(CELL_LISTS) {
+            self.pipeline[register] = list.map_or(0, Cell::address);
+        }
+        for (&list, register) in context.free_goals[1..].iter().zip(GOAL_LISTS) {
+            self.pipeline[register] = address_of(list);
+        }
+        self.pipeline[GP] = address_of(context.base);
+        self.pipeline[WK] = join(address_of(context.ready), self.pipeline[GP], self.pipeline[WK]);
+        if self.pipeline[WK] != 0 {
+            self.pipeline[SLIT] |= u64::from(tag::WOKEN);
+        }
+        let left = context.limit.saturating_sub(context.count).max(0) as u64;
+        self.slice = left.div_ceil(REDUCTION as u64);
+    }
+
+    /// Runs `work` at the processor's time, which that may advance.
+    pub(super) fn away<T>(&mut self, work: impl FnOnce(&mut Self, &mut Processor) -> T) -> T {
+        self.note_activity();
+        self.with_processor(|pe, processor| {
+            pe.store_context(processor);
+            let result = work(pe, processor);
+            pe.load_context(processor);
+            pe.catch_up();
+            result
+        })
+    }
+
+    fn charge(&self, service: Service) {
+        let (purpose, cycles) = price(service, &self.hardware.parameters.costs);
+        self.hardware.charge(purpose, cycles.into());
+    }
+
+    /// Serves the exception of a `POP` from an empty free list.
+    #[cold]
+    pub(super) fn refill(&mut self, list: Register) {
+        let number = |lists: &[Register]| Some(1 + lists.iter().position(|&each| each == list)?);
+        let (entry, number) = match (number(&CELL_LISTS), number(&GOAL_LISTS)) {
+            (Some(words), _) => (Entry::RefillCells, words),
+            (_, Some(class)) => (Entry::RefillGoals, class),
+            _ => unreachable!("the code tests any other list before it takes from it"),
+        };
+        self.away(|pe, processor| {
+            pe.charge(Service::Entry(entry));
+            // SAFETY: both entry points take a number.
+            host::call(entry, processor, [unsafe { Handed::new(number as u64) }; 4]);
+        });
+    }
+
+    /// Executes a `Call` for the external instruction `site`. Tells whether the code goes on.
+    #[inline(never)]
+    pub(super) fn call(&mut self, op: &Op, site: &Op) -> bool {
+        let service = Service::numbered(op.immediates[0] as usize).expect("the decoder knows it");
+        // SAFETY: the code passes each service what that takes.
+        let arguments = [1, 2, 3, 4].map(|index| unsafe { Handed::new(self.pipeline.input(op, index).word) });
+        if service == Service::Request(Request::Schedule) {
+            return false;
+        }
+        self.away(|pe, processor| {
+            pe.charge(service);
+            match service {
+                Service::Entry(entry) => host::call(entry, processor, arguments),
+                Service::Request(request) => pe.serve(request, processor, arguments, site),
+            }
+        });
+        true
+    }
+
+    /// Leaves every goal where the scheduler expects it.
+    pub(super) fn return_to_scheduler(&mut self, processor: &mut Processor) {
+        self.store_context(processor);
+        self.pipeline[GP] = join(std::mem::take(&mut self.pipeline[WK]), 0, self.pipeline[GP]);
+        processor.context.ready = self.handed(GP).goal();
+    }
+
+    pub(super) fn charge_scheduler(&self) {
+        self.charge(Service::Request(Request::Schedule));
+    }
+
+    /// The terms in the work area after the address `before`.
+    fn stacked(&self, before: u64, count: usize) -> impl Iterator<Item = Word> {
+        // SAFETY: the code has written that many terms there, and the work area has room for them.
+        (1..=count).map(move |index| unsafe { host::read(before + (index * WORD_BYTES) as u64) })
+    }
+
+    fn serve(&self, request: Request, processor: &mut Processor, arguments: [Handed; 4], site: &Op) {
+        let [first, second, third, _] = arguments;
+        let record = || first.goal().expect("the code passes a goal record");
+        match request {
+            Request::Schedule => {}
+            Request::Unify => {
+                let procedure = processor.image.procedure(site.owner);
+                processor.unify(first.term(), second.term(), procedure, site.line);
+            }
+            Request::Suspend if second.bits() & MRB != 0 => {
+                processor.fail_division(record(), second.term().integer_value() as u32)
+            }
+            Request::Suspend if second.bits() == self.pipeline[SP] => processor.fail(record()),
+            Request::Suspend => {
+                let count = (second.bits() - self.pipeline[SP]) as usize / WORD_BYTES;
+                self.stacked(self.pipeline[SP], count).for_each(|each| processor.push_wait(each));
+                processor.suspend(record());
+            }
+            Request::Enqueue => match (second.bits(), third.term().integer_value()) {
+                (placement::PRIORITY, priority) => processor.enqueue_with_priority(record(), priority),
+                (placement::NODE, node) => processor.enqueue_to_node(record(), node),
+                (_, amount) => processor.enqueue_with_lower_priority(record(), amount),
+            },
+            Request::Collect => processor.collect(first.term()),
+            Request::Argument => {
+                let argument = first.term().shared_argument(second.term().integer_value());
+                processor.context.result = argument.unwrap_or(Word::UNBOUND);
+            }
+            Request::Arity => processor.context.result = Word::integer(first.term().fields().len() as i64),
+            Request::Pack => {
+                let elements: Vec<Word> = self.stacked(self.pipeline[WS], second.bits() as usize).collect();
+                processor.context.result = processor.pack(first.term(), &elements);
+            }
+        }
+    }
+}
