@@ -13,6 +13,7 @@ mod runtime;
 mod tests;
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use kl1_runtime::abi::Context;
 use kl1_runtime::abi::word::WORD_BYTES;
@@ -69,6 +70,8 @@ pub struct Pe {
     owner: u32,
     attributed: Work,
     work: Vec<Work>,
+    /// If there is a profile, the context's count of suspensions when that was last brought up to date.
+    profiled_suspensions: Option<u64>,
     /// Since when it has been executing.
     active_since: u64,
 
@@ -104,6 +107,7 @@ impl Pe {
             owner: 0,
             attributed: Work::default(),
             work: Vec::new(),
+            profiled_suspensions: None,
             active_since: 0,
             hardware,
             cluster,
@@ -157,11 +161,26 @@ impl Pe {
             macro_calls: self.macro_calls,
         };
         let before = std::mem::replace(&mut self.attributed, now);
-        let work = &mut self.work[std::mem::replace(&mut self.owner, owner) as usize];
+        let left = std::mem::replace(&mut self.owner, owner);
+        let work = &mut self.work[left as usize];
         work.reductions += now.reductions - before.reductions;
         work.instructions += now.instructions - before.instructions;
         work.cycles += now.cycles - before.cycles;
         work.macro_calls += now.macro_calls - before.macro_calls;
+        if self.profiled_suspensions.is_some() {
+            self.add_to_profile(left, now.reductions - before.reductions);
+        }
+    }
+
+    /// The runtime counts the suspensions that it makes itself.
+    #[cold]
+    fn add_to_profile(&mut self, owner: u32, reductions: u64) {
+        self.with_processor(|pe, processor| {
+            let (now, procedure) = (processor.context.suspensions, processor.image.procedure(owner));
+            let before = pe.profiled_suspensions.replace(now).unwrap_or(now);
+            procedure.counts.reductions.fetch_add(reductions, Relaxed);
+            procedure.counts.suspensions.fetch_add(now - before, Relaxed);
+        });
     }
 
     /// Between reductions: makes room for what the program needs.
@@ -204,9 +223,9 @@ impl Pe {
         self.expect_signals();
     }
 
-    fn end(&mut self, processor: &mut Processor) {
-        self.return_to_scheduler(processor);
+    fn end(&mut self) {
         self.work_for(self.owner);
+        self.with_processor(Self::return_to_scheduler);
         self.note_activity();
         self.hardware.clock.note_work();
         let instructions = |executed: &Executed| executed.external + executed.internal;
@@ -228,7 +247,7 @@ impl Engine for Pe {
             index = self.translate(procedure);
             self.lose(Stage::B.slots());
         }
-        self.end(processor);
+        self.end();
         // The scheduler sees the other processors as they are at this time, and not before it.
         self.give_way();
     }

@@ -98,11 +98,13 @@ impl Pe {
             self.pipeline[SLIT] |= u64::from(tag::WOKEN);
         }
         let left = context.limit.saturating_sub(context.count).max(0) as u64;
+        self.profiled_suspensions = processor.settings.profile.then_some(context.suspensions);
         self.slice = left.div_ceil(REDUCTION as u64);
     }
 
     /// Runs `work` at the processor's time, which that may advance.
     pub(super) fn away<T>(&mut self, work: impl FnOnce(&mut Self, &mut Processor) -> T) -> T {
+        self.work_for(self.owner);
         self.note_activity();
         self.with_processor(|pe, processor| {
             pe.store_context(processor);
