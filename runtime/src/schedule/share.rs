@@ -25,6 +25,9 @@ const SUSPENSION_COST: i64 = 16;
 const REDUCTIONS_PER_STEP: u64 = 8;
 const FIRST_DELAY_MICROS: u64 = 4;
 const LONGEST_DELAY_MICROS: u64 = 8000;
+/// A simulated processor is woken by a signal, in the time of a few reductions.
+const SIMULATED_WORTHWHILE_WORK: i64 = 100;
+const SIMULATED_LONGEST_DELAY_MICROS: u64 = 250;
 /// Goals below these stay, so that a handover takes a bounded time.
 const MOST_CONSIDERED: usize = 4096;
 
@@ -57,7 +60,11 @@ impl Pacing {
         let delay = if was_worthwhile {
             delay / 16
         } else {
-            (2 * delay).clamp(FIRST_DELAY_MICROS, LONGEST_DELAY_MICROS)
+            let longest = match self.simulation {
+                Some(_) => SIMULATED_LONGEST_DELAY_MICROS,
+                None => LONGEST_DELAY_MICROS,
+            };
+            (2 * delay).clamp(FIRST_DELAY_MICROS, longest)
         };
         self.delay_micros.store(delay, Relaxed);
         self.next_micros.store(self.now() + delay, Relaxed);
@@ -111,10 +118,9 @@ impl Processor {
 
     /// For a processor that has run out of goals while another has not.
     pub(super) fn judge_handover(&self) {
-        self.cluster
-            .team
-            .pacing
-            .note(self.useful_work() - self.pace.marks.handover >= WORTHWHILE_WORK);
+        let worthwhile =
+            if self.is_simulated() { SIMULATED_WORTHWHILE_WORK } else { WORTHWHILE_WORK };
+        self.cluster.team.pacing.note(self.useful_work() - self.pace.marks.handover >= worthwhile);
     }
 
     /// The processor to give goals to, if it is time to.
