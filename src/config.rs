@@ -13,6 +13,8 @@ pub enum Backend {
     Jit,
     /// The reference interpreter of KL1-B.
     Interpreter,
+    /// PIM/p code, on a simulator of that machine. See [`pimp`](crate::pimp).
+    Pimp,
 }
 
 /// How memory is reclaimed.
@@ -63,6 +65,7 @@ pub struct Config {
     pub(crate) transport: Transport,
     pub(crate) settings: Settings,
     pub(crate) passes: kl1_jit::Passes,
+    pub(crate) pimp: crate::pimp::Setup,
     initial_heap: Option<usize>,
     pub(crate) eager: bool,
     pub(crate) count_reclaimed: bool,

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use kl1_interp::Interpreter;
 use kl1_jit::CodeCache;
+use kl1_pimp::Simulator;
 use kl1_runtime::abi::Word;
 use kl1_runtime::term::Printer;
 use kl1_runtime::{Host, Image, Machine, Platform, ProcedureRef, Signals, Store};
@@ -46,6 +47,7 @@ pub struct Engine {
     pub(crate) image: Arc<Image>,
     pub(crate) machine: Machine,
     pub(crate) cache: Arc<CodeCache>,
+    pub(crate) simulator: Option<Simulator>,
     pub(crate) stream_ends: Option<StreamEnds>,
     queries: u32,
     pub(crate) compile_time: Duration,
@@ -81,7 +83,12 @@ impl Engine {
                 .profile(true);
         }
         config.settings.initial_heap = config.initial_heap_bytes();
-        let platform = platform(&mut config)?;
+        let simulator =
+            (config.backend == Backend::Pimp).then(|| config.simulator()).transpose()?;
+        let platform = match &simulator {
+            Some(simulator) => simulator.platform(),
+            None => platform(&mut config)?,
+        };
         let image = Arc::new(
             Image::new(if config.eager { |_| 0 } else { kl1_jit::patience }, load_library_module)
                 .for_collector(config.settings.collector),
@@ -89,10 +96,12 @@ impl Engine {
         let mut host = Host::default();
         (host.arguments, host.grants) = (config.arguments.clone(), config.grants);
         let cache = CodeCache::new(image.clone(), config.jit_options());
+        let mut simulated = simulator.as_ref().map(Simulator::engines);
         let backend = || -> Box<dyn kl1_runtime::Engine + Send> {
-            match config.backend {
-                Backend::Jit => Box::new(Tiered::new(cache.clone())),
-                Backend::Interpreter => Box::new(Interpreter::new()),
+            match (&mut simulated, config.backend) {
+                (Some(next), _) => next(),
+                (_, Backend::Jit) => Box::new(Tiered::new(cache.clone())),
+                _ => Box::new(Interpreter::new()),
             }
         };
         Ok(Self {
@@ -102,6 +111,7 @@ impl Engine {
             loader: Loader::default(),
             image,
             cache,
+            simulator,
             queries: 0,
             compile_time: Duration::ZERO,
             run_time: Duration::ZERO,

@@ -28,6 +28,7 @@ mod listing;
 mod loader;
 #[cfg(feature = "mpi")]
 mod mpi_transport;
+pub mod pimp;
 mod signature;
 mod statistics;
 mod streams;
@@ -39,7 +40,7 @@ pub use diagnostics::{Diagnostic, Diagnostics, Severity};
 pub use engine::{Canceller, Engine};
 pub use error::{Deadlock, Error, Exception, ExceptionKind, Limit, SuspendedGoal};
 pub use foreign::ForeignError;
-pub use listing::Listing;
+pub use listing::{Listing, MachineCode, PredicateCode};
 pub use loader::{Encoding, Source};
 pub use statistics::{PeStatistics, PredicateStatistics, Statistics, Traffic};
 pub use streams::{Input, Output};

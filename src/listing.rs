@@ -1,6 +1,7 @@
 //! The compiled code of a program, as text.
 
-use kl1_runtime::ProcedureRef;
+use kl1_runtime::{Collector, Position, ProcedureRef};
+use kl1b::Predicate;
 
 use crate::{Engine, Error};
 
@@ -13,37 +14,133 @@ pub enum Listing {
     Clif,
     /// Host code.
     Assembly,
+    /// PIM/p code, under the KL1-B instructions that it comes from.
+    Pimp,
+}
+
+/// A predicate's code for one machine.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MachineCode {
+    pub text: String,
+    pub bytes: usize,
+    pub instructions: usize,
+}
+
+/// A predicate in each of its forms.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PredicateCode {
+    /// As `module:name/arity`.
+    pub name: String,
+    pub file: String,
+    pub line: u32,
+    /// The lines of its clauses, shortened if they are many or long.
+    pub source: String,
+    pub kl1b: String,
+    /// `None` if it is too large to compile, and is interpreted.
+    pub host: Option<MachineCode>,
+    pub pimp: Option<MachineCode>,
+}
+
+/// The lines of Cranelift's listing other than labels and notes.
+fn count_host_instructions(text: &str) -> usize {
+    let is_note =
+        |word: &str| word.ends_with(':') || ["unwind", "args", "dummy_use"].contains(&word);
+    text.lines()
+        .filter_map(|line| line.split_whitespace().next())
+        .filter(|word| !is_note(word))
+        .count()
 }
 
 impl Engine {
-    /// The code of all that has been loaded, apart from the library.
-    pub fn listing(&self, listing: Listing) -> Result<String, Error> {
-        let form = match listing {
-            Listing::Kl1b if self.config.settings.collector == kl1_runtime::Collector::Lrc => {
-                let predicates =
-                    self.loader.program.predicates.iter().map(kl1b::Predicate::with_counts);
-                return Ok(kl1b::Program { predicates: predicates.collect() }.to_string());
-            }
-            Listing::Kl1b => return Ok(self.loader.program.to_string()),
-            Listing::Clif => kl1_jit::Listing::Clif,
-            Listing::Assembly => kl1_jit::Listing::Assembly,
+    /// In the form that is run.
+    fn loaded_predicates(&self) -> Vec<Predicate> {
+        let counts = self.config.settings.collector == Collector::Lrc;
+        let form = if counts { Predicate::with_counts } else { Predicate::clone };
+        self.loader.program.predicates.iter().map(form).collect()
+    }
+
+    fn machine_code(
+        &self,
+        predicates: &[Predicate],
+        listing: Listing,
+    ) -> Result<Vec<Option<MachineCode>>, Error> {
+        if listing == Listing::Pimp {
+            let code = |kl1_pimp::Listing { text, bytes, instructions }| MachineCode {
+                text,
+                bytes,
+                instructions,
+            };
+            let listings = kl1_pimp::list(&self.image, predicates, self.config.pimp_options());
+            return Ok(listings.into_iter().map(|each| each.map(code)).collect());
+        }
+        let form = if listing == Listing::Clif {
+            kl1_jit::Listing::Clif
+        } else {
+            kl1_jit::Listing::Assembly
         };
-        let predicates = self.loader.program.predicates.iter();
         let procedures: Vec<ProcedureRef> =
-            predicates.filter_map(|each| self.image.find(&each.name)).collect();
+            predicates.iter().map(|each| self.find(&each.name)).collect::<Result<_, _>>()?;
         let texts = kl1_jit::list(&procedures, self.config.jit_options(), form)
             .map_err(|error| Error::Internal(error.to_string()))?;
-        let section = |(procedure, text): (&ProcedureRef, Option<String>)| {
-            let source_line = self.loader.line(&procedure.position).unwrap_or_default();
-            let code = text
-                .unwrap_or_else(|| ";; It is too large to compile, and is interpreted.\n".into());
-            format!(
-                ";; {} at {}\n;; {source_line}\n{}\n\n",
-                procedure.name,
-                procedure.position,
-                code.trim_end()
-            )
+        let code = |(text, bytes): (String, usize)| MachineCode {
+            instructions: count_host_instructions(&text),
+            text,
+            bytes,
         };
-        Ok(procedures.iter().zip(texts).map(section).collect())
+        Ok(texts.into_iter().map(|each| each.map(code)).collect())
+    }
+
+    fn source_line(&self, predicate: &Predicate, line: u32) -> Option<String> {
+        self.loader.line(&Position { file: predicate.file.clone(), line })
+    }
+
+    /// From its first line to the end of its last clause.
+    fn excerpt(&self, predicate: &Predicate) -> String {
+        const MOST_LINES: usize = 200;
+        let (last, mut text) = (predicate.lines.iter().copied().max().unwrap_or(0), String::new());
+        for number in (predicate.line..=u32::MAX).take(MOST_LINES) {
+            let Some(line) = self.source_line(predicate, number) else { break };
+            text += &format!("{line}\n");
+            if number >= last && line.split('%').next().unwrap_or("").trim_end().ends_with('.') {
+                break;
+            }
+        }
+        text
+    }
+
+    /// The code of all that has been loaded, apart from the library.
+    pub fn listing(&self, listing: Listing) -> Result<String, Error> {
+        let predicates = self.loaded_predicates();
+        if listing == Listing::Kl1b {
+            return Ok(kl1b::Program { predicates }.to_string());
+        }
+        let section = |(predicate, code): (&Predicate, Option<MachineCode>)| {
+            let Predicate { name, file, line, .. } = predicate;
+            let source_line = self.source_line(predicate, *line).unwrap_or_default();
+            let text = code
+                .as_ref()
+                .map_or(";; It is too large to compile, and is interpreted.", |code| &code.text);
+            format!(";; {name} at {file}:{line}\n;; {source_line}\n{}\n\n", text.trim_end())
+        };
+        Ok(predicates.iter().zip(self.machine_code(&predicates, listing)?).map(section).collect())
+    }
+
+    /// Each predicate that has been loaded, apart from the library, for comparing the back ends.
+    pub fn code(&self) -> Result<Vec<PredicateCode>, Error> {
+        let predicates = self.loaded_predicates();
+        let host = self.machine_code(&predicates, Listing::Assembly)?;
+        let pimp = self.machine_code(&predicates, Listing::Pimp)?;
+        let forms = |((predicate, host), pimp): ((&Predicate, _), _)| PredicateCode {
+            name: predicate.name.to_string(),
+            file: predicate.file.to_string(),
+            line: predicate.line,
+            source: self.excerpt(predicate),
+            kl1b: predicate.to_string(),
+            host,
+            pimp,
+        };
+        Ok(predicates.iter().zip(host).zip(pimp).map(forms).collect())
     }
 }

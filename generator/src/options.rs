@@ -26,7 +26,7 @@ const PASSES: &str = "|--no-pass direct|--no-pass private|--no-pass reuse|--no-p
                       |--no-pass inline|--no-pass specialise|--no-pass select";
 
 const DEFAULTS: [(&str, &str, Option<&str>); 8] = [
-    ("engine", "--engine jit|--engine interp", None),
+    ("engine", "--engine jit|--engine interp|--engine pimp", None),
     ("eager", "|--eager", Some("jit")),
     ("pass", PASSES, Some("jit")),
     ("gc", "--gc mrb|--gc lrc|--gc copy", None),
@@ -106,7 +106,7 @@ mod tests {
     fn passes_vary_only_for_the_jit() {
         let sets = Dimensions::default().option_sets();
         let interpreted = sets.iter().filter(|set| set[1] == "interp").count();
-        assert_eq!((sets.len(), interpreted), (17 * 72, 72));
+        assert_eq!((sets.len(), interpreted), (18 * 72, 72));
     }
 
     #[test]

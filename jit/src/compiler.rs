@@ -150,12 +150,12 @@ impl Compiler {
             .map_err(failure)
     }
 
-    /// The text of a procedure's function, or `None` if it is too large to compile.
+    /// The text and the bytes of a procedure's function, or `None` if it is too large to compile.
     pub fn list(
         &mut self,
         procedure: ProcedureRef,
         listing: Listing,
-    ) -> Result<Option<String>, Error> {
+    ) -> Result<Option<(String, usize)>, Error> {
         self.analysis.add(procedure, self.options);
         if self.analysis.predicate(procedure).is_none() {
             return Ok(None);
@@ -182,7 +182,7 @@ impl Compiler {
                 .replace(&format!("User({reference})"), callee)
                 .replace(&format!("colocated {name}("), &format!("colocated {name} <{callee}> ("));
         }
-        Ok(Some(text))
+        Ok(Some((text, self.context.compiled_code().map_or(0, |code| code.code_buffer().len()))))
     }
 }
 

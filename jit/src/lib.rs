@@ -108,12 +108,13 @@ impl Drop for CodeCache {
     }
 }
 
-/// The code of each procedure as text, or `None` for one that is too large to compile.
+/// The code of each procedure as text, with its bytes if it is assembly, or `None` for one that is
+/// too large to compile.
 pub fn list(
     procedures: &[ProcedureRef],
     options: Options,
     listing: Listing,
-) -> Result<Vec<Option<String>>, Error> {
+) -> Result<Vec<Option<(String, usize)>>, Error> {
     let mut compiler = Compiler::new(options)?;
     procedures.iter().map(|&procedure| compiler.list(procedure, listing)).collect()
 }

@@ -24,6 +24,7 @@ pub use isa::assemble::AssemblyError;
 pub use isa::print::{DisassemblyError, disassemble};
 pub use listing::{Listing, list};
 pub use lower::{MacroPlacement, Options};
+pub use network::MAX_PES;
 pub use parameters::{ParameterError, Parameters};
 pub use report::Report;
 pub use simulator::{Error, Progress, Simulator};

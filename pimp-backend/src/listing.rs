@@ -79,7 +79,9 @@ impl Writer<'_> {
             for (instruction, op) in line.instructions().zip(&mut ops) {
                 let text = instruction.text(|field, operand| match (field, operand) {
                     (_, Operand::Label(label)) => self.label(label),
-                    (Field::Internal, Operand::Immediate(to)) => self.macros.name_at(to).map(Into::into),
+                    (Field::Internal, Operand::Immediate(to)) => {
+                        self.macros.name_at(to).map(Into::into)
+                    }
                     (Field::Constant, _) => line.constant.as_ref().map(|name| format!("<{name}>")),
                     _ => None,
                 });
@@ -92,7 +94,11 @@ impl Writer<'_> {
 
 /// The code of those of `predicates` that have been loaded into `image`. A line has the address,
 /// the size and the instruction.
-pub fn list(image: &Image, predicates: &[kl1b::Predicate], options: Options) -> Vec<Option<Listing>> {
+pub fn list(
+    image: &Image,
+    predicates: &[kl1b::Predicate],
+    options: Options,
+) -> Vec<Option<Listing>> {
     let mut program = Program::new(options);
     let units: FxHashMap<ProcedureRef, Vec<Item>> = program.extend(image).into_iter().collect();
     let mut entrances = FxHashMap::default();

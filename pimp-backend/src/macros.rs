@@ -11,12 +11,13 @@ use crate::isa::assemble::{Assembly, Symbols, assemble};
 use crate::isa::encode::decode_all;
 use crate::isa::{Instruction, tag};
 
-const SOURCES: [&str; 5] = [
+const SOURCES: [&str; 6] = [
     include_str!("../macros/wait.pim"),
     include_str!("../macros/unify.pim"),
     include_str!("../macros/goal.pim"),
     include_str!("../macros/memory.pim"),
     include_str!("../macros/array.pim"),
+    include_str!("../macros/count.pim"),
 ];
 
 /// The offset of a word of a cell.
@@ -40,6 +41,7 @@ pub fn symbols(collector: Collector) -> Symbols {
     let flags = [tag::TAGS, tag::CONDITION_CODES, tag::EVENTS].concat();
     let others = [
         ("RECLAIM", i64::from(collector != Collector::Copy)),
+        ("COUNT", i64::from(collector == Collector::Lrc)),
         ("NEXT", word_offset(goal::NEXT)),
         ("PROCEDURE", word_offset(goal::PROCEDURE)),
         ("ENVIRONMENT", word_offset(goal::ENVIRONMENT)),
@@ -77,7 +79,12 @@ impl Macros {
         }
         static RECLAIMING: LazyLock<Macros> = LazyLock::new(|| load(Collector::Mrb));
         static COPYING: LazyLock<Macros> = LazyLock::new(|| load(Collector::Copy));
-        if collector == Collector::Copy { &COPYING } else { &RECLAIMING }
+        static COUNTING: LazyLock<Macros> = LazyLock::new(|| load(Collector::Lrc));
+        match collector {
+            Collector::Mrb => &RECLAIMING,
+            Collector::Lrc => &COUNTING,
+            Collector::Copy => &COPYING,
+        }
     }
 
     /// The address of a body that the lowering knows to be there.

@@ -11,6 +11,7 @@ use crate::parameters::{Parameters, Wiring};
 use crate::report::Network;
 
 pub const MAX_DIMENSIONS: usize = 6;
+/// The most processing elements in a cluster.
 pub const MAX_PES: usize = 8;
 
 /// The links from one node to another: each is a node and a dimension.
@@ -48,7 +49,8 @@ pub struct Hypercube {
 
 impl Hypercube {
     pub fn new(clusters: usize, parameters: &Parameters) -> Self {
-        let links = parameters.network.routers as usize * clusters.next_power_of_two() * MAX_DIMENSIONS;
+        let links =
+            parameters.network.routers as usize * clusters.next_power_of_two() * MAX_DIMENSIONS;
         Self {
             wiring: parameters.network,
             cycle_nanoseconds: parameters.pe.cycle_nanoseconds.into(),
@@ -60,10 +62,17 @@ impl Hypercube {
     }
 
     /// Gives the time at which the last byte arrives.
-    pub fn send(&mut self, (from, seat): (usize, usize), to: usize, bytes: Vec<u8>, now: u64) -> u64 {
+    pub fn send(
+        &mut self,
+        (from, seat): (usize, usize),
+        to: usize,
+        bytes: Vec<u8>,
+        now: u64,
+    ) -> u64 {
         let Wiring { link_megabytes_per_second, routers, hop_cycles, header_bytes } = self.wiring;
         let length = bytes.len() as u64 + u64::from(header_bytes);
-        let cycles = (1000 * length).div_ceil(u64::from(link_megabytes_per_second) * self.cycle_nanoseconds);
+        let cycles =
+            (1000 * length).div_ceil(u64::from(link_megabytes_per_second) * self.cycle_nanoseconds);
         let (router, clusters) = (seat * routers as usize / MAX_PES, self.inboxes.len());
         let mut head = now;
         for (node, dimension) in route(from, to) {

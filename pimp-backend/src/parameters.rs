@@ -103,6 +103,7 @@ sections! {
         term = 40, 0..=MOST_CYCLES;
         mathematics = 200, 0..=MOST_CYCLES;
         native = 100, 0..=MOST_CYCLES;
+        reference_count = 20, 0..=MOST_CYCLES;
         collection = 2000, 0..=MOST_CYCLES;
         collected_word = 12, 0..=MOST_CYCLES;
         packet = 100, 0..=MOST_CYCLES;
@@ -121,7 +122,11 @@ impl Parameters {
         let refuse = |message: String| Err(ParameterError(message));
         match toml::from_str::<Heading>(text).map_err(syntax)?.version {
             Some(FORMAT_VERSION) => {}
-            Some(other) => return refuse(format!("it has version {other}, and only {FORMAT_VERSION} is known")),
+            Some(other) => {
+                return refuse(format!(
+                    "it has version {other}, and only {FORMAT_VERSION} is known"
+                ));
+            }
             None => return refuse(format!("it must begin with `version = {FORMAT_VERSION}`")),
         }
         let parameters = toml::from_str::<File>(text).map_err(syntax)?.parameters()?;

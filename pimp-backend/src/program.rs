@@ -62,7 +62,11 @@ impl Program {
     pub fn new(options: Options) -> Self {
         let macros = Macros::standard(options.collector);
         let index = |name| macros.index_of(macros.address(name));
-        Self { start: index("proceed"), native: index("native"), ..Self::with_macros(macros, options) }
+        Self {
+            start: index("proceed"),
+            native: index("native"),
+            ..Self::with_macros(macros, options)
+        }
     }
 
     pub fn with_macros(macros: &Macros, options: Options) -> Self {
@@ -104,24 +108,42 @@ impl Program {
     }
 
     fn op(&self, placed: &(u32, u32, Instruction), macros: &Macros, owner: u32) -> Op {
-        let &(address, size, Instruction { opcode, condition, delayed, eoi, ref operands }) = placed;
+        let &(address, size, Instruction { opcode, condition, delayed, eoi, ref operands }) =
+            placed;
         let (mut registers, mut immediates) = ([ZERO.0 as u8; _], [0; _]);
         for (index, operand) in placed.2.fields().enumerate() {
             match operand {
                 (_, Operand::Register(register)) => registers[index] = register.0 as u8,
-                (Field::Internal, Operand::Immediate(to)) => immediates[index] = macros.index_of(to) as i64,
-                (Field::Target, Operand::Immediate(to)) => immediates[index] = self.indices[to as usize / 2].into(),
+                (Field::Internal, Operand::Immediate(to)) => {
+                    immediates[index] = macros.index_of(to) as i64
+                }
+                (Field::Target, Operand::Immediate(to)) => {
+                    immediates[index] = self.indices[to as usize / 2].into()
+                }
                 (_, Operand::Immediate(value)) => immediates[index] = value,
                 (_, Operand::Label(_)) => unreachable!("bytes have no labels"),
             }
         }
         let (size, count) = (size as u8, operands.len() as u8);
-        Op { opcode, condition, delayed, eoi, size, count, registers, immediates, address, owner, line: 0 }
+        Op {
+            opcode,
+            condition,
+            delayed,
+            eoi,
+            size,
+            count,
+            registers,
+            immediates,
+            address,
+            owner,
+            line: 0,
+        }
     }
 
     /// Appends external code that was laid out for the end of the program, and gives its first index.
     pub fn append(&mut self, bytes: &[u8], macros: &Macros) -> usize {
-        let code = decode_all(bytes, self.size()).expect("the bytes were encoded from instructions");
+        let code =
+            decode_all(bytes, self.size()).expect("the bytes were encoded from instructions");
         let first = self.ops.len();
         for (index, &(_, size, _)) in (first as u32..).zip(&code) {
             self.indices.extend(std::iter::repeat_n(index, size as usize / 2));
@@ -161,7 +183,8 @@ impl Program {
 
     fn lower(&mut self, procedure: ProcedureRef) -> Option<(ProcedureRef, Vec<Item>)> {
         let (code, own) = (procedure.code()?, self.entrances[procedure.number as usize]?);
-        let lowered = lower((procedure, code), own, &self.entrances, &mut self.labels, self.options);
+        let lowered =
+            lower((procedure, code), own, &self.entrances, &mut self.labels, self.options);
         (self.slots, self.waits) = (self.slots.max(lowered.slots), self.waits.max(lowered.waits));
         Some((procedure, lowered.items))
     }

@@ -55,6 +55,7 @@ counters! {
         slow_paths,
         /// Input and output among them.
         builtins,
+        /// Copying, and reference counting.
         collection,
         /// Encoding and decoding packets.
         messages,
@@ -136,7 +137,8 @@ impl Timeline {
     /// Makes the intervals long enough to reach `end`.
     fn stretch(&mut self, end: u64) {
         while end > INTERVALS << self.shift {
-            let joined = |pair: &[[u64; 2]]| [0, 1].map(|kind| pair.iter().map(|each| each[kind]).sum());
+            let joined =
+                |pair: &[[u64; 2]]| [0, 1].map(|kind| pair.iter().map(|each| each[kind]).sum());
             self.intervals = self.intervals.chunks(2).map(joined).collect();
             self.shift += 1;
         }
@@ -226,7 +228,8 @@ impl Report {
 
     /// The cycles in which a processor had nothing to do.
     pub fn idle_cycles(&self) -> u64 {
-        let idle = |pe: &PeReport| self.cycles.saturating_sub(pe.executed.total() + pe.charged.total());
+        let idle =
+            |pe: &PeReport| self.cycles.saturating_sub(pe.executed.total() + pe.charged.total());
         self.pes.iter().map(idle).sum()
     }
 

@@ -125,7 +125,8 @@ impl Threads for Hardware {
     fn note_collection(&self, words: usize) {
         if self.clock.is_running() {
             let costs = self.parameters.costs;
-            let cycles = u64::from(costs.collection) + u64::from(costs.collected_word) * words as u64;
+            let cycles =
+                u64::from(costs.collection) + u64::from(costs.collected_word) * words as u64;
             self.charge(|charged| &mut charged.collection, cycles);
             self.clusters[self.running_cluster()].note_collection();
         }
@@ -234,7 +235,8 @@ impl Simulator {
             internal_bytes: Macros::standard(hardware.options.collector).bytes.len(),
             ..Report::default()
         };
-        let end = accounts.iter().map(|account| account.timeline.reach()).fold(report.cycles, u64::max);
+        let end =
+            accounts.iter().map(|account| account.timeline.reach()).fold(report.cycles, u64::max);
         for account in &accounts {
             let (interval, activity) = account.timeline.clone().sampled(end, report.cycles);
             let (executed, charged) = (account.executed, account.charged);
@@ -242,9 +244,11 @@ impl Simulator {
             report.pes.push(PeReport { reductions, executed, charged, activity });
             report.interval_cycles = interval;
         }
-        for procedure in image.procedures().filter(|each| each.is_linked() && each.code().is_some()) {
+        for procedure in image.procedures().filter(|each| each.is_linked() && each.code().is_some())
+        {
             let number = procedure.number as usize;
-            let work: Work = accounts.iter().filter_map(|each| each.work.get(number)).copied().sum();
+            let work: Work =
+                accounts.iter().filter_map(|each| each.work.get(number)).copied().sum();
             if work.instructions > 0 {
                 report.predicates.push(PredicateReport { name: procedure.name.to_string(), work });
             }

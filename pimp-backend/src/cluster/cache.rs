@@ -74,7 +74,8 @@ impl Cache {
     #[inline]
     pub fn state(&self, address: u64) -> State {
         let (set, tag, shift) = self.place(address);
-        let entry = set.iter().map(|entry| entry.load(Relaxed)).find(|entry| entry >> STATUS_BITS == tag);
+        let entry =
+            set.iter().map(|entry| entry.load(Relaxed)).find(|entry| entry >> STATUS_BITS == tag);
         entry.map_or(State::Invalid, |entry| State::from_bits(entry >> shift))
     }
 

@@ -66,7 +66,9 @@ fn statements<'a>(text: &'a str, symbols: &Symbols) -> Result<Vec<Statement<'a>>
             }),
         }
     }
-    open.map_or(Ok(all), |(line, _)| Err(AssemblyError { line, message: "`.end` is missing".into() }))
+    open.map_or(Ok(all), |(line, _)| {
+        Err(AssemblyError { line, message: "`.end` is missing".into() })
+    })
 }
 
 fn number(text: &str) -> Option<i64> {
@@ -139,7 +141,8 @@ impl<'a> Scope<'a> {
 fn check_slots(code: &[(usize, Instruction)]) -> Result<(), AssemblyError> {
     for (index, (line, instruction)) in code.iter().enumerate() {
         let slots = code.get(index + 1..index + 1 + instruction.delay_slots());
-        if !slots.is_some_and(|all| all.iter().all(|(_, slot)| slot.opcode.takes_eoi() && !slot.eoi))
+        if !slots
+            .is_some_and(|all| all.iter().all(|(_, slot)| slot.opcode.takes_eoi() && !slot.eoi))
         {
             let message = format!(
                 "a delayed branch needs {} plain instructions after it",

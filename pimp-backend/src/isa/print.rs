@@ -64,7 +64,8 @@ pub struct DisassemblyError(pub u32);
 pub fn disassemble(bytes: &[u8]) -> Result<String, DisassemblyError> {
     let mut text = String::new();
     for (address, size, instruction) in decode_all(bytes, 0).map_err(DisassemblyError)? {
-        let _ = writeln!(text, "    {:<56} ; {address}, {size} bytes", instruction.text(|_, _| None));
+        let _ =
+            writeln!(text, "    {:<56} ; {address}, {size} bytes", instruction.text(|_, _| None));
     }
     Ok(text)
 }

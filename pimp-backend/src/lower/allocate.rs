@@ -42,7 +42,8 @@ fn fetch(to: Register, slot: usize) -> Instruction {
 fn values_of(line: &Line) -> ArrayVec<Register, { STAND_INS.len() }> {
     let mut values = ArrayVec::new();
     let operands = line.instructions().flat_map(|each| &each.operands);
-    for value in operands.filter_map(|operand| operand.register()).filter(|each| each.is_virtual()) {
+    for value in operands.filter_map(|operand| operand.register()).filter(|each| each.is_virtual())
+    {
         if !values.contains(&value) {
             values.push(value);
         }
@@ -78,7 +79,8 @@ impl Liveness {
         let last_argument = arguments.last().copied();
         for (index, step) in steps.iter().enumerate() {
             if let Step::Item(Item::Line(line)) = step {
-                for value in values_of(line).into_iter().filter(|&each| Some(each) > last_argument) {
+                for value in values_of(line).into_iter().filter(|&each| Some(each) > last_argument)
+                {
                     all.made_at.entry(value).or_insert(index);
                 }
             }
@@ -91,7 +93,8 @@ impl Liveness {
                 Step::Pass(values, _) => {
                     live = values.iter().copied().collect();
                     all.widest = all.widest.max(values.len());
-                    all.hints.extend(values.iter().copied().zip((0..Register::ARGUMENTS).map(Register)));
+                    all.hints
+                        .extend(values.iter().copied().zip((0..Register::ARGUMENTS).map(Register)));
                 }
             }
         }
@@ -179,10 +182,11 @@ impl Allocator<'_> {
         if !line.instruction.opcode.is_macro_call() {
             self.release(dying().filter(|value| !is_new(value)));
         }
-        let copied = match (line.instruction.opcode, values.first().and_then(|each| self.homes.get(each))) {
-            (Opcode::Move | Opcode::TagOr, Some(&Home::Register(register))) => Some(register),
-            _ => None,
-        };
+        let copied =
+            match (line.instruction.opcode, values.first().and_then(|each| self.homes.get(each))) {
+                (Opcode::Move | Opcode::TagOr, Some(&Home::Register(register))) => Some(register),
+                _ => None,
+            };
         values.iter().filter(|value| is_new(value)).for_each(|&value| self.settle(value, copied));
         // What dies here and is not new has been released, and its register may have a new owner.
         let is_macro_call = line.instruction.opcode.is_macro_call();
@@ -215,7 +219,9 @@ impl Allocator<'_> {
 
     fn transfer(&mut self, from: Home, to: Home, origin: Origin) {
         match (from, to) {
-            (Home::Register(from), Home::Register(to)) => self.emit(instruction!(Move, from, to), origin),
+            (Home::Register(from), Home::Register(to)) => {
+                self.emit(instruction!(Move, from, to), origin)
+            }
             (Home::Register(from), Home::Slot(slot)) => self.emit(store(from, slot), origin),
             (Home::Slot(slot), Home::Register(to)) => self.emit(fetch(to, slot), origin),
             (Home::Slot(from), Home::Slot(to)) => {
@@ -249,7 +255,8 @@ impl Allocator<'_> {
 /// Appends the code with real registers to `items`, and gives the number of slots that it needs.
 pub fn allocate(steps: Vec<Step>, arguments: &[Register], items: &mut Vec<Item>) -> usize {
     let liveness = &Liveness::of(&steps, arguments);
-    let homes = (0..).zip(arguments).map(|(index, &each)| (each, Home::of_argument(index))).collect();
+    let homes =
+        (0..).zip(arguments).map(|(index, &each)| (each, Home::of_argument(index))).collect();
     let slots = liveness.widest.max(arguments.len());
     let mut allocator = Allocator { liveness, homes, free: 0, last_taken: 0, slots, items };
     allocator.begin(&liveness.at_start);

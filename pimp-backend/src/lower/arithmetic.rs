@@ -38,7 +38,8 @@ impl Builder<'_> {
     /// Gives the goal up if `divisor` is 0, with the line in place of the suspension stack.
     fn check_divisor(&mut self, divisor: Register) {
         let Origin::At(at) = self.origin else { return };
-        let (line, other) = (Word::integer(self.code.lines[at].into()).marked(), self.labels.fresh());
+        let (line, other) =
+            (Word::integer(self.code.lines[at].into()).marked(), self.labels.fresh());
         self.emit_with(instruction!(JumpIfWords if NotXorMask, divisor, ZERO, other), Flow::Likely);
         self.emit(instruction!(LoadImmediate, WS, line.bits() as i64));
         self.emit(instruction!(Jump, self.suspension));
@@ -50,7 +51,9 @@ impl Builder<'_> {
             (IntegerOp::Add | IntegerOp::Multiply, Operand::Integer(_), Operand::Reg(_)) => {
                 return self.integer_operation(op, right, left);
             }
-            (IntegerOp::Multiply, _, Operand::Integer(factor @ 1..)) if factor.count_ones() == 1 => {
+            (IntegerOp::Multiply, _, Operand::Integer(factor @ 1..))
+                if factor.count_ones() == 1 =>
+            {
                 let count = Operand::Integer(factor.ilog2().into());
                 return self.integer_operation(IntegerOp::ShiftLeft, left, count);
             }

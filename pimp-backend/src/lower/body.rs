@@ -2,7 +2,7 @@
 
 use kl1_runtime::abi::entry::placement;
 use kl1_runtime::abi::{Word, array, goal};
-use kl1_runtime::{Instruction as Kl1b, ProcedureRef};
+use kl1_runtime::{Collector, Instruction as Kl1b, ProcedureRef};
 use kl1b::{Functor, Reg, Type};
 
 use super::builder::{Builder, Shape, Step, Value};
@@ -78,6 +78,8 @@ impl Builder<'_> {
         match shape.ty() {
             _ if is_marked || !self.reclaims() => {}
             Some(Type::Float) => self.reclaim(register, 2, register),
+            Some(Type::Integer | Type::Atom | Type::Module | Type::Predicate) => {}
+            _ if self.options.collector == Collector::Lrc => self.release(register),
             Some(_) => {}
             None => {
                 let operands = [register.into(), tag::BOX.into()];
@@ -148,12 +150,12 @@ impl Builder<'_> {
     fn destination(&self, body: &Body, instruction: &Kl1b) -> Option<(Register, usize)> {
         use kl1b::Instruction::*;
         Some(match *instruction {
-            WriteCarVariable { list, .. } | WriteCarValue { list, .. } | WriteCarConst { list, .. } => {
-                (self.register(list), 0)
-            }
-            WriteCdrVariable { list, .. } | WriteCdrValue { list, .. } | WriteCdrConst { list, .. } => {
-                (self.register(list), 1)
-            }
+            WriteCarVariable { list, .. }
+            | WriteCarValue { list, .. }
+            | WriteCarConst { list, .. } => (self.register(list), 0),
+            WriteCdrVariable { list, .. }
+            | WriteCdrValue { list, .. }
+            | WriteCdrConst { list, .. } => (self.register(list), 1),
             WriteElementVariable { structure, index, .. }
             | WriteElementValue { structure, index, .. }
             | WriteElementConst { structure, index, .. } => {
@@ -188,9 +190,16 @@ impl Builder<'_> {
                 self.path.values.insert(reg, Value { register, is_marked: true, ..value });
             }
             CollectValue { reg } => self.collect_value(reg),
-            CollectList { reg } | CollectVect { reg } | CollectFunctor { reg } => {
-                self.collect_structure(body, at, reg)
+            CollectList { reg }
+            | CollectVect { reg }
+            | CollectFunctor { reg }
+            | RetrieveListElements { list: reg, .. } => self.collect_structure(body, at, reg),
+            AddReference { reg, count } => self.add_reference(reg, count),
+            PutRcVariable { to, count } => self.put_counted_variable(count, to),
+            AddRefStructElement { structure, index, to } => {
+                self.add_element_reference(structure, index, to)
             }
+            CollectElement { structure, index } => self.release_element(structure, index),
 
             GetValue { left, right }
             | GetListValue { left, right }
@@ -202,7 +211,8 @@ impl Builder<'_> {
             }
             UpdateVector { vector, index, element, old, to } => {
                 let (array, index) = (self.value(vector), self.integer(index));
-                let (updated, element) = (self.copy(array.register), self.copy(self.register(element)));
+                let (updated, element) =
+                    (self.copy(array.register), self.copy(self.register(element)));
                 self.invoke("update_vector", None, &[updated.into(), index.into(), element.into()]);
                 self.assign(old, element, Shape::Unknown);
                 self.assign(to, updated, array.shape);
@@ -259,7 +269,9 @@ impl Builder<'_> {
             EnqueueGoal {} => {
                 self.emit(instruction!(Push, GP, body.record(), word_offset(goal::NEXT)))
             }
-            EnqueueWithPriority { priority } => self.enqueue_with(body, placement::PRIORITY, priority),
+            EnqueueWithPriority { priority } => {
+                self.enqueue_with(body, placement::PRIORITY, priority)
+            }
             EnqueueWithLowerPriority { amount } => {
                 self.enqueue_with(body, placement::LOWER_PRIORITY, amount)
             }

@@ -55,7 +55,14 @@ pub struct Value {
 
 impl Value {
     pub fn new(register: Register, shape: Shape) -> Self {
-        Self { register, shape, is_marked: false, is_own_argument: false, field: None, storage: None }
+        Self {
+            register,
+            shape,
+            is_marked: false,
+            is_own_argument: false,
+            field: None,
+            storage: None,
+        }
     }
 }
 
@@ -107,10 +114,9 @@ impl<'a> Builder<'a> {
         options: Options,
     ) -> Self {
         use kl1b::Instruction::{Argument, FunctorName, VectorElement};
-        let has_indexed_read = code
-            .instructions
-            .iter()
-            .any(|each| matches!(each, Argument { .. } | FunctorName { .. } | VectorElement { .. }));
+        let has_indexed_read = code.instructions.iter().any(|each| {
+            matches!(each, Argument { .. } | FunctorName { .. } | VectorElement { .. })
+        });
         Self {
             code,
             entrances,
@@ -230,7 +236,8 @@ impl<'a> Builder<'a> {
 
     /// A plain number as an argument of the runtime.
     pub fn number(&mut self, number: usize) -> Operand {
-        u8::try_from(number).map_or_else(|_| self.load_named(number as u64, None).into(), Into::into)
+        u8::try_from(number)
+            .map_or_else(|_| self.load_named(number as u64, None).into(), Into::into)
     }
 
     /// With a condition, the first two operands are what it tests.

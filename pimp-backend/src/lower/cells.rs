@@ -99,7 +99,9 @@ impl Builder<'_> {
         let (cell, on) = (self.copy(old), Some(Condition::NotAnd));
         match list {
             None => self.invoke("renew_list", on, &[cell.into(), tag::MRB.into()]),
-            Some(list) => self.invoke("renew_boxed", on, &[cell.into(), tag::MRB.into(), list.into()]),
+            Some(list) => {
+                self.invoke("renew_boxed", on, &[cell.into(), tag::MRB.into(), list.into()])
+            }
         }
         cell
     }

@@ -101,7 +101,10 @@ impl Builder<'_> {
             self.emit(instruction!(LoadImmediate, ACP, alternative));
         }
         self.waits += 1;
-        self.emit_with(self.macro_call(name, Some(condition), operands), Flow::MayFail(alternative));
+        self.emit_with(
+            self.macro_call(name, Some(condition), operands),
+            Flow::MayFail(alternative),
+        );
     }
 
     /// Dereferences a register, and goes to the alternative if it is unbound.
@@ -195,7 +198,9 @@ impl Builder<'_> {
 
     fn length(&mut self, array: Reg) -> Register {
         let header = self.read(self.register(array), 0);
-        self.compute(|to| instruction!(ShiftRight, header, (PAYLOAD_SHIFT - INTEGER_SHIFT) as i64, to))
+        self.compute(|to| {
+            instruction!(ShiftRight, header, (PAYLOAD_SHIFT - INTEGER_SHIFT) as i64, to)
+        })
     }
 
     /// For an entry point that gives an integer, or a variable to wait for.

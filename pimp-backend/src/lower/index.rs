@@ -116,7 +116,8 @@ impl Builder<'_> {
     }
 
     fn dispatch(&mut self, word: Register, reg: Reg, cases: &[Case<Word>]) {
-        let mut keys: Vec<(Word, Label)> = cases.iter().map(|case| (case.key, case.label)).collect();
+        let mut keys: Vec<(Word, Label)> =
+            cases.iter().map(|case| (case.key, case.label)).collect();
         if let [first, others @ ..] = &keys[..]
             && others.len() < MOST_IN_A_ROW
         {
@@ -143,7 +144,8 @@ impl Builder<'_> {
             return self.emit(instruction!(Jump, self.alternative()));
         }
         let pivot = keys[keys.len() / 2].0.integer_value();
-        let (lower, upper) = keys.split_at(keys.partition_point(|key| key.0.integer_value() < pivot));
+        let (lower, upper) =
+            keys.split_at(keys.partition_point(|key| key.0.integer_value() < pivot));
         let (pivot, below) = (self.source(kl1b::Operand::Integer(pivot)), self.labels.fresh());
         self.emit(instruction!(Subtract, word, pivot, ZERO));
         self.emit(instruction!(JumpIf if NotAnd, CC, tag::LESS, below));

@@ -103,7 +103,13 @@ impl<'a> Expansion<'a> {
         }
     }
 
-    fn expand(mut self, start: usize, labels: &mut Labels, hot: &mut Vec<Item>, cold: &mut Vec<Item>) {
+    fn expand(
+        mut self,
+        start: usize,
+        labels: &mut Labels,
+        hot: &mut Vec<Item>,
+        cold: &mut Vec<Item>,
+    ) {
         let mut rest = self.reach(start, labels);
         let call = &self.call.instruction;
         if call.opcode == Opcode::MacroCallIf {
@@ -111,7 +117,8 @@ impl<'a> Expansion<'a> {
             let jump = instruction!(JumpIf, call.operands[0], call.operands[1], body);
             hot.push(Item::Line(Line::new(jump.on(call.condition), self.call.origin)));
         } else {
-            let last = rest.range(start..).copied().find(|&index| ends_run(&self.macros.code[index].2));
+            let last =
+                rest.range(start..).copied().find(|&index| ends_run(&self.macros.code[index].2));
             let first_run = rest.extract_if(start..=last.unwrap_or(start), |_| true);
             self.copy(first_run, hot);
             hot.pop_if(|item| {

@@ -1,6 +1,6 @@
 //! From KL1-B to external code.
 //!
-//! `guard`, `index`, `body` and `arithmetic` translate each instruction, with virtual registers.
+//! `guard`, `index`, `body`, `counting` and `arithmetic` translate each instruction, with virtual registers.
 //! Then `allocate` gives those real ones, `inline` may expand the macro-calls, and `schedule` orders
 //! the code for the pipeline and fills its delay slots.
 //!
@@ -12,6 +12,7 @@ mod arithmetic;
 mod body;
 mod builder;
 mod cells;
+mod counting;
 mod guard;
 mod index;
 mod inline;

@@ -32,7 +32,9 @@ impl Memory {
             (Self::Barrier, _) | (_, Self::Barrier) => true,
             // Each word of a new cell is written once.
             (Self::Store(one), Self::Store(other)) => one == SP && other == SP,
-            (Self::Load(one) | Self::Store(one), Self::Load(other) | Self::Store(other)) => (one == SP) == (other == SP),
+            (Self::Load(one) | Self::Store(one), Self::Load(other) | Self::Store(other)) => {
+                (one == SP) == (other == SP)
+            }
         }
     }
 }
@@ -156,7 +158,9 @@ fn order(run: Vec<Node>) -> Vec<Node> {
         (one.must_precede(other) || run[second].ends_run()).then(|| one.distance_to(other))
     };
     let followers: Vec<Vec<(usize, u32)>> = (0..run.len())
-        .map(|first| (first + 1..run.len()).filter_map(|next| Some((next, distance(first, next)?))).collect())
+        .map(|first| {
+            (first + 1..run.len()).filter_map(|next| Some((next, distance(first, next)?))).collect()
+        })
         .collect();
     let (mut heights, mut awaited) = (vec![0; run.len()], vec![0; run.len()]);
     for index in (0..run.len()).rev() {
@@ -186,8 +190,9 @@ fn order(run: Vec<Node>) -> Vec<Node> {
 fn movable(before: &[Node], branch: &Node, slots: usize) -> Vec<usize> {
     let mut chosen = Vec::new();
     for (index, node) in before.iter().enumerate().rev() {
-        let is_free = (index + 1..before.len())
-            .all(|later| chosen.contains(&later) || !node.effects.must_precede(&before[later].effects));
+        let is_free = (index + 1..before.len()).all(|later| {
+            chosen.contains(&later) || !node.effects.must_precede(&before[later].effects)
+        });
         if chosen.len() < slots
             && node.fits_a_slot()
             && node.effects.writes & branch.effects.tested == 0

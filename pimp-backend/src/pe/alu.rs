@@ -87,7 +87,9 @@ impl Pe {
         self.on_data(op, |data, count| {
             let count = (count as u64).min(INTEGER_BITS.into()) as u32;
             let shifted = match op.opcode {
-                Opcode::ShiftLeftDouble => unsigned(data) << count | other >> (INTEGER_BITS - count),
+                Opcode::ShiftLeftDouble => {
+                    unsigned(data) << count | other >> (INTEGER_BITS - count)
+                }
                 _ => unsigned(data) >> count | other << (INTEGER_BITS - count),
             };
             (shifted as i64, false)
@@ -127,7 +129,9 @@ impl Pe {
             AndWords => self.on_inputs(op, |_, left, right| left.word & right.word),
             OrWords => self.on_inputs(op, |_, left, right| left.word | right.word),
             XorWords => self.on_inputs(op, |_, left, right| left.word ^ right.word),
-            XorMaskWords => self.on_inputs(op, |pe, left, right| (left.word ^ right.word) & pe.word_mask()),
+            XorMaskWords => {
+                self.on_inputs(op, |pe, left, right| (left.word ^ right.word) & pe.word_mask())
+            }
             ShiftLeft => self.logic(op, IntegerOp::ShiftLeft),
             ShiftRight => self.logic(op, IntegerOp::ShiftRight),
             ShiftLeftDouble | ShiftRightDouble => self.shift_double(op),
@@ -149,9 +153,9 @@ impl Pe {
                 let mask = self.word_mask();
                 self.on_tags(op, |left, right| (left ^ right) & mask);
             }
-            PriorityEncode => {
-                self.unary(op, |from| integer(unsigned(from.data()).checked_ilog2().map_or(-1, i64::from)))
-            }
+            PriorityEncode => self.unary(op, |from| {
+                integer(unsigned(from.data()).checked_ilog2().map_or(-1, i64::from))
+            }),
             Move => self.unary(op, |from| from.word),
             MoveTagToData => self.unary(op, |from| integer(from.tag() as i64)),
             MoveDataToTag => {
@@ -168,7 +172,8 @@ impl Pe {
     fn coprocess(&mut self, op: &Op) {
         let (left, right) = (self.pipeline.input(op, 1), self.pipeline.input(op, 2));
         let (x, y) = (f64::from_bits(left.word), f64::from_bits(right.word));
-        let whole = |operation: IntegerOp| integer(operation.apply(left.data(), right.data()).unwrap_or(0));
+        let whole =
+            |operation: IntegerOp| integer(operation.apply(left.data(), right.data()).unwrap_or(0));
         let timing = &self.hardware.parameters.pe;
         let (result, cycles) = match Operation::ALL[op.immediates[0] as usize] {
             Operation::Add => ((x + y).to_bits(), timing.add_cycles),

@@ -49,20 +49,14 @@ impl Pe {
         if op.registers[0] == SLIT.0 as u8 {
             self.sense_events();
         }
-        let [left, right] = [0, 1].map(|position| match stage {
-            Stage::A => self.pipeline.early_input(op, position).tag() & mask,
-            Stage::B => self.pipeline.input(op, position).tag() & mask,
-        });
-        op.condition.holds(left, right, self.word_mask())
+        let (left, right) = self.pipeline.tested(op, stage);
+        op.condition.holds(left.tag() & mask, right.tag() & mask, self.word_mask())
     }
 
     #[inline(always)]
     fn words_hold(&mut self, op: &Op, stage: Stage) -> bool {
-        let [left, right] = [0, 1].map(|position| match stage {
-            Stage::A => self.pipeline.early_input(op, position).word,
-            Stage::B => self.pipeline.input(op, position).word,
-        });
-        op.condition.holds(left, right, self.word_mask())
+        let (left, right) = self.pipeline.tested(op, stage);
+        op.condition.holds(left.word, right.word, self.word_mask())
     }
 
     #[inline(always)]
@@ -129,7 +123,9 @@ impl Pe {
                 self.jump_within(program, op, usize::from(op.count) - 1, A)
             }
             JumpIf | JumpIfMasked | JumpIfWords | SkipIf | InternalIf | InternalIfEarly
-            | InternalIfMasked | InternalIfWords | InternalIfWordsEarly | InternalSkipIf => Next::Following,
+            | InternalIfMasked | InternalIfWords | InternalIfWordsEarly | InternalSkipIf => {
+                Next::Following
+            }
             Call => {
                 let site = if op.owner == INTERNAL { &program.ops[self.caller] } else { op };
                 if self.call(op, site) { Next::Following } else { Next::Stop(Stop::Scheduler) }

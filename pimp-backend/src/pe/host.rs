@@ -71,7 +71,9 @@ pub fn call(entry: Entry, processor: &mut Processor, arguments: [Handed; 4]) {
             1 => cast::<usize, extern "C" fn(P, u64)>(address)(processor, a),
             2 => cast::<usize, extern "C" fn(P, u64, u64)>(address)(processor, a, b),
             3 => cast::<usize, extern "C" fn(P, u64, u64, u64)>(address)(processor, a, b, c),
-            _ => cast::<usize, extern "C" fn(P, u64, u64, u64, u64)>(address)(processor, a, b, c, d),
+            _ => {
+                cast::<usize, extern "C" fn(P, u64, u64, u64, u64)>(address)(processor, a, b, c, d)
+            }
         }
     }
 }

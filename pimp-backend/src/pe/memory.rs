@@ -45,7 +45,8 @@ impl Pe {
     ) -> bool {
         self.give_way();
         let is_missing = self.cache.state(physical) == State::Invalid;
-        let delay = self.hardware.clusters[self.cluster].perform(self.seat, physical, command, self.now());
+        let delay =
+            self.hardware.clusters[self.cluster].perform(self.seat, physical, command, self.now());
         self.stall(|cycles| &mut cycles.bus_contention, delay.for_bus);
         self.stall(purpose, delay.on_bus);
         is_missing
@@ -69,7 +70,9 @@ impl Pe {
             if std::mem::replace(&mut self.buffered_block, block) != block {
                 self.accesses.instruction_fetches += 1;
                 if self.cache.state(byte.into()) == State::Invalid {
-                    self.consult_cluster(byte.into(), Command::Read, |cycles| &mut cycles.instruction_misses);
+                    self.consult_cluster(byte.into(), Command::Read, |cycles| {
+                        &mut cycles.instruction_misses
+                    });
                     self.accesses.instruction_misses += 1;
                 }
             }

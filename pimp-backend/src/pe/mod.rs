@@ -176,7 +176,8 @@ impl Pe {
     #[cold]
     fn add_to_profile(&mut self, owner: u32, reductions: u64) {
         self.with_processor(|pe, processor| {
-            let (now, procedure) = (processor.context.suspensions, processor.image.procedure(owner));
+            let (now, procedure) =
+                (processor.context.suspensions, processor.image.procedure(owner));
             let before = pe.profiled_suspensions.replace(now).unwrap_or(now);
             procedure.counts.reductions.fetch_add(reductions, Relaxed);
             procedure.counts.suspensions.fetch_add(now - before, Relaxed);
@@ -191,7 +192,8 @@ impl Pe {
             self.work_area = vec![0; slots + 1 + waits];
         }
         let host = self.work_area.as_mut_ptr().expose_provenance() as u64;
-        (self.private[1].host, self.private[1].bytes) = (host, size_of_val(&self.work_area[..]) as u64);
+        (self.private[1].host, self.private[1].bytes) =
+            (host, size_of_val(&self.work_area[..]) as u64);
         // The word at `sp` stays 0, which no variable on the stack above it equals.
         self.work_area[slots] = 0;
         self.pipeline[SP] = host + (slots * WORD_BYTES) as u64;
@@ -217,7 +219,8 @@ impl Pe {
         self.pipeline[SLIT] = 0;
         self.load_context(processor);
         self.pipeline[CX] = processor.as_context().as_ptr().expose_provenance() as u64;
-        (self.private[0].host, self.private[0].bytes) = (self.pipeline[CX], size_of::<Context>() as u64);
+        (self.private[0].host, self.private[0].bytes) =
+            (self.pipeline[CX], size_of::<Context>() as u64);
         self.charge_scheduler();
         self.catch_up();
         self.expect_signals();

@@ -7,7 +7,7 @@
 use kl1_runtime::abi::word::INTEGER_SHIFT;
 
 use crate::isa::register::{MASK, ZERO};
-use crate::isa::{Register, tag};
+use crate::isa::{Register, Stage, tag};
 use crate::parameters::Pipeline as Timing;
 use crate::program::Op;
 
@@ -106,6 +106,15 @@ impl Pipeline {
         self.read(self.resolve(op, position), op.immediates[position], self.address_interlock)
     }
 
+    /// The first two operands, for a branch that is decided at `stage`.
+    #[inline(always)]
+    pub fn tested(&mut self, op: &Op, stage: Stage) -> (Input, Input) {
+        match stage {
+            Stage::A => (self.early_input(op, 0), self.early_input(op, 1)),
+            Stage::B => (self.input(op, 0), self.input(op, 1)),
+        }
+    }
+
     /// The register after an operand's.
     pub fn neighbour(&self, op: &Op, position: usize) -> Register {
         Register((self.register(op, position).0 + 1) % Register::GENERAL)
@@ -141,7 +150,8 @@ impl Pipeline {
     #[inline]
     pub fn bind_operands(&mut self, call: &Op) {
         for position in 0..Register::OPERANDS as usize {
-            let (register, latch) = (call.registers[position], Register::INDIRECT_IMMEDIATE as usize + position);
+            let (register, latch) =
+                (call.registers[position], Register::INDIRECT_IMMEDIATE as usize + position);
             self.words[latch] = call.immediates[position] as u64;
             self.meaning[Register::INDIRECT as usize + position] =
                 if register == ZERO.0 as u8 { latch as u8 } else { register };

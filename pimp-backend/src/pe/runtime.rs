@@ -4,10 +4,10 @@
 //! call and loaded after it. It has woken goals on top of the ready-goal stack, and the code has them
 //! in a list of their own. A call sees none of that list, and its own are added to it afterwards.
 
+use kl1_runtime::Processor;
 use kl1_runtime::abi::entry::{Entry, placement};
 use kl1_runtime::abi::word::{MRB, WORD_BYTES};
 use kl1_runtime::abi::{Cell, Goal, REDUCTION, Word};
-use kl1_runtime::Processor;
 
 use super::Pe;
 use super::host::{self, Handed};
@@ -21,14 +21,26 @@ type Purpose = fn(&mut Charged) -> &mut u64;
 
 /// The cost table. An entry point that is not named here costs what a guard built-in does.
 fn price(service: Service, costs: &Costs) -> (Purpose, u32) {
-    let (slow_path, builtin): (Purpose, Purpose) = (|all| &mut all.slow_paths, |all| &mut all.builtins);
+    let (slow_path, builtin): (Purpose, Purpose) =
+        (|all| &mut all.slow_paths, |all| &mut all.builtins);
     match service {
         Service::Request(Request::Schedule) => (|all| &mut all.scheduling, costs.schedule),
         Service::Request(Request::Enqueue) => (|all| &mut all.scheduling, costs.enqueue),
         Service::Request(Request::Unify) => (slow_path, costs.unify),
         Service::Request(Request::Suspend) => (slow_path, costs.suspend),
         Service::Entry(Entry::Wake) => (slow_path, costs.wake),
-        Service::Entry(Entry::RefillCells | Entry::RefillGoals) => (|all| &mut all.allocation, costs.refill),
+        Service::Entry(Entry::RefillCells | Entry::RefillGoals) => {
+            (|all| &mut all.allocation, costs.refill)
+        }
+        Service::Entry(
+            Entry::Retrieve
+            | Entry::FollowPinning
+            | Entry::CountedVariable
+            | Entry::AddReference
+            | Entry::AddElementReference
+            | Entry::Release
+            | Entry::ReleaseElement,
+        ) => (|all| &mut all.collection, costs.reference_count),
         Service::Entry(Entry::RunNative) => (builtin, costs.native),
         Service::Entry(Entry::FloatUnary | Entry::FloatPower) => (builtin, costs.mathematics),
         _ => (builtin, costs.term),
@@ -42,7 +54,9 @@ fn address_of(goal: Option<Goal>) -> u64 {
 /// The last record of the list from `first` up to `end`, which are not the same.
 fn last_before(first: u64, end: u64) -> u64 {
     // SAFETY: the list is one of goal records, each of which has its link in its first word.
-    let next = |&record: &u64| Some(unsafe { host::read(record) }).filter(|&next| next != end && next != 0);
+    let next = |&record: &u64| {
+        Some(unsafe { host::read(record) }).filter(|&next| next != end && next != 0)
+    };
     std::iter::successors(Some(first), next).last().unwrap_or(first)
 }
 
@@ -58,7 +72,10 @@ fn join(first: u64, end: u64, rest: u64) -> u64 {
 
 impl Pe {
     /// Lends the processor that `run` was given. Code reaches its context only between such loans.
-    pub(super) fn with_processor<T>(&mut self, lend: impl FnOnce(&mut Self, &mut Processor) -> T) -> T {
+    pub(super) fn with_processor<T>(
+        &mut self,
+        lend: impl FnOnce(&mut Self, &mut Processor) -> T,
+    ) -> T {
         let processor = std::ptr::with_exposed_provenance_mut(self.pipeline[CX] as usize);
         // SAFETY: `run` holds the only reference to it, and does not use that until it returns.
         lend(self, unsafe { &mut *processor })
@@ -141,7 +158,8 @@ impl Pe {
     pub(super) fn call(&mut self, op: &Op, site: &Op) -> bool {
         let service = Service::numbered(op.immediates[0] as usize).expect("the decoder knows it");
         // SAFETY: the code passes each service what that takes.
-        let arguments = [1, 2, 3, 4].map(|index| unsafe { Handed::new(self.pipeline.input(op, index).word) });
+        let arguments =
+            [1, 2, 3, 4].map(|index| unsafe { Handed::new(self.pipeline.input(op, index).word) });
         if service == Service::Request(Request::Schedule) {
             return false;
         }
@@ -172,7 +190,13 @@ impl Pe {
         (1..=count).map(move |index| unsafe { host::read(before + (index * WORD_BYTES) as u64) })
     }
 
-    fn serve(&self, request: Request, processor: &mut Processor, arguments: [Handed; 4], site: &Op) {
+    fn serve(
+        &self,
+        request: Request,
+        processor: &mut Processor,
+        arguments: [Handed; 4],
+        site: &Op,
+    ) {
         let [first, second, third, _] = arguments;
         let record = || first.goal().expect("the code passes a goal record");
         match request {
@@ -191,7 +215,9 @@ impl Pe {
                 processor.suspend(record());
             }
             Request::Enqueue => match (second.bits(), third.term().integer_value()) {
-                (placement::PRIORITY, priority) => processor.enqueue_with_priority(record(), priority),
+                (placement::PRIORITY, priority) => {
+                    processor.enqueue_with_priority(record(), priority)
+                }
                 (placement::NODE, node) => processor.enqueue_to_node(record(), node),
                 (_, amount) => processor.enqueue_with_lower_priority(record(), amount),
             },
@@ -200,9 +226,12 @@ impl Pe {
                 let argument = first.term().shared_argument(second.term().integer_value());
                 processor.context.result = argument.unwrap_or(Word::UNBOUND);
             }
-            Request::Arity => processor.context.result = Word::integer(first.term().fields().len() as i64),
+            Request::Arity => {
+                processor.context.result = Word::integer(first.term().fields().len() as i64)
+            }
             Request::Pack => {
-                let elements: Vec<Word> = self.stacked(self.pipeline[WS], second.bits() as usize).collect();
+                let elements: Vec<Word> =
+                    self.stacked(self.pipeline[WS], second.bits() as usize).collect();
                 processor.context.result = processor.pack(first.term(), &elements);
             }
         }

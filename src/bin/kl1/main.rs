@@ -1,11 +1,15 @@
 //! The `kl1` command.
 
+mod compare;
 mod options;
+mod progress;
 mod repl;
 mod signals;
 mod stats;
 
+use std::fs::File;
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
@@ -15,6 +19,7 @@ use options::{Cli, Command, Files, Run};
 
 /// There is nowhere to report a failure of this.
 fn tell(text: impl std::fmt::Display) {
+    progress::erase();
     let _ = write!(io::stderr(), "{text}");
 }
 
@@ -25,6 +30,7 @@ fn show(diagnostics: &Diagnostics) {
 }
 
 fn print(text: &str) -> Result<(), Error> {
+    progress::erase();
     let mut output = io::stdout().lock();
     output.write_all(text.as_bytes()).and_then(|()| output.flush()).map_err(|error| {
         match error.kind() {
@@ -32,6 +38,27 @@ fn print(text: &str) -> Result<(), Error> {
             _ => Error::Output(format!("standard output: {error}")),
         }
     })
+}
+
+/// It is opened first, so that a long run does not end in a file that cannot be written.
+struct ResultFile<'a>(File, &'a Path);
+
+impl<'a> ResultFile<'a> {
+    fn unwritable(path: &Path, error: &io::Error) -> Error {
+        Error::Output(format!("{}: {error}", path.display()))
+    }
+
+    fn create(path: &'a Path) -> Result<Self, Error> {
+        File::create(path)
+            .map(|file| Self(file, path))
+            .map_err(|error| Self::unwritable(path, &error))
+    }
+
+    fn write(mut self, text: impl ToString) -> Result<(), Error> {
+        self.0
+            .write_all(text.to_string().as_bytes())
+            .map_err(|error| Self::unwritable(self.1, &error))
+    }
 }
 
 fn load(config: Config, files: &Files) -> Result<Engine, Error> {
@@ -73,16 +100,8 @@ fn run_goal(engine: &mut Engine, goal: &str) -> Result<(), Error> {
 
 fn run(options: &Run) -> Result<u8, Error> {
     let mut engine = load(options.config(), &options.files)?;
-    // Opened first, so that a long run does not end in a file that cannot be written.
-    let unwritable =
-        |path: &std::path::Path, error| Error::Output(format!("{}: {error}", path.display()));
-    let create = |path| {
-        std::fs::File::create(path)
-            .map(|file| (file, path))
-            .map_err(|error| unwritable(path, error))
-    };
-    let json =
-        options.stats_json.as_deref().filter(|_| engine.is_principal()).map(create).transpose()?;
+    let json = options.stats_json.as_deref().filter(|_| engine.is_principal());
+    let json = json.map(ResultFile::create).transpose()?;
     signals::cancel_on_signals(&engine.canceller());
     let status = report(
         match options
@@ -107,6 +126,7 @@ fn run(options: &Run) -> Result<u8, Error> {
             result => result,
         },
     );
+    progress::erase();
     if let Some(failure) = engine.jit_failure() {
         tell(format_args!("warning: {failure}; the rest was interpreted\n"));
     }
@@ -115,10 +135,15 @@ fn run(options: &Run) -> Result<u8, Error> {
     }
     if options.stats && engine.is_principal() {
         tell(stats::text(&engine.statistics()));
+        engine.simulation().inspect(|report| tell(stats::simulation(report)));
     }
-    if let Some((mut file, path)) = json {
-        let text = format!("{:#}\n", stats::json(&engine.statistics()));
-        file.write_all(text.as_bytes()).map_err(|error| unwritable(path, error))?;
+    if let Some(file) = json {
+        let mut figures = stats::json(&engine.statistics());
+        if let Some(report) = engine.simulation() {
+            (figures["cycles"], figures["pimp"]) =
+                (report.cycles.into(), stats::simulation_json(&report));
+        }
+        file.write(format_args!("{figures:#}\n"))?;
     }
     signals::die_if_signalled();
     // The system frees it sooner, but MPI has to be finalised.
@@ -132,9 +157,12 @@ fn main() -> ExitCode {
     let status = match Cli::parse().command {
         Command::Run(options) => run(&options),
         Command::Check(files) => load(Config::new(), &files).map(|_| 0),
-        Command::Emit { form, files, code } => load(code.config().compile_eagerly(true), &files)
-            .and_then(|engine| print(&engine.listing(form)?))
-            .map(|()| 0),
+        Command::Emit { form, files, code } => {
+            load(code.config(false).compile_eagerly(true), &files)
+                .and_then(|engine| print(&engine.listing(form)?))
+                .map(|()| 0)
+        }
+        Command::Compare(options) => compare::run(&options),
         Command::Repl(options) => repl::run(&options),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -1,12 +1,14 @@
 //! The command line.
 
 use std::ffi::OsString;
+use std::io::Read;
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
+use kl1::pimp::{MacroPlacement, Parameters};
 use kl1::{Backend, Collector, Config, Encoding, Error, Listing, Pass, Source, Transport};
 
 const EXAMPLES: &str = "\
@@ -18,6 +20,7 @@ Examples:
   kl1 run a.kl1 --trace=append,rev/2     what those predicates do
   kl1 repl lists.kl1                     try goals, and reload after an edit
   kl1 emit kl1b a.kl1 > a.kl1b           the abstract code, which `kl1 run` also takes
+  kl1 compare a.kl1 --pes 8 --html a.html   native code beside a simulated PIM/p
 
 Exit status: 0 done, 1 failure or uncaught exception, 2 usage or compile error, 3 deadlock,
 4 a limit was reached; unix:exit(N) gives N.";
@@ -39,13 +42,15 @@ pub enum Command {
     Check(Files),
     /// Write compiled code on standard output
     Emit {
-        #[arg(value_parser = one_of(&[("kl1b", Listing::Kl1b), ("clif", Listing::Clif), ("asm", Listing::Assembly)]))]
+        #[arg(value_parser = one_of(&[("kl1b", Listing::Kl1b), ("clif", Listing::Clif), ("asm", Listing::Assembly), ("pimp", Listing::Pimp)]))]
         form: Listing,
         #[command(flatten)]
         files: Files,
         #[command(flatten)]
         code: CodeOptions,
     },
+    /// Run natively and on a simulated PIM/p, and compare the two
+    Compare(Compare),
     /// Load files and run goals interactively
     Repl(Repl),
     /// Write a script that completes this command in a shell
@@ -125,6 +130,17 @@ fn seconds(given: &str) -> Result<Duration, &'static str> {
         .ok_or("expected a number of seconds")
 }
 
+fn pimp_settings(path: &str) -> Result<Parameters, String> {
+    const MOST_BYTES: u64 = 1 << 20;
+    let mut text = String::new();
+    let read =
+        std::fs::File::open(path).and_then(|file| file.take(MOST_BYTES).read_to_string(&mut text));
+    match read.map_err(|error| error.to_string())? as u64 {
+        MOST_BYTES => Err("it is too large to be a file of settings".into()),
+        _ => Parameters::parse(&text).map_err(|error| error.to_string()),
+    }
+}
+
 #[derive(Args, Clone, Copy)]
 pub struct SourceEncoding {
     /// Of the sources, where it cannot be told: utf-8, utf-16le, utf-16be, euc-jp, shift-jis, iso-2022-jp or latin-1
@@ -162,6 +178,10 @@ pub struct CodeOptions {
     /// How memory is reclaimed
     #[arg(long, default_value = "mrb", value_parser = one_of(&[("mrb", Collector::Mrb), ("lrc", Collector::Lrc), ("copy", Collector::Copy)]))]
     gc: Collector,
+    /// Where the bodies of macro-calls are
+    #[arg(long, value_name = "PLACE", default_value = "internal", help_heading = "PIM/p",
+        value_parser = one_of(&[("internal", MacroPlacement::Internal), ("inline", MacroPlacement::Inline)]))]
+    pimp_macros: MacroPlacement,
     /// Check the heap's invariants while running
     #[arg(long, help_heading = "Testing")]
     audit: bool,
@@ -172,14 +192,17 @@ pub struct CodeOptions {
 }
 
 impl CodeOptions {
-    pub fn config(&self) -> Config {
+    /// For a PIM/p, or for a run that is compared with one, `auto` is a whole cluster.
+    pub fn config(&self, is_pimp_sized: bool) -> Config {
         let clusters = usize::from(self.clusters);
         let pes = match self.pes {
+            Pes::Auto if is_pimp_sized => kl1::pimp::MAX_PES,
             Pes::Auto => std::thread::available_parallelism().map_or(1, usize::from) / clusters,
             Pes::Count(count) => count,
         };
         self.no_pass.iter().fold(
-            Config::new().clusters(clusters).pes(pes).collector(self.gc).audit(self.audit),
+            (Config::new().clusters(clusters).pes(pes).collector(self.gc).audit(self.audit))
+                .pimp_macros(self.pimp_macros),
             |config, &pass| config.without_pass(pass),
         )
     }
@@ -226,15 +249,43 @@ pub struct Repl {
     pub machine: MachineOptions,
 }
 
-/// The options of every command that runs goals.
+#[derive(Args)]
+pub struct Compare {
+    #[command(flatten)]
+    pub files: Files,
+    /// Run this instead of main:main
+    #[arg(long, allow_hyphen_values = true)]
+    pub goal: Option<String>,
+    /// Write every figure to a file
+    #[arg(long, value_name = "FILE")]
+    pub json: Option<PathBuf>,
+    /// Write a page with the code side by side, and charts
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    #[command(flatten)]
+    pub common: CommonOptions,
+}
+
+/// The options of a command that runs goals on one engine.
 #[derive(Args)]
 pub struct MachineOptions {
+    /// What runs the code
+    #[arg(long, default_value = "jit",
+        value_parser = one_of(&[("jit", Backend::Jit), ("interp", Backend::Interpreter), ("pimp", Backend::Pimp)]))]
+    engine: Backend,
+    #[command(flatten)]
+    common: CommonOptions,
+    /// Print each reduction, suspension and resumption on standard error, or those of some predicates
+    #[arg(long, value_name = "NAME", num_args = 0.., require_equals = true, value_delimiter = ',', help_heading = "Measuring")]
+    trace: Option<Vec<String>>,
+}
+
+/// The options of every command that runs goals.
+#[derive(Args)]
+pub struct CommonOptions {
     /// What unix:argv gives
     #[arg(last = true, value_name = "ARG")]
     arguments: Vec<OsString>,
-    /// What runs the code
-    #[arg(long, default_value = "jit", value_parser = one_of(&[("jit", Backend::Jit), ("interp", Backend::Interpreter)]))]
-    engine: Backend,
     #[command(flatten)]
     code: CodeOptions,
     /// Stop at this much heap [default: a third of the available memory]
@@ -246,9 +297,9 @@ pub struct MachineOptions {
     /// Stop after this long
     #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Limits")]
     timeout: Option<Duration>,
-    /// Print each reduction, suspension and resumption on standard error, or those of some predicates
-    #[arg(long, value_name = "NAME", num_args = 0.., require_equals = true, value_delimiter = ',', help_heading = "Measuring")]
-    trace: Option<Vec<String>>,
+    /// Read the figures of the simulated machine from a TOML file
+    #[arg(long, value_name = "FILE", value_parser = pimp_settings, help_heading = "PIM/p")]
+    pimp_settings: Option<Parameters>,
     /// Allocate this much before the first collection [default: 4M, or 32M with --gc lrc]
     #[arg(long, value_name = "SIZE", value_parser = size, help_heading = "Testing")]
     initial_heap: Option<usize>,
@@ -267,12 +318,20 @@ fn maybe<T>(config: Config, option: Option<T>, set: fn(Config, T) -> Config) -> 
 
 impl MachineOptions {
     pub fn config(&self) -> Config {
-        let config = (self.code.config().backend(self.engine).allow_all())
+        let config = self.common.config(self.engine == Backend::Pimp).backend(self.engine);
+        maybe(config, self.trace.clone(), |config, predicates| {
+            config.trace(predicates, |line| crate::tell(format!("{line}\n")))
+        })
+    }
+}
+
+impl CommonOptions {
+    pub fn config(&self, is_pimp_sized: bool) -> Config {
+        let config = (self.code.config(is_pimp_sized).allow_all())
             .arguments(self.arguments.iter().cloned().map(OsString::into_vec))
             .compile_eagerly(self.eager);
-        let config = maybe(config, self.trace.clone(), |config, predicates| {
-            config.trace(predicates, |line| crate::tell(format!("{line}\n")))
-        });
+        let config = maybe(config, self.pimp_settings, Config::pimp_parameters);
+        let config = maybe(config, crate::progress::observer(), Config::pimp_progress);
         let config = maybe(config, self.shuffle, Config::shuffle);
         let config = maybe(config, self.max_heap, Config::max_heap);
         let config = maybe(config, self.initial_heap, Config::initial_heap);

@@ -1,9 +1,10 @@
 //! `--stats`, `--stats-json` and `--profile`.
 
 use kl1::Statistics;
+use kl1::pimp::Report;
 use serde_json::{Value, json};
 
-fn reductions_per_second(statistics: &Statistics) -> u64 {
+pub fn reductions_per_second(statistics: &Statistics) -> u64 {
     match statistics.run_time.is_zero() {
         true => 0,
         false => (statistics.reductions as f64 / statistics.run_time.as_secs_f64()) as u64,
@@ -45,6 +46,58 @@ pub fn text(statistics: &Statistics) -> String {
         }
     }
     text
+}
+
+pub fn percent(ratio: f64) -> String {
+    format!("{:.1}%", 100.0 * ratio)
+}
+
+/// The figures that only a simulated machine has.
+pub fn simulation_rows(report: &Report) -> Vec<(&'static str, String)> {
+    vec![
+        ("cycles", report.cycles.to_string()),
+        ("instructions", report.work.instructions.to_string()),
+        ("macro-calls taken", report.work.macro_calls.to_string()),
+        ("cycles executed", report.executed.total().to_string()),
+        ("cycles charged", report.charged.total().to_string()),
+        ("cycles idle", report.idle_cycles().to_string()),
+        ("instruction cache hits", percent(report.instruction_hit_ratio())),
+        ("data cache hits", percent(report.data_hit_ratio())),
+        ("locks in data accesses", percent(report.lock_ratio())),
+        ("bus load", percent(report.bus_load())),
+        ("network bytes", report.network.bytes.to_string()),
+        ("load of the busiest link", percent(report.network_load())),
+    ]
+}
+
+pub fn simulation(report: &Report) -> String {
+    let speed = [
+        ("simulated time", format!("{:.6} s", report.seconds())),
+        ("reductions per second", format!("{:.0}", report.reductions_per_second())),
+    ];
+    let rows = speed.into_iter().chain(simulation_rows(report));
+    format!(
+        "\nPIM/p\n{}",
+        rows.map(|(name, value)| format!("{name:<26}{value:>14}\n")).collect::<String>()
+    )
+}
+
+/// The whole report, and the figures that follow from it.
+pub fn simulation_json(report: &Report) -> Value {
+    let mut figures = json!(report);
+    figures["idle_cycles"] = report.idle_cycles().into();
+    for (name, value) in [
+        ("seconds", report.seconds()),
+        ("reductions_per_second", report.reductions_per_second()),
+        ("instruction_hit_ratio", report.instruction_hit_ratio()),
+        ("data_hit_ratio", report.data_hit_ratio()),
+        ("lock_ratio", report.lock_ratio()),
+        ("bus_load", report.bus_load()),
+        ("network_load", report.network_load()),
+    ] {
+        figures[name] = value.into();
+    }
+    figures
 }
 
 pub fn profile(lines: &[kl1::PredicateStatistics]) -> String {

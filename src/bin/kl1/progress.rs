@@ -1,0 +1,38 @@
+//! The line on a terminal that shows how far a long simulation has come.
+
+use std::io::{self, IsTerminal, Write};
+use std::time::{Duration, Instant};
+
+use kl1::pimp::Progress;
+use parking_lot::Mutex;
+
+const PERIOD: Duration = Duration::from_millis(250);
+
+const SAVE_CURSOR: &str = "\x1b7";
+const RESTORE_CURSOR: &str = "\x1b8";
+const ERASE_REST_OF_LINE: &str = "\x1b[K";
+
+/// When it last looked, and whether the line is on the screen.
+static STATE: Mutex<(Option<Instant>, bool)> = Mutex::new((None, false));
+
+/// `None` unless standard error is a terminal that can move its cursor.
+pub fn observer() -> Option<fn(Progress)> {
+    let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
+    (io::stderr().is_terminal() && !is_dumb).then_some(show)
+}
+
+/// The cursor stays where it was, so that the program's own output goes on from there.
+fn show(Progress { instructions, seconds, .. }: Progress) {
+    let (last, is_shown) = &mut *STATE.lock();
+    if last.get_or_insert_with(Instant::now).elapsed() >= PERIOD {
+        (*last, *is_shown) = (Some(Instant::now()), true);
+        let text = format!("PIM/p: {} M instructions, {seconds:.3} s", instructions / 1_000_000);
+        let _ = write!(io::stderr(), "{SAVE_CURSOR}{ERASE_REST_OF_LINE}{text}{RESTORE_CURSOR}");
+    }
+}
+
+pub fn erase() {
+    if let (_, true) = std::mem::take(&mut *STATE.lock()) {
+        let _ = write!(io::stderr(), "{ERASE_REST_OF_LINE}");
+    }
+}
