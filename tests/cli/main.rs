@@ -9,6 +9,7 @@ mod harness;
 mod klic;
 #[cfg(feature = "mpi")]
 mod mpi;
+mod pimp;
 mod programs;
 mod scale;
 mod watching;

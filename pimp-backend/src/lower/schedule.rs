@@ -28,10 +28,11 @@ enum Memory {
 impl Memory {
     fn must_keep_order(self, other: Self) -> bool {
         match (self, other) {
-            (Self::None, _) | (_, Self::None) | (Self::Load(_), Self::Load(_)) => false,
+            (Self::None, _) | (_, Self::None) => false,
             (Self::Barrier, _) | (_, Self::Barrier) => true,
             // Each word of a new cell is written once.
             (Self::Store(one), Self::Store(other)) => one == SP && other == SP,
+            // Even two loads: the reader of a shared array looks at its handle before and after.
             (Self::Load(one) | Self::Store(one), Self::Load(other) | Self::Store(other)) => {
                 (one == SP) == (other == SP)
             }

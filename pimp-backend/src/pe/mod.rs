@@ -23,7 +23,7 @@ use crate::cluster::Cache;
 use crate::cluster::pages::{Translations, private_areas};
 use crate::isa::Stage;
 use crate::isa::register::{COUNT, CX, SLIT, SP, WS};
-use crate::program::Program;
+use crate::program::{INTERNAL, Program};
 use crate::report::{Accesses, Activity, Executed, Work};
 use crate::simulator::Hardware;
 use control::Stop;
@@ -104,7 +104,7 @@ impl Pe {
             macro_calls: 0,
             reductions: 0,
             reclaimed: 0,
-            owner: 0,
+            owner: INTERNAL,
             attributed: Work::default(),
             work: Vec::new(),
             profiled_suspensions: None,
@@ -154,6 +154,11 @@ impl Pe {
     /// Attributes what has been executed since the last time, and from now on works for `owner`.
     #[inline]
     fn work_for(&mut self, owner: u32) {
+        let left = std::mem::replace(&mut self.owner, owner);
+        // What comes before the first predicate counts for that.
+        if left == INTERNAL {
+            return;
+        }
         let now = Work {
             reductions: self.reductions + self.pipeline[COUNT],
             instructions: self.executed.external + self.executed.internal,
@@ -161,7 +166,6 @@ impl Pe {
             macro_calls: self.macro_calls,
         };
         let before = std::mem::replace(&mut self.attributed, now);
-        let left = std::mem::replace(&mut self.owner, owner);
         let work = &mut self.work[left as usize];
         work.reductions += now.reductions - before.reductions;
         work.instructions += now.instructions - before.instructions;

@@ -31,7 +31,11 @@ pub fn load(text: &str) -> (Arc<Image>, Program) {
     };
     let sources = [Source::new("test.kl1", text)];
     let compiled = kl1_frontend::compile(&sources, &mut natives, Linkage::Program);
-    assert!(!compiled.has_errors(), "{}", kl1_frontend::render(&compiled.diagnostics, &sources, false));
+    assert!(
+        !compiled.has_errors(),
+        "{}",
+        kl1_frontend::render(&compiled.diagnostics, &sources, false)
+    );
     let image = Image::new(|_| 0, |_, _| ());
     image.load(&compiled.program).unwrap();
     (Arc::new(image), compiled.program)
