@@ -43,14 +43,15 @@ pub struct PredicateCode {
     pub pimp: Option<MachineCode>,
 }
 
-/// The lines of Cranelift's listing other than labels and notes.
+/// The lines of Cranelift's listing, other than labels, notes and jumps to the next line.
 fn count_host_instructions(text: &str) -> usize {
-    let is_note =
-        |word: &str| word.ends_with(':') || ["unwind", "args", "dummy_use"].contains(&word);
-    text.lines()
-        .filter_map(|line| line.split_whitespace().next())
-        .filter(|word| !is_note(word))
-        .count()
+    let lines: Vec<&str> = text.lines().map(str::trim).chain([""]).collect();
+    let is_code = |pair: &&[&str]| match pair[0].split_whitespace().collect::<Vec<_>>()[..] {
+        [] | ["unwind" | "args" | "uninit" | "dummy_use", ..] => false,
+        ["jmp" | "b", target] => format!("{}:", target.replace("label", "block")) != pair[1],
+        [first, ..] => !first.ends_with(':'),
+    };
+    lines.windows(2).filter(is_code).count()
 }
 
 impl Engine {

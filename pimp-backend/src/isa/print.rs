@@ -21,7 +21,7 @@ impl Instruction {
             })
             .collect();
         let eoi = if self.eoi { " (eoi)" } else { "" };
-        let text = format!("{:<23} {}", self.mnemonic(), operands.join(", "));
+        let text = format!("{:<24} {}", self.mnemonic(), operands.join(", "));
         format!("{}{eoi}", text.trim_end())
     }
 
@@ -65,7 +65,7 @@ pub fn disassemble(bytes: &[u8]) -> Result<String, DisassemblyError> {
     let mut text = String::new();
     for (address, size, instruction) in decode_all(bytes, 0).map_err(DisassemblyError)? {
         let _ =
-            writeln!(text, "    {:<56} ; {address}, {size} bytes", instruction.text(|_, _| None));
+            writeln!(text, "    {:<57} ; {address}, {size} bytes", instruction.text(|_, _| None));
     }
     Ok(text)
 }

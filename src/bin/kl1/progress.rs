@@ -10,6 +10,7 @@ const PERIOD: Duration = Duration::from_millis(250);
 
 const SAVE_CURSOR: &str = "\x1b7";
 const RESTORE_CURSOR: &str = "\x1b8";
+const TO_RIGHT_MARGIN: &str = "\x1b[999C";
 const ERASE_REST_OF_LINE: &str = "\x1b[K";
 
 /// When it last looked, and whether the line is on the screen.
@@ -21,13 +22,15 @@ pub fn observer() -> Option<fn(Progress)> {
     (io::stderr().is_terminal() && !is_dumb).then_some(show)
 }
 
-/// The cursor stays where it was, so that the program's own output goes on from there.
+/// It writes at the right margin, out of the way of the program's own output, and puts the cursor back.
 fn show(Progress { instructions, seconds, .. }: Progress) {
     let (last, is_shown) = &mut *STATE.lock();
     if last.get_or_insert_with(Instant::now).elapsed() >= PERIOD {
         (*last, *is_shown) = (Some(Instant::now()), true);
         let text = format!("PIM/p: {} M instructions, {seconds:.3} s", instructions / 1_000_000);
-        let _ = write!(io::stderr(), "{SAVE_CURSOR}{ERASE_REST_OF_LINE}{text}{RESTORE_CURSOR}");
+        let place = format!("{TO_RIGHT_MARGIN}\x1b[{}D", text.len());
+        let line = format!("{SAVE_CURSOR}{ERASE_REST_OF_LINE}{place}{text}{RESTORE_CURSOR}");
+        let _ = io::stderr().write_all(line.as_bytes());
     }
 }
 
