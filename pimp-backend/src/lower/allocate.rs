@@ -206,7 +206,7 @@ impl Allocator<'_> {
                     stand_in
                 }
             };
-            let instructions = line.skip.iter_mut().chain([&mut line.instruction]);
+            let instructions = line.skip.as_deref_mut().into_iter().chain([&mut line.instruction]);
             let operands = instructions.flat_map(|each| &mut each.operands);
             operands.filter(|each| **each == value.into()).for_each(|each| *each = register.into());
         }

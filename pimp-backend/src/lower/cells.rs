@@ -87,7 +87,7 @@ impl Builder<'_> {
         }
         let offset = context::FREE_CELLS + word_offset(words);
         let list = cell_list(words).unwrap_or_else(|| self.read(CX, offset));
-        let skip = Some(instruction!(SkipIf if NotAnd, path, tag::MRB, 1));
+        let skip = Some(instruction!(SkipIf if NotAnd, path, tag::MRB, 1).into());
         self.add(Line { skip, ..Line::new(instruction!(Push, list, cell, 0), self.origin) });
         if list.is_virtual() {
             self.emit(instruction!(Write, list, CX, offset));

@@ -89,7 +89,7 @@ impl<'a> Expansion<'a> {
             let instruction = &code[index].2;
             items.extend(self.labels.get(&index).copied().map(Item::Label));
             if instruction.opcode.is_skip() {
-                skip = Some(self.translate(instruction));
+                skip = Some(self.translate(instruction).into());
                 continue;
             }
             let slots = code[index + 1..][..instruction.delay_slots()].iter().map(|slot| &slot.2);

@@ -70,7 +70,7 @@ pub enum Flow {
 #[derive(Clone, Debug)]
 pub struct Line {
     /// A skip that comes just before, and is never parted from it.
-    pub skip: Option<Instruction>,
+    pub skip: Option<Box<Instruction>>,
     pub instruction: Instruction,
     pub origin: Origin,
     pub flow: Flow,
@@ -84,7 +84,7 @@ impl Line {
     }
 
     pub fn instructions(&self) -> impl Iterator<Item = &Instruction> {
-        self.skip.iter().chain([&self.instruction])
+        self.skip.as_deref().into_iter().chain([&self.instruction])
     }
 }
 

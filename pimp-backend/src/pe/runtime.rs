@@ -53,8 +53,8 @@ fn address_of(goal: Option<Goal>) -> u64 {
 
 /// The last record of the list from `first` up to `end`, which are not the same.
 fn last_before(first: u64, end: u64) -> u64 {
-    // SAFETY: the list is one of goal records, each of which has its link in its first word.
     let next = |&record: &u64| {
+        // SAFETY: the list is one of goal records, each of which has its link in its first word.
         Some(unsafe { host::read(record) }).filter(|&next| next != end && next != 0)
     };
     std::iter::successors(Some(first), next).last().unwrap_or(first)
