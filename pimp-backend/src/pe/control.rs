@@ -3,6 +3,8 @@
 //! A branch that is decided at stage B loses three cycles when it is taken, and one that is decided
 //! at stage A, as a macro-call is, loses one. The end of a macro body loses none.
 
+use kl1_runtime::ProcedureRef;
+
 use super::Pe;
 use super::host::Handed;
 use crate::isa::register::{COUNT, SLIT, ZERO};
@@ -12,15 +14,17 @@ use crate::program::{INTERNAL, Op, Program};
 /// Why the processor has stopped executing.
 pub enum Stop {
     Scheduler,
-    /// It has come to the entry of a procedure that is not in its version of the program.
-    Untranslated(kl1_runtime::ProcedureRef),
+    /// The jump at this index is to a procedure that is not in its version of the program. It has
+    /// not been executed, and nor have its delay slots.
+    Untranslated(ProcedureRef, usize),
 }
 
 enum Next {
     Following,
     Branch(usize, Stage),
     Skip(usize),
-    Stop(Stop),
+    Scheduler,
+    Untranslated(ProcedureRef),
 }
 
 impl Pe {
@@ -73,7 +77,7 @@ impl Pe {
         let procedure = unsafe { Handed::new(address) }.procedure();
         match program.entry_of(procedure) {
             Some(index) => Next::Branch(index, Stage::B),
-            None => Next::Stop(Stop::Untranslated(procedure)),
+            None => Next::Untranslated(procedure),
         }
     }
 
@@ -128,7 +132,7 @@ impl Pe {
             }
             Call => {
                 let site = if op.owner == INTERNAL { &program.ops[self.caller] } else { op };
-                if self.call(op, site) { Next::Following } else { Next::Stop(Stop::Scheduler) }
+                if self.call(op, site) { Next::Following } else { Next::Scheduler }
             }
             _ => {
                 self.operate(op);
@@ -137,7 +141,17 @@ impl Pe {
         }
     }
 
-    pub(super) fn lose(&mut self, cycles: usize) {
+    /// For an instruction that is to be issued again.
+    #[cold]
+    fn retract(&mut self, op: &Op) {
+        self.pipeline.tick -= 1;
+        match op.owner {
+            INTERNAL => self.executed.internal -= 1,
+            _ => self.executed.external -= 1,
+        }
+    }
+
+    fn lose(&mut self, cycles: usize) {
         self.pipeline.tick += cycles as i64;
         self.executed.branches += cycles as u64;
     }
@@ -174,7 +188,11 @@ impl Pe {
                     self.lose(count);
                     index + 1 + count
                 }
-                Next::Stop(stop) => return stop,
+                Next::Scheduler => return Stop::Scheduler,
+                Next::Untranslated(procedure) => {
+                    self.retract(op);
+                    return Stop::Untranslated(procedure, index);
+                }
             };
             if delay > 0 {
                 delay -= 1;

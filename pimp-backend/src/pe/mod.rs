@@ -21,7 +21,6 @@ use kl1_runtime::{Engine, ProcedureRef, Processor};
 
 use crate::cluster::Cache;
 use crate::cluster::pages::{Translations, private_areas};
-use crate::isa::Stage;
 use crate::isa::register::{COUNT, CX, SLIT, SP, WS};
 use crate::program::{INTERNAL, Program};
 use crate::report::{Accesses, Activity, Executed, Work};
@@ -204,8 +203,8 @@ impl Pe {
         self.pipeline[WS] = self.pipeline[SP];
     }
 
-    /// Gives the entry of a procedure that was linked after this processor last looked.
-    fn translate(&mut self, procedure: ProcedureRef) -> usize {
+    /// Gets the code of a procedure that was linked after this processor last looked.
+    fn translate(&mut self, procedure: ProcedureRef) {
         let hardware = self.hardware.clone();
         let mut latest = hardware.program.lock();
         if latest.entry_of(procedure).is_none() {
@@ -213,7 +212,7 @@ impl Pe {
         }
         self.program = latest.clone();
         self.fit_program();
-        self.program.entry_of(procedure).expect("a goal's procedure is linked")
+        assert!(self.program.entry_of(procedure).is_some(), "a goal's procedure is linked");
     }
 
     fn begin(&mut self, processor: &mut Processor) {
@@ -250,9 +249,9 @@ impl Engine for Pe {
     fn run(&mut self, processor: &mut Processor) {
         self.begin(processor);
         let mut index = self.program.start;
-        while let Stop::Untranslated(procedure) = self.execute(&self.program.clone(), index) {
-            index = self.translate(procedure);
-            self.lose(Stage::B.slots());
+        while let Stop::Untranslated(procedure, jump) = self.execute(&self.program.clone(), index) {
+            self.translate(procedure);
+            index = jump;
         }
         self.end();
         // The scheduler sees the other processors as they are at this time, and not before it.
