@@ -34,7 +34,7 @@ fn conformance_and_benchmarks_agree_with_the_jit_on_1_and_8_pes() {
 
 #[test]
 fn the_library_faults_and_shoens_under_each_collector() {
-    let cases = programs(&["library", "faults", "shoen", "races"]);
+    let cases = programs(&["library", "faults", "shoen", "races", "code"]);
     let counting = format!("--gc lrc {TINY_HEAP}");
     check_all(&cases, &on_pimp(&["", "--gc copy --pimp-macros inline", &counting]));
     let teams = ["--pes 8 --pimp-macros inline", "--pes 3 --gc lrc"];

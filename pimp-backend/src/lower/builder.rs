@@ -75,6 +75,8 @@ pub struct Path {
     pub acp: Option<Label>,
     /// Whether the suspension stack may hold a variable.
     pub may_wait: bool,
+    /// A packed term may hold a variable, whose cell must stay even if another processor binds it.
+    pub has_packed: bool,
 }
 
 /// Code with virtual registers.

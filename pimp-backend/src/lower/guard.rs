@@ -116,6 +116,7 @@ impl Builder<'_> {
         let mut operands = vec![value.register.into(), tag::REF.into()];
         let is_later = usize::from(self.path.may_wait);
         let name = match value.field {
+            _ if self.path.has_packed => "wait_borrowed",
             _ if value.is_own_argument => ["wait_argument", "wait_argument_later"][is_later],
             // At an outer alternative the register may be in memory, and miss what the body does to it.
             Some((structure, offset @ ..256, alternative))
@@ -136,7 +137,10 @@ impl Builder<'_> {
     /// Whether one macro-call can wait for a register and test its tag.
     pub fn can_wait_for_type(&self, reg: Reg) -> bool {
         let value = self.value(reg);
-        value.shape == Shape::Unknown && value.is_own_argument && !self.path.may_wait
+        value.shape == Shape::Unknown
+            && value.is_own_argument
+            && !self.path.may_wait
+            && !self.path.has_packed
     }
 
     /// Goes to the alternative unless the register is, or refers to, a word with this tag.
@@ -317,6 +321,7 @@ impl Builder<'_> {
                 for (index, &element) in elements.iter().enumerate() {
                     self.write(self.register(element), WS, 1 + index);
                 }
+                self.path.has_packed = true;
                 self.most_packed = self.most_packed.max(elements.len());
                 let arguments = [self.load(like).into(), self.number(elements.len())];
                 self.call(Request::Pack, &arguments);

@@ -113,6 +113,15 @@ fn a_guard_packs_more_elements_than_the_context_holds() {
 }
 
 #[test]
+fn a_guard_reclaims_nothing_once_it_has_packed_a_term() {
+    let (image, program) =
+        load("p(X, Y, Z) :- compare(f(X), Y, Order), Order < 0, list(Z) | true.");
+    let text = list(&image, &program.predicates, Options::default()).remove(0).unwrap().text;
+    let after = text.split_once("Pack").unwrap().1;
+    assert!(after.contains("wait_borrowed") && !after.contains("wait_argument"), "{text}");
+}
+
+#[test]
 fn faults_name_their_lines() {
     for (text, kind, line) in [
         ("main :- p(0).\np(X) :-\n 1 / X > 0 | true.", FaultKind::Arithmetic, 3),
