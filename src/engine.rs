@@ -15,6 +15,7 @@ use kl1b::PredicateName;
 
 use crate::backend::Tiered;
 use crate::error::result_of;
+use crate::host_io::Guarded;
 use crate::loader::{Loader, link, load_library_module};
 use crate::streams::StreamEnds;
 use crate::{Backend, Config, Diagnostics, Error, Source, Transport};
@@ -140,15 +141,15 @@ impl Engine {
 
     /// A read that waits holds up every goal.
     pub fn set_stdin(&mut self, reader: impl Read + Send + 'static) {
-        self.machine.host().set_stdin(Box::new(reader));
+        self.machine.host().set_stdin(Box::new(Guarded(reader)));
     }
 
     pub fn set_stdout(&mut self, writer: impl Write + Send + 'static) {
-        self.machine.host().set_stdout(Box::new(writer));
+        self.machine.host().set_stdout(Box::new(Guarded(writer)));
     }
 
     pub fn set_stderr(&mut self, writer: impl Write + Send + 'static) {
-        self.machine.host().set_stderr(Box::new(writer));
+        self.machine.host().set_stderr(Box::new(Guarded(writer)));
     }
 
     pub fn canceller(&self) -> Canceller {

@@ -17,6 +17,10 @@
 //! [`Engine::register`] defines predicates in Rust, and [`Engine::call_with_streams`] talks to goals
 //! while they run.
 
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
 mod backend;
 mod call;
 mod config;
@@ -24,6 +28,7 @@ mod diagnostics;
 mod engine;
 mod error;
 mod foreign;
+mod host_io;
 mod listing;
 mod loader;
 #[cfg(feature = "mpi")]

@@ -210,8 +210,9 @@ impl Loader {
         image: &Image,
         sources: Vec<kl1_syntax::Source>,
     ) -> Result<Diagnostics, Error> {
-        let (code, mut sources): (Vec<_>, Vec<_>) =
-            sources.into_iter().partition(|source| source.name().ends_with(".kl1b"));
+        let (code, mut sources): (Vec<_>, Vec<_>) = sources
+            .into_iter()
+            .partition(|source| source.name().to_ascii_lowercase().ends_with(".kl1b"));
         let parsed: Vec<kl1b::Parsed> = code.iter().map(kl1b::parse).collect();
         let assembled = by_module(parsed.iter().flat_map(|file| &file.program.predicates));
         let mut outside =

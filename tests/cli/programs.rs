@@ -50,11 +50,11 @@ fn determinate_programs_on_several_processors() {
 }
 
 #[test]
-fn emitted_code_runs_as_its_source_does() {
+fn emitted_code_runs_as_its_source_does_whatever_the_case_of_its_name() {
     let folder = tempfile::tempdir().unwrap();
     for mut case in Case::all_in("tests/conformance") {
         let code = kl1("emit kl1b").args(&case.files).output().unwrap().stdout;
-        case.files = vec![folder.path().join("code.kl1b")];
+        case.files = vec![folder.path().join("CODE.KL1B")];
         std::fs::write(&case.files[0], &code).unwrap();
         check_all([&case], &["--eager".into()]);
         assert_eq!(kl1("emit kl1b").args(&case.files).output().unwrap().stdout, code);

@@ -95,3 +95,20 @@ fn the_standard_streams_can_be_redirected() {
     file.rewind().and_then(|()| file.read_to_string(&mut written)).unwrap();
     assert_eq!(written, "got(f(1))");
 }
+
+#[test]
+fn a_writer_that_panics_is_an_error() {
+    struct Broken;
+    impl std::io::Write for Broken {
+        fn write(&mut self, _: &[u8]) -> std::io::Result<usize> {
+            panic!("on purpose")
+        }
+        fn flush(&mut self) -> std::io::Result<()> {
+            Ok(())
+        }
+    }
+    let program = "main :- klicio:klicio([stdout(normal([putt(a), fflush(_), putt(b)]))]).";
+    let mut engine = engine_with(Config::new().compile_eagerly(true), program);
+    engine.set_stdout(Broken);
+    assert!(engine.run_main().unwrap_err().to_string().contains("panicked"));
+}
