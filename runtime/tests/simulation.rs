@@ -108,6 +108,8 @@ impl Threads for Simulation {
 
     fn notify(&self, _: usize) {}
 
+    fn note_collection(&self, _: usize) {}
+
     fn now_micros(&self) -> u64 {
         0
     }
