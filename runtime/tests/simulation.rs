@@ -33,6 +33,8 @@ struct Wires {
     delayed: BTreeMap<(usize, usize), VecDeque<Vec<u8>>>,
     arrived: BTreeMap<usize, VecDeque<(usize, Vec<u8>)>>,
     sent: usize,
+    /// Each counts as a microsecond.
+    steps: u64,
 }
 
 struct Simulation {
@@ -83,7 +85,8 @@ impl Threads for Simulation {
         };
         let mut running: Vec<_> = processors.into_iter().map(start).enumerate().collect();
         let mut random = fastrand::Rng::with_seed(self.seed);
-        for _ in 0..50_000_000 {
+        for step in 0..5_000_000 {
+            self.wires.lock().steps = step;
             let receiver = (random.u8(..3) == 0).then(|| self.deliver_one(&mut random)).flatten();
             let eager = running
                 .iter()
@@ -111,7 +114,7 @@ impl Threads for Simulation {
     fn note_collection(&self, _: usize) {}
 
     fn now_micros(&self) -> u64 {
-        0
+        self.wires.lock().steps
     }
 }
 
