@@ -17,7 +17,7 @@ struct Dimension {
 /// ```
 /// let mut dimensions = kl1_generator::Dimensions::default();
 /// dimensions.set("engine", &["--engine interp"]).set("pes", &["", "--pes 4"]);
-/// assert_eq!(dimensions.option_sets().len(), 8);
+/// assert_eq!(dimensions.option_sets().len(), 72);
 /// ```
 #[derive(Clone, Debug)]
 pub struct Dimensions(Vec<Dimension>);
