@@ -5,6 +5,9 @@ use kl1_runtime::{Code, ProcedureRef, Processor, Store};
 
 use crate::Interpreter;
 
+/// In interpreted goals: its record, and the goal itself.
+const BUILTIN_COST: i64 = 2;
+
 fn open(record: Option<Goal>) -> Goal {
     record.expect("the verifier requires create_goal first")
 }
@@ -15,6 +18,13 @@ fn elements_of(structure: Word) -> Cell {
         structure.cell().offset(1)
     } else {
         structure.storage()
+    }
+}
+
+/// A built-in goal is part of its caller once that is compiled, so it makes the caller hotter.
+fn charge_builtin(caller: ProcedureRef, callee: ProcedureRef) {
+    if callee.code().is_some_and(|code| code.builtin.is_some()) {
+        caller.profile.warm(BUILTIN_COST);
     }
 }
 
@@ -137,7 +147,10 @@ impl Interpreter {
                     registers.set(to, variable);
                 }
 
-                CreateGoal { callee } => record = Some(pe.new_goal(callee)),
+                CreateGoal { callee } => {
+                    charge_builtin(procedure, callee);
+                    record = Some(pe.new_goal(callee));
+                }
                 SetValue { index, from } => {
                     open(record).set_argument(index as usize, registers.get(from))
                 }
@@ -165,7 +178,10 @@ impl Interpreter {
                 EnqueueToProcessor { node } => {
                     pe.enqueue_to_node(open(record), registers.integer(node))
                 }
-                Execute { callee } => return Some(callee),
+                Execute { callee } => {
+                    charge_builtin(procedure, callee);
+                    return Some(callee);
+                }
                 Proceed {} => break,
                 _ => {
                     let result = registers.compute(pe, instruction);

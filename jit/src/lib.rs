@@ -11,7 +11,7 @@ mod plan;
 mod stack;
 
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 use std::time::{Duration, Instant};
 
 use kl1_runtime::{Collector, Engine, Image, ProcedureRef, Processor};
@@ -22,11 +22,16 @@ use stack::Stack;
 
 /// How many goals of a predicate that has a function are interpreted before it gets an entry.
 const ENTRY_PATIENCE: i64 = 200;
+/// How many more are interpreted instead of waiting while another processor compiles.
+const BUSY_PATIENCE: i64 = 50;
+const BUILTIN_PATIENCE_FACTOR: i64 = 8;
 
 /// How many goals of a predicate are worth interpreting before it is compiled: about a third of
 /// those that take as long as compiling it.
 pub fn patience(predicate: &kl1b::Predicate) -> i64 {
-    1000 + 60 * predicate.code.len() as i64
+    // A built-in goal becomes part of its clause's code, so it must not be hot before that is.
+    let factor = if predicate.kind == kl1b::Kind::Clauses { 1 } else { BUILTIN_PATIENCE_FACTOR };
+    factor * (1000 + 60 * predicate.code.len() as i64)
 }
 
 /// What the code is specialised on. It must agree with the settings of the processors that run it.
@@ -75,6 +80,10 @@ impl CodeCache {
 
     fn progress(&self) -> MutexGuard<'_, Progress> {
         self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn is_busy(&self) -> bool {
+        matches!(self.progress.try_lock(), Err(TryLockError::WouldBlock))
     }
 
     pub fn compile_time(&self) -> Duration {
@@ -143,6 +152,10 @@ impl Jit {
             procedure.profile.is_hot()
         };
         if !is_worth_it {
+            return false;
+        }
+        if self.cache.is_busy() && procedure.profile.goals() > 0 {
+            procedure.profile.set_patience(BUSY_PATIENCE);
             return false;
         }
         let dispatcher = self.cache.compile(procedure);
