@@ -47,7 +47,7 @@ fn forward(pe: &mut Processor, input: Word, state: Cell, merger: ProcedureRef) -
         if input.is_marked() { pe.cons(input.cell().get(0).marked(), tail) } else { input };
     message.cell().set(1, tail);
     let output = replace_output(pe, state, tail);
-    pe.unify(output, message, merger, merger.position.line);
+    pe.unify_output(output, message, merger);
     rest
 }
 

@@ -30,6 +30,18 @@ impl Processor {
         }
     }
 
+    /// [`Self::unify`] for a `value` that is bound and an `output` that is most likely not.
+    #[inline(always)]
+    pub(crate) fn unify_output(&mut self, output: Word, value: Word, procedure: ProcedureRef) {
+        if output.is_reference() && !self.counts_references() {
+            let content = output.cell().content();
+            if !content.is_special() && self.bind(output, content, value) {
+                return;
+            }
+        }
+        self.unify(output, value, procedure, procedure.position.line);
+    }
+
     fn unify_structures(&mut self, left: Word, right: Word, site: Site) -> bool {
         let mut pairs = Pairs::default();
         let mut next = Some((left, right));
