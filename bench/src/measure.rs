@@ -7,6 +7,9 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
+/// A longer run averages out the machine's noise by itself.
+const REPEATED_SECONDS: f64 = 3.0;
+
 pub struct Bench {
     pub kl1: PathBuf,
     pub runs: u32,
@@ -116,8 +119,11 @@ impl Bench {
     pub fn race(&self, program: &str, mut commands: Vec<Command>) -> Result<Vec<Cost>> {
         let expected = std::fs::read(file(program, "out"))?;
         let mut best = vec![Cost { seconds: f64::INFINITY, megabytes: 0.0 }; commands.len()];
-        for _ in 0..self.runs {
+        for run in 0..self.runs {
             for (command, best) in commands.iter_mut().zip(&mut best) {
+                if run > 0 && best.seconds > REPEATED_SECONDS {
+                    continue;
+                }
                 let cost = run_once(command, &expected)?;
                 if cost.seconds < best.seconds {
                     *best = cost;
