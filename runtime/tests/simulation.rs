@@ -264,6 +264,18 @@ fn a_ring_of_unifications_ends_with_one_value() {
     check(&format!("{main}{JOINING}"), "39");
 }
 
+/// Each is asked for before a goal waits for it, which has to end when no goal does.
+#[test]
+fn a_cyclic_list_comes_in_batches_for_as_long_as_it_is_read() {
+    let source = "
+        main(R) :- cycle(Xs)@node(1), skip(13, Xs, R).
+        cycle(Xs) :- new_string(Text, 30000, 8), tie(Text, Xs).
+        tie(Text, Xs) :- string(Text, _, 8) | Ring = [a(Text), b(Text), c(Text)|Ring], Xs = Ring.
+        skip(0, [X|_], R) :- functor(X, Name, _) | R = Name.
+        skip(N, [_|Xs], R) :- N > 0 | skip(~(N - 1), Xs, R).";
+    check(source, "b");
+}
+
 const TREE: &str = "
     tree(0, _, p(X), Sum) :- Sum := X.
     tree(Depth, Node, X, Sum) :- Depth > 0, D := Depth - 1, L := 2 * Node, R := L + 1 |

@@ -3,7 +3,8 @@
 use kl1b::PredicateName;
 
 use super::Tables;
-use super::message::{Message, Named, Node, Reference, WireAtom, WireProcedure};
+use super::message::{Message, Named, Reference, WireAtom, WireProcedure};
+use super::wire::{Node, Terms};
 use crate::abi::word::{MAX_FUNCTOR_ARITY, WORD_BYTES};
 use crate::abi::{Kind, Word};
 use crate::term::View;
@@ -15,12 +16,36 @@ const BATCH_NODES: usize = 16_384;
 /// What a table entry counts against the heap, so that a collection comes to release it.
 const ENTRY_WORDS: usize = 12;
 
+pub(super) struct Batch {
+    pub terms: Terms,
+    size: usize,
+    /// The last structure that did not fit, which is the rest of a long list.
+    pub last_left: Option<Word>,
+}
+
+/// A term to encode, or the node that follows a structure's elements.
 enum Task {
     Term(Word),
-    Emit(Node),
+    Cons,
+    Functor(Atom, u32),
+    Vector(u32),
+}
+
+/// Takes the elements of a structure off the stack.
+#[inline(always)]
+fn build(
+    stack: &mut Vec<Word>,
+    elements: u32,
+    structure: impl FnOnce(&[Word]) -> Word,
+) -> Result<Word, &'static str> {
+    let start = stack.len().checked_sub(elements as usize).ok_or("a structure lacks elements")?;
+    let term = structure(&stack[start..]);
+    stack.truncate(start);
+    Ok(term)
 }
 
 impl Processor {
+    #[inline]
     fn encode_atom(&self, atom: Atom) -> WireAtom {
         if atom.0 < self.network.common_atoms {
             Named::Number(atom.0)
@@ -39,6 +64,7 @@ impl Processor {
         }
     }
 
+    #[inline]
     fn decode_atom(&self, atom: &WireAtom) -> Result<Atom, String> {
         match atom {
             &Named::Number(number) if number < self.network.common_atoms => Ok(Atom(number)),
@@ -64,20 +90,25 @@ impl Processor {
             .ok_or_else(|| "it has an unknown predicate".into())
     }
 
-    fn by_location(&mut self, tables: &mut Tables, term: Word, is_tainted: bool) -> Node {
+    pub(super) fn by_location(
+        &mut self,
+        tables: &mut Tables,
+        term: Word,
+        is_tainted: bool,
+    ) -> Reference {
         let (access, is_single) = tables.export(term, self.settings.weight_unit);
         self.account(ENTRY_WORDS);
-        Node::Reference(Reference {
+        Reference {
             node: self.node(),
             access,
             is_single,
             is_bound: !term.is_reference(),
             is_tainted,
-        })
+        }
     }
 
     /// `None` if another processor has changed the variable meanwhile.
-    fn encode_variable(&mut self, tables: &mut Tables, variable: Word) -> Option<Node> {
+    fn encode_variable(&mut self, tables: &mut Tables, variable: Word) -> Option<Reference> {
         let (cell, content) = (variable.cell(), variable.cell().content());
         if let Some(entry) = tables.import_of(variable) {
             let reference = tables.split(entry);
@@ -86,7 +117,7 @@ impl Processor {
             return Some(if is_spent {
                 self.by_location(tables, variable, reference.is_unsafe(self.node()))
             } else {
-                Node::Reference(reference)
+                reference
             });
         }
         (content.is(Kind::Unbound) && self.replace(cell, content, content.marked()))
@@ -98,52 +129,64 @@ impl Processor {
         &mut self,
         tables: &mut Tables,
         terms: impl DoubleEndedIterator<Item = Word>,
-    ) -> Vec<Node> {
-        let mut tasks: smallvec::SmallVec<[Task; 16]> = terms.rev().map(Task::Term).collect();
-        let (mut nodes, mut size) = (Vec::with_capacity(8), 0);
+    ) -> Batch {
+        let mut tasks = Vec::with_capacity(16);
+        tasks.extend(terms.rev().map(Task::Term));
+        let mut batch = Batch { terms: Terms::new(), size: 0, last_left: None };
         while let Some(task) = tasks.pop() {
-            let term = match task {
-                Task::Term(term) => term.follow(),
-                Task::Emit(node) => {
-                    nodes.push(node);
-                    continue;
+            let out = &mut batch.terms;
+            match task {
+                Task::Cons => out.push(Node::Cons),
+                Task::Functor(name, arity) => {
+                    out.push(Node::Functor(self.encode_atom(name), arity))
                 }
-            };
-            size += 1;
-            let mut structure = |node, elements: &mut dyn DoubleEndedIterator<Item = Word>| {
-                tasks.push(Task::Emit(node));
-                tasks.extend(elements.rev().map(Task::Term));
-                None
-            };
-            nodes.extend(match term.view() {
-                View::Integer(value) => Some(Node::Integer(value)),
-                View::Float(value) => Some(Node::Float(value)),
-                View::Atom(atom) => Some(Node::Atom(self.encode_atom(atom))),
-                View::Module(name) => Some(Node::Module(self.encode_atom(name))),
-                View::Predicate(number) => {
-                    Some(Node::Predicate(self.encode_procedure(self.image.procedure(number))))
-                }
-                View::Variable(variable) => self.encode_variable(tables, variable).or_else(|| {
-                    tasks.push(Task::Term(variable));
-                    None
-                }),
-                _ if size > BATCH_NODES => Some(self.by_location(tables, term.follow(), false)),
-                View::String(string) => {
-                    size += string.length() / WORD_BYTES;
-                    Some(Node::String(string.bytes().into()))
-                }
-                View::List(car, cdr) => structure(Node::Cons, &mut [car, cdr].into_iter()),
-                View::Functor(name, mut fields) => structure(
-                    Node::Functor(self.encode_atom(name), fields.len() as u32),
-                    &mut fields,
-                ),
-                View::Vector(vector) => structure(
-                    Node::Vector(vector.length() as u32),
-                    &mut vector.elements().into_iter(),
-                ),
-            });
+                Task::Vector(length) => out.push(Node::Vector(length)),
+                Task::Term(term) => self.encode_term(tables, term, &mut tasks, &mut batch),
+            }
         }
-        nodes
+        batch
+    }
+
+    /// Writes a term that has no elements, and otherwise leaves tasks.
+    #[inline(always)]
+    fn encode_term(
+        &mut self,
+        tables: &mut Tables,
+        term: Word,
+        tasks: &mut Vec<Task>,
+        Batch { terms: out, size, last_left }: &mut Batch,
+    ) {
+        *size += 1;
+        match term.view() {
+            View::Integer(value) => out.push(Node::Integer(value)),
+            View::Float(value) => out.push(Node::Float(value)),
+            View::Atom(atom) => out.push(Node::Atom(self.encode_atom(atom))),
+            View::Module(name) => out.push(Node::Module(self.encode_atom(name))),
+            View::Predicate(number) => {
+                out.push(Node::Predicate(self.encode_procedure(self.image.procedure(number))));
+            }
+            View::Variable(variable) => match self.encode_variable(tables, variable) {
+                Some(reference) => out.push(Node::Reference(reference)),
+                None => tasks.push(Task::Term(variable)),
+            },
+            _ if *size > BATCH_NODES => {
+                let term = *last_left.insert(term.follow());
+                out.push(Node::Reference(self.by_location(tables, term, false)));
+            }
+            View::String(string) => {
+                *size += string.length() / WORD_BYTES;
+                out.push(Node::String(string.bytes().into()));
+            }
+            View::List(car, cdr) => tasks.extend([Task::Cons, Task::Term(cdr), Task::Term(car)]),
+            View::Functor(name, fields) => {
+                tasks.push(Task::Functor(name, fields.len() as u32));
+                tasks.extend(fields.rev().map(Task::Term));
+            }
+            View::Vector(vector) => {
+                tasks.push(Task::Vector(vector.length() as u32));
+                tasks.extend(vector.elements().into_iter().rev().map(Task::Term));
+            }
+        }
     }
 
     pub(super) fn check_reference(&self, reference: &Reference) -> Result<(), String> {
@@ -171,37 +214,35 @@ impl Processor {
         Ok(variable)
     }
 
-    /// The `count` terms that `nodes` must be.
+    /// The `count` terms that `terms` must be.
     pub(super) fn decode(
         &mut self,
         tables: &mut Tables,
-        nodes: &[Node],
+        terms: &Terms,
         count: usize,
     ) -> Result<Vec<Word>, String> {
         let mut stack: Vec<Word> = Vec::with_capacity(8);
-        for node in nodes {
-            let elements = match *node {
-                Node::Cons => 2,
-                Node::Functor(_, arity) if arity as usize > MAX_FUNCTOR_ARITY => usize::MAX,
-                Node::Functor(_, count) | Node::Vector(count) => count as usize,
-                _ => 0,
-            };
-            let start = stack.len().checked_sub(elements).ok_or("a structure lacks elements")?;
-            let term = match node {
-                &Node::Integer(value) => Word::integer(value),
-                &Node::Float(value) => self.float(value),
-                Node::Atom(atom) => Word::atom(self.decode_atom(atom)?),
-                Node::Cons => self.cons(stack[start], stack[start + 1]),
-                Node::Functor(name, _) => self.functor(self.decode_atom(name)?, &stack[start..]),
-                Node::Vector(_) => self.vector(&stack[start..]),
-                Node::String(bytes) => self.string(bytes),
-                Node::Module(name) => Word::module(self.decode_atom(name)?),
-                Node::Predicate(procedure) => {
-                    Word::predicate(self.decode_procedure(procedure)?.number)
+        for node in terms.nodes() {
+            let term = match node.map_err(|error| error.to_string())? {
+                Node::Integer(value) => Word::integer(value),
+                Node::Float(value) => self.float(value),
+                Node::Atom(atom) => Word::atom(self.decode_atom(&atom)?),
+                Node::Cons => build(&mut stack, 2, |pair| self.cons(pair[0], pair[1]))?,
+                Node::Functor(_, arity) if arity as usize > MAX_FUNCTOR_ARITY => {
+                    return Err("a functor has too many arguments".into());
                 }
-                &Node::Reference(reference) => self.import(tables, reference)?,
+                Node::Functor(name, arity) => {
+                    let name = self.decode_atom(&name)?;
+                    build(&mut stack, arity, |fields| self.functor(name, fields))?
+                }
+                Node::Vector(length) => build(&mut stack, length, |all| self.vector(all))?,
+                Node::String(bytes) => self.string(&bytes),
+                Node::Module(name) => Word::module(self.decode_atom(&name)?),
+                Node::Predicate(procedure) => {
+                    Word::predicate(self.decode_procedure(&procedure)?.number)
+                }
+                Node::Reference(reference) => self.import(tables, reference)?,
             };
-            stack.truncate(start);
             stack.push(term);
         }
         if stack.len() == count {

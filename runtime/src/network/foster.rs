@@ -7,7 +7,8 @@
 //! which therefore waits like any other while that or an ancestor is stopped or has no resource.
 
 use super::Tables;
-use super::message::{Decree, Message, Node, Petition, ShoenName, Ticket, Warrant, WireProcedure};
+use super::message::{Decree, Message, Petition, ShoenName, Ticket, Warrant, WireProcedure};
+use super::wire::Terms;
 use crate::abi::{Environment, Goal, MAX_PRIORITY, ShoenId, Word};
 use crate::library::Done;
 use crate::schedule::Batch;
@@ -99,8 +100,10 @@ impl Processor {
         }
         match self.ticket() {
             Ok(ticket) => self.with_tables(|pe, tables| {
-                let (procedure, arguments) =
-                    (pe.encode_procedure(goal.procedure()), pe.encode(tables, goal.arguments()));
+                let (procedure, arguments) = (
+                    pe.encode_procedure(goal.procedure()),
+                    pe.encode(tables, goal.arguments()).terms,
+                );
                 pe.send(node, &Message::Throw { ticket, procedure, arguments });
                 pe.free_goal(goal);
             }),
@@ -116,7 +119,7 @@ impl Processor {
         tables: &mut Tables,
         ticket: Ticket,
         procedure: &WireProcedure,
-        arguments: &[Node],
+        arguments: &Terms,
     ) -> Result<(), String> {
         let procedure = self.decode_procedure(procedure)?;
         let arguments = self.decode(tables, arguments, procedure.arity)?;

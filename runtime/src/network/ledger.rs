@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::message::{self, Access, Decree, Message, Node, Petition, ShoenName, Ticket, Weight};
+use super::message::{self, Access, Decree, Message, Petition, ShoenName, Ticket, Weight};
+use super::wire::{Node, Terms};
 use crate::cluster::Cluster;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -26,12 +27,12 @@ impl Balances {
         self.add(Account::Export(node, entry), weight);
     }
 
-    fn contents(&mut self, ticket: Option<Ticket>, nodes: &[Node]) {
+    fn contents(&mut self, ticket: Option<Ticket>, terms: &Terms) {
         ticket
             .and_then(|ticket| ticket.warrant)
             .inspect(|warrant| self.add(Account::Shoen(warrant.shoen), warrant.weight));
-        for node in nodes {
-            if let Node::Reference(reference) = node {
+        for node in terms.nodes() {
+            if let Ok(Node::Reference(reference)) = node {
                 self.access(reference.node, reference.access);
             }
         }
@@ -42,7 +43,10 @@ impl Balances {
             match message {
                 Message::Throw { ticket, arguments, .. } => self.contents(Some(ticket), &arguments),
                 Message::Read { target, .. } | Message::Release(target) => self.access(to, target),
-                Message::AnswerValue { value, .. } => self.contents(None, &value),
+                Message::AnswerValue { value, rest, .. } => {
+                    self.contents(None, &value);
+                    rest.inspect(|rest| self.access(rest.node, rest.access));
+                }
                 Message::Unify(unification) => {
                     self.access(to, unification.target);
                     self.contents(Some(unification.ticket), &unification.value);

@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 
 use super::message::{Counts, MESSAGE_KINDS, Message};
+use super::wire;
 use crate::Transport;
 
 const WINDOW_BYTES: u64 = 1 << 20;
@@ -27,6 +28,8 @@ pub(crate) struct Link {
     /// last woken.
     filled: Vec<usize>,
     pub(super) mailed: Vec<usize>,
+    /// Whether the outboxes hold more than releases.
+    pub(super) is_urgent: bool,
     congested_peers: usize,
     pub(super) owes_credit: bool,
     inbound: VecDeque<(usize, Vec<u8>)>,
@@ -46,6 +49,7 @@ impl Link {
             peers: vec![Peer::default(); clusters],
             filled: Vec::new(),
             mailed: Vec::new(),
+            is_urgent: false,
             congested_peers: 0,
             owes_credit: false,
             inbound: VecDeque::new(),
@@ -73,17 +77,18 @@ impl Link {
             self.filled.push(to);
         }
         let before = outbox.len();
-        *outbox =
-            postcard::to_extend(message, std::mem::take(outbox)).expect("a message can be encoded");
+        wire::append(outbox, message);
         let (messages, bytes) = &mut self.traffic[message.kind()];
         (*messages, *bytes) = (*messages + 1, *bytes + (outbox.len() - before) as u64);
         self.counts.sent += u64::from(message.is_work());
+        self.is_urgent |= !matches!(message, Message::Release(_));
         if outbox.len() >= PACKET_BYTES {
             self.flush();
         }
     }
 
     pub fn flush(&mut self) {
+        self.is_urgent = false;
         while let Some(to) = self.filled.pop() {
             let packet = std::mem::take(&mut self.peers[to].outbox);
             self.set_uncredited(to, self.peers[to].uncredited + packet.len() as u64);
@@ -141,8 +146,9 @@ impl Link {
 
     /// Makes a packet of a message that has come too soon.
     pub(super) fn keep_for_later(&mut self, from: usize, message: &Message) {
-        self.parting
-            .extend(postcard::to_extend(message, vec![self.run]).map(|packet| (from, packet)));
+        let mut packet = vec![self.run];
+        wire::append(&mut packet, message);
+        self.parting.push((from, packet));
     }
 
     /// The packets that have been neither given to the transport nor dealt with, each with its receiver.

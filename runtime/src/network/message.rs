@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::wire::{self, Terms};
 use crate::{Deadlock, Outcome, Statistics};
 
 pub(crate) type Weight = u64;
@@ -45,21 +46,6 @@ impl Reference {
     }
 }
 
-/// Terms are in postfix order.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Node {
-    Integer(i64),
-    Float(f64),
-    Atom(WireAtom),
-    Cons,
-    Functor(WireAtom, u32),
-    Vector(u32),
-    String(Box<[u8]>),
-    Module(WireAtom),
-    Predicate(WireProcedure),
-    Reference(Reference),
-}
-
 /// A shōen, by its cluster and its place and serial there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct ShoenName {
@@ -90,7 +76,7 @@ pub(crate) struct Unification {
     /// The procedure and the line that a failure is reported at.
     pub site: (WireProcedure, u32),
     pub target: Access,
-    pub value: Vec<Node>,
+    pub value: Terms,
 }
 
 /// From a foster-parent to its shōen.
@@ -146,7 +132,7 @@ pub(crate) enum Message {
     Throw {
         ticket: Ticket,
         procedure: WireProcedure,
-        arguments: Vec<Node>,
+        arguments: Terms,
     },
     /// `reply` is the sender's import entry.
     Read {
@@ -155,7 +141,9 @@ pub(crate) enum Message {
     },
     AnswerValue {
         reply: u32,
-        value: Vec<Node>,
+        value: Terms,
+        /// One more reference to the last structure that `value` has no room for.
+        rest: Option<Reference>,
     },
     Unify(Unification),
     Release(Access),
@@ -203,13 +191,6 @@ impl Message {
 }
 
 /// The messages of a packet after its first byte, or why one does not decode.
-pub(crate) fn decode(mut bytes: &[u8]) -> impl Iterator<Item = Result<Message, String>> {
-    std::iter::from_fn(move || {
-        let decoded =
-            (!bytes.is_empty()).then(|| postcard::take_from_bytes(std::mem::take(&mut bytes)))?;
-        Some(decoded.map_err(|error| error.to_string()).map(|(message, rest)| {
-            bytes = rest;
-            message
-        }))
-    })
+pub(crate) fn decode(bytes: &[u8]) -> impl Iterator<Item = Result<Message, String>> {
+    wire::values(bytes).map(|message| message.map_err(|error| error.to_string()))
 }

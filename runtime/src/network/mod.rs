@@ -11,6 +11,7 @@ mod link;
 mod message;
 mod tables;
 mod unify;
+mod wire;
 
 pub use ledger::Ledger;
 pub use message::MESSAGE_KINDS;
@@ -136,10 +137,12 @@ impl Processor {
         const MOST_PACKETS: usize = 16;
         let cluster = self.cluster.clone();
         let port = cluster.port();
+        let mut has_received = false;
         if let Some(_receiving) = port.receiving.try_lock() {
             for (from, packet) in
                 std::iter::from_fn(|| port.link.lock().receive()).take(MOST_PACKETS)
             {
+                has_received = true;
                 if let Err(cause) = message::decode(&packet[1..])
                     .try_for_each(|message| self.deliver(from as u32, message?))
                 {
@@ -157,8 +160,13 @@ impl Processor {
             self.network.next_credit = self.statistics.reductions + REDUCTIONS_BETWEEN_CREDITS;
             link.give_credit();
         }
+        // Releases can travel with what the goals that were just woken send.
+        let can_wait =
+            has_received && !link.is_urgent && link.mailed.is_empty() && !self.network.is_congested;
         drop(link);
-        self.flush_network();
+        if !can_wait {
+            self.flush_network();
+        }
     }
 
     fn has_backlog(&self) -> bool {
@@ -184,9 +192,10 @@ impl Processor {
             Message::Read { target, reply } => {
                 self.with_tables(|pe, tables| pe.receive_read(tables, from, target, reply))?
             }
-            Message::AnswerValue { reply, value } => {
-                self.with_tables(|pe, tables| pe.receive_answer(tables, reply, &value))?
-            }
+            Message::AnswerValue { reply, value, rest } => self.with_tables(|pe, tables| {
+                rest.map_or(Ok(()), |rest| pe.read_ahead(tables, reply, rest))?;
+                pe.receive_answer(tables, reply, &value)
+            })?,
             Message::Unify(unification) => {
                 self.with_tables(|pe, tables| pe.receive_unification(tables, unification))?
             }
@@ -213,6 +222,13 @@ impl Processor {
         }
     }
 
+    /// Looks again and again, since a look is much quicker than reading the clock.
+    fn poll_mail(&self) -> bool {
+        const LOOKS: usize = 32;
+        let mut link = self.port().link.lock();
+        (0..LOOKS).any(|_| link.has_mail())
+    }
+
     /// For the last active processor, with nothing to run: returns when there may be something.
     pub(crate) fn rest_on_network(&mut self) {
         if self.heed_nudge() || self.report_shoen_deadlocks(Occasion::Waiting) {
@@ -225,7 +241,7 @@ impl Processor {
         self.port().link.lock().give_credit();
         let (started, threads) = (Instant::now(), self.cluster.world.threads.clone());
         while threads.is_none() && !self.cluster.team.is_halted() && started.elapsed() < YIELD {
-            if self.flush_network() {
+            if self.flush_network() || self.poll_mail() {
                 self.network.nap = Duration::ZERO;
                 return;
             } else if started.elapsed() > SPIN || self.cluster.world.is_crowded {

@@ -12,7 +12,8 @@
 //! value also takes that value at once, which saves reading it back.
 
 use super::Tables;
-use super::message::{Access, Message, Node, Reference, Ticket, Unification};
+use super::message::{Access, Message, Reference, Ticket, Unification};
+use super::wire::Terms;
 use crate::abi::{Environment, Goal, Kind, Word};
 use crate::library::Done;
 use crate::{Native, ProcedureRef, Processor};
@@ -119,8 +120,10 @@ impl Processor {
         term: Word,
         (ticket, site): (Ticket, Site),
     ) {
-        let (site, value) =
-            ((self.encode_procedure(site.0), site.1), self.encode(tables, [term].into_iter()));
+        let (site, value) = (
+            (self.encode_procedure(site.0), site.1),
+            self.encode(tables, [term].into_iter()).terms,
+        );
         self.send(
             target.node,
             &Message::Unify(Unification { ticket, site, target: target.access, value }),
@@ -138,18 +141,25 @@ impl Processor {
             let others = content.first_hook().and_then(|other| pe.tidy_hooks(other));
             crate::schedule::stack(Some(first)).last().inspect(|last| last.set_next(others));
             variable.cell().publish(Word::hooked(Some(first)).marked());
-            if let Some(reply) = tables.import_of(variable)
-                && !std::mem::replace(&mut tables.imports[reply as usize].is_being_read, true)
-            {
-                let reference = tables.split(reply);
-                pe.send(reference.node, &Message::Read { target: reference.access, reply });
-            }
+            pe.ask_for_value(tables, variable);
         });
     }
 
+    fn ask_for_value(&mut self, tables: &mut Tables, variable: Word) {
+        if let Some(reply) = tables.import_of(variable)
+            && !std::mem::replace(&mut tables.imports[reply as usize].is_being_read, true)
+        {
+            let reference = tables.split(reply);
+            self.send(reference.node, &Message::Read { target: reference.access, reply });
+        }
+    }
+
     fn answer(&mut self, tables: &mut Tables, value: Word, reader: u32, reply: u32) {
-        let value = self.encode(tables, [value].into_iter());
-        self.send(reader, &Message::AnswerValue { reply, value });
+        let batch = self.encode(tables, [value].into_iter());
+        // An on path is hashed, so this and the reference in the value lead to one import entry.
+        let rest = batch.last_left.filter(|term| term.is_marked());
+        let rest = rest.map(|term| self.by_location(tables, term, false));
+        self.send(reader, &Message::AnswerValue { reply, value: batch.terms, rest });
     }
 
     pub(super) fn receive_read(
@@ -176,11 +186,30 @@ impl Processor {
         Ok(())
     }
 
+    /// Has the next batch encoded while this one is decoded. It stays one batch ahead of the goals
+    /// that wait, so that an endless term is not fetched for ever.
+    pub(super) fn read_ahead(
+        &mut self,
+        tables: &mut Tables,
+        reply: u32,
+        rest: Reference,
+    ) -> Result<(), String> {
+        let answered = tables.imports.get(reply as usize).and_then(|import| import.variable);
+        let rest = self.import(tables, rest)?;
+        if rest.is_reference()
+            && answered.is_some_and(|variable| variable.cell().content().first_hook().is_some())
+        {
+            self.ask_for_value(tables, rest);
+            self.flush_network();
+        }
+        Ok(())
+    }
+
     pub(super) fn receive_answer(
         &mut self,
         tables: &mut Tables,
         reply: u32,
-        value: &[Node],
+        value: &Terms,
     ) -> Result<(), String> {
         let value = self.decode(tables, value, 1)?[0];
         let import = tables
@@ -213,12 +242,12 @@ impl Processor {
             self.send(next.node, &Message::Unify(Unification { target: next.access, ..message }));
             return Ok(());
         }
-        if let [Node::Reference(other)] = message.value[..]
+        if let Some(other) = message.value.as_reference()
             && other.node != self.node()
             && (!term.is_reference() || other.is_unsafe(self.node()))
         {
             self.check_reference(&other)?;
-            let value = self.encode(tables, [term].into_iter());
+            let value = self.encode(tables, [term].into_iter()).terms;
             self.send(
                 other.node,
                 &Message::Unify(Unification { target: other.access, value, ..message }),

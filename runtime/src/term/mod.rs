@@ -77,6 +77,7 @@ impl ExactSizeIterator for Fields {}
 
 impl Word {
     /// Follows references and tells what is there.
+    #[inline]
     pub fn view(self) -> View {
         let term = self.follow();
         if term.is_reference() {
