@@ -35,9 +35,9 @@ fn call((engine, double): &mut (Engine, Predicate)) -> Result<()> {
 pub fn run() -> Result<()> {
     println!("| After | Resident | Mappings | Threads |\n|---|--:|--:|--:|");
     let mut kept = start(Config::new())?;
-    for calls in 1..=1_000_000 {
+    for calls in 1..=3_000_000 {
         call(&mut kept)?;
-        if [100_000, 1_000_000].contains(&calls) {
+        if [100_000, 1_000_000, 3_000_000].contains(&calls) {
             report(&format!("{calls} calls"))?;
         }
     }

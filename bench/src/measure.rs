@@ -109,7 +109,8 @@ impl Bench {
         );
         let variant = |options: &&str| {
             let mut command = Command::new(folder.join("program"));
-            command.args(options.split_whitespace()).current_dir(&folder);
+            // On several nodes it reports its time there.
+            command.args(options.split_whitespace()).current_dir(&folder).stderr(Stdio::null());
             command
         };
         Ok(variants.iter().map(variant).collect())
