@@ -65,3 +65,11 @@ fn singly_referenced_data_needs_no_collection() {
         assert_eq!(statistics["collections"], 0, "{name}");
     }
 }
+
+/// The heap is so small that a list is tenured while it is being made. The simulator is deterministic.
+#[test]
+fn a_consumer_is_not_handed_over_before_its_list_is_complete() {
+    let run =
+        case("qsort", 6000, "669842").run("--engine pimp --pes 2 --initial-heap 32k").unwrap();
+    assert!(run["suspensions"].as_u64().unwrap() < 1000, "{}", run["suspensions"]);
+}

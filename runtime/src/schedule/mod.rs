@@ -11,6 +11,7 @@ mod alarm;
 mod levels;
 mod pause;
 mod reactor;
+mod readiness;
 mod share;
 mod simulation;
 mod team;

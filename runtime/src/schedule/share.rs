@@ -15,7 +15,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::Batch;
-use crate::abi::{Goal, Word};
+use super::readiness::Survey;
+use crate::abi::Goal;
 use crate::{Processor, Threads};
 
 /// In reductions, less `SUSPENSION_COST` for each suspension.
@@ -80,31 +81,7 @@ impl Pacing {
 pub(crate) struct Marks {
     handover: i64,
     search: u64,
-}
-
-/// Whether all that `goal` reads is there, as far as `steps` allow to see. What is shared is taken
-/// to be, and so is the rest of a stream that a process reads.
-fn can_finish(goal: Goal, steps: &mut u64, pending: &mut Vec<Word>) -> bool {
-    let profile = &goal.procedure().profile;
-    let (reads, is_process) = (profile.reads(), profile.suspensions() > 0 && profile.is_process());
-    pending.clear();
-    pending.extend(
-        goal.arguments()
-            .take(64)
-            .enumerate()
-            .filter(|(index, _)| reads >> index & 1 == 1)
-            .map(|(_, argument)| argument),
-    );
-    while let Some(term) = pending.pop().map(Word::follow) {
-        if term.is_reference() || *steps == 0 {
-            return false;
-        }
-        *steps -= 1;
-        if !term.is_marked() && !is_process {
-            pending.extend(term.fields().filter(|field| field.is_pointer()));
-        }
-    }
-    true
+    survey: Survey,
 }
 
 impl Processor {
@@ -148,13 +125,14 @@ impl Processor {
     fn split_ready(&mut self) -> Option<Batch> {
         let (mut kept, mut given) = (self.context.ready?, Vec::<Goal>::new());
         let since = std::mem::replace(&mut self.pace.marks.search, self.statistics.reductions);
-        let (mut steps, mut pending) =
-            (256 + (self.statistics.reductions - since) / REDUCTIONS_PER_STEP, Vec::new());
+        let steps = 256 + (self.statistics.reductions - since) / REDUCTIONS_PER_STEP;
+        let epoch = (!self.counts_references()).then(|| self.cluster.epoch.load(Relaxed));
+        self.pace.marks.survey.begin(steps, epoch);
         let mut gives = true;
         for _ in 0..MOST_CONSIDERED {
             let Some(goal) = kept.next() else { break };
             let is_substantial = goal.procedure().code().is_some_and(|code| code.builtin.is_none())
-                && (self.shuffle.is_some() || can_finish(goal, &mut steps, &mut pending));
+                && (self.shuffle.is_some() || self.pace.marks.survey.can_finish(goal));
             if is_substantial && self.shuffle.as_mut().map_or(gives, fastrand::Rng::bool) {
                 kept.set_next(goal.next());
                 given.push(goal);
