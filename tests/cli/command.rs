@@ -172,3 +172,10 @@ fn fork_is_refused_on_several_processors() {
     let output = run_source("run --pes 2 --goal unix:unix([fork(A),fork_with_pipes(B)])", APPEND);
     assert_eq!(text(&output.stdout), "A = -1\nB = abnormal\n");
 }
+
+#[test]
+fn many_warnings_are_counted_by_a_run_and_shown_by_a_check() {
+    let source = "main. unused(A, B, C, D, E, F).";
+    assert_eq!(text(&run_source("run", source).stderr), "6 warnings; `kl1 check` shows them\n");
+    assert_eq!(text(&run_source("check", source).stderr).matches("occurs only once").count(), 6);
+}

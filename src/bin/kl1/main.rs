@@ -61,13 +61,23 @@ impl<'a> ResultFile<'a> {
     }
 }
 
+/// Programs that were written for KLIC have hundreds, which would bury what they print.
+const MOST_WARNINGS: usize = 5;
+
 fn load(config: Config, files: &Files) -> Result<Engine, Error> {
     let mut engine = Engine::new(config)?;
     let warnings = engine.load(files.read()?)?;
-    if engine.is_principal() {
-        show(&warnings);
+    match warnings.iter().count() {
+        _ if !engine.is_principal() => {}
+        ..=MOST_WARNINGS => show(&warnings),
+        count => tell(format_args!("{count} warnings; `kl1 check` shows them\n")),
     }
     Ok(engine)
+}
+
+fn check(files: &Files) -> Result<u8, Error> {
+    show(&Engine::new(Config::new())?.load(files.read()?)?);
+    Ok(0)
 }
 
 /// Says what went wrong, and gives the exit status.
@@ -156,7 +166,7 @@ fn run(options: &Run) -> Result<u8, Error> {
 fn main() -> ExitCode {
     let status = match Cli::parse().command {
         Command::Run(options) => run(&options),
-        Command::Check(files) => load(Config::new(), &files).map(|_| 0),
+        Command::Check(files) => check(&files),
         Command::Emit { form, files, code } => {
             load(code.config(false).compile_eagerly(true), &files)
                 .and_then(|engine| print(&engine.listing(form)?))
