@@ -16,7 +16,7 @@ const BATCH_NODES: usize = 16_384;
 /// What a table entry counts against the heap, so that a collection comes to release it.
 const ENTRY_WORDS: usize = 12;
 
-pub(super) struct Batch {
+pub(super) struct Encoded {
     pub terms: Terms,
     size: usize,
     /// The last structure that did not fit, which is the rest of a long list.
@@ -129,10 +129,10 @@ impl Processor {
         &mut self,
         tables: &mut Tables,
         terms: impl DoubleEndedIterator<Item = Word>,
-    ) -> Batch {
+    ) -> Encoded {
         let mut tasks = Vec::with_capacity(16);
         tasks.extend(terms.rev().map(Task::Term));
-        let mut batch = Batch { terms: Terms::new(), size: 0, last_left: None };
+        let mut batch = Encoded { terms: Terms::new(), size: 0, last_left: None };
         while let Some(task) = tasks.pop() {
             let out = &mut batch.terms;
             match task {
@@ -154,7 +154,7 @@ impl Processor {
         tables: &mut Tables,
         term: Word,
         tasks: &mut Vec<Task>,
-        Batch { terms: out, size, last_left }: &mut Batch,
+        Encoded { terms: out, size, last_left }: &mut Encoded,
     ) {
         *size += 1;
         match term.view() {
