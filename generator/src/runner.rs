@@ -16,18 +16,18 @@ const MAX_QUOTED_LINES: usize = 8;
 /// How a run differed from what was expected.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Discrepancy {
-    /// It ignored its timeout.
+    /// The run outlived its timeout, and was killed.
     Hang,
-    /// It did not exit with status 0.
+    /// The run did not exit with status 0.
     Exit { status: ExitStatus, errors: String },
-    /// It printed this.
+    /// The run printed this wrong output.
     Output(String),
-    /// It printed the right result, but counted this many reductions.
+    /// The output was right, but the run counted this wrong number of reductions.
     Reductions(u64),
 }
 
 impl Discrepancy {
-    /// Whether the two may be the same fault. The shrinker must not drift to another.
+    /// Whether two discrepancies may come from one fault, so that shrinking keeps to that fault.
     pub fn resembles(&self, other: &Discrepancy) -> bool {
         match (self, other) {
             (Discrepancy::Exit { status, .. }, Discrepancy::Exit { status: other, .. }) => {
@@ -123,20 +123,16 @@ fn read(path: &Path) -> io::Result<String> {
     Ok(String::from_utf8_lossy(&fs::read(path)?).into_owned())
 }
 
-/// The count in the outermost object; each processor may have one of its own further in.
+/// The total of reductions in the text that `--stats-json` wrote.
 fn reductions(json: &str) -> Option<u64> {
-    let is_outermost =
-        |before: &str| before.matches('{').count() == before.matches('}').count() + 1;
-    let (start, key) =
-        json.match_indices("\"reductions\":").find(|(start, _)| is_outermost(&json[..*start]))?;
-    json[start + key.len()..].split([',', '}']).next()?.trim().parse().ok()
+    serde_json::from_str::<serde_json::Value>(json).ok()?["reductions"].as_u64()
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
     fn the_total_of_reductions_is_read() {
-        let json = r#"{"pes": [{"reductions": 1}], "reductions": 42, "reductions_per_second": 7}"#;
+        let json = r#"{"name": "{", "pes": [{"reductions": 1}], "reductions": 42}"#;
         assert_eq!(super::reductions(json), Some(42));
         assert_eq!(super::reductions("{}"), None);
     }
