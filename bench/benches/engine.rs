@@ -6,7 +6,7 @@ use std::time::Duration;
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use kl1::{Backend, Config, Engine, Listing, Source};
 
-/// Sizes that take some milliseconds as host code.
+/// Each benchmark, with a size that takes some milliseconds as host code.
 const PROGRAMS: [(&str, u32); 12] = [
     ("deriv", 20),
     ("garbage", 10),
@@ -34,7 +34,7 @@ fn loaded(config: Config, sources: impl IntoIterator<Item = Source>) -> Engine {
     engine
 }
 
-/// An element is a reduction.
+/// Times the benchmarks. Criterion's elements a second are reductions.
 fn reductions(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("reductions");
     for (name, size) in PROGRAMS {
@@ -51,7 +51,7 @@ fn reductions(criterion: &mut Criterion) {
     }
 }
 
-/// An element is a clause.
+/// Times compilation. Criterion's elements a second are clauses.
 fn compiling(criterion: &mut Criterion) {
     const PREDICATES: u64 = 100;
     let predicate = |n: u64| {

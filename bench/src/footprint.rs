@@ -1,4 +1,4 @@
-//! Whether a host's memory stays flat. It reads Linux's `/proc`.
+//! Measures whether a host's memory stays flat over many calls and engines, from Linux's `/proc`.
 
 use anyhow::{Context, Result, ensure};
 use kl1::{Config, Engine, Predicate, Source};
@@ -43,7 +43,7 @@ pub fn run() -> Result<()> {
     }
     drop(kept);
     for engines in 1..=10_000 {
-        // Each makes host code, and every other one starts a thread.
+        // Each engine makes host code, and every second one starts a thread.
         call(&mut start(Config::new().compile_eagerly(true).pes(1 + engines % 2))?)?;
         if [1000, 10_000].contains(&engines) {
             report(&format!("{engines} engines"))?;

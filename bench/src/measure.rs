@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
-/// A longer run averages out the machine's noise by itself.
+/// Only runs shorter than this are repeated: a longer one averages out the machine's noise by itself.
 const REPEATED_SECONDS: f64 = 3.0;
 
 pub struct Bench {
@@ -57,7 +57,7 @@ fn run_once(command: &mut Command, expected: &[u8]) -> Result<Cost> {
 }
 
 impl Bench {
-    /// Those of `all` that were asked for.
+    /// The programs among `all` that the command line names, or all of them if it names none.
     pub fn programs(&self, all: &[&'static str]) -> Result<Vec<&'static str>> {
         ensure!(
             self.chosen.iter().all(|name| all.contains(&&name[..])),
@@ -90,7 +90,8 @@ impl Bench {
         Ok(serde_json::from_slice(&std::fs::read(path)?)?)
     }
 
-    /// A command for each of `variants` of the program as `klic` compiles it. None without `klic`.
+    /// Compiles the program with `klic`, and gives a command for each of `variants`, which are its
+    /// options at run time. Gives none if `klic` is not installed.
     pub fn klic(&self, program: &str, flags: &str, variants: &[&str]) -> Result<Vec<Command>> {
         let folder = self.scratch.path().join(program);
         std::fs::create_dir_all(&folder)?;
@@ -109,7 +110,7 @@ impl Bench {
         );
         let variant = |options: &&str| {
             let mut command = Command::new(folder.join("program"));
-            // On several nodes it reports its time there.
+            // On several nodes, KLIC's runtime reports its time on standard error.
             command.args(options.split_whitespace()).current_dir(&folder).stderr(Stdio::null());
             command
         };

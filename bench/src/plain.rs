@@ -1,10 +1,10 @@
-//! Five of the programs in plain Rust, on the same data structures, as a limit of what is possible.
+//! Five of the benchmarks in plain Rust, on the same data structures, as a bound on the JIT's speed.
 
 use std::hint::black_box;
 
 use anyhow::{Context, Result};
 
-/// Each gives what its KL1 program prints at the default size.
+/// The Rust version of a benchmark, which gives what the KL1 one prints at its default size.
 pub fn find(name: &str) -> Option<fn() -> String> {
     Some(match name {
         "mandel" => || mandel(black_box(400)).to_string(),
@@ -45,7 +45,7 @@ type Owned = Option<Box<OwnedCell>>;
 
 struct OwnedCell(i64, Owned);
 
-/// Each cell is moved to the end of the reversed rest, which is walked as `append` walks it.
+/// Naive reverse: each cell is moved to the end of the reversed rest, which is walked as in `append`.
 fn reversed(list: Owned) -> Owned {
     let mut first = list?;
     let mut rest = reversed(first.1.take());
@@ -65,7 +65,7 @@ fn nrev(times: u32) -> String {
     format!("[{}]", numbers.collect::<Vec<_>>().join(","))
 }
 
-/// Shared cells, which live on the stack.
+/// A list whose cells are shared, and live on the stack.
 type Shared<'a> = Option<&'a SharedCell<'a>>;
 
 struct SharedCell<'a>(i64, Shared<'a>);

@@ -1,4 +1,4 @@
-//! The tables.
+//! Measures and prints each table of the docs.
 
 use std::process::Command;
 
@@ -11,7 +11,7 @@ const PROGRAMS: &[&str] = &[
     "deriv", "garbage", "mandel", "nrev", "primes", "qsort", "queens", "ring", "server", "tak",
     "tree", "vector",
 ];
-/// The default comes first.
+/// The heap options under which KLIC is timed, with its default first.
 const KLIC_HEAPS: &[&str] = &["", "-h 100k", "-h 1m", "-h 8m"];
 
 fn heading(columns: &[&str]) {
@@ -81,7 +81,8 @@ pub fn speed(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
-/// A column for each variant, with what `ratio` makes of its time and the default's.
+/// Prints a table with a column for each variant, a heading with options. A cell is `ratio` of the
+/// variant's time and the time with no options.
 fn against_default(
     bench: &Bench,
     variants: &[(&str, String)],

@@ -44,17 +44,17 @@ typedef struct kl1_engine kl1_engine;
 // A copy of a term. A function that makes one gives null if it is given null.
 typedef struct kl1_value kl1_value;
 
-// A field that is 0 has its default. Fields are only ever added at the end.
+// The settings of an engine. A field that is 0 has its default. Fields are only ever added at the end.
 typedef struct kl1_options {
-  // `sizeof(kl1_options)`.
+  // Must be set to `sizeof(kl1_options)`.
   size_t size;
-  // Processing elements.
+  // The number of processing elements, each a thread.
   size_t pes;
-  // In bytes.
+  // The most bytes of heap.
   size_t max_heap;
-  // Of one call.
+  // The most reductions of one call.
   uint64_t max_reductions;
-  // Of one call.
+  // The longest that one call may take.
   uint64_t timeout_milliseconds;
   // Lets programs use files, processes, sockets and the environment.
   bool allow_system;
@@ -68,15 +68,15 @@ typedef struct kl1_value *(*kl1_function)(void *data, const struct kl1_value *in
 extern "C" {
 #endif // __cplusplus
 
-// `options` may be null. Gives null if their `size` is wrong.
+// Makes an engine. `options` may be null. Gives null if their `size` is wrong.
 struct kl1_engine *kl1_engine_new(const struct kl1_options *options);
 
 void kl1_engine_free(struct kl1_engine *engine);
 
-// The message of the last error, which lasts until the next one.
+// The message of the engine's last error. The text is valid until its next error.
 const char *kl1_error(const struct kl1_engine *engine);
 
-// Stops the current call, or else the next. Any thread, or a signal handler, may do this.
+// Stops the engine's current call, or else its next. Any thread, or a signal handler, may do this.
 void kl1_cancel(const struct kl1_engine *engine);
 
 // Loads `source`, or the file `name` if that is null. A name that ends in `.kl1b` means KL1-B.
@@ -99,40 +99,40 @@ struct kl1_value *kl1_integer(int64_t value);
 
 struct kl1_value *kl1_float(double value);
 
-// The name must be UTF-8.
+// Makes an atom. Its name must be UTF-8.
 struct kl1_value *kl1_atom(const char *name);
 
 struct kl1_value *kl1_string(const char *bytes, size_t length);
 
-// Like the other structures, it is null if it would be nested more than 512 deep.
+// Makes a list. Like the other structures, it is null if it would nest over 512 deep.
 struct kl1_value *kl1_list(struct kl1_value *const *elements, size_t count);
 
 struct kl1_value *kl1_vector(struct kl1_value *const *elements, size_t count);
 
 struct kl1_value *kl1_compound(const char *name, struct kl1_value *const *arguments, size_t count);
 
-// Not for a part of another value.
+// Frees a value with all its parts. Do not give it a part of another value.
 void kl1_value_free(struct kl1_value *value);
 
 enum kl1_kind kl1_kind_of(const struct kl1_value *value);
 
-// 0 if it is no integer.
+// The integer that `value` is, or 0 if it is no integer.
 int64_t kl1_integer_of(const struct kl1_value *value);
 
-// NaN if it is no float.
+// The float that `value` is, or NaN if it is no float.
 double kl1_float_of(const struct kl1_value *value);
 
 // The bytes of a string, or the name of an atom or a compound, with no 0 after them. Otherwise null.
 const char *kl1_bytes_of(const struct kl1_value *value,
                          size_t *length);
 
-// The number of its elements or arguments.
+// The number of elements or arguments of `value`.
 size_t kl1_count(const struct kl1_value *value);
 
-// One of those, from 0, or null. It lasts as long as `value`.
+// The element or argument of `value` at `index`, from 0, or null. It lasts as long as `value`.
 const struct kl1_value *kl1_part(const struct kl1_value *value, size_t index);
 
-// As KL1 writes it. Free the text with `kl1_text_free`.
+// The text of `value`, as KL1 writes it. Free the text with `kl1_text_free`.
 char *kl1_text_of(const struct kl1_value *value);
 
 void kl1_text_free(char *text);

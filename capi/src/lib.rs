@@ -13,9 +13,10 @@ use value::Term;
 
 /// Loads KL1 and runs it.
 pub struct Engine {
-    /// Apart from the rest, since another thread may use it during a call.
+    /// The canceller is outside the lock, since another thread may use it during a call.
     canceller: Canceller,
-    /// The lock refuses a second user, such as a foreign predicate that calls its own engine.
+    /// All else, under a lock that refuses a second user, such as a foreign predicate that calls
+    /// its own engine.
     state: std::sync::Mutex<State>,
 }
 
@@ -25,19 +26,19 @@ struct State {
     message: CString,
 }
 
-/// A field that is 0 has its default. Fields are only ever added at the end.
+/// The settings of an engine. A field that is 0 has its default. Fields are only ever added at the end.
 #[repr(C)]
 #[derive(Clone, Copy, Default)]
 pub struct Options {
-    /// `sizeof(kl1_options)`.
+    /// Must be set to `sizeof(kl1_options)`.
     pub size: usize,
-    /// Processing elements.
+    /// The number of processing elements, each a thread.
     pub pes: usize,
-    /// In bytes.
+    /// The most bytes of heap.
     pub max_heap: usize,
-    /// Of one call.
+    /// The most reductions of one call.
     pub max_reductions: u64,
-    /// Of one call.
+    /// The longest that one call may take.
     pub timeout_milliseconds: u64,
     /// Lets programs use files, processes, sockets and the environment.
     pub allow_system: bool,
@@ -70,7 +71,7 @@ struct Callback(unsafe extern "C" fn(*mut c_void, *const Term) -> *mut Term, *mu
 
 // SAFETY: the header tells the caller that any of the engine's threads may call the function.
 unsafe impl Send for Callback {}
-// SAFETY: as above.
+// SAFETY: the header tells the caller that several threads may call the function at once.
 unsafe impl Sync for Callback {}
 
 impl Callback {
@@ -87,7 +88,7 @@ fn invalid(cause: &str) -> Error {
 /// # Safety
 /// `text` must be null, or end in a 0 byte and outlive the result.
 unsafe fn text<'a>(text: *const c_char) -> Result<&'a CStr, Error> {
-    // SAFETY: the caller vouches for it.
+    // SAFETY: the caller vouches for `text`, and it is not null.
     (!text.is_null())
         .then(|| unsafe { CStr::from_ptr(text) })
         .ok_or_else(|| invalid("a text is null"))
@@ -98,7 +99,7 @@ fn count_of(mode: char, signature: &str) -> usize {
     signature.split_once('(').map_or(0, |(_, modes)| modes.matches(mode).count())
 }
 
-/// In Rust one value stands for itself, while C always has a vector.
+/// Makes a vector of `count` inputs or outputs. C always has one, while Rust has a single value bare.
 fn packed(value: Value, count: usize) -> Value {
     if count == 1 { Value::Vector(vec![value]) } else { value }
 }
@@ -137,7 +138,7 @@ fn attempt(
     }
 }
 
-/// `options` may be null. Gives null if their `size` is wrong.
+/// Makes an engine. `options` may be null. Gives null if their `size` is wrong.
 #[unsafe(no_mangle)]
 pub extern "C" fn kl1_engine_new(options: Option<&Options>) -> Option<Box<Engine>> {
     let options = options.map_or(Some(Options::default()), |given| {
@@ -165,14 +166,14 @@ pub extern "C" fn kl1_engine_free(engine: Option<Box<Engine>>) {
     drop(engine);
 }
 
-/// The message of the last error, which lasts until the next one.
+/// The message of the engine's last error. The text is valid until its next error.
 #[unsafe(no_mangle)]
 pub extern "C" fn kl1_error(engine: Option<&Engine>) -> *const c_char {
     let state = engine.and_then(|engine| engine.state.try_lock().ok());
     state.map_or(c"the engine is null or busy".as_ptr(), |state| state.message.as_ptr())
 }
 
-/// Stops the current call, or else the next. Any thread, or a signal handler, may do this.
+/// Stops the engine's current call, or else its next. Any thread, or a signal handler, may do this.
 #[unsafe(no_mangle)]
 pub extern "C" fn kl1_cancel(engine: Option<&Engine>) {
     engine.inspect(|engine| engine.canceller.cancel());
@@ -185,7 +186,7 @@ pub unsafe extern "C" fn kl1_load(
     name: *const c_char,
     source: *const c_char,
 ) -> Status {
-    // SAFETY: the caller vouches for both.
+    // SAFETY: the caller vouches for both texts.
     let (name, source) = unsafe { (text(name), text(source)) };
     attempt(engine, |state| {
         let name = name?;
@@ -208,7 +209,7 @@ pub unsafe extern "C" fn kl1_call(
     inputs: *mut Term,
     outputs: *mut *mut Term,
 ) -> Status {
-    // SAFETY: the caller vouches for both, and gives up the value.
+    // SAFETY: the caller vouches for the signature, and gives up the inputs.
     let (signature, inputs) = unsafe { (text(signature), value::take(inputs)) };
     attempt(engine, |State { engine, predicates, .. }| {
         let signature = &*signature?.to_string_lossy();
@@ -221,7 +222,7 @@ pub unsafe extern "C" fn kl1_call(
         )?;
         let result = packed(engine.call(&predicates[signature], inputs)?, count_of('-', signature));
         if !outputs.is_null() {
-            // SAFETY: the caller vouches for the place.
+            // SAFETY: the caller vouches that `outputs`, which is not null, can be written.
             unsafe { outputs.write(value::give(result)) };
         }
         Ok(())
@@ -236,7 +237,7 @@ pub unsafe extern "C" fn kl1_register(
     function: Function,
     data: *mut c_void,
 ) -> Status {
-    // SAFETY: the caller vouches for it.
+    // SAFETY: the caller vouches for the signature.
     let signature = unsafe { text(signature) };
     attempt(engine, |state| {
         let signature = &*signature?.to_string_lossy();

@@ -29,7 +29,7 @@ pub(crate) fn give(value: Value) -> *mut Term {
 /// # Safety
 /// `term` must be null, or come from [`give`] and never be used again.
 pub(crate) unsafe fn take(term: *mut Term) -> Option<Value> {
-    // SAFETY: the caller vouches for it.
+    // SAFETY: the caller vouches that `term` is a box from `give`, and gives it up.
     (!term.is_null()).then(|| unsafe { Box::from_raw(term) }.0)
 }
 
@@ -39,7 +39,7 @@ unsafe fn items<'a, T>(first: *const T, count: usize) -> Option<&'a [T]> {
     if count == 0 {
         return Some(&[]);
     }
-    // SAFETY: the caller vouches for it.
+    // SAFETY: the caller vouches for `count` items at `first`, which is not null.
     (!first.is_null()).then(|| unsafe { std::slice::from_raw_parts(first, count) })
 }
 
@@ -58,13 +58,13 @@ fn depth(value: &Value) -> usize {
 }
 
 /// # Safety
-/// As for [`items`] and, for each, [`take`].
+/// `first` and `count` must be valid for [`items`], and each element for [`take`].
 unsafe fn structure(
     first: *const *mut Term,
     count: usize,
     make: impl FnOnce(Vec<Value>) -> Option<Value>,
 ) -> *mut Term {
-    // SAFETY: the caller vouches for them. All are taken before any is looked at, so none leaks.
+    // SAFETY: the caller vouches for the elements. All are taken before any is checked, so none leaks.
     let taken = unsafe {
         items(first, count).map(|all| all.iter().map(|&each| take(each)).collect::<Vec<_>>())
     };
@@ -82,7 +82,7 @@ pub extern "C" fn kl1_float(value: f64) -> *mut Term {
     give(Value::Float(value))
 }
 
-/// The name must be UTF-8.
+/// Makes an atom. Its name must be UTF-8.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kl1_atom(name: *const c_char) -> *mut Term {
     // SAFETY: the caller vouches for the name.
@@ -96,7 +96,7 @@ pub unsafe extern "C" fn kl1_string(bytes: *const c_char, length: usize) -> *mut
         .map_or(std::ptr::null_mut(), |bytes| give(Value::String(bytes.into())))
 }
 
-/// Like the other structures, it is null if it would be nested more than 512 deep.
+/// Makes a list. Like the other structures, it is null if it would nest over 512 deep.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kl1_list(elements: *const *mut Term, count: usize) -> *mut Term {
     // SAFETY: the caller vouches for the elements.
@@ -124,10 +124,10 @@ pub unsafe extern "C" fn kl1_compound(
     }
 }
 
-/// Not for a part of another value.
+/// Frees a value with all its parts. Do not give it a part of another value.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kl1_value_free(value: *mut Term) {
-    // SAFETY: the caller gives it up.
+    // SAFETY: the caller gives up the value.
     drop(unsafe { take(value) });
 }
 
@@ -145,13 +145,13 @@ pub extern "C" fn kl1_kind_of(value: Option<&Term>) -> Kind {
     }
 }
 
-/// 0 if it is no integer.
+/// The integer that `value` is, or 0 if it is no integer.
 #[unsafe(no_mangle)]
 pub extern "C" fn kl1_integer_of(value: Option<&Term>) -> i64 {
     if let Some(Term(Value::Integer(value))) = value { *value } else { 0 }
 }
 
-/// NaN if it is no float.
+/// The float that `value` is, or NaN if it is no float.
 #[unsafe(no_mangle)]
 pub extern "C" fn kl1_float_of(value: Option<&Term>) -> f64 {
     if let Some(Term(Value::Float(value))) = value { *value } else { f64::NAN }
@@ -169,13 +169,13 @@ pub extern "C" fn kl1_bytes_of(value: Option<&Term>, length: Option<&mut usize>)
     bytes.map_or(std::ptr::null(), |bytes| bytes.as_ptr().cast())
 }
 
-/// The number of its elements or arguments.
+/// The number of elements or arguments of `value`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kl1_count(value: Option<&Term>) -> usize {
     value.map_or(0, |term| parts(&term.0).len())
 }
 
-/// One of those, from 0, or null. It lasts as long as `value`.
+/// The element or argument of `value` at `index`, from 0, or null. It lasts as long as `value`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kl1_part(value: Option<&Term>, index: usize) -> *const Term {
     value
@@ -183,7 +183,7 @@ pub extern "C" fn kl1_part(value: Option<&Term>, index: usize) -> *const Term {
         .map_or(std::ptr::null(), |part| std::ptr::from_ref(part).cast())
 }
 
-/// As KL1 writes it. Free the text with `kl1_text_free`.
+/// The text of `value`, as KL1 writes it. Free the text with `kl1_text_free`.
 #[unsafe(no_mangle)]
 pub extern "C" fn kl1_text_of(value: Option<&Term>) -> *mut c_char {
     let text = value.and_then(|term| CString::new(term.0.to_string().replace('\0', "\\0")).ok());
@@ -192,6 +192,6 @@ pub extern "C" fn kl1_text_of(value: Option<&Term>) -> *mut c_char {
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn kl1_text_free(text: *mut c_char) {
-    // SAFETY: it is from `kl1_text_of`, and the caller gives it up.
+    // SAFETY: the text is from `kl1_text_of`, and the caller gives it up.
     drop((!text.is_null()).then(|| unsafe { CString::from_raw(text) }));
 }

@@ -1,4 +1,4 @@
-//! Terms that a program reads and writes again.
+//! Text that a program reads as terms with `gett`, and writes again.
 
 #![no_main]
 

@@ -14,7 +14,8 @@ static PROGRAM: LazyLock<kl1b::Program> = LazyLock::new(|| {
     )
 });
 
-/// Echoes the greeting, then gives the input, and then cancels the run and echoes the farewell.
+/// Stands for the other cluster. It echoes the packet that opens a run, delivers the fuzzer's
+/// packets, then cancels the run and echoes the packet that closes it.
 struct Peer {
     input: Vec<Vec<u8>>,
     last_sent: Option<Vec<u8>>,

@@ -18,7 +18,7 @@ pub fn compile(sources: &[Source]) -> Compilation {
     kl1_frontend::compile(sources, &mut natives, Linkage::Program)
 }
 
-/// For a target's own program.
+/// Compiles a fuzz target's fixed program, which must have no error.
 pub fn program(text: &str) -> Program {
     let sources = [Source::new("target.kl1", text)];
     let compilation = compile(&sources);
@@ -61,7 +61,7 @@ pub fn run(
         Machine::on(platform, &image, settings, host, || Box::new(Interpreter::new()));
     prepare(&machine);
     let outcome = machine.run(main, &[]);
-    // Another cluster may end the run with any outcome.
+    // Only the audit's own findings count, since a fuzzed packet may claim any outcome.
     let is_corrupt = matches!(&outcome, Outcome::Corrupt(cause) if cause.starts_with("the audit"));
     assert!(!is_corrupt, "{outcome:?}");
 }

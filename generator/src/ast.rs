@@ -15,7 +15,8 @@ pub struct Program {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Predicate {
     pub clauses: Vec<Clause>,
-    /// Written as a conditional where it is called. Its heads are distinct variables.
+    /// Whether the predicate is printed as a conditional at its call. Its head arguments are then
+    /// distinct variables.
     pub is_conditional: bool,
 }
 
@@ -37,15 +38,15 @@ pub(crate) enum Term {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Shape {
-    /// An atom, if it has no arguments.
+    /// A functor structure, or an atom if it has no arguments.
     Functor(&'static str),
     Cons,
     Vector,
-    /// Its arguments are the codes of lower-case letters.
+    /// A string, whose arguments are the codes of lower-case letters.
     String,
     /// A predicate object.
     Code(PredicateId),
-    /// Stands for its value, as `~(X + 1)` does.
+    /// An arithmetic expression that stands for its value, as `~(X + 1)` does.
     Operation(Operator),
 }
 
@@ -79,7 +80,7 @@ pub(crate) struct Guard {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Test {
-    /// The left side is known, and the right side is a pattern.
+    /// `Term = Pattern`, where only the pattern may have new variables.
     Match,
     Assign,
     Integers(Relation),
@@ -112,7 +113,8 @@ pub(crate) struct Goal {
     pub action: Action,
     pub arguments: Vec<Term>,
     pub pragma: Option<Pragma>,
-    /// Each output with a simple value of its type, which the shrinker may put in the goal's place.
+    /// Each output of the goal, with a simple value that the shrinker may bind it to in the goal's
+    /// place.
     pub stand_ins: Vec<[Term; 2]>,
 }
 
@@ -225,7 +227,7 @@ impl Clause {
         self.head.iter().chain(guards).chain(self.body.iter().flat_map(|goal| &goal.arguments))
     }
 
-    /// As [`Self::terms`], with the stand-ins too.
+    /// The terms of [`Self::terms`], and the goals' stand-ins.
     pub fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
         let guards = self.guards.iter_mut().flat_map(|guard| &mut guard.arguments);
         let goals = self

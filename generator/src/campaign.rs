@@ -12,7 +12,7 @@ use crate::{Dimensions, Expected, Features, OptionSet, Program, generate, shrink
 #[derive(Clone, Copy, Debug)]
 pub enum Coverage {
     Every,
-    /// This many, drawn by the program's seed.
+    /// This many option sets, drawn by the program's seed.
     Drawn(usize),
 }
 
@@ -23,9 +23,9 @@ pub struct Campaign {
     pub dimensions: Dimensions,
     pub coverage: Coverage,
     pub features: Features,
-    /// For each run.
+    /// The time limit of each run.
     pub timeout_seconds: u64,
-    /// For shrinking each failure.
+    /// The longest time to spend on shrinking one failure.
     pub patience: Duration,
 }
 
@@ -41,7 +41,7 @@ pub struct Failure {
 }
 
 impl Campaign {
-    /// With the default dimensions, and four sets of options for each program.
+    /// A campaign with the default dimensions, and four sets of options for each program.
     pub fn new(binary: impl Into<PathBuf>) -> Campaign {
         Campaign {
             binary: binary.into(),

@@ -7,7 +7,7 @@ pub type OptionSet = Vec<String>;
 struct Dimension {
     name: String,
     choices: Vec<OptionSet>,
-    /// The dimension counts only in sets that have this word, from an earlier dimension.
+    /// A word that an earlier dimension must have put in a set for this one to apply to it.
     needs: Option<&'static str>,
 }
 
@@ -70,10 +70,10 @@ impl Dimensions {
         self.0.iter().fold(vec![OptionSet::new()], extend)
     }
 
-    /// Up to `count` different sets. Each dimension is drawn on its own, so that an engine with few
-    /// options runs as often as one with many; a repeated choice is likelier.
+    /// Draws up to `count` different option sets. Each dimension is drawn on its own, so that an
+    /// engine with few options runs as often as one with many. A choice listed twice is likelier.
     pub fn draw(&self, seed: u64, count: usize) -> Vec<OptionSet> {
-        // The complement keeps these draws apart from those that make the seed's program.
+        // The seed is inverted so that the options do not correlate with the program made from it.
         let mut rng = fastrand::Rng::with_seed(!seed);
         let mut sets = Vec::new();
         for _ in 0..count.saturating_mul(20).min(10_000) {

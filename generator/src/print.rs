@@ -1,4 +1,4 @@
-//! Source text. A ground term comes out as `putt` writes it.
+//! Prints a program as KL1 source. A ground term comes out as `putt` writes it.
 
 use std::collections::HashMap;
 use std::fmt;
@@ -7,7 +7,7 @@ use crate::ast::{
     Action, Clause, ENTRY, Goal, Guard, Operator, Pragma, Program, Relation, Shape, Term, Test,
 };
 
-/// The least and greatest priority, and the mask of exceptions.
+/// The fixed arguments of `shoen:execute`: the least and greatest priority, and the exception mask.
 const SHOEN_LIMITS: &str = "0, 4095, -1";
 
 impl fmt::Display for Program {
@@ -43,7 +43,7 @@ pub(crate) fn data(term: &Term) -> String {
 /// Writes one clause.
 struct Printer<'a> {
     program: &'a Program,
-    /// How many names are taken, so that each branch of a conditional gets its own.
+    /// How many variable names are taken, so that each branch of a conditional gets new ones.
     variables: usize,
 }
 
@@ -55,7 +55,7 @@ impl Printer<'_> {
         format!("{} :- {guard}{}.", self.call(name, &clause.head), self.body(&clause))
     }
 
-    /// Puts `arguments` for the variables of the head, and unused names for the others.
+    /// Copies `clause` with `arguments` for the variables of its head, and new names for the others.
     fn instantiate(&mut self, clause: &Clause, arguments: &[Term]) -> Clause {
         let mut names = HashMap::new();
         for (parameter, argument) in clause.head.iter().zip(arguments) {

@@ -7,10 +7,11 @@ use std::time::{Duration, Instant};
 use crate::ast::{Action, Clause, ENTRY, PredicateId, Program, Shape, Term};
 use crate::evaluate::{Expected, LARGE_BUDGET, USUAL_BUDGET, evaluate_once, evaluate_within};
 
-/// The ways to simplify one predicate, as whole programs.
+/// One kind of simplification: gives a candidate program for each place in a predicate where it
+/// applies.
 type Edit = fn(&Program, PredicateId) -> Vec<Program>;
 
-/// Those that remove most come first.
+/// The edits in the order of trying, with those that remove most first.
 const EDITS: [Edit; 8] = [
     |program, id| edit_clauses(program, id, without_a_goal),
     without_a_clause,
@@ -22,8 +23,8 @@ const EDITS: [Edit; 8] = [
     with_a_call_unfolded,
 ];
 
-/// A program that `still_fails` and that the evaluator finishes: one that no edit makes smaller, or
-/// the smallest found within `patience`.
+/// Shrinks `program` until no edit applies or the time `patience` is up. The result `still_fails`,
+/// and the evaluator accepts it.
 pub fn shrink(
     mut program: Program,
     patience: Duration,
@@ -33,7 +34,8 @@ pub fn shrink(
     loop {
         let before = program.clone();
         for edit in EDITS {
-            // Many candidates loop for ever, and cost the whole budget.
+            // The smaller budget is used if it will do, since many candidates loop until theirs
+            // runs out.
             let is_usual = evaluate_once(&program, USUAL_BUDGET).is_ok();
             let budget = if is_usual { USUAL_BUDGET } else { LARGE_BUDGET };
 
@@ -64,7 +66,7 @@ pub fn shrink(
     }
 }
 
-/// Keeps the indices, so that predicates keep their names.
+/// Empties the unreachable predicates. They keep their places, so the others keep their names.
 fn without_dead_code(mut program: Program) -> Program {
     let reachable = program.reachable();
     for (id, predicate) in program.predicates.iter_mut().enumerate() {
@@ -135,7 +137,7 @@ fn without_the_conditional(program: &Program, id: PredicateId) -> Vec<Program> {
     program.predicates[id].is_conditional.then(named).into_iter().collect()
 }
 
-/// A call gives way to the body of a predicate that has one unconditional clause and no other caller.
+/// Inlines a call of a predicate that has one unconditional clause and no other caller.
 fn with_a_call_unfolded(program: &Program, id: PredicateId) -> Vec<Program> {
     let all_goals = || program.predicates.iter().flat_map(|it| &it.clauses).flat_map(|it| &it.body);
     let mut candidates = Vec::new();
@@ -155,7 +157,8 @@ fn with_a_call_unfolded(program: &Program, id: PredicateId) -> Vec<Program> {
     candidates
 }
 
-/// The head becomes unifications, which other edits resolve.
+/// Replaces the goal at `position` with the body of `callee`. The callee's head becomes
+/// unifications, which other edits resolve.
 fn unfold(caller: &Clause, position: usize, callee: &Clause) -> Clause {
     let (mut caller, mut callee) = (caller.clone(), callee.clone());
     let mut unused = 0;
@@ -181,7 +184,7 @@ fn without_a_guard(clause: &Clause) -> Vec<Clause> {
         .collect()
 }
 
-/// A goal is dropped, or gives way to its stand-ins.
+/// Drops a goal, or binds its outputs to its stand-ins instead.
 fn without_a_goal(clause: &Clause) -> Vec<Clause> {
     let mut candidates = Vec::new();
     for (index, goal) in clause.body.iter().enumerate().rev() {
@@ -194,7 +197,7 @@ fn without_a_goal(clause: &Clause) -> Vec<Clause> {
     candidates
 }
 
-/// Substitutes the value if the variable is the body's own, and otherwise unifies the two.
+/// Binds `variable` to `value`: by substitution if it is local to the body, or else by a unification.
 fn with_binding(mut clause: Clause, [variable, value]: &[Term; 2]) -> Clause {
     if is_local(&clause, variable) {
         clause.substitute(variable, value);
@@ -209,7 +212,7 @@ fn is_local(clause: &Clause, term: &Term) -> bool {
     term.is_variable() && !clause.head.iter().chain(guarded).any(|it| it.contains(term))
 }
 
-/// A goal loses its pragma, predicate object or shōen, or an alias is resolved.
+/// Takes a goal's pragma, predicate object or shōen away, or substitutes for a unification.
 fn with_a_plainer_goal(clause: &Clause) -> Vec<Clause> {
     let mut candidates = Vec::new();
     for (index, goal) in clause.body.iter().enumerate() {
@@ -243,7 +246,7 @@ fn with_a_plainer_goal(clause: &Clause) -> Vec<Clause> {
     candidates
 }
 
-/// Such a term must not reach the guard of a conditional.
+/// Whether `term` has arithmetic in it, which must not be substituted into a conditional's guard.
 fn has_operation(term: &Term) -> bool {
     let mut found = false;
     term.walk(&mut |part| found |= part.is_operation());
@@ -269,7 +272,7 @@ fn with_a_simpler_term(clause: &Clause) -> Vec<Clause> {
     candidates
 }
 
-/// Each is strictly simpler, so that shrinking ends.
+/// Replacements for `term`. Each is strictly simpler, so that shrinking ends.
 fn simpler(term: &Term) -> Vec<Term> {
     let zero = Term::Integer(0);
     match term {

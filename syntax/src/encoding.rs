@@ -5,7 +5,7 @@
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Encoding {
-    /// Told from the file.
+    /// The encoding is detected from the file's bytes.
     #[default]
     Auto,
     Utf8,
@@ -29,7 +29,7 @@ pub(crate) fn is_shift_jis_lead(byte: u8) -> bool {
     matches!(byte, 0x81..=0x9F | 0xE0..=0xFC)
 }
 
-/// Whether `length`, which gives that of the first character, accounts for all of `text`.
+/// Whether `text` is all valid characters. `length` gives the bytes of the first one, if it is valid.
 fn is_valid(mut text: &[u8], length: fn(&[u8]) -> Option<usize>) -> bool {
     while !text.is_empty() {
         match length(text) {
@@ -67,7 +67,7 @@ impl Encoding {
         match self {
             Self::ShiftJis => Backslash::SecondByte,
             Self::Auto if could_be_shift_jis() => {
-                // Latin-1 has only control codes here, and Shift_JIS has its kana.
+                // In this range Latin-1 has only control codes, and Shift_JIS begins its kana.
                 match text.iter().any(|byte| (0x80..=0x9F).contains(byte)) {
                     true => Backslash::SecondByte,
                     false => Backslash::Ambiguous,

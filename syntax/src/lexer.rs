@@ -1,4 +1,4 @@
-//! Tokens.
+//! Splits text into tokens.
 
 use std::borrow::Cow;
 
@@ -14,7 +14,7 @@ pub(crate) enum Token<'a> {
         quoted: bool,
     },
     Variable(&'a [u8]),
-    /// Modulo 2^64, and whether the number was larger.
+    /// An unsigned integer modulo 2^64, and whether it was larger.
     Integer {
         magnitude: u64,
         overflowed: bool,
@@ -39,8 +39,8 @@ fn is_layout(byte: u8) -> bool {
     matches!(byte, 1..=b' ' | 0x7F)
 }
 
-/// Looks for the full stop that ends a term, from a token boundary at `from`, in text of which
-/// more may come. Gives the offset after it, or else the offset from which to look again.
+/// Looks for the full stop that ends a term, in text that may be incomplete. `from` must be between
+/// tokens. Gives the offset after the stop, or else the `from` to use once more text has come.
 pub fn find_term_end(text: &[u8], from: usize) -> Result<usize, usize> {
     let mut lexer = Lexer { text, offset: from, backslash: Backslash::Escape };
     let mut resume = from;
@@ -117,7 +117,7 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    /// Advances even when it fails.
+    /// Reads the next token. It advances even on an error, so that reading can go on.
     pub fn next(&mut self) -> Result<(Token<'a>, Span), SyntaxError> {
         self.skip_layout()?;
         let start = self.offset;
@@ -249,7 +249,7 @@ impl<'a> Lexer<'a> {
         error.map_or(Ok(text), Err)
     }
 
-    /// The byte that the sequence at a backslash stands for. A line end after one stands for nothing.
+    /// Reads an escape sequence and gives its byte, or `None` for a backslash before a line end.
     fn escape(&mut self) -> Result<Option<u8>, &'static str> {
         let letter = self.rest()[1];
         self.offset += 2;

@@ -37,7 +37,7 @@ pub(crate) struct Operator {
 }
 
 impl Operator {
-    /// The highest priority of its left operand.
+    /// The highest priority that the operator's left operand may have.
     pub fn left(self) -> u16 {
         self.priority - u16::from(!matches!(self.fixity, Fixity::Yfx | Fixity::Yf))
     }
@@ -64,7 +64,7 @@ impl Roles {
         }
     }
 
-    /// 0 if the name is no operator.
+    /// The highest priority among the name's operators, or 0 if it is no operator.
     pub fn highest_priority(self) -> u16 {
         let roles = [self.prefix, self.infix, self.postfix].into_iter().flatten();
         roles.map(|operator| operator.priority).max().unwrap_or(0)
@@ -100,7 +100,7 @@ const STANDARD: &[(u16, Fixity, &str)] = &[
     (80, Fixity::Fx, "module"),
 ];
 
-/// The default table is empty.
+/// A table of operators by name. The default one is empty.
 #[derive(Clone, Debug, Default)]
 pub struct Operators(FxHashMap<Cow<'static, [u8]>, Roles>);
 
@@ -118,7 +118,8 @@ impl Operators {
         table
     }
 
-    /// Replaces any operator of that name in the same position. Priority 0 only removes it.
+    /// Defines a prefix, infix or postfix operator, in place of any such of that name. Priority 0
+    /// removes it.
     pub fn add(&mut self, name: impl Into<Cow<'static, [u8]>>, fixity: Fixity, priority: u16) {
         let operator = (priority > 0).then_some(Operator { fixity, priority });
         *self.0.entry(name.into()).or_default().slot(fixity) = operator;

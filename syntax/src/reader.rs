@@ -1,4 +1,5 @@
-//! The operator-precedence parser. What a recursive one would have on its stack is in `frames`.
+//! The operator-precedence parser. It keeps unfinished terms in `frames` rather than recursing, so
+//! that a deep term cannot overflow the stack.
 
 use std::borrow::Cow;
 
@@ -29,9 +30,9 @@ impl SyntaxError {
 pub struct Reader<'a> {
     lexer: Lexer<'a>,
     operators: &'a Operators,
-    /// Where an integer did not fit in 60 bits, and was wrapped.
+    /// The places of the integers that did not fit in 60 bits, and were wrapped.
     pub wrapped: Vec<Span>,
-    /// The name with which the last term began, even if it had an error, or else nothing.
+    /// The first token of the last term, even one with an error. Empty if that token was not a name.
     pub first_name: Cow<'a, [u8]>,
 }
 
@@ -41,7 +42,7 @@ impl<'a> Reader<'a> {
         Self { lexer, operators, wrapped: Vec::new(), first_name: Cow::default() }
     }
 
-    /// Skips a first line that begins with `#!`.
+    /// A reader of a source file, which skips a first line that begins with `#!`.
     pub fn of_source(source: &'a Source, operators: &'a Operators) -> Self {
         let mut reader = Self::new(source.text(), operators);
         reader.lexer.backslash = source.backslash;
@@ -51,7 +52,7 @@ impl<'a> Reader<'a> {
         reader
     }
 
-    /// Those of one term, with the full stop or the end of the text as the last.
+    /// Reads the tokens of one term, up to and including its full stop or the end of the text.
     fn tokens(&mut self) -> Result<Vec<(Token<'a>, Span)>, SyntaxError> {
         let (mut tokens, mut error) = (Vec::new(), None);
         while !matches!(tokens.last(), Some((Token::FullStop | Token::EndOfText, _))) {
@@ -98,7 +99,7 @@ impl<'a> Iterator for Reader<'a> {
     }
 }
 
-/// A term that waits for its next part.
+/// An unfinished term, whose next operand, argument or element is being read.
 enum Open<'a> {
     Operator {
         name: Cow<'a, [u8]>,
@@ -108,7 +109,7 @@ enum Open<'a> {
     Parentheses,
     Arguments(Cow<'a, [u8]>, u32),
     Vector(u32),
-    /// With the number of element starts that belong to outer lists.
+    /// A list. The first `outer` of [`Parser::element_starts`] belong to the lists around it.
     List {
         outer: usize,
         in_tail: bool,
@@ -129,7 +130,7 @@ struct Operand {
     priority: u16,
 }
 
-/// `None` means that an operand has to be read next.
+/// What a step of parsing gives: the term that it completed, or `None` if an operand must come next.
 type Step = Result<Option<Operand>, SyntaxError>;
 
 struct Parser<'a, 'b> {
@@ -178,7 +179,7 @@ impl<'a, 'b> Parser<'a, 'b> {
         (*self.peek(0) == Token::Punctuation(punctuation)).then(|| self.advance())
     }
 
-    /// The name of the token at `ahead`, were it an operator.
+    /// The name under which the token at `ahead` could be an operator.
     fn name(&self, ahead: usize) -> Option<Cow<'a, [u8]>> {
         match self.peek(ahead) {
             Token::Name { text, .. } => Some(text.clone()),
@@ -284,7 +285,7 @@ impl<'a, 'b> Parser<'a, 'b> {
         match self.operators.roles(&name).prefix {
             Some(prefix) if !self.has_arguments(0) && self.operand_follows(prefix.priority) => {
                 self.advance();
-                // Too high a priority is let pass, as in `2 * -X`.
+                // A prefix operator is accepted even if its priority is too high here, as in `2 * -X`.
                 let priority = prefix.priority.min(self.limit);
                 self.open(
                     Open::Operator { name, arity: 1, priority },
@@ -296,7 +297,7 @@ impl<'a, 'b> Parser<'a, 'b> {
         }
     }
 
-    /// An atom or a functor structure, at the last token of its name.
+    /// Reads an atom or opens a functor structure. The current token is the last of its name.
     fn after_name(&mut self, name: Cow<'a, [u8]>, start: Span) -> Step {
         let (has_arguments, end) = (self.has_arguments(0), self.advance());
         if !has_arguments {

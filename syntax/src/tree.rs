@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use crate::{Shape, Span, Writable};
 
-/// The top of a term. Names borrow from the text unless they had escapes.
+/// A term without its elements. Names borrow from the text unless they had escapes.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Item<'a> {
-    /// Each `_` is a variable of its own.
+    /// A variable, by its name. Each `_` is a different one.
     Variable(&'a [u8]),
     Integer(i64),
     Float(f64),
@@ -32,11 +32,11 @@ impl Item<'_> {
 pub struct Node<'a> {
     pub item: Item<'a>,
     pub span: Span,
-    /// The nodes of its term, itself included.
+    /// The number of nodes in the term that this node heads, itself included.
     size: usize,
 }
 
-/// Nodes in postfix order: a structure follows its elements.
+/// One term, as nodes in postfix order: a structure follows its elements.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tree<'a>(Vec<Node<'a>>);
 

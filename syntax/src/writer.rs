@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use crate::lexer::{is_alphanumeric, is_symbol};
 use crate::{Operators, write_atom, write_float, write_string};
 
-/// The top of a term that is to be written.
+/// The outermost level of a term that is to be written. Its elements have the type `T`.
 pub enum Shape<'a, T> {
     /// A variable's name, or anything else that is written as it is.
     Verbatim(Cow<'a, [u8]>),
@@ -24,7 +24,7 @@ pub trait Writable<'a>: Sized {
 
 #[derive(Clone, Copy)]
 pub struct Style<'a> {
-    /// With none, the term is written as `builtin:print` does: no operators and no quotes.
+    /// The operators to write with. `None` writes as `builtin:print` does: no operators and no quotes.
     operators: Option<&'a Operators>,
     limit: usize,
 }
@@ -32,12 +32,12 @@ pub struct Style<'a> {
 impl<'a> Style<'a> {
     pub const PLAIN: Self = Self { operators: None, limit: usize::MAX };
 
-    /// As `putt` writes.
+    /// The style of `putt`: with these operators, and with quotes.
     pub fn with(operators: &'a Operators) -> Self {
         Self { operators: Some(operators), limit: usize::MAX }
     }
 
-    /// Stops after this many bytes.
+    /// This style, with the text cut off after `limit` bytes.
     #[must_use]
     pub fn limit(self, limit: usize) -> Self {
         Self { limit, ..self }
@@ -66,7 +66,7 @@ pub fn write<'a, T: Writable<'a>>(term: T, style: Style, out: &mut Vec<u8>) -> b
 }
 
 enum Task<'a, T> {
-    /// With the highest priority that needs no parentheses.
+    /// A term to write, and the highest priority that it may have without parentheses.
     Term(T, u16),
     Tail(T),
     Elements(std::vec::IntoIter<T>),
@@ -77,7 +77,8 @@ enum Task<'a, T> {
 struct Writer<'a, 'b, T> {
     style: Style<'b>,
     start: usize,
-    /// Where the last prefix operator ended, which a parenthesis must not touch.
+    /// The offset after the last prefix operator. A `(` there needs a space, or it would open
+    /// arguments.
     prefix_end: Option<usize>,
     out: &'b mut Vec<u8>,
     tasks: Vec<Task<'a, T>>,

@@ -5,11 +5,11 @@ use super::{FAILURE, Step, TOO_LARGE};
 use crate::ast::Operator::{self, *};
 
 const INTEGER_BITS: i64 = 60;
-/// Keeps infinities and NaNs out, and conversions to integers in range.
+/// The largest float allowed. It keeps infinities and NaNs out, and conversions to integers in range.
 const MAX_FLOAT: f64 = 1e17;
 
 pub(super) fn apply(heap: &mut Heap, operator: Operator, operands: &[Cell]) -> Step<Cell> {
-    // The same cell, if the operator is unary.
+    // For a unary operator, `first` and `last` are the same cell.
     let (first, last) = (operands[0], operands[operands.len() - 1]);
     let float = match operator {
         FloatAdd => heap.float(first)? + heap.float(last)?,

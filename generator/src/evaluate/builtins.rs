@@ -147,7 +147,8 @@ impl Machine<'_> {
         self.heap.unify(element, elements[offset])
     }
 
-    /// `rest` is the old element if it is wanted, the new element, and the new version.
+    /// Replaces the element of `subject` at `index`. `rest` holds the goal's other arguments: the
+    /// old element if it is wanted, the new element, and the updated copy.
     fn update(&mut self, shape: Shape, subject: Cell, index: Cell, rest: &[Cell]) -> Step<()> {
         let [old @ .., new, updated] = rest else { return Err(FAILURE) };
         let mut elements = self.heap.elements(subject, shape)?.to_vec();

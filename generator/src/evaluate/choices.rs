@@ -8,7 +8,7 @@ use super::{Rejection, Step, Stop, guard};
 use crate::ast::{Clause, Guard, Test};
 
 pub(super) struct Choice<'a> {
-    /// The clauses between two `otherwise`s.
+    /// The clauses that the goal could choose among: those between two `otherwise`s.
     pub group: &'a [Clause],
     pub chosen: &'a Clause,
     pub arguments: Vec<Cell>,
@@ -27,7 +27,7 @@ impl Choice<'_> {
     }
 }
 
-/// The same but for what they wait for.
+/// Whether two clauses are twins: the same, apart from guards that only wait.
 fn are_twins(one: &Clause, other: &Clause) -> bool {
     let matters = |guard: &&Guard| !matches!(guard.test, Test::Wait | Test::IsInteger);
     std::ptr::eq(one, other)

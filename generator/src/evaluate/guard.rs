@@ -61,7 +61,7 @@ impl Attempt<'_> {
         self.matches(pattern, cell)
     }
 
-    /// The value of a term all of whose variables have been met.
+    /// The value of a term whose variables the head or an earlier guard has all bound.
     fn known(&mut self, term: &Term) -> Step<Cell> {
         match term {
             Term::Variable(number) => self.bindings.slot(*number).ok_or(FAILURE),

@@ -18,7 +18,7 @@ pub(super) enum Value {
 }
 
 enum Content {
-    /// With the hooks of the processes that wait for it.
+    /// An unbound variable, with the hooks of the processes that wait for it.
     Unbound(Vec<usize>),
     Link(Cell),
     Bound(Value),
@@ -27,7 +27,7 @@ enum Content {
 pub(super) struct Heap {
     cells: Vec<Content>,
     budget: usize,
-    /// The hooks of the variables bound since this was last drained.
+    /// The hooks of newly bound variables, whose processes are yet to be resumed.
     pub woken: Vec<usize>,
 }
 
@@ -66,7 +66,8 @@ impl Heap {
         self.new_compound(Shape::Functor(name), [])
     }
 
-    /// Shortens the chain, since a loop can make one as long as itself.
+    /// Follows the links from `cell` to their end. It shortens the chain, which a loop may lengthen
+    /// at every turn.
     fn dereference(&mut self, mut cell: Cell) -> Cell {
         let mut end = cell;
         while let Content::Link(next) = self.cells[end.0] {
@@ -137,7 +138,7 @@ impl Heap {
         if self.correspond(left, right, bind)? { Ok(()) } else { Err(FAILURE) }
     }
 
-    /// Unification in a guard, which waits where the other binds.
+    /// Unification in a guard: it suspends where that in a body would bind a variable.
     pub fn equal(&mut self, left: Cell, right: Cell) -> Step<bool> {
         self.correspond(left, right, |_, variable, _| Err(Stop::Suspend(vec![variable])))
     }
@@ -189,7 +190,7 @@ impl Heap {
     }
 }
 
-/// Compares all but the elements, which it adds to `pairs`.
+/// Whether two values agree apart from their elements, which are added to `pairs` for later.
 fn same_surface(one: &Value, other: &Value, pairs: &mut Vec<(Cell, Cell)>) -> Step<bool> {
     Ok(match (one, other) {
         (Value::Integer(one), Value::Integer(other)) => one == other,

@@ -61,7 +61,7 @@ pub(crate) fn evaluate_within(program: &Program, budget: usize) -> Result<Expect
     if first == second { Ok(first) } else { Err(Rejection::Indeterminate) }
 }
 
-/// For a program that is known to be determinate.
+/// Runs the program under one schedule, which is enough if it is known to be determinate.
 pub(crate) fn evaluate_once(program: &Program, budget: usize) -> Result<Expected, Rejection> {
     Machine::run(program, Schedule::Forward, budget)
 }
@@ -70,13 +70,14 @@ pub(crate) fn evaluate_once(program: &Program, budget: usize) -> Result<Expected
 enum Schedule {
     /// Goals depth first, and a merger's inputs from first to last.
     Forward,
-    /// Goals breadth first, and a merger's inputs from last to first. Its choices are confirmed.
+    /// Goals breadth first, and a merger's inputs from last to first. Each choice of a clause is
+    /// checked afterwards for rivals.
     Backward,
 }
 
 /// Why a step did not complete.
 enum Stop {
-    /// On any of these variables.
+    /// The process must wait until one of these variables is bound.
     Suspend(Vec<Cell>),
     Reject(Rejection),
 }
@@ -89,9 +90,9 @@ const TOO_LARGE: Stop = Stop::Reject(Rejection::TooLarge);
 #[derive(Clone, Copy)]
 enum Work {
     Goal(Action),
-    /// The result comes first, then the operands.
+    /// An arithmetic operation. Its arguments are the result, then the operands.
     Compute(Operator),
-    /// A merger at work: its output, then the inputs that are still open.
+    /// A running merger. Its arguments are the output, then the inputs that are still open.
     Forward,
 }
 
@@ -116,7 +117,7 @@ struct Machine<'a> {
     schedule: Schedule,
     heap: Heap,
     ready: VecDeque<Process>,
-    /// Indexed by hook. The first variable to be bound takes the process away.
+    /// The waiting processes; a hook is an index here. A resumed one leaves `None` for its other hooks.
     suspended: Vec<Option<Process>>,
     choices: Vec<Choice<'a>>,
     reductions: u64,
@@ -132,7 +133,7 @@ impl Machine<'_> {
             ready: VecDeque::new(),
             suspended: Vec::new(),
             choices: Vec::new(),
-            // That of `main`.
+            // `main`, which only the printed source has, is one reduction.
             reductions: 1,
             has_shoen: false,
         };

@@ -8,7 +8,8 @@ use crate::ast::{Action, Clause, Goal, Shape, Term};
 const MAX_CONDITIONAL_DEPTH: usize = 3;
 
 impl Generator {
-    /// The clause for a case, or two that overlap and do the same.
+    /// Gives `draft` a body. The result is one clause, or two twins that differ only in what they
+    /// wait for.
     pub(super) fn complete(&mut self, mut draft: Draft) -> Vec<Clause> {
         let waits = if self.chance(self.tangle / 5) {
             vec![self.wait(&draft), self.wait(&draft)]
@@ -100,7 +101,7 @@ impl Generator {
         }
     }
 
-    /// Binds an output, with this chance to something newly built.
+    /// Binds an output to a value at hand or, with a chance of `percent_new`, to a new one.
     pub(super) fn pay(&mut self, draft: &mut Draft, Debt { variable, ty }: Debt, percent_new: u32) {
         let term = if self.chance(percent_new) {
             self.constructed(draft, ty, 2)
@@ -129,7 +130,7 @@ impl Generator {
         draft.clause.body.push(goal);
     }
 
-    /// Emits a goal, and puts its outputs at hand.
+    /// Adds `goal` to the body, and its outputs to the values at hand.
     pub(super) fn produce(&mut self, draft: &mut Draft, goal: Goal, outputs: &[(Term, Type)]) {
         self.emit(draft, goal, outputs);
         for (variable, ty) in outputs {
@@ -152,7 +153,7 @@ impl Generator {
         draft.channel = Some((rest, protocol));
     }
 
-    /// Adds a conditional, each of whose branches pays the debts of `inner`.
+    /// Adds a conditional, each of whose branches binds the outputs and replies of `inner`.
     fn conditional(&mut self, draft: &mut Draft, mut inner: Draft) {
         let outer_variables = self.variables;
         let debts =

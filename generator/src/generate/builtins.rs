@@ -25,14 +25,14 @@ impl Generator {
         }
     }
 
-    /// An array that a built-in makes from another.
+    /// Adds a goal that makes a vector or a string from another, and gives the new one.
     pub(super) fn new_version(&mut self, draft: &mut Draft, ty: Type) -> Term {
         let old = self.existing(draft, ty, 0);
         self.update_array(draft, old, ty);
         draft.take(draft.values.len() - 1)
     }
 
-    /// Leaves the new version as the last value at hand.
+    /// Adds a goal that updates `old`. The new version becomes the last value at hand.
     fn update_array(&mut self, draft: &mut Draft, old: Term, ty: Type) {
         let element = self.types.array_element(ty).expect("an array has elements");
         let new = self.variable();
@@ -40,7 +40,7 @@ impl Generator {
         let goal = match self.rng.u8(0..12) {
             0 if draft.depth == 0 => Action::Join.of([old, self.existing(draft, ty, 0), new]),
             1 => {
-                // A rotation. The lower part may be empty, so nothing else gets to see it.
+                // Rotates the array. The lower part may be empty, so no other goal may use it.
                 let (at, lower, upper) =
                     (self.position(draft, &old), self.variable(), self.variable());
                 let parts = [(lower.clone(), ty), (upper.clone(), ty)];
@@ -72,7 +72,7 @@ impl Generator {
     }
 
     fn position(&mut self, draft: &mut Draft, array: &Term) -> Term {
-        // To ask for the size is to share the array, which a constant index does not.
+        // A computed index needs the size, which shares the array. A constant leaves it unshared.
         if self.chance(35) {
             return Term::Integer(0);
         }
@@ -99,7 +99,7 @@ impl Generator {
                 Action::VectorElement,
                 Action::SetVectorElement,
             ),
-            // This may run before the producer, which then finds its output half built.
+            // This goal may run before the record's producer, which then finds its output half built.
             _ => {
                 let fields: Vec<_> =
                     record.fields.iter().map(|&ty| (self.variable(), ty)).collect();

@@ -6,7 +6,7 @@ use super::predicates::{Mode, Parameter, boxed};
 use super::types::Type;
 use crate::ast::{Action, Goal, Pragma, PredicateId, Shape, Term};
 
-/// Clauses this deep call only predicates that exist.
+/// At this [`Draft::depth`], a clause calls only existing predicates and makes no new one.
 const MAX_DEPTH: usize = 3;
 
 type Outputs = Vec<(Term, Type)>;
@@ -36,7 +36,8 @@ impl Generator {
         }
     }
 
-    /// An input that will be made from the call's own outputs, and its variable.
+    /// Now and then chooses an input of `callee` to feed from the call's own outputs (a knot), and
+    /// a variable for it.
     fn choose_knot(&mut self, draft: &Draft, callee: PredicateId) -> Option<(Parameter, Term)> {
         if !self.recipe.knots || !self.chance(if draft.depth == 0 { 40 } else { 10 }) {
             return None;
@@ -59,7 +60,7 @@ impl Generator {
         }
     }
 
-    /// Calls the group on smaller values, and tells whether there were any.
+    /// Adds the recursive calls, on the smaller values at hand. Tells whether it added any.
     pub(super) fn recurse(&mut self, draft: &mut Draft) -> bool {
         let mut has_recursed = false;
         while let Some(first) = draft.find(Origin::Smaller(0)).filter(|_| !draft.group.is_empty()) {
@@ -87,7 +88,8 @@ impl Generator {
         has_recursed
     }
 
-    /// What a parameter is in the next turn of a loop.
+    /// The argument for `parameter` in a recursive call. `advancing` has the index of the smaller
+    /// value for each driver that gets one.
     fn next_input(
         &mut self,
         draft: &mut Draft,
@@ -153,8 +155,8 @@ impl Generator {
         outputs
     }
 
-    /// Returns the server's stream. Its outputs come only when that closes, so its client must not
-    /// have them at hand.
+    /// Adds a call of the server of `protocol`, and gives its stream of requests. The server's
+    /// `outputs` are bound only when that stream closes, so its client must not use them.
     fn start_server(&mut self, draft: &mut Draft, protocol: usize, outputs: &mut Outputs) -> Term {
         let stream = self.variable();
         let server = self.protocols[protocol].server;
@@ -168,7 +170,7 @@ impl Generator {
         stream
     }
 
-    /// Makes the call plainly, with a pragma, through a predicate object or in a shōen.
+    /// The goal that calls `callee`: plainly, with a pragma, through a predicate object or in a shōen.
     fn dress(
         &mut self,
         draft: &mut Draft,

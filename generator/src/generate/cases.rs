@@ -6,7 +6,7 @@ use super::types::{Constructor, Type};
 use crate::ast::Relation::{self, *};
 use crate::ast::{Guard, Operator, Shape, Term, Test};
 
-/// The first three are also relations of the standard order.
+/// Sets of comparisons of which exactly one holds. The first three also serve for the standard order.
 const PARTITIONS: [&[Relation]; 6] = [
     &[Less, AtLeast],
     &[AtMost, Greater],
@@ -29,7 +29,7 @@ impl Generator {
         }
     }
 
-    /// Splits further with this chance, and with less each time.
+    /// Splits a case further with a chance of `percent`, and each of its parts with a smaller one.
     pub(super) fn refine(&mut self, mut draft: Draft, percent: u32) -> Vec<Draft> {
         if self.chance(percent / 3) {
             self.read_in_guard(&mut draft);
@@ -180,7 +180,7 @@ impl Generator {
             case.add(subject, number, Origin::Other);
             return case;
         }
-        // The parts are then preferred to the whole.
+        // Counting the structure as used makes later goals prefer its fields.
         case.values[index].is_used = true;
         if case.values[index].origin == inner && constructor.fields.contains(&ty) {
             // Recursion on both a part and the whole would take exponential time.
@@ -213,7 +213,7 @@ impl Generator {
         self.arrange(&draft, vec![equal, draft.clone()], true)
     }
 
-    /// A switch on a few integers.
+    /// Splits a case by switching on a few integers.
     fn split_constants(&mut self, mut draft: Draft, index: usize) -> Vec<Draft> {
         let mut subject = draft.values[index].term.clone();
         if self.chance(50) {
@@ -245,7 +245,7 @@ impl Generator {
                 draft.clause.guards.push(Test::Compare.of([left, right, order.clone()]));
                 (left, right) = (order, Term::Integer(0));
             }
-            // A remainder goes both ways, however large the numbers have grown.
+            // Comparing a remainder reaches every case, however large the numbers have grown.
             2..6 if !self.is_terse || self.chance(40) => {
                 let mixed = Operator::Xor.of([left, right]);
                 left = Operator::Modulo.of([mixed, Term::Integer(self.rng.i64(3..8))]);

@@ -1,4 +1,5 @@
-//! A clause in the making: what it has at hand, and what it still owes.
+//! A clause in the making: the values *at hand*, which its goals may use, and its *debts*, the
+//! variables that it has yet to bind.
 
 use super::types::Type;
 use crate::ast::{Clause, PredicateId, Term};
@@ -7,7 +8,7 @@ use crate::ast::{Clause, PredicateId, Term};
 pub(super) enum Origin {
     /// The whole input in this slot of the signature.
     Parameter(usize),
-    /// Smaller than the driver in this slot, and so fit for one recursive call.
+    /// A value smaller than the driver in this slot, and so fit for one recursive call.
     Smaller(usize),
     /// A variable that a goal of this body binds.
     Body,
@@ -16,7 +17,8 @@ pub(super) enum Origin {
 
 #[derive(Clone, Debug)]
 pub(super) struct Value {
-    /// A pattern, if the head has taken the value apart. To use it is then to rebuild it.
+    /// The term that stands for the value. If the head has taken the value apart, this is the
+    /// pattern, and a goal that uses it builds a copy.
     pub term: Term,
     pub ty: Type,
     pub origin: Origin,
@@ -36,13 +38,14 @@ pub(super) struct Draft {
     pub clause: Clause,
     pub values: Vec<Value>,
     pub outputs: Vec<Debt>,
-    /// A server's client may wait for these before it sends more, so they precede the recursion.
+    /// The replies that a server owes. They are bound before the recursion, since the client may
+    /// wait for them before it sends more.
     pub replies: Vec<Debt>,
     /// The open end of a stream to a server, and its protocol.
     pub channel: Option<(Term, usize)>,
     /// The mutually recursive predicates that this clause belongs to.
     pub group: Vec<PredicateId>,
-    /// How many predicates and conditionals enclose this one; zero for the entry.
+    /// How many calls and conditionals lie between the entry and this clause.
     pub depth: usize,
 }
 

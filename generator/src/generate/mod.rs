@@ -31,7 +31,8 @@ use types::{Type, Types};
 
 /// Bounds on the turns of the outermost loops. A program tries them in order while it stays cheap.
 const SCALES: [i64; 6] = [4, 12, 80, 400, 2500, 25_000];
-/// With this much budget or less for each reduction, the next scale would probably exceed it.
+/// A program stops growing once its reductions, times this, exceed the budget: the next scale would
+/// probably be too large.
 const BUDGET_PER_REDUCTION: u64 = 75;
 
 /// Parts of the language that programs use only on request.
@@ -44,7 +45,8 @@ pub struct Features {
 /// The program of this seed, and what it must give.
 pub fn generate(seed: u64, features: Features) -> (Program, Expected) {
     let mut rng = Rng::with_seed(seed);
-    // A few print their lists whole, and a few recurse deeper than a native stack allows.
+    // A few programs stay small enough to print their lists whole, and a few grow to recurse deeper
+    // than a native stack allows.
     let (scales, budget) = match rng.u8(0..40) {
         0..7 => (&SCALES[..2], USUAL_BUDGET),
         7 => (&SCALES[..], LARGE_BUDGET),
@@ -84,9 +86,9 @@ struct Recipe {
 struct Generator {
     rng: Rng,
     recipe: Recipe,
-    /// Few arguments and shallow terms: the loops that the JIT optimises most are the small ones.
+    /// Whether to keep to few arguments and shallow terms, since the JIT optimises small loops most.
     is_terse: bool,
-    /// With this many predicates, clauses call only those that exist.
+    /// The number of predicates at which clauses stop making new ones.
     room: usize,
     /// In percent, how often this program shuffles a body, adds a pragma or takes a further step.
     /// Plain programs reach the fast paths, and tangled ones the slow paths.
@@ -141,7 +143,7 @@ impl Generator {
         }
         let mut shown = Vec::new();
         for value in draft.values.clone() {
-            // To show a value is to share it, and only unshared ones are updated in place.
+            // A used value is seldom shown: that would share it, and so prevent updates in place.
             if !value.is_used || self.chance(self.tangle / 2) {
                 shown.push(self.show(&mut draft, value.term, value.ty));
             }

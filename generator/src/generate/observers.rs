@@ -24,7 +24,7 @@ fn mix(hash: Term, number: Term) -> Term {
 }
 
 impl Generator {
-    /// What stands for a value in the result: itself if it is easy to print, or its digest.
+    /// The term that shows a value in the result: the value if it is easy to print, or else its digest.
     pub(super) fn show(&mut self, draft: &mut Draft, term: Term, ty: Type) -> Term {
         let is_awkward = |part| {
             part == Type::Float
@@ -114,7 +114,7 @@ impl Generator {
         )
     }
 
-    /// A digest of a list that ignores the order of its elements.
+    /// Defines a digest of a list that ignores the order of its elements.
     pub(super) fn bag_digest(&mut self, list: Type) -> PredicateId {
         let element = self.types.list_element(list).expect("a merger's output is a list");
         let [first, rest, hash, before, after] = [(); 5].map(|()| self.variable());
@@ -132,8 +132,8 @@ impl Generator {
         id
     }
 
-    /// `watch(Report, 0, Verdict, Control)` gives 1 if the last report is `terminated`, and then
-    /// closes the control stream.
+    /// Defines `watch(Report, 0, Verdict, Control)`, which reads a shōen's reports. `Verdict` is 1
+    /// if the last is `terminated`, and the control stream is then closed.
     pub(super) fn report_watcher(&mut self) -> PredicateId {
         let [report, rest, so_far, verdict, control] = [(); 5].map(|()| self.variable());
         let id = self.declare();

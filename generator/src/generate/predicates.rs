@@ -21,7 +21,8 @@ pub(super) enum Mode {
 pub(super) struct Parameter {
     pub mode: Mode,
     pub ty: Type,
-    /// Names the same parameter throughout a group, whose members order theirs differently.
+    /// The parameter's number throughout a group of mutually recursive predicates, each of which
+    /// has its own order of arguments.
     pub slot: usize,
 }
 
@@ -43,7 +44,8 @@ pub(super) fn boxed(output: Term) -> Term {
 }
 
 impl Generator {
-    /// A loop that counts down and builds a structure, to give the others something long to work on.
+    /// Defines a loop that counts down and builds a structure, so that other predicates have a long
+    /// input.
     pub(super) fn new_producer(&mut self) -> PredicateId {
         let built = self.types.any_recursive(&mut self.rng);
         let mut modes = vec![(Mode::Driver, Type::Integer), (Mode::Output, built)];
@@ -53,7 +55,7 @@ impl Generator {
         self.new_group(modes, 1)
     }
 
-    /// A predicate whose inputs suit what the caller has.
+    /// Defines a predicate whose inputs suit the values that `caller` has at hand.
     pub(super) fn new_predicate(&mut self, caller: &Draft) -> PredicateId {
         let mut modes = Vec::new();
         let structure = self.pick(caller, |types, value| types.is_recursive(value.ty));
@@ -92,7 +94,8 @@ impl Generator {
         }
     }
 
-    /// Mostly of the inputs' types, which makes accumulators, filters and difference lists.
+    /// Adds outputs to a signature, mostly of the inputs' types, which makes accumulators, filters
+    /// and difference lists.
     fn add_outputs(&mut self, modes: &mut Vec<(Mode, Type)>) {
         let inputs = modes.clone();
         let counts: &[_] =

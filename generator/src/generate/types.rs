@@ -8,9 +8,9 @@ use crate::ast::{Shape, Term};
 pub(super) enum Type {
     Integer,
     Float,
-    /// Never empty, so that it always has an index. Nor is a vector.
+    /// A string. Strings and vectors are never empty, so that they always have a valid index.
     String,
-    /// Of the declared type with this index.
+    /// A vector whose elements have the declared type with this index.
     Vector(usize),
     Data(usize),
     /// A stream of the protocol with this index. Only its server may look at it.
@@ -19,7 +19,7 @@ pub(super) enum Type {
 
 #[derive(Clone, Debug)]
 pub(super) struct Constructor {
-    /// Without one, the value is its only field: a number, told apart by a type test.
+    /// The structure around the fields. `None` is a bare number, which a type test tells apart.
     pub shape: Option<Shape>,
     pub fields: Vec<Type>,
 }
@@ -37,10 +37,10 @@ impl Constructor {
     }
 }
 
-/// Types are few, so that values often meet a place where they fit.
+/// The types of one program. They are few, so that a value often fits a parameter.
 pub(super) struct Types {
     declared: Vec<Type>,
-    /// Indexed by [`Type::Data`]. The first constructor of each is not recursive.
+    /// The constructors of each [`Type::Data`]. The first of each type is not recursive.
     data: Vec<Vec<Constructor>>,
 }
 
@@ -90,7 +90,7 @@ impl Types {
         self.add(vec![Constructor::new(shape, fields)])
     }
 
-    /// An enumeration, a tree or a mixture of numbers and structures.
+    /// Makes a type of several constructors: an enumeration, a tree, or numbers mixed with structures.
     fn union(&mut self, rng: &mut Rng) -> Type {
         let own = Type::Data(self.data.len());
         let mut constructors = vec![match rng.u8(0..4) {
@@ -122,7 +122,7 @@ impl Types {
         *recursive[rng.usize(..recursive.len())]
     }
 
-    /// Empty unless the type is [`Type::Data`].
+    /// The constructors of `ty`; none unless it is a [`Type::Data`].
     pub fn constructors(&self, ty: Type) -> &[Constructor] {
         if let Type::Data(index) = ty { &self.data[index] } else { &[] }
     }

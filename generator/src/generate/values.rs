@@ -6,12 +6,13 @@ use super::types::{Type, Types};
 use crate::ast::Operator::*;
 use crate::ast::{Action, Shape, Term};
 
-/// Around the limits of immediate operands, of 32-bit registers and of KL1's integers.
+/// Integers around the limits of immediate operands, of 32-bit registers and of KL1's integers.
 const EDGES: [i64; 8] =
     [127, 1 << 27, (1 << 31) - 1, -(1 << 31), 1 << 32, 1 << 58, (1 << 59) - 1, 1 - (1 << 59)];
 
 impl Generator {
-    /// The index of a value that fits. Unused and recent ones are likelier, so that results count.
+    /// Draws the index of a value at hand that fits. Unused and recent values are likelier, so that
+    /// what a goal computes affects the output.
     pub(super) fn pick(
         &mut self,
         draft: &Draft,
@@ -78,7 +79,8 @@ impl Generator {
         self.place(draft, term, ty)
     }
 
-    /// A value seldom goes twice into one tree, whose size would then double at each turn of a loop.
+    /// Terms for the fields of a structure. One value seldom fills two, since a tree would then
+    /// double in size at each turn of a loop.
     fn fields(
         &mut self,
         draft: &mut Draft,
@@ -191,7 +193,7 @@ impl Generator {
         }
     }
 
-    /// Leans toward operations that keep a loop's accumulator finite.
+    /// A float operation on `left`, most often one that keeps a loop's accumulator finite.
     fn float_operation(&mut self, draft: &mut Draft, left: Term, depth: usize) -> Term {
         match self.rng.u8(0..5) {
             0 => FloatMultiply.of([left, Term::Float(self.one_of(&[0.5, 0.9, -0.75]))]),
