@@ -15,18 +15,30 @@ use cranelift_module::{FuncId, Module, ModuleReloc, default_libcall_names};
 use kl1_runtime::ProcedureRef;
 use target_lexicon::PointerWidth;
 
-use crate::analysis::Analysis;
+use crate::call_graph::CallGraph;
 use crate::link::{Links, Target};
+use crate::options::{Options, Pass};
 use crate::passes::select;
 use crate::stack::MAX_FRAME_BYTES;
-use crate::{Error, Listing, Options, Pass, emit};
+use crate::tiering::ENTRY_PATIENCE;
+use crate::{analysis, emit};
 
 /// Address space for all the code, which calls within it can span on every host.
 const ARENA_BYTES: usize = 120 << 20;
 
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("cannot generate host code: {0}")]
+pub struct Error(String);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Listing {
+    Clif,
+    Assembly,
+}
+
 pub(crate) struct Compiler {
     options: Options,
-    analysis: Analysis,
+    graph: CallGraph,
     links: ManuallyDrop<Links>,
     context: Context,
     builder_context: FunctionBuilderContext,
@@ -62,7 +74,7 @@ impl Compiler {
         ));
         Ok(Self {
             options,
-            analysis: Analysis::default(),
+            graph: CallGraph::default(),
             links: ManuallyDrop::new(Links::new(JITModule::new(builder))),
             context: Context::new(),
             builder_context: FunctionBuilderContext::new(),
@@ -74,8 +86,8 @@ impl Compiler {
         let entry = match procedure.native() {
             Some(_) => Target::NativeEntry,
             None => {
-                self.analysis.add(procedure, self.options);
-                let function = Target::Predicate(procedure, self.analysis.modes(procedure).clone());
+                analysis::analyse(&mut self.graph, procedure, self.options);
+                let function = Target::Predicate(procedure, self.graph.modes(procedure).clone());
                 if procedure.profile.take_outdated() {
                     self.links.forget(&function);
                     self.links.forget(&Target::Entry(procedure));
@@ -93,7 +105,7 @@ impl Compiler {
             self.links.module.finalize_definitions().map_err(failure)?;
             self.links.fill_slots();
         }
-        if procedure.native().is_some() || self.analysis.predicate(procedure).is_some() {
+        if procedure.native().is_some() || self.graph.predicate(procedure).is_some() {
             procedure.entry.store(self.links.address(&entry).unwrap_or(0), Ordering::Release);
         } else {
             procedure.profile.set_patience(i64::MAX);
@@ -106,7 +118,7 @@ impl Compiler {
         self.context.func.signature = self.links.signature(target);
         self.context.func.name = UserFuncName::user(0, id.as_u32());
         let builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder_context);
-        let tosses = emit::emit(target, builder, &mut self.links, &self.analysis, self.options);
+        let tosses = emit::emit(target, builder, &mut self.links, &self.graph, self.options);
         for branch in tosses.into_iter().filter(|_| self.options.passes.has(Pass::Select)) {
             select::convert(&mut self.context.func, branch);
         }
@@ -129,12 +141,12 @@ impl Compiler {
                 .frame_layout()
                 .is_some_and(|frame| frame.frame_to_fp_offset as usize > MAX_FRAME_BYTES)
             {
-                self.analysis.leave_to_interpreter(procedure);
+                self.graph.leave_to_interpreter(procedure);
                 return self.define(target, id);
             }
-            if self.analysis.predicate(procedure).is_some() {
+            if self.graph.predicate(procedure).is_some() {
                 // It needs only an entry now, which is cheap.
-                procedure.profile.lose_patience_beyond(crate::ENTRY_PATIENCE);
+                procedure.profile.lose_patience_beyond(ENTRY_PATIENCE);
             }
         }
         let relocations: Vec<ModuleReloc> = code
@@ -156,11 +168,11 @@ impl Compiler {
         procedure: ProcedureRef,
         listing: Listing,
     ) -> Result<Option<(String, usize)>, Error> {
-        self.analysis.add(procedure, self.options);
-        if self.analysis.predicate(procedure).is_none() {
+        analysis::analyse(&mut self.graph, procedure, self.options);
+        if self.graph.predicate(procedure).is_none() {
             return Ok(None);
         }
-        let target = Target::Predicate(procedure, self.analysis.modes(procedure).clone());
+        let target = Target::Predicate(procedure, self.graph.modes(procedure).clone());
         let id = self.links.require(&target);
         self.generate(&target, id);
         let mut text = self.context.func.display().to_string();

@@ -301,6 +301,30 @@ impl Clause {
     }
 }
 
+/// How an argument passes between compiled functions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Mode {
+    Input,
+    /// An output that is returned.
+    Value,
+    /// An output that is stored at an address that the caller passes.
+    Hole,
+}
+
+impl Mode {
+    pub fn is_output(self) -> bool {
+        self != Self::Input
+    }
+}
+
+/// The indices of the parameters whose mode is `wanted`.
+pub(crate) fn positions(
+    modes: &[Mode],
+    wanted: impl Fn(Mode) -> bool,
+) -> impl Iterator<Item = usize> {
+    (0..modes.len()).filter(move |&index| wanted(modes[index]))
+}
+
 pub(crate) struct Predicate {
     pub procedure: ProcedureRef,
     /// Its commitment is no reduction.

@@ -1,62 +1,30 @@
 //! Compiles KL1-B to host code with Cranelift, as predicates become hot.
 
 mod analysis;
+mod call_graph;
 mod compiler;
 mod emit;
 mod ir;
 mod lift;
 mod link;
+mod options;
 mod passes;
 mod plan;
 mod stack;
+mod tiering;
 
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 use std::time::{Duration, Instant};
 
-use kl1_runtime::{Collector, Engine, Image, ProcedureRef, Processor};
+use kl1_runtime::{Engine, Image, ProcedureRef, Processor};
 
 use compiler::Compiler;
-pub use passes::{Pass, Passes};
+pub use compiler::{Error, Listing};
+pub use options::{Options, Pass, Passes};
 use stack::Stack;
-
-/// How many goals of a predicate that has a function are interpreted before it gets an entry.
-const ENTRY_PATIENCE: i64 = 200;
-/// How many more are interpreted instead of waiting while another processor compiles.
-const BUSY_PATIENCE: i64 = 50;
-const BUILTIN_PATIENCE_FACTOR: i64 = 8;
-
-/// How many goals of a predicate are worth interpreting before it is compiled: about a third of
-/// those that take as long as compiling it.
-pub fn patience(predicate: &kl1b::Predicate) -> i64 {
-    // A built-in goal becomes part of its clause's code, so it must not be hot before that is.
-    let factor = if predicate.kind == kl1b::Kind::Clauses { 1 } else { BUILTIN_PATIENCE_FACTOR };
-    factor * (1000 + 60 * predicate.code.len() as i64)
-}
-
-/// What the code is specialised on. It must agree with the settings of the processors that run it.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Options {
-    pub passes: Passes,
-    pub collector: Collector,
-    pub audit: bool,
-    /// Whether a cluster has more than one processor.
-    pub parallel: bool,
-    /// Whether to count reclaimed cells, which costs an instruction or two for each.
-    pub count_reclaimed: bool,
-    /// Whether to keep each procedure's counts.
-    pub profile: bool,
-}
-
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("cannot generate host code: {0}")]
-pub struct Error(String);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Listing {
-    Clif,
-    Assembly,
-}
+use tiering::BUSY_PATIENCE;
+pub use tiering::patience;
 
 #[derive(Default)]
 struct Progress {

@@ -11,8 +11,8 @@ use cranelift_module::{FuncId, Linkage, Module};
 use kl1_runtime::ProcedureRef;
 use rustc_hash::FxHashMap;
 
-use crate::analysis::Mode;
-use crate::passes::specialise;
+use crate::ir::Mode;
+use crate::tiering;
 
 /// A function of host code.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -143,7 +143,7 @@ impl Links {
     }
 
     pub fn callee(&mut self, procedure: ProcedureRef, modes: &Arc<[Mode]>) -> Callee {
-        if specialise::is_warm(procedure)
+        if tiering::is_warm(procedure)
             || self.functions.contains_key(&Target::Predicate(procedure, modes.clone()))
         {
             return Callee::Compiled;

@@ -4,10 +4,16 @@
 //! variable is replaced by the other term. One that a call has as an output is that call's result.
 //! Only a variable that has to be passed on before either happens gets a cell.
 
+use kl1_runtime::ProcedureRef;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::analysis::{Callees, Mode};
-use crate::ir::{Call, Clause, Def, Predicate, Shape, Step, Var};
+use crate::ir::{Call, Clause, Def, Mode, Predicate, Shape, Step, Var};
+
+/// Answers the two questions that planning a clause asks about its callees.
+pub(crate) trait Callees {
+    fn mode(&self, callee: ProcedureRef, index: usize) -> Mode;
+    fn same_group(&self, one: ProcedureRef, other: ProcedureRef) -> bool;
+}
 
 /// Where an output of the clause's last call goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

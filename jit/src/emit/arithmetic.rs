@@ -10,8 +10,8 @@ use kl1b::arithmetic::INTEGER_BITS;
 use kl1b::{Comparison, FloatBinary, FloatUnary, IntegerOp};
 
 use super::asm::{Asm, Field};
+use super::emitter::{Emitter, Frame};
 use super::state::{Orders, State, Term};
-use super::{Emitter, Frame};
 use crate::ir::{Compute, Def, Operation, Var};
 use crate::passes::specialise::Odds;
 

@@ -16,8 +16,8 @@ use kl1_runtime::abi::word::{ADDRESS_MASK, INTEGER_MASK, KIND_MASK, MRB, TAG_MAS
 use kl1_runtime::abi::{Context, Kind, Word};
 use rustc_hash::FxHashMap;
 
-use crate::Options;
 use crate::link::{Links, Target, host_signature};
+use crate::options::Options;
 use crate::passes::specialise::Odds;
 
 /// A word of the context.

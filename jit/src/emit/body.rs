@@ -11,11 +11,11 @@ use kl1b::Type;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::asm::{Asm, Field, TRUSTED};
+use super::emitter::{Emitter, Exit, Frame};
 use super::memory::Site;
 use super::state::{State, Tagged, Term};
-use super::{Emitter, Exit, Frame};
-use crate::Pass;
 use crate::ir::{Clause, Def, Pattern, Shape, Step, Var};
+use crate::options::Pass;
 use crate::passes::reuse::{self, Reuse};
 use crate::passes::specialise::Odds;
 use crate::plan::Plan;
@@ -138,7 +138,7 @@ impl<'p> Emitter<'_, 'p> {
         for &compute in &clause.computes {
             self.compute(frame, compute, &mut state);
         }
-        let plan = Plan::new(frame.predicate, clause, &frame.modes, self.analysis);
+        let plan = Plan::new(frame.predicate, clause, &frame.modes, self.graph);
         let mut body = Body {
             plan: &plan,
             state,

@@ -12,8 +12,8 @@ use kl1_runtime::abi::{Kind, Word};
 use kl1b::{Comparison, Type};
 
 use super::asm::{Asm, Field, TRUSTED};
+use super::emitter::{Emitter, Frame};
 use super::state::{State, Tagged, Term};
-use super::{Emitter, Frame};
 use crate::ir::{Def, Pattern, Shape, Test, Var};
 
 impl Asm<'_> {

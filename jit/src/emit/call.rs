@@ -10,22 +10,13 @@ use kl1_runtime::abi::word::WORD_BYTES;
 
 use super::asm::{Asm, Field};
 use super::body::Body;
+use super::emitter::{Emitter, Exit, Frame};
 use super::state::{Label, State, Term};
-use super::{Emitter, Exit, Frame};
-use crate::Pass;
-use crate::analysis::Mode;
-use crate::ir::{Call, Predicate, Var};
+use crate::ir::{Call, Mode, Predicate, Var, positions};
 use crate::link::{Callee, Target, predicate_signature};
+use crate::options::Pass;
 use crate::passes::inline::{self, Inlining};
 use crate::plan::Destination;
-
-/// The indices of the parameters whose mode is `wanted`.
-pub(super) fn positions(
-    modes: &[Mode],
-    wanted: impl Fn(Mode) -> bool,
-) -> impl Iterator<Item = usize> {
-    (0..modes.len()).filter(move |&index| wanted(modes[index]))
-}
 
 impl Asm<'_> {
     /// Calls a predicate's function, or jumps to it if `tail`. `arguments` starts with the count.
@@ -149,15 +140,13 @@ impl<'p> Emitter<'_, 'p> {
         call: &Call,
         is_last: bool,
     ) -> ControlFlow<()> {
-        let modes = self.analysis.modes(call.callee);
+        let modes = self.graph.modes(call.callee);
         let can_jump =
             is_last && call.callee.native().is_none() && Self::can_jump(frame, body, modes);
-        let inlined = self
-            .analysis
-            .predicate(call.callee)
-            .filter(|_| self.asm.options.passes.has(Pass::Inline));
+        let inlined =
+            self.graph.predicate(call.callee).filter(|_| self.asm.options.passes.has(Pass::Inline));
         let inlined = inlined.and_then(|callee| {
-            Some((callee, inline::choose(callee, self.analysis, can_jump, &mut self.budget)?))
+            Some((callee, inline::choose(callee, self.graph, can_jump, &mut self.budget)?))
         });
         let outputs = match inlined {
             Some((callee, how)) => self.inline(frame, body, call, callee, how)?,
@@ -190,7 +179,7 @@ impl<'p> Emitter<'_, 'p> {
         for (index, var, output) in to_unify {
             let argument = self.take(frame, body, var);
             let own =
-                self.analysis.predicate(call.callee).and_then(|callee| callee.unifying_line(index));
+                self.graph.predicate(call.callee).and_then(|callee| callee.unifying_line(index));
             self.unify(
                 frame,
                 argument,
@@ -218,7 +207,7 @@ impl<'p> Emitter<'_, 'p> {
         let Exit::Return { holes: own_holes } = &frame.exit else {
             unreachable!("an inlined goal returns to its caller")
         };
-        let (modes, plan) = (self.analysis.modes(call.callee), body.plan);
+        let (modes, plan) = (self.graph.modes(call.callee), body.plan);
         let inputs: Vec<Term> = positions(modes, |mode| mode == Mode::Input)
             .map(|index| self.take(frame, body, call.arguments[index]))
             .collect();
@@ -268,7 +257,7 @@ impl<'p> Emitter<'_, 'p> {
         callee: &'p Predicate,
         how: Inlining,
     ) -> ControlFlow<(), Vec<Term>> {
-        let modes = self.analysis.modes(call.callee);
+        let modes = self.graph.modes(call.callee);
         let inputs: Vec<usize> = positions(modes, |mode| mode == Mode::Input).collect();
         let is_lendable = |index: &usize| {
             let var = call.arguments[*index];
@@ -291,11 +280,11 @@ impl<'p> Emitter<'_, 'p> {
         }
 
         let leaves = (how == Inlining::Leaves).then(|| {
-            callee.clauses.iter().map(|clause| inline::is_leaf(clause, self.analysis)).collect()
+            callee.clauses.iter().map(|clause| inline::is_leaf(clause, self.graph)).collect()
         });
         let mut inner = Frame::new(
             callee,
-            self.analysis,
+            self.graph,
             self.asm.options.passes,
             Exit::Rejoin { label: Label::default(), borrowed: borrowed.clone(), leaves },
         );

@@ -10,8 +10,8 @@ use rustc_hash::FxHashSet;
 
 use super::asm::Asm;
 use super::body::Body;
+use super::emitter::{Emitter, Frame};
 use super::state::{Tagged, Term};
-use super::{Emitter, Frame};
 use crate::ir::{Def, Pattern, Shape, Var};
 
 /// Floats and arrays stay dereferenced when they are shared.

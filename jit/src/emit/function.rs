@@ -10,21 +10,12 @@ use kl1_runtime::abi::word::BOXED_TAG;
 use kl1b::Type;
 
 use super::asm::{Asm, Field};
-use super::call::positions;
+use super::emitter::{Emitter, Exit, Frame, Member};
 use super::state::{State, Term};
-use super::{Emitter, Exit, Frame};
-use crate::Pass;
-use crate::analysis::Mode;
-use crate::ir::{Pattern, Predicate, Var};
+use crate::ir::{Mode, Pattern, Predicate, Var, positions};
+use crate::options::Pass;
 use crate::passes::{inline, reuse, specialise, types};
-
-/// A predicate that is entered by a jump. A header's parameters are the count, the inputs and the holes.
-pub(super) struct Member {
-    /// What the typed header expects of each input.
-    types: Option<Vec<Option<Type>>>,
-    /// The general header and the typed one, once something jumps to them.
-    headers: [Option<Block>; 2],
-}
+use crate::tiering;
 
 impl Asm<'_> {
     /// Hands a goal to the runtime, and gives the variables that stand for its outputs. Without a
@@ -95,7 +86,7 @@ impl Asm<'_> {
 
 impl<'p> Emitter<'_, 'p> {
     pub(super) fn function(&mut self, parameters: &[Value]) {
-        let modes = self.analysis.modes(self.root.procedure);
+        let modes = self.graph.modes(self.root.procedure);
         let (inputs, holes) =
             parameters[1..].split_at(positions(modes, |mode| mode == Mode::Input).count());
         let inputs: Vec<Term> = inputs.iter().map(|&word| Term::unknown(word)).collect();
@@ -107,13 +98,13 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     fn add_member(&mut self, predicate: &Predicate) {
-        let modes = self.analysis.modes(predicate.procedure);
+        let modes = self.graph.modes(predicate.procedure);
         let types = self
             .asm
             .options
             .passes
             .has(Pass::Types)
-            .then(|| types::loop_types(predicate, self.analysis))
+            .then(|| types::loop_types(predicate, self.graph))
             .flatten();
         // A process that has been seen to wait does not loop for long.
         let waits = predicate.procedure.profile.goals() > 0
@@ -126,10 +117,10 @@ impl<'p> Emitter<'_, 'p> {
 
     /// The predicate of `callee` if it is part of this function, or can become so.
     pub(super) fn member(&mut self, callee: ProcedureRef) -> Option<&'p Predicate> {
-        let predicate = self.analysis.predicate(callee)?;
+        let predicate = self.graph.predicate(callee)?;
         if !self.members.contains_key(&callee) {
-            let may_join = self.asm.options.passes.has(Pass::Inline) && specialise::is_warm(callee);
-            if !may_join || !inline::joins(self.root, predicate, self.analysis, &mut self.budget) {
+            let may_join = self.asm.options.passes.has(Pass::Inline) && tiering::is_warm(callee);
+            if !may_join || !inline::joins(self.root, predicate, self.graph, &mut self.budget) {
                 return None;
             }
             self.add_member(predicate);
@@ -224,7 +215,7 @@ impl<'p> Emitter<'_, 'p> {
 
     fn loop_body(&mut self, predicate: &'p Predicate, header: Block, typed: bool) {
         self.asm.enter(header);
-        let modes = self.analysis.modes(predicate.procedure);
+        let modes = self.graph.modes(predicate.procedure);
         let mut parameters = self.asm.builder.block_params(header).to_vec().into_iter();
         let mut next = || parameters.next().expect("a header has a parameter for each");
         let mut state = State::new(next(), []);
@@ -240,7 +231,7 @@ impl<'p> Emitter<'_, 'p> {
         }
         let holes = modes.iter().map(|&mode| (mode == Mode::Hole).then(&mut next)).collect();
         let mut frame =
-            Frame::new(predicate, self.analysis, self.asm.options.passes, Exit::Return { holes });
+            Frame::new(predicate, self.graph, self.asm.options.passes, Exit::Return { holes });
         self.slit_check(&mut frame, &state, header);
         if let Some(state) = self.predicate(&mut frame, state) {
             let is_main_version = typed || self.members[&predicate.procedure].types.is_none();

@@ -4,8 +4,8 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::abi::word::WORD_BYTES;
 
 use super::asm::Field;
+use super::emitter::{Emitter, Frame};
 use super::state::{Label, State, Tagged, Term};
-use super::{Emitter, Frame};
 use crate::ir::{Def, End, Node, Pattern, Shape, Var};
 use crate::passes::specialise::Odds;
 

@@ -15,8 +15,8 @@ use kl1_runtime::abi::word::{
 use kl1_runtime::abi::{Kind, Word};
 use kl1b::Type;
 
+use super::emitter::{Emitter, Frame};
 use super::state::{Label, State, Tagged, Term};
-use super::{Emitter, Frame};
 use crate::ir::{Def, Node, Pattern, Shape, Var};
 use crate::passes::specialise::Odds;
 

@@ -12,8 +12,7 @@ use kl1_runtime::abi::word::WORD_BYTES;
 use kl1_runtime::{Procedure, ProcedureRef};
 
 use super::asm::{Asm, Field};
-use super::call::positions;
-use crate::analysis::Mode;
+use crate::ir::{Mode, positions};
 use crate::link::entry_signature;
 use crate::passes::specialise;
 

@@ -12,8 +12,8 @@
 
 use kl1_runtime::abi::entry::placement;
 
-use crate::analysis::{Group, Mode};
-use crate::ir::{Call, Clause, Def, Predicate, Step, Var};
+use crate::call_graph::Group;
+use crate::ir::{Call, Clause, Def, Mode, Predicate, Step, Var};
 use crate::plan::{Destination, Plan};
 
 /// More would not be returned in registers.

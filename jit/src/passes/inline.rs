@@ -9,9 +9,9 @@
 //! Mutually recursive predicates are inlined in another way: as blocks of one function, so that a
 //! call between them is a jump.
 
-use crate::analysis::Analysis;
-use crate::ir::{Call, Clause, Predicate, Step};
-use crate::passes::specialise;
+use crate::call_graph::CallGraph;
+use crate::ir::{Call, Clause, Node, Predicate, Step};
+use crate::tiering;
 
 const MAX_WHOLE_SIZE: usize = 24;
 const MAX_LEAVES_SIZE: usize = 16;
@@ -25,9 +25,9 @@ pub(crate) enum Inlining {
     Leaves,
 }
 
-pub(crate) fn is_leaf(clause: &Clause, analysis: &Analysis) -> bool {
+pub(crate) fn is_leaf(clause: &Clause, graph: &CallGraph) -> bool {
     clause.steps.iter().all(|step| match step {
-        Step::Call(call) => analysis.predicate(call.callee).is_some_and(|callee| callee.is_builtin),
+        Step::Call(call) => graph.predicate(call.callee).is_some_and(|callee| callee.is_builtin),
         Step::Place { .. } => false,
         Step::Update { .. } | Step::Unify { .. } => true,
     })
@@ -50,13 +50,13 @@ fn spend(budget: &mut usize, size: usize, most: usize) -> bool {
 /// `can_jump` tells whether the call would otherwise be a jump, which needs no frame to save.
 pub(crate) fn choose(
     callee: &Predicate,
-    analysis: &Analysis,
+    graph: &CallGraph,
     can_jump: bool,
     budget: &mut usize,
 ) -> Option<Inlining> {
-    let leaves: Vec<bool> = callee.clauses.iter().map(|clause| is_leaf(clause, analysis)).collect();
-    let is_recursive = |call: &Call| analysis.same_group(call.callee, callee.procedure);
-    let is_warm_and_flat = specialise::is_warm(callee.procedure)
+    let leaves: Vec<bool> = callee.clauses.iter().map(|clause| is_leaf(clause, graph)).collect();
+    let is_recursive = |call: &Call| graph.same_group(call.callee, callee.procedure);
+    let is_warm_and_flat = tiering::is_warm(callee.procedure)
         && !callee.clauses.iter().flat_map(Clause::calls).any(is_recursive);
     if callee.is_builtin
         || (!leaves.contains(&false) || is_warm_and_flat && !can_jump)
@@ -78,7 +78,7 @@ pub(crate) fn choose(
         .then_some(Inlining::Leaves)
 }
 
-fn leaf_guard_size(node: &crate::ir::Node, leaves: &[bool]) -> usize {
+fn leaf_guard_size(node: &Node, leaves: &[bool]) -> usize {
     match node.reaches(&|clause| leaves[clause]) {
         true => {
             1 + node.tests.len()
@@ -92,9 +92,9 @@ fn leaf_guard_size(node: &crate::ir::Node, leaves: &[bool]) -> usize {
 pub(crate) fn joins(
     root: &Predicate,
     callee: &Predicate,
-    analysis: &Analysis,
+    graph: &CallGraph,
     budget: &mut usize,
 ) -> bool {
-    analysis.same_group(root.procedure, callee.procedure)
+    graph.same_group(root.procedure, callee.procedure)
         && spend(budget, whole_size(callee), MAX_MEMBER_SIZE)
 }

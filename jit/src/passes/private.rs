@@ -8,7 +8,8 @@
 //! A call can be a jump only if caller and callee return the same values in the same order, so every
 //! other output along a loop becomes a hole too.
 
-use crate::analysis::{Group, Mode};
+use crate::call_graph::Group;
+use crate::ir::Mode;
 use crate::plan::{Destination, Plan};
 
 struct Jump {

@@ -4,20 +4,14 @@
 use kl1_runtime::ProcedureRef;
 
 use crate::ir::{Clause, End, Node, Predicate, Var};
-use crate::{Pass, Passes};
+use crate::options::{Pass, Passes};
 
-const WARM_GOALS: u32 = 200;
 /// What happens less often than once in this many times is laid out of line.
 const RARE: u64 = 16;
 
 /// Whether suspending is common enough to be worth inline code.
 pub(crate) fn is_process(procedure: ProcedureRef, passes: Passes) -> bool {
     passes.has(Pass::Specialise) && procedure.profile.is_process()
-}
-
-/// Whether a procedure has run often enough to be compiled along with a hot caller.
-pub(crate) fn is_warm(procedure: ProcedureRef) -> bool {
-    procedure.profile.is_hot() || procedure.profile.goals() >= WARM_GOALS
 }
 
 /// How often a branch is taken.

@@ -6,15 +6,15 @@
 
 use kl1b::Type;
 
-use crate::analysis::Analysis;
+use crate::call_graph::CallGraph;
 use crate::ir::{Clause, Def, Pattern, Predicate, Var};
 
 /// Without floats to unbox, a second version pays only for a small loop.
 const MAX_INTEGER_LOOP_SIZE: usize = 40;
 
 /// The type of each parameter that the typed version expects, if there is to be one.
-pub(crate) fn loop_types(predicate: &Predicate, analysis: &Analysis) -> Option<Vec<Option<Type>>> {
-    let mut types = expected_types(predicate, analysis);
+pub(crate) fn loop_types(predicate: &Predicate, graph: &CallGraph) -> Option<Vec<Option<Type>>> {
+    let mut types = expected_types(predicate, graph);
     let back_edges: Vec<(&Clause, &[Var])> = (predicate.clauses.iter())
         .filter_map(|clause| {
             Some((
@@ -29,7 +29,7 @@ pub(crate) fn loop_types(predicate: &Predicate, analysis: &Analysis) -> Option<V
             let argument = arguments[index];
             let from_builtin = || {
                 let is_builtin =
-                    |callee| analysis.predicate(callee).is_some_and(|callee| callee.is_builtin);
+                    |callee| graph.predicate(callee).is_some_and(|callee| callee.is_builtin);
                 clause
                     .calls()
                     .any(|call| is_builtin(call.callee) && call.arguments.contains(&argument))
@@ -47,7 +47,7 @@ pub(crate) fn loop_types(predicate: &Predicate, analysis: &Analysis) -> Option<V
 }
 
 /// The number type that the guards, and those of the built-in goals, agree on for each parameter.
-fn expected_types(predicate: &Predicate, analysis: &Analysis) -> Vec<Option<Type>> {
+fn expected_types(predicate: &Predicate, graph: &CallGraph) -> Vec<Option<Type>> {
     let mut seen: Vec<Option<Pattern>> = vec![None; predicate.arity()];
     let mut note = |var: Var, pattern: Pattern| {
         if let Some(seen) = seen.get_mut(var.index()).filter(|_| pattern.ty().is_some()) {
@@ -56,7 +56,7 @@ fn expected_types(predicate: &Predicate, analysis: &Analysis) -> Vec<Option<Type
     };
     predicate.guard.each_match(&mut note);
     for call in predicate.clauses.iter().flat_map(Clause::calls) {
-        if let Some(builtin) = analysis.predicate(call.callee).filter(|callee| callee.is_builtin) {
+        if let Some(builtin) = graph.predicate(call.callee).filter(|callee| callee.is_builtin) {
             builtin.guard.each_match(&mut |var, pattern| {
                 call.arguments
                     .get(var.index())

@@ -1,0 +1,118 @@
+//! What is known of each predicate: its lifted form, its modes and its *group*, which is its
+//! strongly connected component of the call graph. `analysis` fills this in.
+
+use std::sync::Arc;
+
+use kl1_runtime::ProcedureRef;
+use rustc_hash::FxHashMap;
+
+use crate::ir::{Clause, Mode, Predicate};
+use crate::plan::Callees;
+
+struct Analysed {
+    /// `None` for a procedure that is never compiled.
+    predicate: Option<Predicate>,
+    modes: Arc<[Mode]>,
+    group: usize,
+}
+
+/// A procedure's modes depend only on what it calls, so they never change once they are known.
+#[derive(Default)]
+pub(crate) struct CallGraph {
+    procedures: FxHashMap<ProcedureRef, Analysed>,
+    groups: usize,
+}
+
+/// Mutually recursive predicates whose modes are being worked out.
+pub(crate) struct Group<'a> {
+    pub members: Vec<&'a Predicate>,
+    pub modes: Vec<Vec<Mode>>,
+    pub outside: &'a CallGraph,
+    positions: FxHashMap<ProcedureRef, usize>,
+}
+
+impl<'a> Group<'a> {
+    /// Starts with every argument an input.
+    pub fn new(members: &'a [Predicate], outside: &'a CallGraph) -> Self {
+        Self {
+            members: members.iter().collect(),
+            modes: members.iter().map(|member| vec![Mode::Input; member.arity()]).collect(),
+            outside,
+            positions: members.iter().map(|member| member.procedure).zip(0..).collect(),
+        }
+    }
+
+    pub fn position(&self, procedure: ProcedureRef) -> Option<usize> {
+        self.positions.get(&procedure).copied()
+    }
+
+    /// The member that `clause` calls last, if it is one.
+    pub fn looping_callee(&self, clause: &Clause) -> Option<usize> {
+        self.position(clause.calls().next_back()?.callee)
+    }
+}
+
+impl Callees for Group<'_> {
+    fn mode(&self, callee: ProcedureRef, index: usize) -> Mode {
+        self.position(callee)
+            .map_or_else(|| self.outside.mode(callee, index), |member| self.modes[member][index])
+    }
+
+    fn same_group(&self, one: ProcedureRef, other: ProcedureRef) -> bool {
+        self.position(one).is_some() && self.position(other).is_some()
+    }
+}
+
+impl Callees for CallGraph {
+    fn mode(&self, callee: ProcedureRef, index: usize) -> Mode {
+        self.mode(callee, index)
+    }
+
+    fn same_group(&self, one: ProcedureRef, other: ProcedureRef) -> bool {
+        self.same_group(one, other)
+    }
+}
+
+impl CallGraph {
+    pub fn contains(&self, procedure: ProcedureRef) -> bool {
+        self.procedures.contains_key(&procedure)
+    }
+
+    pub fn predicate(&self, procedure: ProcedureRef) -> Option<&Predicate> {
+        self.procedures[&procedure].predicate.as_ref()
+    }
+
+    pub fn modes(&self, procedure: ProcedureRef) -> &Arc<[Mode]> {
+        &self.procedures[&procedure].modes
+    }
+
+    pub fn mode(&self, procedure: ProcedureRef, index: usize) -> Mode {
+        self.modes(procedure)[index]
+    }
+
+    pub fn same_group(&self, one: ProcedureRef, other: ProcedureRef) -> bool {
+        self.procedures[&one].group == self.procedures[&other].group
+    }
+
+    /// From now on its function only defers its goals. Its modes stay as they are.
+    pub fn leave_to_interpreter(&mut self, procedure: ProcedureRef) {
+        self.procedures.entry(procedure).and_modify(|analysed| analysed.predicate = None);
+    }
+
+    /// Adds a group of predicates, with the modes of each.
+    pub fn add_group(&mut self, members: Vec<Predicate>, modes: Vec<Vec<Mode>>) {
+        self.groups += 1;
+        for (predicate, modes) in members.into_iter().zip(modes) {
+            self.procedures.insert(
+                predicate.procedure,
+                Analysed { predicate: Some(predicate), modes: modes.into(), group: self.groups },
+            );
+        }
+    }
+
+    /// Adds a procedure that is native or too large to compile, as a group of its own.
+    pub fn add_uncompiled(&mut self, procedure: ProcedureRef, modes: Arc<[Mode]>) {
+        self.groups += 1;
+        self.procedures.insert(procedure, Analysed { predicate: None, modes, group: self.groups });
+    }
+}

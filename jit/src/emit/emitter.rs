@@ -1,0 +1,78 @@
+//! The code generator's state for one predicate's function. The other modules add its methods.
+
+use std::sync::Arc;
+
+use cranelift_codegen::ir::{Block, Value};
+use kl1_runtime::ProcedureRef;
+use kl1b::Type;
+use rustc_hash::FxHashMap;
+
+use super::asm::Asm;
+use super::state::Label;
+use crate::call_graph::CallGraph;
+use crate::ir::{Mode, Node, Predicate};
+use crate::options::Passes;
+use crate::passes::specialise::{self, Odds, Weights};
+
+pub(super) struct Emitter<'a, 'p> {
+    pub asm: Asm<'a>,
+    pub graph: &'p CallGraph,
+    pub root: &'p Predicate,
+    /// The predicates that are blocks of this function.
+    pub members: FxHashMap<ProcedureRef, Member>,
+    /// Loop headers that are jumped to but not generated yet, and whether each is the typed one.
+    pub pending: Vec<(&'p Predicate, Block, bool)>,
+    /// What is left for inlining.
+    pub budget: usize,
+}
+
+/// A predicate that is entered by a jump. A header's parameters are the count, the inputs and the holes.
+pub(super) struct Member {
+    /// What the typed header expects of each input.
+    pub types: Option<Vec<Option<Type>>>,
+    /// The general header and the typed one, once something jumps to them.
+    pub headers: [Option<Block>; 2],
+}
+
+/// One copy of a predicate's code: a loop of the function, or an inlined call.
+pub(super) struct Frame<'p> {
+    pub predicate: &'p Predicate,
+    pub modes: Arc<[Mode]>,
+    /// For each enclosing choice, the alternatives that are still to come, last first.
+    pub choices: Vec<Vec<(&'p Node, Label)>>,
+    /// Where the goal goes if it does not commit here.
+    pub give_up: Label,
+    pub exit: Exit,
+    pub weights: Weights<'p>,
+    /// That the test which is being generated succeeds.
+    pub odds: Odds,
+    pub is_process: bool,
+}
+
+pub(super) enum Exit {
+    /// With the address of each hole, by the index of its parameter.
+    Return { holes: Vec<Option<Value>> },
+    /// Back to the caller, with the outputs and the `borrowed` inputs. If there are `leaves`, only
+    /// the clauses that they name are compiled.
+    Rejoin { label: Label, borrowed: Vec<bool>, leaves: Option<Vec<bool>> },
+}
+
+impl<'p> Frame<'p> {
+    pub fn new(predicate: &'p Predicate, graph: &CallGraph, passes: Passes, exit: Exit) -> Self {
+        Self {
+            weights: Weights::new(predicate, passes),
+            odds: Odds::Likely,
+            is_process: matches!(exit, Exit::Return { .. })
+                && specialise::is_process(predicate.procedure, passes),
+            predicate,
+            modes: graph.modes(predicate.procedure).clone(),
+            choices: Vec::new(),
+            give_up: Label::default(),
+            exit,
+        }
+    }
+
+    pub fn leaves(&self) -> Option<&[bool]> {
+        if let Exit::Rejoin { leaves, .. } = &self.exit { leaves.as_deref() } else { None }
+    }
+}

@@ -1,0 +1,72 @@
+//! What a host can choose about compilation, and the table of passes.
+
+use kl1_runtime::Collector;
+
+/// What the code is specialised on. It must agree with the settings of the processors that run it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    pub passes: Passes,
+    pub collector: Collector,
+    pub audit: bool,
+    /// Whether a cluster has more than one processor.
+    pub parallel: bool,
+    /// Whether to count reclaimed cells, which costs an instruction or two for each.
+    pub count_reclaimed: bool,
+    /// Whether to keep each procedure's counts.
+    pub profile: bool,
+}
+
+macro_rules! passes {
+    ($($(#[$doc:meta])* $variant:ident $name:literal)*) => {
+        /// An optimisation that can be switched off.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Pass {
+            $($(#[$doc])* $variant,)*
+        }
+
+        impl Pass {
+            pub const ALL: [Self; [$($name),*].len()] = [$(Self::$variant),*];
+
+            /// The pass's name in `--no-pass`, in listings and in tests.
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+        }
+    };
+}
+
+passes! {
+    /// Body goals are native calls that return their outputs.
+    Direct "direct"
+    /// A loop fills in the structure that it is building, with no variable cells.
+    Private "private"
+    /// A consumed cell is overwritten by one that the clause builds.
+    Reuse "reuse"
+    /// Loops keep integers tested and floats unboxed.
+    Types "types"
+    /// Built-in goals and small clauses are compiled into their callers, and borrow what they read.
+    Inline "inline"
+    /// Code is fitted to what the interpreter saw of the predicate.
+    Specialise "specialise"
+    /// A comparison that goes both ways selects results instead of branching.
+    Select "select"
+}
+
+/// The passes that are on. By default, all.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Passes {
+    off: u32,
+}
+
+impl Passes {
+    #[must_use]
+    pub const fn without(self, pass: Pass) -> Self {
+        Self { off: self.off | 1 << pass as u32 }
+    }
+
+    pub const fn has(self, pass: Pass) -> bool {
+        self.off & 1 << pass as u32 == 0
+    }
+}
