@@ -16,6 +16,9 @@ pub enum Listing {
     Assembly,
     /// PIM/p code, under the KL1-B instructions that it comes from.
     Pimp,
+    /// The JIT's own form: tests, clauses and modes, and what each pass has decided. It is for
+    /// people to read, and may change from one version to the next.
+    Ir,
 }
 
 /// A predicate's code for one machine.
@@ -76,14 +79,14 @@ impl Engine {
             let listings = kl1_pimp::list(&self.image, predicates, self.config.pimp_options());
             return Ok(listings.into_iter().map(|each| each.map(code)).collect());
         }
-        let form = if listing == Listing::Clif {
-            kl1_jit::Listing::Clif
-        } else {
-            kl1_jit::Listing::Assembly
+        let form = match listing {
+            Listing::Ir => kl1_jit::Listing::Ir,
+            Listing::Clif => kl1_jit::Listing::Clif,
+            _ => kl1_jit::Listing::Assembly,
         };
         let procedures: Vec<ProcedureRef> =
             predicates.iter().map(|each| self.find(&each.name)).collect::<Result<_, _>>()?;
-        let texts = kl1_jit::list(&procedures, self.config.jit_options(), form)
+        let texts = kl1_jit::list(&self.image, &procedures, self.config.jit_options(), form)
             .map_err(|error| Error::Internal(error.to_string()))?;
         let code = |(text, bytes): (String, usize)| MachineCode {
             instructions: count_host_instructions(&text),

@@ -11,9 +11,15 @@ use crate::ir::{Clause, Mode, Predicate};
 use crate::lift;
 use crate::options::{Options, Pass, Passes};
 use crate::passes::{direct, private};
+use crate::remarks::Remarks;
 
 /// Adds `root` and everything that it calls to `graph`, callees first.
-pub(crate) fn analyse(graph: &mut CallGraph, root: ProcedureRef, options: Options) {
+pub(crate) fn analyse(
+    graph: &mut CallGraph,
+    root: ProcedureRef,
+    options: Options,
+    remarks: &mut Remarks,
+) {
     if graph.contains(root) {
         return;
     }
@@ -41,7 +47,7 @@ pub(crate) fn analyse(graph: &mut CallGraph, root: ProcedureRef, options: Option
             let procedure = added[component[0]];
             graph.add_uncompiled(procedure, declared_modes(procedure));
         } else {
-            analyse_group(graph, members, options.passes);
+            analyse_group(graph, members, options.passes, remarks);
         }
     }
 }
@@ -54,17 +60,22 @@ fn declared_modes(procedure: ProcedureRef) -> Arc<[Mode]> {
         .collect()
 }
 
-fn analyse_group(graph: &mut CallGraph, mut members: Vec<Predicate>, passes: Passes) {
+fn analyse_group(
+    graph: &mut CallGraph,
+    mut members: Vec<Predicate>,
+    passes: Passes,
+    remarks: &mut Remarks,
+) {
     publish_reads(&members);
     if !passes.has(Pass::Direct) {
         members.iter_mut().flat_map(|member| &mut member.clauses).for_each(direct::enqueue_instead);
     }
     let mut group = Group::new(&members, graph);
     if passes.has(Pass::Direct) {
-        direct::infer_outputs(&mut group);
+        direct::infer_outputs(&mut group, remarks);
     }
     if passes.has(Pass::Private) {
-        private::place_holes(&mut group);
+        private::place_holes(&mut group, remarks);
     }
     let modes = group.modes;
     graph.add_group(members, modes);

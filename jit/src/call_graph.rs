@@ -94,6 +94,11 @@ impl CallGraph {
         self.procedures[&one].group == self.procedures[&other].group
     }
 
+    /// The members of the group of `procedure`, in no order. It searches the whole graph.
+    pub fn group(&self, procedure: ProcedureRef) -> impl Iterator<Item = ProcedureRef> {
+        self.procedures.keys().copied().filter(move |&other| self.same_group(procedure, other))
+    }
+
     /// From now on its function only defers its goals. Its modes stay as they are.
     pub fn leave_to_interpreter(&mut self, procedure: ProcedureRef) {
         self.procedures.entry(procedure).and_modify(|analysed| analysed.predicate = None);

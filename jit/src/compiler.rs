@@ -9,7 +9,7 @@ use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::UserFuncName;
 use cranelift_codegen::settings::{self, Configurable};
-use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, ModuleReloc, default_libcall_names};
 use kl1_runtime::ProcedureRef;
@@ -17,8 +17,8 @@ use target_lexicon::PointerWidth;
 
 use crate::call_graph::CallGraph;
 use crate::link::{Links, Target};
-use crate::options::{Options, Pass};
-use crate::passes::select;
+use crate::options::Options;
+use crate::remarks::Remarks;
 use crate::stack::MAX_FRAME_BYTES;
 use crate::tiering::ENTRY_PATIENCE;
 use crate::{analysis, emit};
@@ -32,6 +32,8 @@ pub struct Error(String);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Listing {
+    /// The JIT's own IR, the plan of each clause, and the decisions of the passes.
+    Ir,
     Clif,
     Assembly,
 }
@@ -42,6 +44,7 @@ pub(crate) struct Compiler {
     links: ManuallyDrop<Links>,
     context: Context,
     builder_context: FunctionBuilderContext,
+    remarks: Remarks,
 }
 
 fn failure(error: impl std::fmt::Display) -> Error {
@@ -49,7 +52,7 @@ fn failure(error: impl std::fmt::Display) -> Error {
 }
 
 impl Compiler {
-    pub fn new(options: Options) -> Result<Self, Error> {
+    pub fn new(options: Options, remarks: Remarks) -> Result<Self, Error> {
         let mut flags = settings::builder();
         let verify = if options.audit || cfg!(debug_assertions) { "true" } else { "false" };
         for (name, value) in [
@@ -78,6 +81,7 @@ impl Compiler {
             links: ManuallyDrop::new(Links::new(JITModule::new(builder))),
             context: Context::new(),
             builder_context: FunctionBuilderContext::new(),
+            remarks,
         })
     }
 
@@ -86,7 +90,7 @@ impl Compiler {
         let entry = match procedure.native() {
             Some(_) => Target::NativeEntry,
             None => {
-                analysis::analyse(&mut self.graph, procedure, self.options);
+                analysis::analyse(&mut self.graph, procedure, self.options, &mut self.remarks);
                 let function = Target::Predicate(procedure, self.graph.modes(procedure).clone());
                 if procedure.profile.take_outdated() {
                     self.links.forget(&function);
@@ -117,11 +121,8 @@ impl Compiler {
         self.context.clear();
         self.context.func.signature = self.links.signature(target);
         self.context.func.name = UserFuncName::user(0, id.as_u32());
-        let builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder_context);
-        let tosses = emit::emit(target, builder, &mut self.links, &self.graph, self.options);
-        for branch in tosses.into_iter().filter(|_| self.options.passes.has(Pass::Select)) {
-            select::convert(&mut self.context.func, branch);
-        }
+        let Self { context, builder_context, links, graph, options, remarks } = self;
+        emit::emit(target, &mut context.func, builder_context, links, graph, *options, remarks);
     }
 
     fn translate(&mut self) -> Result<(), Error> {
@@ -168,13 +169,15 @@ impl Compiler {
         procedure: ProcedureRef,
         listing: Listing,
     ) -> Result<Option<(String, usize)>, Error> {
-        analysis::analyse(&mut self.graph, procedure, self.options);
-        if self.graph.predicate(procedure).is_none() {
-            return Ok(None);
-        }
+        analysis::analyse(&mut self.graph, procedure, self.options, &mut self.remarks);
+        let Some(predicate) = self.graph.predicate(procedure) else { return Ok(None) };
+        self.remarks.predicate(predicate, &self.graph);
         let target = Target::Predicate(procedure, self.graph.modes(procedure).clone());
         let id = self.links.require(&target);
         self.generate(&target, id);
+        if listing == Listing::Ir {
+            return Ok(Some((self.remarks.take(), 0)));
+        }
         let mut text = self.context.func.display().to_string();
         if listing == Listing::Assembly {
             self.context.set_disasm(true);

@@ -10,7 +10,9 @@ mod link;
 mod options;
 mod passes;
 mod plan;
+mod remarks;
 mod stack;
+mod text;
 mod tiering;
 
 use std::sync::atomic::Ordering;
@@ -22,6 +24,7 @@ use kl1_runtime::{Engine, Image, ProcedureRef, Processor};
 use compiler::Compiler;
 pub use compiler::{Error, Listing};
 pub use options::{Options, Pass, Passes};
+use remarks::Remarks;
 use stack::Stack;
 use tiering::BUSY_PATIENCE;
 pub use tiering::patience;
@@ -71,7 +74,7 @@ impl CodeCache {
         }
         let result = match &mut progress.compiler {
             Some(compiler) => compiler.compile_entry(procedure),
-            none => Compiler::new(self.options)
+            none => Compiler::new(self.options, Remarks::default())
                 .and_then(|compiler| none.insert(compiler).compile_entry(procedure)),
         };
         progress.time += started.elapsed();
@@ -88,11 +91,14 @@ impl Drop for CodeCache {
 /// The code of each procedure as text, with its bytes if it is assembly, or `None` for one that is
 /// too large to compile.
 pub fn list(
+    image: &Arc<Image>,
     procedures: &[ProcedureRef],
     options: Options,
     listing: Listing,
 ) -> Result<Vec<Option<(String, usize)>>, Error> {
-    let mut compiler = Compiler::new(options)?;
+    let remarks =
+        if listing == Listing::Ir { Remarks::recording(image.clone()) } else { Remarks::default() };
+    let mut compiler = Compiler::new(options, remarks)?;
     procedures.iter().map(|&procedure| compiler.list(procedure, listing)).collect()
 }
 

@@ -1,10 +1,8 @@
 //! The modules of the JIT import one another in one direction only.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
-
-use petgraph::algo::tarjan_scc;
-use petgraph::graphmap::DiGraphMap;
 
 /// A module may import only those before it. None may import from `lib.rs`.
 const ORDER: &[&str] = &[
@@ -14,6 +12,8 @@ const ORDER: &[&str] = &[
     "lift",
     "plan",
     "call_graph",
+    "text",
+    "remarks",
     "passes",
     "analysis",
     "link",
@@ -72,25 +72,25 @@ fn parent(path: &str) -> Option<&str> {
 }
 
 /// An edge from each module to its children, and to those that it names by `crate::` or `super::`.
-fn imports(modules: &[Module]) -> DiGraphMap<&str, ()> {
+fn imports(modules: &[Module]) -> BTreeSet<(&str, &str)> {
     let owner = |item: &str| {
         std::iter::successors(Some(item), |path| parent(path))
             .find_map(|path| modules.iter().find(|module| module.path == path))
             .map(|module| module.path.as_str())
     };
-    let mut graph = DiGraphMap::new();
+    let mut edges = BTreeSet::new();
     for Module { path, code } in modules {
         let Some(above) = parent(path) else { continue };
-        graph.add_edge(above, path.as_str(), ());
+        edges.insert((above, path.as_str()));
         for (keyword, base) in [("crate::", "crate"), ("super::", above)] {
             for (at, _) in code.match_indices(keyword) {
                 for item in expand(&format!("{base}::"), &mut &code[at + keyword.len()..]) {
-                    graph.add_edge(path.as_str(), owner(&item).unwrap(), ());
+                    edges.insert((path.as_str(), owner(&item).unwrap()));
                 }
             }
         }
     }
-    graph
+    edges
 }
 
 fn sources() -> Vec<Module> {
@@ -105,16 +105,21 @@ fn a_module_imports_only_those_before_it() {
             .unwrap_or_else(|| panic!("`{top}` needs a place in ORDER")),
     };
     let sources = sources();
-    let graph = imports(&sources);
-    assert!(graph.contains_edge("crate::analysis", "crate::passes::private"), "imports go unseen");
-    let upward: Vec<_> = graph.all_edges().filter(|&(from, to, _)| rank(from) < rank(to)).collect();
+    let edges = imports(&sources);
+    assert!(edges.contains(&("crate::analysis", "crate::passes::private")), "imports go unseen");
+    let upward: Vec<_> = edges.iter().filter(|(from, to)| rank(from) < rank(to)).collect();
     assert!(upward.is_empty(), "these imports go against ORDER: {upward:?}");
 }
 
 #[test]
 fn no_files_import_one_another() {
     let sources = sources();
-    let mut cycles = tarjan_scc(&imports(&sources));
-    cycles.retain(|component| component.len() > 1);
-    assert!(cycles.is_empty(), "these import one another: {cycles:?}");
+    let mut edges = imports(&sources);
+    // An edge can be on a cycle only if another leads to it and another follows it.
+    while let Some(&loose) = edges.iter().find(|&&(from, to)| {
+        !(edges.iter().any(|edge| edge.1 == from) && edges.iter().any(|edge| edge.0 == to))
+    }) {
+        edges.remove(&loose);
+    }
+    assert!(edges.is_empty(), "these imports make a cycle: {edges:?}");
 }

@@ -71,7 +71,9 @@ fn check_reports_every_error_and_runs_nothing() {
 
 #[test]
 fn listings_have_a_heading_for_each_predicate() {
-    for (form, part) in [("emit clif", "brif"), ("emit asm", "ret")] {
+    for (form, part) in
+        [("emit ir", "private: A2 is a hole"), ("emit clif", "brif"), ("emit asm", "ret")]
+    {
         let listing = text(&run_source(form, APPEND).stdout);
         assert!(
             listing.starts_with(";; main:append/3 at test.kl1:1\n;; append([], Y, Z) :- Z = Y.\n"),

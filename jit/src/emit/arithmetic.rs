@@ -12,7 +12,7 @@ use kl1b::{Comparison, FloatBinary, FloatUnary, IntegerOp};
 use super::asm::{Asm, Field};
 use super::emitter::{Emitter, Frame};
 use super::state::{Orders, State, Term};
-use crate::ir::{Compute, Def, Operation, Var};
+use crate::ir::{Compute, Def, Operation, Test, Var};
 use crate::passes::specialise::Odds;
 
 const LESS: Orders = 1;
@@ -198,7 +198,9 @@ impl<'p> Emitter<'_, 'p> {
                 && (is_of_data || matches!(frame.odds, Odds::Likely | Odds::Unlikely))
                 && !self.asm.is_cold(block)
             {
-                self.asm.tosses.extend(self.asm.builder.func.layout.last_inst(block));
+                let test = if floats { Test::Floats } else { Test::Integers }(test, left, right);
+                let branch = self.asm.builder.func.layout.last_inst(block);
+                self.unpredictable.extend(branch.map(|branch| (branch, frame.predicate, test)));
             }
             state.orders.push((pair, possible & holds));
         }

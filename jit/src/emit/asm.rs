@@ -8,7 +8,7 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{
-    Block, BlockArg, FuncRef, Inst, InstBuilder, InstructionData, MemFlagsData, Type, Value,
+    Block, BlockArg, FuncRef, InstBuilder, InstructionData, MemFlagsData, Type, Value,
 };
 use cranelift_frontend::FunctionBuilder;
 use kl1_runtime::abi::entry::Entry;
@@ -59,8 +59,6 @@ pub(super) struct Asm<'a> {
     pub links: &'a mut Links,
     pub options: Options,
     functions: FxHashMap<Target, FuncRef>,
-    /// The branches that are likely to be mispredicted.
-    pub tosses: Vec<Inst>,
 }
 
 pub(super) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
@@ -81,16 +79,12 @@ impl<'a> Asm<'a> {
         builder.switch_to_block(entry);
         builder.ensure_inserted_block();
         let parameters = builder.block_params(entry).to_vec();
-        (
-            Self { builder, links, options, functions: FxHashMap::default(), tosses: Vec::new() },
-            parameters,
-        )
+        (Self { builder, links, options, functions: FxHashMap::default() }, parameters)
     }
 
-    pub fn finish(mut self) -> Vec<Inst> {
+    pub fn finish(mut self) {
         self.builder.seal_all_blocks();
         self.builder.finalize(self.links.target_config());
-        self.tosses
     }
 
     pub fn constant(&mut self, bits: u64) -> Value {

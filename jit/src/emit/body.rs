@@ -3,6 +3,8 @@
 //! A term is marked at the first use that is not its last, and a structure is built where it is
 //! first needed.
 
+use std::ops::ControlFlow;
+
 use cranelift_codegen::ir::{InstBuilder, Value};
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, MRB, WORD_BYTES};
@@ -130,7 +132,8 @@ impl Asm<'_> {
 }
 
 impl<'p> Emitter<'_, 'p> {
-    pub(super) fn clause(&mut self, frame: &mut Frame<'p>, clause: &Clause, mut state: State) {
+    pub(super) fn clause(&mut self, frame: &mut Frame<'p>, index: usize, mut state: State) {
+        let clause = &frame.predicate.clauses[index];
         if !frame.predicate.is_builtin {
             state.count = self.asm.add(state.count, REDUCTION);
             self.asm.count_for_profile(&frame.predicate.procedure.counts.reductions);
@@ -139,8 +142,14 @@ impl<'p> Emitter<'_, 'p> {
             self.compute(frame, compute, &mut state);
         }
         let plan = Plan::new(frame.predicate, clause, &frame.modes, self.graph);
+        self.remarks.open_plan(frame.predicate, index, &plan);
+        self.body(frame, clause, &plan, state);
+        self.remarks.close();
+    }
+
+    fn body(&mut self, frame: &mut Frame<'p>, clause: &Clause, plan: &Plan, state: State) {
         let mut body = Body {
-            plan: &plan,
+            plan,
             state,
             remaining: plan.uses.clone(),
             reuses: Vec::new(),
@@ -153,22 +162,11 @@ impl<'p> Emitter<'_, 'p> {
         }
         self.take_over_paths(frame, clause, &mut body);
         for (index, step) in plan.steps.iter().enumerate() {
-            match *step {
-                Step::Update { array, index, element, old, to } => {
-                    self.update(frame, &mut body, [array, index, element], old, to)
-                }
-                Step::Unify { left, right, line } => {
-                    let [left, right] = [left, right].map(|var| self.take(frame, &mut body, var));
-                    self.unify(frame, left, right, (frame.predicate.procedure, line));
-                }
-                Step::Place { ref call, how, operand } => {
-                    self.place(frame, &mut body, call, how, operand)
-                }
-                Step::Call(ref call) => {
-                    if self.call(frame, &mut body, call, index + 1 == plan.steps.len()).is_break() {
-                        return;
-                    }
-                }
+            self.remarks.open(frame.predicate, |show| show.step(step));
+            let flow = self.step(frame, &mut body, step, index + 1 == plan.steps.len());
+            self.remarks.close();
+            if flow.is_break() {
+                return;
             }
         }
         let outputs: Vec<(usize, Term)> = plan
@@ -177,6 +175,28 @@ impl<'p> Emitter<'_, 'p> {
             .map(|&(index, var)| (index, self.take(frame, &mut body, var)))
             .collect();
         self.leave_frame(frame, &outputs, body.state);
+    }
+
+    /// Generates one step of a body. Breaks if control never comes back to the clause.
+    fn step(
+        &mut self,
+        frame: &mut Frame<'p>,
+        body: &mut Body<'_>,
+        step: &Step,
+        is_last: bool,
+    ) -> ControlFlow<()> {
+        match *step {
+            Step::Update { array, index, element, old, to } => {
+                self.update(frame, body, [array, index, element], old, to)
+            }
+            Step::Unify { left, right, line } => {
+                let [left, right] = [left, right].map(|var| self.take(frame, body, var));
+                self.unify(frame, left, right, (frame.predicate.procedure, line));
+            }
+            Step::Place { ref call, how, operand } => self.place(frame, body, call, how, operand),
+            Step::Call(ref call) => return self.call(frame, body, call, is_last),
+        }
+        ControlFlow::Continue(())
     }
 
     /// At commitment: loads the elements that the body uses, marks those whose structure it uses too,
@@ -266,8 +286,17 @@ impl<'p> Emitter<'_, 'p> {
                 Def::Build { shape, .. } => Some((reuse, shape)),
                 _ => None,
             });
-            let values =
-                self.asm.consume(path, old, &indices, shaped, frame.weights.only_path(clause, var));
+            if let Some((reuse, _)) = shaped {
+                self.remarks
+                    .decision(Pass::Reuse, predicate, |show| reuse.describe(show, body.plan));
+            }
+            let odds = frame.weights.only_path(clause, var);
+            if odds != Odds::Likely {
+                self.remarks.decision(Pass::Specialise, predicate, |show| {
+                    format!("it is {} that {} is unshared", odds.name(), show.term(var))
+                });
+            }
+            let values = self.asm.consume(path, old, &indices, shaped, odds);
             fields
                 .into_iter()
                 .zip(&values)

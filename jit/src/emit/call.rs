@@ -141,6 +141,9 @@ impl<'p> Emitter<'_, 'p> {
         is_last: bool,
     ) -> ControlFlow<()> {
         let modes = self.graph.modes(call.callee);
+        if is_last {
+            self.remarks.line(frame.predicate, |show| show.destinations(body.plan, call));
+        }
         let can_jump =
             is_last && call.callee.native().is_none() && Self::can_jump(frame, body, modes);
         let inlined =
@@ -239,8 +242,10 @@ impl<'p> Emitter<'_, 'p> {
             holes.push(address.expect("the clause's own outputs hold every field that is a hole"));
         }
         if let Some(member) = self.member(call.callee) {
+            self.remarks.line(member, |_| "as a jump".into());
             return self.enter_loop(member, &inputs, &holes, body.state.count);
         }
+        self.remarks.line(frame.predicate, |_| "as a tail call".into());
         let mut arguments = vec![body.state.count];
         arguments.extend(inputs.into_iter().map(|term| self.asm.tagged(term)));
         arguments.extend(holes);
@@ -279,6 +284,12 @@ impl<'p> Emitter<'_, 'p> {
             );
         }
 
+        self.remarks.decision(Pass::Inline, frame.predicate, |show| {
+            let lent =
+                show.terms(inputs.iter().filter(|&&i| borrowed[i]).map(|&i| call.arguments[i]));
+            let part = if how == Inlining::Whole { "every clause" } else { "the leaves" };
+            if lent.is_empty() { part.into() } else { format!("{part}, borrowing {lent}") }
+        });
         let leaves = (how == Inlining::Leaves).then(|| {
             callee.clauses.iter().map(|clause| inline::is_leaf(clause, self.graph)).collect()
         });

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cranelift_codegen::ir::{Block, Value};
+use cranelift_codegen::ir::{Block, Inst, Value};
 use kl1_runtime::ProcedureRef;
 use kl1b::Type;
 use rustc_hash::FxHashMap;
@@ -10,9 +10,10 @@ use rustc_hash::FxHashMap;
 use super::asm::Asm;
 use super::state::Label;
 use crate::call_graph::CallGraph;
-use crate::ir::{Mode, Node, Predicate};
+use crate::ir::{Mode, Node, Predicate, Test};
 use crate::options::Passes;
 use crate::passes::specialise::{self, Odds, Weights};
+use crate::remarks::Remarks;
 
 pub(super) struct Emitter<'a, 'p> {
     pub asm: Asm<'a>,
@@ -24,6 +25,9 @@ pub(super) struct Emitter<'a, 'p> {
     pub pending: Vec<(&'p Predicate, Block, bool)>,
     /// What is left for inlining.
     pub budget: usize,
+    /// The branches that are likely to be mispredicted, for `select`, each with its comparison.
+    pub unpredictable: Vec<(Inst, &'p Predicate, Test)>,
+    pub remarks: &'a mut Remarks,
 }
 
 /// A predicate that is entered by a jump. A header's parameters are the count, the inputs and the holes.
@@ -70,6 +74,11 @@ impl<'p> Frame<'p> {
             give_up: Label::default(),
             exit,
         }
+    }
+
+    /// The alternatives that are tried if the current one does not commit.
+    pub fn alternatives(&self) -> impl Iterator<Item = &'p Node> {
+        self.choices.iter().flatten().map(|&(node, _)| node)
     }
 
     pub fn leaves(&self) -> Option<&[bool]> {

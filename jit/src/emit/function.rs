@@ -15,6 +15,7 @@ use super::state::{State, Term};
 use crate::ir::{Mode, Pattern, Predicate, Var, positions};
 use crate::options::Pass;
 use crate::passes::{inline, reuse, specialise, types};
+use crate::text::commas;
 use crate::tiering;
 
 impl Asm<'_> {
@@ -90,11 +91,16 @@ impl<'p> Emitter<'_, 'p> {
         let (inputs, holes) =
             parameters[1..].split_at(positions(modes, |mode| mode == Mode::Input).count());
         let inputs: Vec<Term> = inputs.iter().map(|&word| Term::unknown(word)).collect();
+        self.remarks.open(self.root, |_| "function".into());
         self.add_member(self.root);
         self.enter_loop(self.root, &inputs, holes, parameters[0]);
         while let Some((predicate, header, typed)) = self.pending.pop() {
+            let kind = if typed { "typed loop" } else { "loop" };
+            self.remarks.open(predicate, |_| format!("{kind} {}", predicate.procedure.name));
             self.loop_body(predicate, header, typed);
+            self.remarks.close();
         }
+        self.remarks.close();
     }
 
     fn add_member(&mut self, predicate: &Predicate) {
@@ -123,6 +129,9 @@ impl<'p> Emitter<'_, 'p> {
             if !may_join || !inline::joins(self.root, predicate, self.graph, &mut self.budget) {
                 return None;
             }
+            self.remarks.decision(Pass::Inline, predicate, |_| {
+                format!("{} becomes a loop of this function", callee.name)
+            });
             self.add_member(predicate);
         }
         Some(predicate)
@@ -165,6 +174,10 @@ impl<'p> Emitter<'_, 'p> {
                     ty.filter(|&ty| !term.matches(Pattern::Type(ty))).map(|ty| (term, ty))
                 })
                 .collect();
+            self.remarks.decision(Pass::Types, predicate, |_| match untested.len() {
+                0 => "enters the typed loop with no test".into(),
+                tests => format!("enters the typed loop after testing {tests} of its arguments"),
+            });
             let general = self.asm.cold_block();
             untested.iter().for_each(|&(term, ty)| self.require_number(term, ty, general));
             let mut arguments = vec![count];
@@ -220,6 +233,12 @@ impl<'p> Emitter<'_, 'p> {
         let mut next = || parameters.next().expect("a header has a parameter for each");
         let mut state = State::new(next(), []);
         let types = self.members[&predicate.procedure].types.as_ref().filter(|_| typed);
+        self.remarks.decision(Pass::Types, predicate, |show| {
+            let inputs = positions(modes, |mode| mode == Mode::Input);
+            commas(inputs.zip(types.into_iter().flatten()).filter_map(|(index, &ty)| {
+                Some(format!("{} is {}", show.parameter(index), ty?.keyword()))
+            }))
+        });
         for (input, index) in positions(modes, |mode| mode == Mode::Input).enumerate() {
             let value = next();
             let term = match types.and_then(|types| types[input]) {
@@ -232,6 +251,9 @@ impl<'p> Emitter<'_, 'p> {
         let holes = modes.iter().map(|&mode| (mode == Mode::Hole).then(&mut next)).collect();
         let mut frame =
             Frame::new(predicate, self.graph, self.asm.options.passes, Exit::Return { holes });
+        if frame.is_process {
+            self.remarks.decision(Pass::Specialise, predicate, |_| "compiled as a process".into());
+        }
         self.slit_check(&mut frame, &state, header);
         if let Some(state) = self.predicate(&mut frame, state) {
             let is_main_version = typed || self.members[&predicate.procedure].types.is_none();
@@ -262,6 +284,9 @@ impl<'p> Emitter<'_, 'p> {
                 && self.asm.options.passes.has(Pass::Reuse)
                 && reuse::splits_list(frame.predicate, Var::parameter(index))
             {
+                self.remarks.decision(Pass::Reuse, frame.predicate, |show| {
+                    format!("a slit-check may compact the list {}", show.parameter(index))
+                });
                 arguments[1 + input] =
                     self.asm.ask_runtime(Entry::Straighten, &[arguments[1 + input]]);
             }

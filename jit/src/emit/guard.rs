@@ -7,7 +7,8 @@ use super::asm::Field;
 use super::emitter::{Emitter, Frame};
 use super::state::{Label, State, Tagged, Term};
 use crate::ir::{Def, End, Node, Pattern, Shape, Var};
-use crate::passes::specialise::Odds;
+use crate::options::Pass;
+use crate::text::commas;
 
 impl<'p> Emitter<'_, 'p> {
     /// Generates the guards and bodies of `frame`, and goes on where it gives up, if it can.
@@ -31,8 +32,8 @@ impl<'p> Emitter<'_, 'p> {
         {
             return self.give_up(frame, state);
         }
-        let later = frame.choices.iter().flatten().map(|(node, _)| frame.weights.of(node)).sum();
-        frame.odds = Odds::of(frame.weights.of(node), later);
+        frame.odds = frame.weights.odds(node, frame.alternatives());
+        self.remark_on_odds(frame, node);
         for test in &node.tests {
             match self.test(frame, test, state) {
                 Some(next) => state = next,
@@ -40,7 +41,7 @@ impl<'p> Emitter<'_, 'p> {
             }
         }
         match &node.end {
-            End::Commit(clause) => self.clause(frame, &frame.predicate.clauses[*clause], state),
+            End::Commit(clause) => self.clause(frame, *clause, state),
             End::Choice(alternatives) => {
                 frame
                     .choices
@@ -57,6 +58,7 @@ impl<'p> Emitter<'_, 'p> {
                 let patterns: Vec<Pattern> = cases.iter().map(|&(pattern, _)| pattern).collect();
                 let weights: Vec<u64> =
                     cases.iter().map(|(_, node)| frame.weights.of(node)).collect();
+                self.remark_on_weights(frame, *var, cases, &weights);
                 for (label, (_, node)) in
                     self.switch(frame, *var, &patterns, &weights, state).into_iter().zip(cases)
                 {
@@ -75,6 +77,36 @@ impl<'p> Emitter<'_, 'p> {
                 self.fail(frame, state);
             }
         }
+    }
+
+    /// Lists the odds of the tests of `node`, if the profile has changed them.
+    fn remark_on_odds(&mut self, frame: &Frame<'p>, node: &Node) {
+        self.remarks.decision(Pass::Specialise, frame.predicate, |show| {
+            let unprofiled = frame.weights.unprofiled().odds(node, frame.alternatives());
+            if node.tests.is_empty() || frame.odds == unprofiled {
+                return String::new();
+            }
+            let tests = commas(node.tests.iter().map(|test| show.test(test)));
+            format!("success is {} for {tests}", frame.odds.name())
+        });
+    }
+
+    /// Lists the `weights` of the cases of a switch on `var`, if the profile has changed them.
+    fn remark_on_weights(
+        &mut self,
+        frame: &Frame<'p>,
+        var: Var,
+        cases: &[(Pattern, Node)],
+        weights: &[u64],
+    ) {
+        self.remarks.decision(Pass::Specialise, frame.predicate, |show| {
+            let unprofiled = frame.weights.unprofiled();
+            let changed = (cases.iter().zip(weights))
+                .filter(|((_, node), weight)| **weight != unprofiled.of(node));
+            commas(changed.map(|((pattern, _), weight)| {
+                format!("case {} {} weighs {weight}", show.term(var), show.pattern(*pattern))
+            }))
+        });
     }
 
     pub(super) fn give_up(&mut self, frame: &mut Frame<'p>, state: State) {

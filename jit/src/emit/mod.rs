@@ -18,27 +18,31 @@ mod memory;
 mod state;
 mod stubs;
 
-use cranelift_codegen::ir::Inst;
-use cranelift_frontend::FunctionBuilder;
+use cranelift_codegen::ir::Function;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
 
 use crate::call_graph::CallGraph;
 use crate::link::{Links, Target};
-use crate::options::Options;
-use crate::passes::inline;
+use crate::options::{Options, Pass};
+use crate::passes::{inline, select};
+use crate::remarks::Remarks;
 use asm::Asm;
 use emitter::Emitter;
 
-/// Generates `target` in the function of `builder`, which has its signature. Gives the branches
-/// that go both ways.
+/// Generates `target` in `function`, which is empty and has its signature.
 pub(crate) fn emit(
     target: &Target,
-    builder: FunctionBuilder<'_>,
+    function: &mut Function,
+    builder_context: &mut FunctionBuilderContext,
     links: &mut Links,
     graph: &CallGraph,
     options: Options,
-) -> Vec<Inst> {
+    remarks: &mut Remarks,
+) {
+    let builder = FunctionBuilder::new(function, builder_context);
     let (mut asm, parameters) = Asm::new(builder, links, options);
+    let mut unpredictable = Vec::new();
     match *target {
         Target::Predicate(procedure, _) if let Some(root) = graph.predicate(procedure) => {
             let mut emitter = Emitter {
@@ -48,9 +52,11 @@ pub(crate) fn emit(
                 members: FxHashMap::default(),
                 pending: Vec::new(),
                 budget: inline::BUDGET,
+                unpredictable,
+                remarks,
             };
             emitter.function(&parameters);
-            asm = emitter.asm;
+            (asm, unpredictable) = (emitter.asm, emitter.unpredictable);
         }
         Target::Predicate(procedure, ref modes) => {
             asm.deferring_stub(Some(procedure), modes, &parameters)
@@ -67,5 +73,12 @@ pub(crate) fn emit(
         Target::Unify => asm.unify_stub(),
         Target::Trampoline => asm.trampoline(),
     }
-    asm.finish()
+    asm.finish();
+    for (branch, predicate, test) in unpredictable {
+        if options.passes.has(Pass::Select) && select::convert(function, branch) {
+            remarks.decision(Pass::Select, predicate, |show| {
+                format!("no branch on {} in {}", show.test(&test), predicate.procedure.name)
+            });
+        }
+    }
 }

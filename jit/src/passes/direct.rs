@@ -13,8 +13,11 @@
 use kl1_runtime::abi::entry::placement;
 
 use crate::call_graph::Group;
-use crate::ir::{Call, Clause, Def, Mode, Predicate, Step, Var};
+use crate::ir::{Call, Clause, Def, Mode, Predicate, Step, Var, positions};
+use crate::options::Pass;
 use crate::plan::{Destination, Plan};
+use crate::remarks::Remarks;
+use crate::text::commas;
 
 /// More would not be returned in registers.
 const MAX_OUTPUTS: usize = 6;
@@ -27,7 +30,7 @@ struct Guess<'a> {
 
 type Rule = fn(&Guess<'_>, usize, &Step, &mut Vec<(usize, usize, Mode)>);
 
-pub(crate) fn infer_outputs(group: &mut Group<'_>) {
+pub(crate) fn infer_outputs(group: &mut Group<'_>, remarks: &mut Remarks) {
     let inspected = |member: &&Predicate| {
         member.inspected.iter().map(|&is| is.then_some(Mode::Input)).collect()
     };
@@ -37,6 +40,12 @@ pub(crate) fn infer_outputs(group: &mut Group<'_>) {
 
     group.modes = guess.modes.into_iter().map(|modes| limit_outputs(&modes)).collect();
     while keep_loops_iterative(group) {}
+    for (member, modes) in group.members.iter().zip(&group.modes) {
+        remarks.analysis_decision(Pass::Direct, member, |show| {
+            let found = positions(modes, |mode| mode == Mode::Value);
+            commas(found.map(|index| format!("{} is an output", show.parameter(index))))
+        });
+    }
 }
 
 /// Without this pass, a clause does as its KL1-B says: it calls one goal and enqueues the rest.

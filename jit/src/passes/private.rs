@@ -9,8 +9,11 @@
 //! other output along a loop becomes a hole too.
 
 use crate::call_graph::Group;
-use crate::ir::Mode;
+use crate::ir::{Mode, positions};
+use crate::options::Pass;
 use crate::plan::{Destination, Plan};
+use crate::remarks::Remarks;
+use crate::text::commas;
 
 struct Jump {
     caller: usize,
@@ -18,7 +21,7 @@ struct Jump {
     destinations: Vec<(usize, Destination)>,
 }
 
-pub(crate) fn place_holes(group: &mut Group<'_>) {
+pub(crate) fn place_holes(group: &mut Group<'_>, remarks: &mut Remarks) {
     let mut jumps = Vec::new();
     for (caller, predicate) in group.members.iter().enumerate() {
         for clause in &predicate.clauses {
@@ -31,6 +34,12 @@ pub(crate) fn place_holes(group: &mut Group<'_>) {
         }
     }
     while jumps.iter().filter(|jump| allow(jump, &mut group.modes)).count() > 0 {}
+    for (member, modes) in group.members.iter().zip(&group.modes) {
+        remarks.analysis_decision(Pass::Private, member, |show| {
+            let found = positions(modes, |mode| mode == Mode::Hole);
+            commas(found.map(|index| format!("{} is a hole", show.parameter(index))))
+        });
+    }
 }
 
 /// Turns into holes the outputs that keep `jump` from being one. Tells whether there were any.

@@ -5,6 +5,7 @@
 
 use crate::ir::{Clause, Def, Pattern, Predicate, Shape, Var};
 use crate::plan::Plan;
+use crate::text::Notation;
 
 pub(crate) struct Reuse {
     pub build: Var,
@@ -13,6 +14,15 @@ pub(crate) struct Reuse {
     pub same_shape: bool,
     /// For each element of the new structure, whether the cell already holds it.
     pub unchanged: Vec<bool>,
+}
+
+impl Reuse {
+    pub fn describe(&self, show: &Notation, plan: &Plan) -> String {
+        let elements = plan.elements(show.predicate, self.build).zip(&self.unchanged);
+        let kept = show.terms(elements.filter(|&(_, &unchanged)| unchanged).map(|(var, _)| var));
+        let keeping = if kept.is_empty() { kept } else { format!(", keeping {kept}") };
+        format!("{} overwrites {}{keeping}", show.term(self.build), show.term(self.cell))
+    }
 }
 
 /// Pairs the clause's structures with the `consumed` ones, the pairs with the fewest stores first.

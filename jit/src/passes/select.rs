@@ -177,15 +177,15 @@ fn speculate(
     effect
 }
 
-/// Converts `branch` if it is of that kind.
-pub(crate) fn convert(function: &mut Function, branch: Inst) {
+/// Replaces `branch` by conditional moves if its arms allow, and tells whether it did.
+pub(crate) fn convert(function: &mut Function, branch: Inst) -> bool {
     let InstructionData::Brif { arg: condition, blocks, .. } = function.dfg.insts[branch] else {
-        return;
+        return false;
     };
-    let Some((steps, meeting)) = arms(function, blocks) else { return };
+    let Some((steps, meeting)) = arms(function, blocks) else { return false };
     let (Some(start), fallback) = (function.layout.inst_block(branch), function.dfg.make_block())
     else {
-        return;
+        return false;
     };
     function.layout.remove_inst(branch);
     function.layout.append_block(fallback);
@@ -216,4 +216,5 @@ pub(crate) fn convert(function: &mut Function, branch: Inst) {
         .map(|(yes, no)| select(&mut cursor, yes, no).into());
     let results: Vec<BlockArg> = results.collect();
     cursor.ins().jump(meeting, &results);
+    true
 }

@@ -32,6 +32,15 @@ impl Odds {
             () => Self::Likely,
         }
     }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Rare => "rare",
+            Self::Unlikely => "unlikely",
+            Self::Likely => "likely",
+            Self::Usual => "usual",
+        }
+    }
 }
 
 /// The profile of one predicate.
@@ -44,6 +53,11 @@ pub(crate) struct Weights<'p> {
 impl<'p> Weights<'p> {
     pub fn new(predicate: &'p Predicate, passes: Passes) -> Self {
         Self { predicate, is_used: passes.has(Pass::Specialise) }
+    }
+
+    /// The estimates that would be used without a profile. A listing shows where they differ.
+    pub fn unprofiled(self) -> Self {
+        Self { is_used: false, ..self }
     }
 
     fn tally(self, at: usize) -> u64 {
@@ -63,6 +77,11 @@ impl<'p> Weights<'p> {
             }
             _ => node.children().map(|child| self.of(child)).sum(),
         }
+    }
+
+    /// The odds that `node` commits, and none of the `later` alternatives.
+    pub fn odds<'n>(self, node: &Node, later: impl Iterator<Item = &'n Node>) -> Odds {
+        Odds::of(self.of(node), later.map(|node| self.of(node)).sum())
     }
 
     /// That the path to a structure which `clause` consumes is off.

@@ -42,7 +42,7 @@ pub enum Command {
     Check(Files),
     /// Write compiled code on standard output
     Emit {
-        #[arg(value_parser = one_of(&[("kl1b", Listing::Kl1b), ("clif", Listing::Clif), ("asm", Listing::Assembly), ("pimp", Listing::Pimp)]))]
+        #[arg(value_parser = one_of(&[("kl1b", Listing::Kl1b), ("ir", Listing::Ir), ("clif", Listing::Clif), ("asm", Listing::Assembly), ("pimp", Listing::Pimp)]))]
         form: Listing,
         #[command(flatten)]
         files: Files,
