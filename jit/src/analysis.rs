@@ -81,7 +81,8 @@ fn analyse_group(
     graph.add_group(members, modes);
 }
 
-/// Tells the scheduler which arguments each of a group of predicates waits for, itself or in a callee.
+/// Records in each member's profile which arguments it waits for, itself or in a callee. The
+/// scheduler reads that.
 fn publish_reads(members: &[Predicate]) {
     let own = |member: &Predicate| {
         member.inspected.iter().enumerate().map(|(index, &is)| u64::from(is) << index).sum()

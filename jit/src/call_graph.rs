@@ -16,7 +16,8 @@ struct Analysed {
     group: usize,
 }
 
-/// A procedure's modes depend only on what it calls, so they never change once they are known.
+/// The procedures that have been analysed. A procedure's modes depend only on what it calls, so
+/// they never change once they are known.
 #[derive(Default)]
 pub(crate) struct CallGraph {
     procedures: FxHashMap<ProcedureRef, Analysed>,
@@ -26,13 +27,15 @@ pub(crate) struct CallGraph {
 /// Mutually recursive predicates whose modes are being worked out.
 pub(crate) struct Group<'a> {
     pub members: Vec<&'a Predicate>,
+    /// The mode of each parameter of each member.
     pub modes: Vec<Vec<Mode>>,
+    /// The groups that this one calls, whose modes are final.
     pub outside: &'a CallGraph,
     positions: FxHashMap<ProcedureRef, usize>,
 }
 
 impl<'a> Group<'a> {
-    /// Starts with every argument an input.
+    /// A group in which every argument is an input so far.
     pub fn new(members: &'a [Predicate], outside: &'a CallGraph) -> Self {
         Self {
             members: members.iter().collect(),
@@ -42,11 +45,13 @@ impl<'a> Group<'a> {
         }
     }
 
+    /// The index of `procedure` among the members.
     pub fn position(&self, procedure: ProcedureRef) -> Option<usize> {
         self.positions.get(&procedure).copied()
     }
 
-    /// The member that `clause` calls last, if it is one.
+    /// The index of the member that `clause` calls last, or `None` if its last call leaves the
+    /// group.
     pub fn looping_callee(&self, clause: &Clause) -> Option<usize> {
         self.position(clause.calls().next_back()?.callee)
     }
@@ -99,7 +104,8 @@ impl CallGraph {
         self.procedures.keys().copied().filter(move |&other| self.same_group(procedure, other))
     }
 
-    /// From now on its function only defers its goals. Its modes stay as they are.
+    /// Makes the function of `procedure` a stub that leaves its goals to the interpreter. The modes
+    /// stay, since callers may have been compiled with them.
     pub fn leave_to_interpreter(&mut self, procedure: ProcedureRef) {
         self.procedures.entry(procedure).and_modify(|analysed| analysed.predicate = None);
     }

@@ -23,7 +23,7 @@ use crate::stack::MAX_FRAME_BYTES;
 use crate::tiering::ENTRY_PATIENCE;
 use crate::{analysis, emit};
 
-/// Address space for all the code, which calls within it can span on every host.
+/// The address space for all the code, small enough for a direct call to span it on every host.
 const ARENA_BYTES: usize = 120 << 20;
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -85,7 +85,8 @@ impl Compiler {
         })
     }
 
-    /// Gives the procedure an entry unless it is too large to compile, and gives the dispatcher.
+    /// Compiles `procedure`, its warm callees and its entry stub, and gives the address of the
+    /// dispatcher. A procedure that is too large to compile gets no entry.
     pub fn compile_entry(&mut self, procedure: ProcedureRef) -> Result<usize, Error> {
         let entry = match procedure.native() {
             Some(_) => Target::NativeEntry,
@@ -117,6 +118,7 @@ impl Compiler {
         self.links.address(&Target::Dispatcher).ok_or_else(|| failure("the dispatcher is missing"))
     }
 
+    /// Puts the Cranelift form of `target` in the context.
     fn generate(&mut self, target: &Target, id: FuncId) {
         self.context.clear();
         self.context.func.signature = self.links.signature(target);
@@ -125,11 +127,13 @@ impl Compiler {
         emit::emit(target, &mut context.func, builder_context, links, graph, *options, remarks);
     }
 
+    /// Compiles the function in the context to host code.
     fn translate(&mut self) -> Result<(), Error> {
         let result = self.context.compile(self.links.module.isa(), &mut ControlPlane::default());
         result.map(|_| ()).map_err(|error| failure(format_args!("{:?}", error.inner)))
     }
 
+    /// Compiles `target` and adds its code to the current batch.
     fn define(&mut self, target: &Target, id: FuncId) -> Result<(), Error> {
         self.generate(target, id);
         self.translate()?;
@@ -146,7 +150,7 @@ impl Compiler {
                 return self.define(target, id);
             }
             if self.graph.predicate(procedure).is_some() {
-                // It needs only an entry now, which is cheap.
+                // The procedure now lacks only its entry stub, which is cheap to compile.
                 procedure.profile.lose_patience_beyond(ENTRY_PATIENCE);
             }
         }
@@ -163,7 +167,8 @@ impl Compiler {
             .map_err(failure)
     }
 
-    /// The text and the bytes of a procedure's function, or `None` if it is too large to compile.
+    /// The listing of a procedure's function and the size of its code, or `None` if it is too large
+    /// to compile.
     pub fn list(
         &mut self,
         procedure: ProcedureRef,

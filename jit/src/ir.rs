@@ -7,7 +7,8 @@ use kl1_runtime::ProcedureRef;
 use kl1_runtime::abi::{Kind, Word};
 use kl1b::{Comparison, FloatBinary, FloatUnary, IntegerOp, Type};
 
-/// The first variables are the parameters.
+/// A name for one term of a predicate: an index into [`Predicate::defs`]. The parameters come
+/// first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Var(pub u32);
 
@@ -21,10 +22,11 @@ impl Var {
     }
 }
 
+/// The kind and size of a structure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Shape {
     List,
-    /// With its header.
+    /// A functor structure with this header word, which holds its name and arity.
     Functor(Word),
     Vector(u32),
 }
@@ -54,7 +56,7 @@ impl Shape {
 pub(crate) enum Pattern {
     Bound,
     Atomic,
-    /// Never a list, which is a shape.
+    /// Any term of this type. The type is never `List`, which is a [`Shape`].
     Type(Type),
     /// An integer or an atom.
     Constant(Word),
@@ -102,7 +104,8 @@ impl Pattern {
         }
     }
 
-    /// Whether no term matches both. Patterns nest, so that is so unless one implies the other.
+    /// Whether no term matches both patterns. Patterns nest, so they are disjoint unless one
+    /// implies the other.
     pub fn excludes(self, other: Self) -> bool {
         !self.implies(other) && !other.implies(self)
     }
@@ -152,6 +155,7 @@ pub(crate) enum Operation {
     CurrentPriority,
 }
 
+/// An operation and the variable for its result. A division by zero is reported at `line`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Compute {
     pub operation: Operation,
@@ -159,6 +163,7 @@ pub(crate) struct Compute {
     pub line: u32,
 }
 
+/// One step of a guard, which may fail, wait or define a variable.
 #[derive(Clone, Debug)]
 pub(crate) enum Test {
     Match(Var, Pattern),
@@ -176,6 +181,7 @@ pub(crate) enum Test {
     Pack { like: Word, elements: Vec<Var>, to: Var },
 }
 
+/// A node of the guard tree: tests that must all succeed, and what follows them.
 #[derive(Clone, Debug)]
 pub(crate) struct Node {
     pub tests: Vec<Test>,
@@ -184,13 +190,15 @@ pub(crate) struct Node {
 
 #[derive(Clone, Debug)]
 pub(crate) enum End {
-    /// To the clause with this index.
+    /// Commits to the clause with this index.
     Commit(usize),
-    /// Each in turn, when the one before has failed or has to wait.
+    /// Tries each alternative in turn, when the one before has failed or has to wait.
     Choice(Vec<Node>),
-    /// No two of the patterns overlap.
+    /// Waits for the variable, and goes to the case that it matches. No two of the patterns
+    /// overlap.
     Switch(Var, Vec<(Pattern, Node)>),
-    /// As an alternative: suspends if one before it has to wait, and fails otherwise.
+    /// An alternative of a choice that suspends the goal if an earlier one has to wait, and fails
+    /// if none has.
     Otherwise,
 }
 
@@ -204,13 +212,14 @@ impl Node {
         alternatives.iter().chain(cases.iter().map(|(_, node)| node))
     }
 
-    /// Whether it commits to some clause that is `wanted`.
+    /// Whether some path from this node commits to a clause that is `wanted`.
     pub fn reaches(&self, wanted: &impl Fn(usize) -> bool) -> bool {
         matches!(self.end, End::Commit(clause) if wanted(clause))
             || self.children().any(|child| child.reaches(wanted))
     }
 
-    /// Whether it commits to no clause without matching `var` against a pattern that is `hopeless`.
+    /// Whether every path from this node to a clause matches `var` against a `hopeless` pattern,
+    /// one that the caller knows cannot match. If so, the node need not be tried.
     pub fn requires(&self, var: Var, hopeless: &impl Fn(Pattern) -> bool) -> bool {
         self.tests.iter().any(|test| matches!(*test, Test::Match(tested, pattern) if tested == var && hopeless(pattern)))
             || match &self.end {
@@ -235,6 +244,7 @@ impl Node {
         self.children().for_each(|child| child.each_match(visit));
     }
 
+    /// The nodes and tests of this tree, as an estimate of its code.
     pub fn size(&self) -> usize {
         1 + self.tests.len() + self.children().map(Self::size).sum::<usize>()
     }
@@ -247,8 +257,11 @@ pub(crate) struct Call {
     pub line: u32,
 }
 
+/// One action of a clause body.
 #[derive(Clone, Debug)]
 pub(crate) enum Step {
+    /// Sets an element of a vector or a string. `to` is the new array, and `old` the replaced
+    /// element.
     Update {
         array: Var,
         index: Var,
@@ -261,7 +274,8 @@ pub(crate) enum Step {
         right: Var,
         line: u32,
     },
-    /// A goal that becomes a record. `how` is one of the ABI's placements.
+    /// A goal that is enqueued as a record and not called. `how` is one of the ABI's placements,
+    /// and `operand` its priority or node.
     Place {
         call: Call,
         how: u64,
@@ -271,7 +285,7 @@ pub(crate) enum Step {
 }
 
 impl Step {
-    /// The terms that it takes a path to.
+    /// The terms that the step consumes a reference to.
     pub fn operands(&mut self) -> Vec<&mut Var> {
         match self {
             Self::Update { array, index, element, .. } => vec![array, index, element],
@@ -284,10 +298,12 @@ impl Step {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Clause {
-    /// Where its `commit` and its `collect_*` instructions are, which have the profile.
+    /// The index of the clause's `commit` instruction, where the interpreter counts commitments.
     pub commit: usize,
+    /// Each structure that the clause consumes, and the index of its `collect_*` instruction, where
+    /// the interpreter counts how often it was shared.
     pub collects: Vec<(Var, usize)>,
-    /// They depend on the guard alone, and cannot fail.
+    /// The arithmetic of the body. It depends on the guard alone, and cannot fail.
     pub computes: Vec<Compute>,
     /// Updates, unifications, placed goals, and then calls in the order in which they run.
     pub steps: Vec<Step>,
@@ -307,7 +323,8 @@ pub(crate) enum Mode {
     Input,
     /// An output that is returned.
     Value,
-    /// An output that is stored at an address that the caller passes.
+    /// An output that is stored in a *hole*: a word whose address the caller passes, often a field
+    /// of a structure that it has just built.
     Hole,
 }
 
@@ -327,15 +344,16 @@ pub(crate) fn positions(
 
 pub(crate) struct Predicate {
     pub procedure: ProcedureRef,
-    /// Its commitment is no reduction.
+    /// Whether the predicate stands for one built-in goal of a clause. Its commitment counts as no
+    /// reduction.
     pub is_builtin: bool,
     pub defs: Vec<Def>,
     pub guard: Node,
     pub clauses: Vec<Clause>,
     /// For each parameter, whether a guard or an operation looks at it.
     pub inspected: Vec<bool>,
-    /// Some guard reads one structure both by position and by index, which may give two paths to an
-    /// element. Marking the arguments first makes that safe.
+    /// Whether the arguments get their MRB set on entry. That is needed if a guard reads one
+    /// structure both by position and by index, which may give two paths to an element.
     pub marks_arguments: bool,
 }
 

@@ -1,4 +1,10 @@
 //! Compiles KL1-B to host code with Cranelift, as predicates become hot.
+//!
+//! `lift` turns a predicate into the form of `ir`. `analysis` chooses its modes and keeps them in
+//! the `call_graph`. `emit` makes a `plan` of each clause and generates Cranelift's form,
+//! consulting the `passes`. `compiler` and `link` make that executable. `remarks` records the
+//! decisions for `kl1 emit ir`, and `tests/layers.rs` has the order in which modules may import one
+//! another.
 
 mod analysis;
 mod call_graph;
@@ -66,7 +72,8 @@ impl CodeCache {
         self.progress().error.clone()
     }
 
-    /// Tries to give `procedure` an entry, and gives the dispatcher.
+    /// Compiles `procedure` and its entry stub if it can, and gives the address of the dispatcher.
+    /// Gives `None` once compilation has failed.
     fn compile(&self, procedure: ProcedureRef) -> Option<usize> {
         let (progress, started) = (&mut *self.progress(), Instant::now());
         if progress.error.is_some() {
@@ -88,8 +95,8 @@ impl Drop for CodeCache {
     }
 }
 
-/// The code of each procedure as text, with its bytes if it is assembly, or `None` for one that is
-/// too large to compile.
+/// The listing of each procedure with the size of its code, which is 0 except for assembly. A
+/// procedure that is too large to compile has `None`.
 pub fn list(
     image: &Arc<Image>,
     procedures: &[ProcedureRef],
@@ -105,7 +112,7 @@ pub fn list(
 /// The engine of one processor. It runs the goals of hot procedures, and leaves the rest.
 pub struct Jit {
     cache: Arc<CodeCache>,
-    /// The dispatcher and a stack for it, once there is code to run.
+    /// The address of the dispatcher and a stack to run it on, once there is compiled code.
     ready: Option<(usize, Stack)>,
 }
 
@@ -114,7 +121,7 @@ impl Jit {
         Self { cache, ready: None }
     }
 
-    /// Tells whether a goal of `procedure` can now be dispatched.
+    /// Compiles `procedure` if it is hot, and tells whether its goals can now run as host code.
     fn prepare(&mut self, procedure: ProcedureRef) -> bool {
         let has_entry = || procedure.entry.load(Ordering::Acquire) != 0;
         if has_entry() && self.ready.is_some() {

@@ -1,4 +1,7 @@
-//! The functions that exist or are about to, and how one finds another.
+//! The functions of host code, compiled or only declared, and how one calls another.
+//!
+//! A call of a predicate that is not warm goes through a *slot*: a word that holds the address of a
+//! stub until the predicate is compiled, and of its function afterwards.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -18,16 +21,22 @@ use crate::tiering;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Target {
     Predicate(ProcedureRef, Arc<[Mode]>),
-    /// Stands in for any predicate with these modes that is not compiled.
+    /// The stub in the slot of any uncompiled predicate with these modes. It enqueues the goal.
     Uncompiled(Arc<[Mode]>),
-    /// Runs a goal record of the procedure.
+    /// The *entry stub* of a procedure, which calls its function with the arguments of a goal
+    /// record.
     Entry(ProcedureRef),
+    /// The entry stub that all natives share.
     NativeEntry,
+    /// The loop that pops ready goals and calls their entry stubs.
     Dispatcher,
+    /// The shared slow path of dereferencing, which frees the cells it passes if it `reclaims`.
     Dereference {
         reclaims: bool,
     },
+    /// The shared slow path of unification.
     Unify,
+    /// Calls the runtime from cold code, and preserves every register.
     Trampoline,
 }
 
@@ -55,31 +64,35 @@ pub(crate) fn host_signature(convention: CallConv, parameters: usize) -> Signatu
     signature(convention, parameters, 0)
 }
 
-/// From the count, the inputs and the holes to the count and the other outputs.
+/// A predicate's function takes the reduction count, the inputs and the holes, and returns the
+/// count and the other outputs.
 pub(crate) fn predicate_signature(modes: &[Mode]) -> Signature {
     let values = modes.iter().filter(|&&mode| mode == Mode::Value).count();
     signature(CallConv::Tail, 1 + modes.len() - values, 1 + values)
 }
 
-/// From the count and a goal record to the count.
+/// An entry stub takes the reduction count and a goal record, and returns the count.
 pub(crate) fn entry_signature() -> Signature {
     signature(CallConv::Tail, 2, 1)
 }
 
+/// How compiled code reaches a predicate.
 pub(crate) enum Callee {
+    /// A direct call.
     Compiled,
-    /// The address of a word that holds the address of its code, or of a stand-in until then.
+    /// An indirect call through the slot at this address.
     Slot(u64),
 }
 
 pub(crate) struct Links {
     pub module: JITModule,
     functions: FxHashMap<Target, FuncId>,
-    /// Declared, and not yet defined.
+    /// The functions that are declared and not yet compiled.
     pub pending: Vec<(Target, FuncId)>,
-    /// The slots that still hold a stand-in, or nothing yet.
+    /// The slots that still hold a stub, or nothing yet.
     open_slots: FxHashMap<ProcedureRef, (Arc<[Mode]>, Arc<AtomicUsize>)>,
-    /// Code goes on reading a slot after it is filled.
+    /// The slots that hold their function. They are kept because compiled callers go on reading
+    /// them.
     filled_slots: Vec<Arc<AtomicUsize>>,
 }
 
@@ -113,7 +126,7 @@ impl Links {
         }
     }
 
-    /// Sees to it that `target` is compiled.
+    /// Declares `target`, and queues it for compilation if it is new.
     pub fn require(&mut self, target: &Target) -> FuncId {
         if let Some(&id) = self.functions.get(target) {
             return id;
@@ -132,7 +145,7 @@ impl Links {
         id
     }
 
-    /// The next use of `target` compiles it anew. Code that calls the old one goes on doing so.
+    /// Makes the next use of `target` compile it anew. Existing callers keep the old function.
     pub fn forget(&mut self, target: &Target) {
         self.functions.remove(target);
     }
@@ -142,6 +155,7 @@ impl Links {
         self.module.declare_func_in_func(id, into)
     }
 
+    /// Chooses how to call `procedure`. A warm one is compiled along with its caller.
     pub fn callee(&mut self, procedure: ProcedureRef, modes: &Arc<[Mode]>) -> Callee {
         if tiering::is_warm(procedure)
             || self.functions.contains_key(&Target::Predicate(procedure, modes.clone()))
@@ -159,7 +173,8 @@ impl Links {
         self.functions.get(target).map(|&id| self.module.get_finalized_function(id) as usize)
     }
 
-    /// After finalising: points each slot at the best code that there is for it.
+    /// Points each open slot at its predicate's function, or else at the stub. The batch must have
+    /// been finalised.
     pub fn fill_slots(&mut self) {
         for (procedure, (modes, slot)) in std::mem::take(&mut self.open_slots) {
             let code = self.address(&Target::Predicate(procedure, modes.clone()));

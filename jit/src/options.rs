@@ -2,17 +2,19 @@
 
 use kl1_runtime::Collector;
 
-/// What the code is specialised on. It must agree with the settings of the processors that run it.
+/// The settings that are built into generated code. They must agree with those of the processors
+/// that run it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
     pub passes: Passes,
     pub collector: Collector,
+    /// Whether to poison freed cells, and to run Cranelift's verifier.
     pub audit: bool,
     /// Whether a cluster has more than one processor.
     pub parallel: bool,
     /// Whether to count reclaimed cells, which costs an instruction or two for each.
     pub count_reclaimed: bool,
-    /// Whether to keep each procedure's counts.
+    /// Whether to count the reductions and suspensions of each procedure.
     pub profile: bool,
 }
 

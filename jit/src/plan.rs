@@ -15,18 +15,21 @@ pub(crate) trait Callees {
     fn same_group(&self, one: ProcedureRef, other: ProcedureRef) -> bool;
 }
 
-/// Where an output of the clause's last call goes.
+/// The *destination* of an output of the clause's last call. It decides whether that call can be a
+/// jump.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Destination {
-    /// It is the clause's own output with this index, and nothing else.
+    /// The output is the clause's own output with this index, and is used nowhere else.
     Output(usize),
-    /// It is one element of a structure that is yet to be built.
+    /// The output is one element of a structure that is yet to be built.
     Field,
+    /// Nothing uses the output.
     Nowhere,
-    /// The clause has more to do with it after the call.
+    /// The clause must unify the output, or use it more than once, after the call.
     Unified,
 }
 
+/// The *plan* of a clause: the steps that need code, in the order in which they run.
 pub(crate) struct Plan {
     pub steps: Vec<Step>,
     /// The index of each output parameter, and its term.
@@ -35,7 +38,9 @@ pub(crate) struct Plan {
     pub uses: FxHashMap<Var, u32>,
     /// For each output of the last step, if that is a call: its index and its destination.
     pub destinations: Vec<(usize, Destination)>,
+    /// The term that replaces each new variable whose unification needs no code.
     aliases: FxHashMap<Var, Var>,
+    /// For each parameter, whether it is an output.
     outputs: Vec<bool>,
 }
 
@@ -69,6 +74,7 @@ impl Plan {
         plan
     }
 
+    /// Whether `var` is a new variable of the clause, which an output parameter also is.
     pub fn is_fresh(&self, predicate: &Predicate, var: Var) -> bool {
         *predicate.def(var) == Def::Fresh || self.outputs.get(var.index()) == Some(&true)
     }
@@ -121,7 +127,8 @@ impl Plan {
         found
     }
 
-    /// Carries out the unifications of new variables, and gives the other steps.
+    /// Replaces each new variable that the clause unifies by the other term, and gives the steps
+    /// that remain.
     fn substitute(&mut self, predicate: &Predicate, clause: &Clause) -> Vec<Step> {
         // What an update stores exists before any unification, and the update's result holds it.
         let mut stored = FxHashSet::default();

@@ -11,17 +11,20 @@ use memmap2::{MmapMut, MmapOptions};
 
 /// A predicate that needs a larger frame is left to the interpreter.
 pub(crate) const MAX_FRAME_BYTES: usize = 3 << 10;
-/// For the return address, the frame pointer and arguments on the stack.
+/// Room in each call for the return address, the frame pointer and arguments on the stack.
 const CALL_BYTES: usize = 1 << 10;
+/// The depth at which a slit-check unwinds the stack.
 const DEPTH_BYTES: usize = 1 << 20;
-/// For the runtime's entry points, none of which recurses on a term, and for foreign predicates.
+/// Room for the runtime's entry points, none of which recurses on a term, and for foreign
+/// predicates.
 const RUNTIME_BYTES: usize = 4 << 20;
-/// A foreign predicate that recurses without end meets these, and not other memory.
+/// Inaccessible pages at the end, so that a foreign predicate that recurses without end faults and
+/// overwrites nothing.
 const GUARD_BYTES: usize = 64 << 10;
 const STACK_BYTES: usize =
     DEPTH_BYTES + SLICE as usize * (MAX_FRAME_BYTES + CALL_BYTES) + RUNTIME_BYTES;
 
-/// Only the pages that are touched take memory.
+/// A mapped stack, of which only the pages that are touched take memory.
 pub(crate) struct Stack(MmapMut);
 
 impl Stack {
@@ -34,6 +37,8 @@ impl Stack {
         }
     }
 
+    /// Runs ready goals in compiled code on this stack.
+    ///
     /// # Safety
     /// `dispatcher` must be the address of a compiled dispatcher whose code is still mapped.
     pub unsafe fn dispatch(&mut self, dispatcher: usize, processor: &mut Processor) {

@@ -5,9 +5,11 @@
 
 use kl1_runtime::ProcedureRef;
 
-/// How many goals of a predicate that has a function are interpreted before it gets an entry.
+/// The patience of a predicate that was compiled along with a caller, and lacks only its entry
+/// stub.
 pub(crate) const ENTRY_PATIENCE: i64 = 200;
-/// How many more are interpreted instead of waiting while another processor compiles.
+/// The patience of a hot predicate that finds another processor compiling: interpreting it a little
+/// longer is better than waiting.
 pub(crate) const BUSY_PATIENCE: i64 = 50;
 const BUILTIN_PATIENCE_FACTOR: i64 = 8;
 const WARM_GOALS: u32 = 200;

@@ -48,7 +48,7 @@ impl Asm<'_> {
         self.builder.ins().ishl_imm_u(value, i64::from(INTEGER_SHIFT))
     }
 
-    /// The divisor of a division is not 0.
+    /// Applies `op` to tagged integers. The caller has checked that a divisor is not 0.
     fn integer_op(
         &mut self,
         op: IntegerOp,
@@ -89,7 +89,8 @@ impl Asm<'_> {
         }
     }
 
-    /// Most processors divide 32 bits several times faster than 64.
+    /// A quotient or a remainder, in 32 bits if the operands fit: most processors do that several
+    /// times faster.
     fn divide(&mut self, op: IntegerOp, dividend: Value, divisor: Value) -> Value {
         let both = self.builder.ins().bor(dividend, divisor);
         let high = self.builder.ins().ushr_imm_u(both, 32);
@@ -159,7 +160,8 @@ impl<'p> Emitter<'_, 'p> {
         self.asm.float(term)
     }
 
-    /// A comparison, which needs no code if earlier ones have settled it.
+    /// Generates a comparison, unless earlier ones have settled it. Gives the state after it
+    /// succeeds, or `None` if it cannot.
     pub(super) fn compare_numbers(
         &mut self,
         frame: &mut Frame<'p>,
@@ -190,7 +192,8 @@ impl<'p> Emitter<'_, 'p> {
             let block = self.asm.current_block();
             self.check(frame, condition, &state);
             let is_ordering = !matches!(test, Comparison::Equal | Comparison::NotEqual);
-            // The first few thousand elements of a list say little about the rest.
+            // A comparison of fields counts as unpredictable whatever the profile says: the first
+            // few thousand elements of a list say little about the rest.
             let is_of_data = [left, right]
                 .iter()
                 .any(|&var| matches!(frame.predicate.def(var), Def::Field { .. }));

@@ -20,7 +20,7 @@ use crate::link::{Links, Target, host_signature};
 use crate::options::Options;
 use crate::passes::specialise::Odds;
 
-/// A word of the context.
+/// The offset of a word in the processor's context.
 #[derive(Clone, Copy)]
 pub(super) struct Field(usize);
 
@@ -120,7 +120,7 @@ impl<'a> Asm<'a> {
         self.equals(masked, 0)
     }
 
-    /// Subtracting first leaves `word` intact without a copy.
+    /// Whether `word` has `tag`. Subtracting before masking leaves `word` intact without a copy.
     pub fn has_tag(&mut self, word: Value, tag: u64) -> Value {
         let shifted = self.add(word, -(tag as i64));
         self.has_none_of(shifted, TAG_MASK)
@@ -143,16 +143,18 @@ impl<'a> Asm<'a> {
         self.builder.ins().bor_imm_s(word, MRB as i64)
     }
 
+    /// `word` with its MRB off.
     pub fn bare(&mut self, word: Value) -> Value {
         self.and(word, !MRB)
     }
 
-    /// `word` as read through `path`.
+    /// `word` as read through `path`: with its MRB on if that of `path` is.
     pub fn through(&mut self, word: Value, path: Value) -> Value {
         let mark = self.and(path, MRB);
         self.builder.ins().bor(word, mark)
     }
 
+    /// The address in `pointer`, without its tag and MRB.
     pub fn cell(&mut self, pointer: Value) -> Value {
         self.and(pointer, ADDRESS_MASK)
     }
@@ -218,7 +220,8 @@ impl<'a> Asm<'a> {
         self.store(address, 0, count);
     }
 
-    /// `counter` must be that of a procedure, which outlives the code.
+    /// Increments `counter` if counts are kept. It must belong to a procedure, which outlives the
+    /// code.
     pub fn count_for_profile(&mut self, counter: &std::sync::atomic::AtomicU64) {
         if self.options.profile {
             let (address, one) = (self.constant(counter.as_ptr() as u64), self.constant(1));
@@ -293,11 +296,13 @@ impl<'a> Asm<'a> {
         self.enter(next);
     }
 
+    /// Goes on if `condition` holds, which is likely, and to `otherwise` if not.
     pub fn require(&mut self, condition: Value, otherwise: Block) {
         self.require_with(Odds::Likely, condition, otherwise);
     }
 
-    /// One of two ways to compute the same words, the first if `condition` holds.
+    /// An if-else that gives words. `arm` generates each branch, and is told whether `condition`
+    /// holds in it.
     pub fn diamond(
         &mut self,
         odds: Odds,
@@ -378,7 +383,7 @@ impl<'a> Asm<'a> {
         self.builder.ins().call(function, &[]);
     }
 
-    /// Those of the stub that is being generated.
+    /// Loads the operands that [`Self::call_stub`] passes to the stub that is being generated.
     pub fn operands<const N: usize>(&mut self) -> [Value; N] {
         std::array::from_fn(|index| self.get(Field::operand(index)))
     }
@@ -403,6 +408,7 @@ impl<'a> Asm<'a> {
         }
     }
 
+    /// Calls the runtime, and gives the result that it leaves in the context.
     pub fn ask_runtime(&mut self, entry: Entry, arguments: &[Value]) -> Value {
         self.call_runtime(entry, arguments);
         self.get(Field::RESULT)

@@ -22,12 +22,13 @@ use crate::passes::reuse::{self, Reuse};
 use crate::passes::specialise::Odds;
 use crate::plan::Plan;
 
+/// The state of one clause body while it is generated.
 pub(super) struct Body<'b> {
     pub plan: &'b Plan,
     pub state: State,
     /// The uses of each term that are still to come.
     remaining: FxHashMap<Var, u32>,
-    /// Each with the cell that it builds in.
+    /// The reuses whose structures are still to be built, each with the pointer to its cell.
     reuses: Vec<(Reuse, Value)>,
     /// The variables that the last call will store in a field, and that field once it is built.
     pub holes: FxHashMap<Var, Option<Value>>,
@@ -38,7 +39,7 @@ impl Body<'_> {
         self.remaining.get(&var).copied().unwrap_or(0)
     }
 
-    /// The terms that it uses or has used.
+    /// The terms that the body uses or has used.
     pub fn used(&self) -> impl Iterator<Item = Var> {
         self.remaining.keys().copied()
     }
@@ -51,13 +52,14 @@ impl Body<'_> {
     }
 }
 
-/// Of a pointer to the cell that holds the elements.
+/// The tag of a pointer to the cell that holds the elements of `shape`.
 fn tag_of(shape: Shape) -> u64 {
     if shape == Shape::List { LIST_TAG } else { BOXED_TAG }
 }
 
 impl Asm<'_> {
-    /// Gives up a path to a float or a matched vector, and gives the new count.
+    /// Releases a path to a float or a matched vector, whose cells are freed if the path is off.
+    /// Gives the new count.
     pub fn collect(&mut self, path: Value, pattern: Pattern, count: Value) -> Value {
         if !self.reclaims() {
             return count;
@@ -76,7 +78,7 @@ impl Asm<'_> {
         self.count_reclaimed(count, path)
     }
 
-    /// Gives a pointer to the cell that is to hold the elements.
+    /// Allocates the cell for the elements of `shape`, and gives a tagged pointer to it.
     fn allocate_shape(&mut self, shape: Shape) -> Value {
         let cell = match shape {
             Shape::List => self.allocate(shape.words()),
@@ -86,7 +88,7 @@ impl Asm<'_> {
         self.add(cell, tag_of(shape) as i64)
     }
 
-    /// Gives up a path to a list cell or a functor structure, with one branch on its MRB. Gives the
+    /// Releases a path to a list cell or a functor structure, with one branch on its MRB. Gives the
     /// `wanted` elements and then, for a `reuse` by a structure of that shape, the cell to build it
     /// in: this one if the path is off, and otherwise a new one with the unchanged fields.
     fn consume(
@@ -100,7 +102,7 @@ impl Asm<'_> {
         let tag = tag_of(old);
         let is_only_path = self.is_unmarked(path.word);
         self.diamond(odds, is_only_path, |asm, is_off| {
-            // An off path is all off, so the cheaper word will do.
+            // If the MRB of the path is off, so is that of `unsure`, which is cheaper.
             let (pointer, tag) = if is_off { (path.unsure, tag) } else { (path.word, tag | MRB) };
             let element = |asm: &mut Self, index: usize| {
                 let word = asm.load_tagged(pointer, tag, old.first_word() + index);
@@ -132,6 +134,7 @@ impl Asm<'_> {
 }
 
 impl<'p> Emitter<'_, 'p> {
+    /// Generates the commitment to the clause with this index, and its body.
     pub(super) fn clause(&mut self, frame: &mut Frame<'p>, index: usize, mut state: State) {
         let clause = &frame.predicate.clauses[index];
         if !frame.predicate.is_builtin {
@@ -315,7 +318,8 @@ impl<'p> Emitter<'_, 'p> {
         }
     }
 
-    /// A path to the term of `var`, which comes into being if it does not exist yet.
+    /// Counts one use of `var` and gives its term, which is built first if it does not exist yet.
+    /// The term is marked if more uses are to come.
     pub(super) fn take(&mut self, frame: &Frame<'p>, body: &mut Body<'_>, var: Var) -> Term {
         let remaining = body.use_once(var);
         let (term, has_paths) = match (body.state.get(var), frame.predicate.def(var)) {

@@ -115,7 +115,7 @@ impl Asm<'_> {
 }
 
 impl<'p> Emitter<'_, 'p> {
-    /// Goes on with the state after `test` succeeds, if it can.
+    /// Generates `test`. Gives the state after it succeeds, or `None` if it cannot.
     pub(super) fn test(
         &mut self,
         frame: &mut Frame<'p>,
@@ -193,13 +193,14 @@ impl<'p> Emitter<'_, 'p> {
         Some(state)
     }
 
-    /// The word of a variable, for something that only borrows it.
+    /// The word of `var`, for an operation that reads it and keeps no path to it.
     fn word(&mut self, frame: &Frame<'p>, state: &mut State, var: Var) -> Value {
         let term = self.term(frame, state, var);
         self.asm.tagged(term)
     }
 
-    /// An entry point has given an integer, or else a variable to wait for and perhaps a `second`.
+    /// Goes on if the runtime's `result` is an integer. Otherwise it is a variable, and the guard
+    /// waits for it and for any in the field `second`.
     fn integer_or_wait(
         &mut self,
         frame: &mut Frame<'p>,

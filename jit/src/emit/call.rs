@@ -38,7 +38,7 @@ impl Asm<'_> {
                 }
             }
             Callee::Slot(slot) => {
-                // The stub that stands in for code that is not compiled yet finds the procedure here.
+                // The stub in the slot of an uncompiled predicate finds the procedure here.
                 let (slot, procedure) = (self.constant(slot), self.constant(callee.number.into()));
                 self.set(Field::RESULT, procedure);
                 let (code, signature) =
@@ -101,6 +101,7 @@ impl Asm<'_> {
 }
 
 impl<'p> Emitter<'_, 'p> {
+    /// Generates a goal that is enqueued as a record, with the placement `how`.
     pub(super) fn place(
         &mut self,
         frame: &Frame<'p>,
@@ -132,7 +133,8 @@ impl<'p> Emitter<'_, 'p> {
         }
     }
 
-    /// Breaks if the call never comes back to this clause.
+    /// Generates a body goal inline, as a jump or as a call, and unifies its outputs. Breaks if
+    /// control never comes back to this clause.
     pub(super) fn call(
         &mut self,
         frame: &mut Frame<'p>,
@@ -206,6 +208,8 @@ impl<'p> Emitter<'_, 'p> {
                 .eq(positions(&frame.modes, |mode| mode == Mode::Value).map(Destination::Output))
     }
 
+    /// Generates the last call as a jump to a member, or as a tail call. The clause's outputs are
+    /// stored first.
     fn jump(&mut self, frame: &Frame<'p>, body: &mut Body<'_>, call: &Call) {
         let Exit::Return { holes: own_holes } = &frame.exit else {
             unreachable!("an inlined goal returns to its caller")
@@ -252,8 +256,9 @@ impl<'p> Emitter<'_, 'p> {
         self.asm.call_function(call.callee, modes, &arguments, true);
     }
 
-    /// Gives the outputs. An input that this clause uses again is lent to the callee, which hands
-    /// back what it has learnt of it and marks it only if it keeps a path.
+    /// Generates `callee` in place of `call`, and gives its outputs. The callee *borrows* an input
+    /// that this clause uses again: it hands back what it has learnt of the term, and marks it only
+    /// if it keeps a path.
     fn inline(
         &mut self,
         frame: &Frame<'p>,

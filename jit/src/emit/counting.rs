@@ -1,4 +1,5 @@
-//! What `--gc lrc` adds to the code: counts where MRB marks, and releases where it forgets.
+//! What `--gc lrc` adds to the code: a reference count goes up where MRB would mark a path, and
+//! down where MRB would just drop one.
 
 use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -14,17 +15,19 @@ use super::emitter::{Emitter, Frame};
 use super::state::{Tagged, Term};
 use crate::ir::{Def, Pattern, Shape, Var};
 
-/// Floats and arrays stay dereferenced when they are shared.
+/// Whether a term stays dereferenced when it gains a reference, as floats and arrays do. Others
+/// then lie behind a counted cell.
 fn stays_known(known: Option<Pattern>) -> bool {
     matches!(known.and_then(Pattern::ty), Some(Type::Float | Type::Vector | Type::String))
 }
 
 impl Asm<'_> {
+    /// Whether the collector counts references.
     pub fn counts(&self) -> bool {
         self.options.collector == Collector::Lrc
     }
 
-    /// Gives `word` unless it is an off pointer, and otherwise what `change` gives.
+    /// Gives the result of `change` if `word` is a pointer whose MRB is off, and otherwise `word`.
     fn unless_plain(&mut self, word: Value, change: impl FnOnce(&mut Self) -> Value) -> Value {
         let plain = self.block();
         let [result] = self.either(
@@ -42,7 +45,8 @@ impl Asm<'_> {
         result
     }
 
-    /// `term`, of which one more use is to come than there was.
+    /// Accounts for one more use of `term`, by its reference count or by its MRB, and gives the
+    /// term to use.
     pub fn add_use(&mut self, term: Term) -> Term {
         match term {
             Term::Word(Tagged { word, known, shared: false, .. })
@@ -57,7 +61,7 @@ impl Asm<'_> {
         }
     }
 
-    /// Gives up a path that nothing uses.
+    /// Drops the reference count of a term that nothing will use. Without LRC it generates nothing.
     pub fn release(&mut self, term: Term) {
         if let Term::Word(Tagged { word, shared: false, .. }) = term
             && self.counts()
@@ -72,8 +76,8 @@ impl Asm<'_> {
 }
 
 impl<'p> Emitter<'_, 'p> {
-    /// At commitment: gives up the arguments, and the elements of the `consumed` structures, that the
-    /// body neither uses nor collects itself.
+    /// At commitment: releases the arguments, and the elements of the `consumed` structures, that
+    /// the body neither uses nor collects itself.
     pub(super) fn release_unused(
         &mut self,
         frame: &Frame<'p>,

@@ -18,19 +18,21 @@ use crate::remarks::Remarks;
 pub(super) struct Emitter<'a, 'p> {
     pub asm: Asm<'a>,
     pub graph: &'p CallGraph,
+    /// The predicate whose function this is.
     pub root: &'p Predicate,
     /// The predicates that are blocks of this function.
     pub members: FxHashMap<ProcedureRef, Member>,
     /// Loop headers that are jumped to but not generated yet, and whether each is the typed one.
     pub pending: Vec<(&'p Predicate, Block, bool)>,
-    /// What is left for inlining.
+    /// How much more the function may grow by inlining.
     pub budget: usize,
     /// The branches that are likely to be mispredicted, for `select`, each with its comparison.
     pub unpredictable: Vec<(Inst, &'p Predicate, Test)>,
     pub remarks: &'a mut Remarks,
 }
 
-/// A predicate that is entered by a jump. A header's parameters are the count, the inputs and the holes.
+/// A *member* of the function: a predicate that is compiled as one of its loops, and entered by a
+/// jump. A loop header's parameters are the count, the inputs and the holes.
 pub(super) struct Member {
     /// What the typed header expects of each input.
     pub types: Option<Vec<Option<Type>>>,
@@ -44,20 +46,24 @@ pub(super) struct Frame<'p> {
     pub modes: Arc<[Mode]>,
     /// For each enclosing choice, the alternatives that are still to come, last first.
     pub choices: Vec<Vec<(&'p Node, Label)>>,
-    /// Where the goal goes if it does not commit here.
+    /// Where the goal *gives up*, having committed to no clause here. The runtime then suspends,
+    /// defers or fails it; after inlined leaves, the whole predicate is called.
     pub give_up: Label,
     pub exit: Exit,
     pub weights: Weights<'p>,
-    /// That the test which is being generated succeeds.
+    /// The odds that the test which is being generated succeeds.
     pub odds: Odds,
+    /// Whether suspending and waking get inline code.
     pub is_process: bool,
 }
 
+/// Where control goes when the goal of a frame is done.
 pub(super) enum Exit {
-    /// With the address of each hole, by the index of its parameter.
+    /// Returns from the function. `holes` has the address of each hole, by the index of its
+    /// parameter.
     Return { holes: Vec<Option<Value>> },
-    /// Back to the caller, with the outputs and the `borrowed` inputs. If there are `leaves`, only
-    /// the clauses that they name are compiled.
+    /// Goes back to the clause that the goal is inlined in, with the outputs and the `borrowed`
+    /// inputs. If there are `leaves`, only the clauses that they name are compiled.
     Rejoin { label: Label, borrowed: Vec<bool>, leaves: Option<Vec<bool>> },
 }
 
@@ -81,6 +87,7 @@ impl<'p> Frame<'p> {
         self.choices.iter().flatten().map(|&(node, _)| node)
     }
 
+    /// For each clause, whether it is compiled here, if only the leaves are inlined.
     pub fn leaves(&self) -> Option<&[bool]> {
         if let Exit::Rejoin { leaves, .. } = &self.exit { leaves.as_deref() } else { None }
     }

@@ -19,8 +19,9 @@ use crate::text::commas;
 use crate::tiering;
 
 impl Asm<'_> {
-    /// Hands a goal to the runtime, and gives the variables that stand for its outputs. Without a
-    /// `procedure`, the caller has left one in the context.
+    /// Hands a goal to the runtime, which suspends, defers or fails it as `reason` says, and gives
+    /// the variables that stand for its outputs. Without a `procedure`, the caller has left its
+    /// number in the context.
     pub fn leave(
         &mut self,
         procedure: Option<ProcedureRef>,
@@ -121,7 +122,7 @@ impl<'p> Emitter<'_, 'p> {
         self.members.insert(predicate.procedure, Member { types, headers: [None; 2] });
     }
 
-    /// The predicate of `callee` if it is part of this function, or can become so.
+    /// The predicate of `callee` if it is a member of this function, or can be made one now.
     pub(super) fn member(&mut self, callee: ProcedureRef) -> Option<&'p Predicate> {
         let predicate = self.graph.predicate(callee)?;
         if !self.members.contains_key(&callee) {
@@ -261,6 +262,8 @@ impl<'p> Emitter<'_, 'p> {
         }
     }
 
+    /// Generates the test of the count at a loop header. If a slit-check is due, the loop starts
+    /// again after it, or the goal is deferred when the scheduler wants control.
     fn slit_check(&mut self, frame: &mut Frame<'p>, state: &State, header: Block) {
         let (due, limit) = (self.asm.cold_block(), self.asm.get(Field::LIMIT));
         let within = self.asm.builder.ins().icmp(IntCC::SignedLessThan, state.count, limit);
@@ -295,6 +298,8 @@ impl<'p> Emitter<'_, 'p> {
         self.asm.enter(go_on);
     }
 
+    /// Generates the end of a goal that has given up. A process suspends inline, but only in the
+    /// version of its loop that usually runs.
     fn give_to_runtime(&mut self, frame: &mut Frame<'p>, mut state: State, is_main_version: bool) {
         let (procedure, modes) = (frame.predicate.procedure, frame.modes.clone());
         let mut inputs = Vec::new();

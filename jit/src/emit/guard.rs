@@ -11,7 +11,8 @@ use crate::options::Pass;
 use crate::text::commas;
 
 impl<'p> Emitter<'_, 'p> {
-    /// Generates the guards and bodies of `frame`, and goes on where it gives up, if it can.
+    /// Generates the guards and bodies of `frame`. Then goes on where the goal gives up, and gives
+    /// the state there, or `None` if it always commits.
     pub(super) fn predicate(&mut self, frame: &mut Frame<'p>, mut state: State) -> Option<State> {
         if frame.predicate.marks_arguments {
             for (var, term) in state.terms().to_vec() {
@@ -129,6 +130,8 @@ impl<'p> Emitter<'_, 'p> {
         alternatives.find(|(node, _)| !hopeless(node)).map(|(_, label)| label)
     }
 
+    /// Sends `empty_block` to the next alternative that is not `hopeless`, or gives up if there is
+    /// none.
     pub(super) fn fail_from(
         frame: &mut Frame<'p>,
         empty_block: Block,

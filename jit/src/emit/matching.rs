@@ -1,4 +1,4 @@
-//! Tag dispatch.
+//! Matching a term against patterns, by its tag and then by its header or value.
 //!
 //! The likeliest class of term is tested for first, and a reference only if that fails. So a bound
 //! argument pays nothing for the possibility of dereferencing.
@@ -25,7 +25,7 @@ const MAX_CHAIN: usize = 3;
 /// The most slots of a jump table for each key.
 const MAX_TABLE_SPARSENESS: i64 = 8;
 
-/// What the tag alone tells apart.
+/// A kind of term that the tag alone tells apart.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Class {
     List,
@@ -55,9 +55,11 @@ fn key_of(pattern: Pattern) -> Option<Word> {
 /// The test that a term has failed before it is found to be a reference.
 enum Before<'l> {
     Nothing,
-    /// It is made again after dereferencing, and has this label.
+    /// The test for this class is repeated after dereferencing, and goes to this label if it
+    /// succeeds.
     Tested(Class, &'l mut Label),
-    /// It starts in this block. Going back there keeps its success next to it in the layout.
+    /// The test starts in this block, and is re-entered there. That keeps its success next to it in
+    /// the layout.
     Retry(Block),
 }
 
@@ -65,7 +67,7 @@ enum Before<'l> {
 struct Cases<'c> {
     var: Var,
     patterns: &'c [Pattern],
-    /// How often each is taken.
+    /// How often each case is taken.
     weights: &'c [u64],
     labels: Vec<Label>,
 }
@@ -304,7 +306,8 @@ impl<'p> Emitter<'_, 'p> {
         }
     }
 
-    /// Each key has its block and its weight. The last is taken with `last_odds`.
+    /// Branches to the block of the word that equals `key`, the weightiest first, and goes on if
+    /// none does. The last comparison succeeds with `last_odds`.
     fn branch_on_keys(&mut self, key: Value, mut keyed: Vec<(Word, Block, u64)>, last_odds: Odds) {
         keyed.sort_by_key(|&(.., weight)| weight);
         let mut total: u64 = keyed.iter().map(|&(.., weight)| weight).sum();
@@ -337,7 +340,8 @@ impl<'p> Emitter<'_, 'p> {
         self.asm.enter(none);
     }
 
-    /// Indexes a table by the integer, the atom or the functor's name, if those are dense enough.
+    /// Branches through a table indexed by the integer, the atom or the functor's name, if the keys
+    /// are dense enough. Tells whether they were.
     fn jump_table(&mut self, key: Value, keyed: &[(Word, Block, u64)], none: Block) -> bool {
         let shift = match keyed[0].0 {
             word if word.is_integer() => INTEGER_SHIFT,
@@ -382,7 +386,8 @@ impl<'p> Emitter<'_, 'p> {
         true
     }
 
-    /// For the patterns that the tag does not settle and that have no single key.
+    /// Branches to `block` if `key` is of the kind of `pattern`, which the tag does not settle and
+    /// which has no single key.
     fn branch_on_kind(&mut self, key: Value, pattern: Pattern, block: Block) {
         let kind = match pattern.ty() {
             Some(Type::Functor) => Kind::Functor,

@@ -20,6 +20,7 @@ impl Asm<'_> {
         [procedure.number, line].map(|number| self.constant(number.into()))
     }
 
+    /// Takes a cell from a free list, which the runtime refills if it is empty.
     fn pop(&mut self, list: Field, refill: Entry, size: usize) -> Value {
         let [cell] = self.fast_or_slow(
             |asm, empty| {
@@ -59,6 +60,7 @@ impl Asm<'_> {
         cell
     }
 
+    /// Whether the collector frees cells as they are consumed.
     pub fn reclaims(&self) -> bool {
         self.options.collector != Collector::Copy
     }
@@ -264,7 +266,7 @@ impl Asm<'_> {
         self.call_stub(Target::Unify, &[left, right, procedure, line]);
     }
 
-    /// Unification where `variable` is likely to be unbound with no goal waiting.
+    /// Unifies, with inline code for a `variable` that is unbound with no goal waiting.
     pub fn bind(&mut self, variable: Value, value: Value, value_is_bound: bool, site: Site) {
         self.fast_or_slow(
             |asm, slow| {
@@ -292,7 +294,8 @@ impl Asm<'_> {
         self.require(is_reference, otherwise);
         let cell = self.cell(variable);
         let content = self.acquire(cell, 0);
-        // With its MRB: the runtime binds what other clusters know of.
+        // The MRB is compared too: it is on in a variable that other clusters know of, which only
+        // the runtime may bind.
         let kind = self.and(content, u8::MAX.into());
         let is_unbound = self.equals(kind, Word::UNBOUND.bits());
         self.require(is_unbound, otherwise);
@@ -302,7 +305,7 @@ impl Asm<'_> {
         self.when(hooks, |asm| asm.wake(hooks));
     }
 
-    /// Unification with a bound `value`, where a goal is likely to be waiting for `variable`.
+    /// Unifies with a bound `value`, with inline code to wake a goal that waits for `variable`.
     pub fn reply(&mut self, variable: Value, value: Value, site: Site) {
         self.fast_or_slow(
             |asm, slow| {
@@ -316,7 +319,7 @@ impl Asm<'_> {
         );
     }
 
-    /// Unification that also follows references, links a new variable, and wakes one goal.
+    /// Unifies, with inline code to follow references, to link two variables and to wake one goal.
     pub fn bind_and_wake(&mut self, variable: Value, value: Value, site: [Value; 2]) {
         let variable = self.dereference(variable, None, true);
         let link = |asm: &mut Self, slow: Block| {
@@ -331,7 +334,8 @@ impl Asm<'_> {
                 });
             }
             if asm.options.parallel {
-                // The runtime knows which way a reference may go.
+                // Only the runtime knows in which direction to link variables that processors
+                // share.
                 let shared = asm.get(Field::SHARED);
                 asm.exit_if(shared, slow);
             }

@@ -1,8 +1,12 @@
 //! The code generator: from the JIT's own form to Cranelift's.
 //!
-//! A predicate becomes a function that takes its inputs, the addresses of its holes and the count,
-//! and returns the count and its other outputs. It always returns: a goal that cannot go on becomes
-//! a record, and its outputs are then references to new variables.
+//! A predicate becomes a function that takes the count, its inputs and the addresses of its holes,
+//! and returns the count and its other outputs. The *count* is the context's counter of reductions,
+//! kept in a register. The function always returns: a goal that cannot go on becomes a record, and
+//! its outputs are then references to new variables.
+//!
+//! As in the MRB papers, a *path* is a reference to a term. It is *off* if its MRB is clear, which
+//! makes it the only one, and otherwise *on* or *marked*.
 
 mod arithmetic;
 mod asm;

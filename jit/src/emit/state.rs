@@ -1,4 +1,5 @@
-//! What the code generator knows at a point in the code, and how paths that meet pool it.
+//! What the code generator knows at a point in the code, and how that is merged where branches
+//! meet.
 
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{Block, Value};
@@ -17,14 +18,16 @@ pub(super) enum Term {
     Float(Value),
 }
 
+/// A tagged word, and what is known of it at compile time.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Tagged {
     pub word: Value,
-    /// The same word but for its MRB, and cheaper: enough for tests and addresses.
+    /// `word` with an MRB that may be wrong. It is cheaper to compute, and enough for tests and
+    /// addresses.
     pub unsure: Value,
-    /// `None` if it may be a reference.
+    /// The pattern that the term is known to match, or `None` if it may be a reference.
     pub known: Option<Pattern>,
-    /// Its MRB is known to be on.
+    /// Whether the MRB is known to be on.
     pub shared: bool,
 }
 
@@ -49,7 +52,7 @@ impl Term {
         self.pattern().is_some_and(|known| known.implies(pattern))
     }
 
-    /// Whether copying it copies a path, which the MRB must then account for.
+    /// Whether the term may be a pointer, so that the MRB must account for a copy of it.
     pub fn holds_a_path(self) -> bool {
         matches!(self, Self::Word(_)) && !self.matches(Pattern::Atomic)
     }
@@ -58,13 +61,16 @@ impl Term {
 /// Which of less, equal, greater and unordered may hold between two numbers.
 pub(super) type Orders = u8;
 
+/// What is in registers, and what is known, at one point in the code.
 #[derive(Clone)]
 pub(super) struct State {
     terms: Vec<(Var, Term)>,
-    /// The context's count, which lives in a register.
+    /// The count of reductions, which lives in a register.
     pub count: Value,
-    /// How many variables are on the suspension stack, or another reason to give up; `None` is 0.
+    /// Why the goal would give up here: the number of variables on the suspension stack, or one of
+    /// the ABI's reasons. `None` is 0.
     pub reason: Option<Value>,
+    /// What earlier comparisons have left possible for pairs of numbers.
     pub orders: Vec<((Var, Var), Orders)>,
 }
 
@@ -157,6 +163,7 @@ impl Asm<'_> {
         }
     }
 
+    /// `term` with its MRB on, if it may be a pointer.
     pub fn share(&mut self, term: Term) -> Term {
         match term {
             Term::Word(tagged) if term.holds_a_path() && !tagged.shared => {
@@ -166,7 +173,7 @@ impl Asm<'_> {
         }
     }
 
-    /// `term` once it has matched `pattern`.
+    /// `term` with the knowledge that it matches `pattern`.
     pub fn narrowed(&mut self, term: Term, pattern: Pattern) -> Term {
         match term {
             Term::Word(tagged) if pattern.implies(Pattern::INTEGER) => {
@@ -190,6 +197,7 @@ impl Asm<'_> {
         next
     }
 
+    /// Ends the current block with a jump to `label`.
     pub fn goto(&mut self, label: &mut Label, state: State) {
         let block = self.pause();
         label.add(block, state);
@@ -222,6 +230,8 @@ impl Asm<'_> {
         Some(merged)
     }
 
+    /// The state that holds after all the `jumps`, and the parameters that `join` needs for what
+    /// differs.
     fn merge(&mut self, join: Block, jumps: &[(Block, State)]) -> (State, Vec<Passed>) {
         let (first, states) = (&jumps[0].1, || jumps.iter().map(|(_, state)| state));
         let mut merged = State { terms: Vec::new(), orders: Vec::new(), ..*first };

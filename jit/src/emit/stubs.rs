@@ -1,4 +1,5 @@
-//! The functions that are no predicate's: the dispatcher, entries from it, and shared slow paths.
+//! The generated functions other than predicates: the dispatcher, entry stubs and shared slow
+//! paths.
 
 use std::mem::offset_of;
 use std::sync::Arc;
@@ -17,7 +18,8 @@ use crate::link::entry_signature;
 use crate::passes::specialise;
 
 impl Asm<'_> {
-    /// `proceed`: runs ready goals for as long as they have host code and no slit-check is due.
+    /// Generates the dispatcher, which runs ready goals for as long as they have host code and no
+    /// slit-check is due.
     pub fn dispatcher(&mut self, context: Value) {
         let callers_register = self.context();
         self.builder.ins().set_pinned_reg(context);
@@ -86,7 +88,8 @@ impl Asm<'_> {
         self.builder.ins().return_(&parameters[..1]);
     }
 
-    /// Stands in for a predicate's function, and leaves the goal to the interpreter.
+    /// Generates a stub with the signature of a predicate's function, which leaves the goal to the
+    /// interpreter.
     pub fn deferring_stub(
         &mut self,
         procedure: Option<ProcedureRef>,

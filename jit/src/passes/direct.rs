@@ -19,7 +19,7 @@ use crate::plan::{Destination, Plan};
 use crate::remarks::Remarks;
 use crate::text::commas;
 
-/// More would not be returned in registers.
+/// The most outputs of a predicate. More would not be returned in registers.
 const MAX_OUTPUTS: usize = 6;
 
 /// The modes found so far, for each member of the group and each parameter.
@@ -28,6 +28,7 @@ struct Guess<'a> {
     modes: Vec<Vec<Option<Mode>>>,
 }
 
+/// Looks at one step of a member, and proposes modes as (member, parameter, mode).
 type Rule = fn(&Guess<'_>, usize, &Step, &mut Vec<(usize, usize, Mode)>);
 
 pub(crate) fn infer_outputs(group: &mut Group<'_>, remarks: &mut Remarks) {
@@ -69,6 +70,8 @@ fn limit_outputs(modes: &[Option<Mode>]) -> Vec<Mode> {
 }
 
 impl Guess<'_> {
+    /// Adopts what `rule` proposes for parameters that have no mode yet. Tells whether it adopted
+    /// any.
     fn apply(&mut self, rule: Rule) -> bool {
         let mut found = Vec::new();
         for (member, predicate) in self.group.members.iter().enumerate() {
@@ -185,8 +188,8 @@ fn left_side(_: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<(usize, 
     }
 }
 
-/// An output that every iteration of a loop would have to unify after its recursive call is better
-/// an input, since the call can then be a jump. Tells whether it changed a mode.
+/// Turns into inputs the outputs that every iteration of a loop would have to unify after its
+/// recursive call, so that the call can be a jump. Tells whether it changed a mode.
 fn keep_loops_iterative(group: &mut Group<'_>) -> bool {
     // For each output: whether some iteration is blocked by it, and whether some other is not.
     let mut seen: Vec<Vec<(bool, bool)>> =

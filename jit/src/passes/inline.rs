@@ -41,13 +41,15 @@ fn whole_size(predicate: &Predicate) -> usize {
     predicate.guard.size() + predicate.clauses.iter().map(clause_size).sum::<usize>()
 }
 
+/// Takes `size` from `budget` if it is within both that and `most`, and tells whether it was.
 fn spend(budget: &mut usize, size: usize, most: usize) -> bool {
     let affordable = size <= most.min(*budget);
     *budget -= if affordable { size } else { 0 };
     affordable
 }
 
-/// `can_jump` tells whether the call would otherwise be a jump, which needs no frame to save.
+/// Chooses how much of `callee` to inline, and takes its size from `budget`. `can_jump` tells
+/// whether the call would otherwise be a jump, in which case inlining saves no stack frame.
 pub(crate) fn choose(
     callee: &Predicate,
     graph: &CallGraph,

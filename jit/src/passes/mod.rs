@@ -1,5 +1,9 @@
-//! The optimisations. Each decides; the code generator carries the decisions out. None changes
-//! what a determinate program prints or how many reductions it takes.
+//! The optimisations, one a file. Each decides, and the code generator carries the decisions out.
+//! None changes what a determinate program prints or how many reductions it takes.
+//!
+//! A pass has a line in the table of `options.rs`, says what it did through
+//! [`Remarks`](crate::remarks::Remarks), and has a case that it applies to and one that it declines
+//! in `tests/filetests`.
 
 pub(crate) mod direct;
 pub(crate) mod inline;

@@ -15,6 +15,8 @@ use crate::plan::{Destination, Plan};
 use crate::remarks::Remarks;
 use crate::text::commas;
 
+/// A last call within a group that leaves its clause nothing to unify. `caller` and `callee` are
+/// indices of members.
 struct Jump {
     caller: usize,
     callee: usize,
@@ -42,7 +44,8 @@ pub(crate) fn place_holes(group: &mut Group<'_>, remarks: &mut Remarks) {
     }
 }
 
-/// Turns into holes the outputs that keep `jump` from being one. Tells whether there were any.
+/// Turns into holes the outputs that keep `jump` from being compiled as a jump. Tells whether it
+/// changed a mode.
 fn allow(jump: &Jump, modes: &mut [Vec<Mode>]) -> bool {
     let mut passed_through: Vec<(usize, usize)> = Vec::new();
     for &(index, destination) in &jump.destinations {

@@ -7,6 +7,7 @@ use crate::ir::{Clause, Def, Pattern, Predicate, Shape, Var};
 use crate::plan::Plan;
 use crate::text::Notation;
 
+/// A decision to put the structure `build` in the cell of the consumed structure `cell`.
 pub(crate) struct Reuse {
     pub build: Var,
     pub cell: Var,
@@ -69,7 +70,8 @@ pub(crate) fn pair(
 }
 
 /// Whether `predicate` is a loop down the list `parameter` that chooses what to do with each cell.
-/// Reusing such cells leaves lists with gaps, which the runtime closes at slit-checks.
+/// Reusing such cells scatters the lists in memory, so the loop lets the runtime compact its input
+/// at slit-checks.
 pub(crate) fn splits_list(predicate: &Predicate, parameter: Var) -> bool {
     let mut is_list = false;
     predicate.guard.each_match(&mut |var, pattern| {

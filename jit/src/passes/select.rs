@@ -1,9 +1,9 @@
 //! Conditional moves for comparisons that go both ways.
 //!
 //! A comparison of data, as in a partition or a merge, is mispredicted about half the time. If its
-//! two arms are short, store as much and meet again, both are computed and their results are selected. This works
-//! on Cranelift's form. A rare exit from either arm goes back to the branching code, which is why
-//! the stores come last.
+//! two arms are short, make equally many stores and meet again, both are computed and their results
+//! are selected. This works on Cranelift's form. A rare exit from either arm goes back to the
+//! branching code, which is why the stores come last.
 
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::types::I64;
@@ -13,21 +13,21 @@ use cranelift_codegen::ir::{
 };
 use rustc_hash::FxHashMap;
 
-/// Constants included.
+/// The length at which an arm is no longer followed. Constants count as steps.
 const MAX_ARM_STEPS: usize = 40;
 const MAX_STORES: usize = 2;
 
 #[derive(Clone, Copy)]
 enum Step {
-    /// An instruction that may be run in vain.
+    /// An instruction without effects, which is safe to run for the arm that is not taken.
     Compute(Inst),
     Store(Inst),
-    /// The arm goes on only if the value is not 0, or only if it is.
+    /// A rare exit. The arm goes on only if the flag tells rightly whether the value is non-zero.
     Require(Value, bool),
     Enter(BlockCall),
 }
 
-/// The way from `call` for as long as only cold blocks branch off it.
+/// The steps of the arm that starts at `call`, for as long as only cold blocks branch off it.
 fn trace(function: &Function, call: BlockCall) -> Vec<Step> {
     let (graph, mut steps, mut has_stored) = (&function.dfg, vec![Step::Enter(call)], false);
     let is_cold = |call: BlockCall| function.layout.is_cold(call.block(&graph.value_lists));
@@ -61,7 +61,7 @@ fn trace(function: &Function, call: BlockCall) -> Vec<Step> {
                     steps.push(Step::Compute(inst));
                 }
                 _ => {
-                    // What was entered last is where the arm may still meet the other.
+                    // The arm ends at the start of this block, where it may still meet the other.
                     steps.truncate(
                         steps.iter().rposition(|step| matches!(step, Step::Enter(_))).unwrap_or(0)
                             + 1,
@@ -109,6 +109,7 @@ struct Shared {
     required: Vec<(Value, bool)>,
 }
 
+/// Emits an arm without its stores, and gives its effect. Its rare exits go to `fallback`.
 fn speculate(
     cursor: &mut FuncCursor,
     steps: &[Step],

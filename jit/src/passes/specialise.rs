@@ -1,5 +1,6 @@
 //! Specialisation on what the interpreter saw before the predicate became hot: which clauses are
-//! likely, which paths are off, and whether it is a process that suspends all the time.
+//! likely, which structures are unshared, and whether the predicate is a *process*, one whose goals
+//! suspend all the time.
 
 use kl1_runtime::ProcedureRef;
 
@@ -9,7 +10,7 @@ use crate::options::{Pass, Passes};
 /// What happens less often than once in this many times is laid out of line.
 const RARE: u64 = 16;
 
-/// Whether suspending is common enough to be worth inline code.
+/// Whether goals of `procedure` suspend often enough to be worth inline code for that.
 pub(crate) fn is_process(procedure: ProcedureRef, passes: Passes) -> bool {
     passes.has(Pass::Specialise) && procedure.profile.is_process()
 }
@@ -43,7 +44,7 @@ impl Odds {
     }
 }
 
-/// The profile of one predicate.
+/// How often each part of a predicate is expected to run, from its profile if the pass is on.
 #[derive(Clone, Copy)]
 pub(crate) struct Weights<'p> {
     predicate: &'p Predicate,
@@ -68,7 +69,8 @@ impl<'p> Weights<'p> {
             .map_or(0, |code| code.tally(at).into())
     }
 
-    /// How often `node` commits. With nothing to go by, a clause that calls is the likelier.
+    /// How often `node` commits. Without a profile, a clause that makes a call counts as the
+    /// likelier.
     pub fn of(self, node: &Node) -> u64 {
         match node.end {
             End::Commit(index) => {
@@ -84,7 +86,8 @@ impl<'p> Weights<'p> {
         Odds::of(self.of(node), later.map(|node| self.of(node)).sum())
     }
 
-    /// That the path to a structure which `clause` consumes is off.
+    /// The odds that a structure which `clause` consumes has its MRB off, so that its cell is
+    /// reclaimed.
     pub fn only_path(self, clause: &Clause, structure: Var) -> Odds {
         let collect = clause.collects.iter().find(|(var, _)| *var == structure);
         let on = collect.map(|&(_, at)| self.tally(at));
