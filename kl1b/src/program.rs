@@ -142,6 +142,28 @@ impl Predicate {
         self.code.iter().for_each(|instruction| _ = instruction.link(&mut references));
         references.0
     }
+
+    /// Replaces the instruction at each index with those that `replace` appends, and moves the
+    /// labels to match. Gives, for each new instruction, the index of the one that it replaces.
+    pub(crate) fn rewrite(
+        &mut self,
+        mut replace: impl FnMut(usize, &mut Vec<Instruction>),
+    ) -> Vec<usize> {
+        let (mut code, mut origins, mut starts) = (Vec::new(), Vec::new(), Vec::new());
+        for at in 0..self.code.len() {
+            starts.push(code.len() as u32);
+            replace(at, &mut code);
+            origins.resize(code.len(), at);
+        }
+        let end = code.len() as u32;
+        for instruction in &mut code {
+            instruction.each_label_mut(|label| {
+                label.0 = starts.get(label.0 as usize).copied().unwrap_or(end);
+            });
+        }
+        (self.code, self.lines) = (code, origins.iter().map(|&at| self.lines[at]).collect());
+        origins
+    }
 }
 
 struct References(Vec<PredicateName>);

@@ -6,7 +6,6 @@ use kl1_syntax::{Fixity, Item, Operators, Reader, Source, Span, SyntaxError, Ter
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{FLOAT, FORMAT_VERSION, PREDICATE, QUOTE, SPECIAL_FLOATS};
-use crate::instruction::for_each_instruction;
 use crate::{
     Comparison, FloatBinary, FloatUnary, Functor, Instruction, IntegerOp, Kind, Label, Literal,
     LiteralNode, Name, Operand, Predicate, PredicateName, Program, Reg, Type, verify,
@@ -328,7 +327,7 @@ fn special_literal(term: Term, context: &mut Context) -> Result<Option<LiteralNo
 }
 
 macro_rules! define_parser {
-    ($($(#[$doc:meta])* $variant:ident $text:literal { $($field:ident: $kind:ident $(<$linked:ident>)?),* })*) => {
+    ($($variant:ident $text:literal { $($field:ident),* })*) => {
         fn instruction(term: Term, context: &mut Context) -> Result<Instruction> {
             let (name, operands) = term.form().ok_or_else(|| expected("an instruction", term))?;
             match (&*String::from_utf8_lossy(name), &operands[..]) {

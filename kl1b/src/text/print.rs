@@ -6,7 +6,6 @@ use kl1_syntax::{write_float, write_quoted_atom, write_string};
 use rustc_hash::FxHashMap;
 
 use super::{FLOAT, FORMAT_VERSION, PREDICATE, QUOTE, SPECIAL_FLOATS};
-use crate::instruction::for_each_instruction;
 use crate::{
     Comparison, FloatBinary, FloatUnary, Functor, Instruction, IntegerOp, Kind, Label, Literal,
     LiteralNode, Name, Operand, Predicate, PredicateName, Program, Reg, Type,
@@ -39,8 +38,6 @@ impl Text {
 
 trait Print {
     fn print(&self, text: &mut Text);
-
-    fn each_label(&self, _visit: &mut dyn FnMut(Label)) {}
 }
 
 macro_rules! print_with {
@@ -77,10 +74,6 @@ impl Print for Label {
     fn print(&self, text: &mut Text) {
         text.push(format!("l{}", text.labels[self]));
     }
-
-    fn each_label(&self, visit: &mut dyn FnMut(Label)) {
-        visit(*self);
-    }
 }
 
 impl Print for Name {
@@ -116,10 +109,6 @@ impl<K: Print> Print for (K, Label) {
         text.push("-");
         self.1.print(text);
     }
-
-    fn each_label(&self, visit: &mut dyn FnMut(Label)) {
-        visit(self.1);
-    }
 }
 
 impl<T: Print> Print for Box<[T]> {
@@ -130,10 +119,6 @@ impl<T: Print> Print for Box<[T]> {
             element.print(text);
         }
         text.push("]");
-    }
-
-    fn each_label(&self, visit: &mut dyn FnMut(Label)) {
-        self.iter().for_each(|element| element.each_label(visit));
     }
 }
 
@@ -220,7 +205,7 @@ fn print_float(value: f64, text: &mut Text) {
 }
 
 macro_rules! define_operands {
-    ($($(#[$doc:meta])* $variant:ident $text:literal { $($field:ident: $kind:ident $(<$linked:ident>)?),* })*) => {
+    ($($variant:ident $text:literal { $($field:ident),* })*) => {
         fn operands(instruction: &Instruction) -> Vec<&dyn Print> {
             match instruction {
                 $(Instruction::$variant { $($field),* } => vec![$($field),*],)*
@@ -246,8 +231,8 @@ pub struct Listing {
 impl Predicate {
     pub fn listing(&self) -> Listing {
         let mut targets = Vec::new();
-        for operand in self.code.iter().flat_map(operands) {
-            operand.each_label(&mut |label| targets.push(label));
+        for instruction in &self.code {
+            instruction.each_label(|label| targets.push(label));
         }
         targets.sort();
         targets.dedup();

@@ -1,10 +1,13 @@
 //! The instructions of a body, and the rules for using a reference path.
+//!
+//! Each instruction has an arm here, because the order in which it takes its operands matters.
 
 use super::lineage::{Above, Below, Event, Place};
+use super::roles::{self, Overwriting};
 use super::state::{Content, Fact, State, ValueId};
-use super::value::{Known, Slot, Status, Value};
-use super::{Check, arithmetic, require};
-use crate::{Instruction, Operand, PredicateName, Reg, Type};
+use super::value::{Known, Status, Value};
+use super::{Check, require};
+use crate::{Instruction, Operand, PredicateName, Reg, Slot, Type};
 
 pub(super) struct Body<'a> {
     state: &'a mut State,
@@ -139,12 +142,12 @@ impl<'a> Body<'a> {
             }
             Proceed {} => self.finish()?,
 
-            _ => match arithmetic::result(self.state, instruction)? {
-                Some((to, value)) => _ = self.state.assign(to, value),
-                None => {
-                    return Err(format!("{} is not allowed after commit", instruction.mnemonic()));
-                }
-            },
+            instructions_of!(Anywhere) => {
+                roles::step(self.state, instruction, Overwriting::Allowed)?
+            }
+            instructions_of!(Control) | instructions_of!(Guard) | instructions_of!(Counting) => {
+                return Err(format!("{} is not allowed after commit", instruction.mnemonic()));
+            }
         }
         Ok(())
     }

@@ -6,10 +6,14 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 
 use super::body::Body;
+use super::roles::{self, Overwriting};
 use super::state::State;
 use super::value::Known;
-use super::{Check, VerifyError, guard, require};
-use crate::{Instruction, Kind, Label, LiteralNode, MAX_NESTING, Name, Predicate, Reg, Type};
+use super::{Check, VerifyError, require};
+use crate::{
+    Effect, Functor, Instruction, Kind, Label, Literal, LiteralNode, MAX_NESTING, Name, Predicate,
+    Reg, Type,
+};
 
 pub(super) fn check(predicate: &Predicate) -> Result<(), VerifyError> {
     Walk { predicate, state: State::on_entry(predicate) }.branch(0..predicate.code.len(), 0)
@@ -32,10 +36,19 @@ impl Walk<'_> {
             let here = move |message| VerifyError::at(index, message);
             let instruction = &self.predicate.code[index];
             check_enclosure(instruction, depth).map_err(here)?;
-            if let Some((reg, cases)) = cases_of(instruction).map_err(here)? {
-                return self.cases(index, reg, &cases, end, depth);
-            }
             match instruction {
+                Instruction::SwitchOnType { reg, cases } => {
+                    let cases = distinct_cases(cases, type_case).map_err(here)?;
+                    return self.cases(index, *reg, &cases, end, depth);
+                }
+                Instruction::BranchOnConst { reg, cases } => {
+                    let cases = distinct_cases(cases, constant_case).map_err(here)?;
+                    return self.cases(index, *reg, &cases, end, depth);
+                }
+                Instruction::BranchOnFunctor { reg, cases } => {
+                    let cases = distinct_cases(cases, functor_case).map_err(here)?;
+                    return self.cases(index, *reg, &cases, end, depth);
+                }
                 Instruction::TryMeElse { label } => {
                     let alternative = label.0 as usize;
                     check_alternative(index, alternative, end, depth).map_err(here)?;
@@ -48,7 +61,13 @@ impl Walk<'_> {
                 Instruction::Commit {} => return self.body(index + 1..end),
                 Instruction::Suspend {} => return check_last(index, end),
                 Instruction::Otherwise {} => {}
-                _ => guard::step(&mut self.state, instruction).map_err(here)?,
+                instructions_of!(Guard) | instructions_of!(Anywhere) => {
+                    roles::step(&mut self.state, instruction, Overwriting::Refused).map_err(here)?
+                }
+                instructions_of!(Body) | instructions_of!(Counting) => {
+                    let mnemonic = instruction.mnemonic();
+                    return Err(here(format!("{mnemonic} is not allowed before commit")));
+                }
             }
             index += 1;
         }
@@ -68,7 +87,7 @@ impl Walk<'_> {
         let ends = cases[1..].iter().map(|&(start, _)| start).chain([end]);
         for (&(start, known), end) in cases.iter().zip(ends) {
             let checkpoint = self.state.checkpoint();
-            guard::establish(&mut self.state, reg, known).map_err(here)?;
+            roles::establish(&mut self.state, reg, known).map_err(here)?;
             self.branch(start..end, depth + 1)?;
             self.state.restore(checkpoint);
         }
@@ -80,7 +99,7 @@ impl Walk<'_> {
         for index in code.clone() {
             let instruction = &self.predicate.code[index];
             body.step(instruction).map_err(|message| VerifyError::at(index, message))?;
-            if matches!(instruction, Instruction::Proceed {} | Instruction::Execute { .. }) {
+            if instruction.has(Effect::EndsPath) {
                 return check_last(index, code.end);
             }
         }
@@ -110,7 +129,7 @@ fn check_enclosure(instruction: &Instruction, depth: usize) -> Check {
         require!(depth == 0, "{mnemonic} is enclosed by a try_me_else");
     } else if depth == 0 {
         require!(
-            !guard::may_fail_or_wait(instruction),
+            !instruction.may_fail_or_wait(),
             "{mnemonic} may fail or wait, but no try_me_else encloses it"
         );
     }
@@ -157,27 +176,20 @@ impl<'a> ConstantKey<'a> {
     }
 }
 
-/// The register and the cases of an indexing instruction.
-fn cases_of(instruction: &Instruction) -> Check<Option<(Reg, Vec<Case>)>> {
-    Ok(Some(match instruction {
-        Instruction::SwitchOnType { reg, cases } => {
-            (*reg, distinct_cases(cases, |&ty| Ok((ty, Known::of_type(ty))))?)
-        }
-        Instruction::BranchOnConst { reg, cases } => (
-            *reg,
-            distinct_cases(cases, |key| Ok((ConstantKey::of(&key.0)?, Known::of_literal(key))))?,
-        ),
-        Instruction::BranchOnFunctor { reg, cases } => (
-            *reg,
-            distinct_cases(cases, |key| {
-                let name = ConstantKey::of(&key.name.0)?;
-                Ok(((name, key.arity), Known::Sized(Type::Functor, key.arity)))
-            })?,
-        ),
-        _ => return Ok(None),
-    }))
+fn type_case(&ty: &Type) -> Check<(Type, Known)> {
+    Ok((ty, Known::of_type(ty)))
 }
 
+fn constant_case(key: &Literal) -> Check<(ConstantKey<'_>, Known)> {
+    Ok((ConstantKey::of(&key.0)?, Known::of_literal(key)))
+}
+
+fn functor_case(key: &Functor) -> Check<((ConstantKey<'_>, u32), Known)> {
+    Ok(((ConstantKey::of(&key.name.0)?, key.arity), Known::Sized(Type::Functor, key.arity)))
+}
+
+/// The cases of an indexing instruction, whose keys must differ. `describe` gives what a key is
+/// compared by, and what its case knows of the term.
 fn distinct_cases<'a, Key, Identity: Eq + Hash>(
     cases: &'a [(Key, Label)],
     describe: impl Fn(&'a Key) -> Check<(Identity, Known)>,

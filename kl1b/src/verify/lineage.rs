@@ -4,7 +4,7 @@
 //! everything read from a structure is one range of numbers, so a Fenwick tree answers "did this
 //! happen above or below here?" in logarithmic time, however long a list the guard takes apart.
 
-use crate::{Instruction, Predicate};
+use crate::{Predicate, Product, Role};
 
 /// A node of the forest. Its descendants are the numbers between `number` and `end`.
 #[derive(Clone, Copy)]
@@ -108,10 +108,11 @@ fn parents(predicate: &Predicate) -> Vec<Option<u32>> {
     let mut parents = vec![None; predicate.name.arity as usize];
     let mut node_in_register: Vec<_> = (0..predicate.name.arity).map(Some).collect();
     for instruction in &predicate.code {
-        if let Instruction::ReadCar { list: structure, to }
-        | Instruction::ReadCdr { list: structure, to }
-        | Instruction::ReadElement { structure, to, .. } = instruction
-        {
+        let read = instruction.find_role(|role| match role {
+            Role::Write(to, Product::Part(structure, _)) => Some((structure, to)),
+            _ => None,
+        });
+        if let Some((structure, to)) = read {
             let node = parents.len() as u32;
             parents.push(node_in_register.get(structure.0 as usize).copied().flatten());
             let to = to.0 as usize;

@@ -3,12 +3,11 @@
 //! It walks the tree of a predicate's code once, in order. What a branch learns is undone before
 //! the next branch, so the time is about linear in the size of the code.
 
-mod arithmetic;
 mod body;
 mod control;
-mod guard;
 mod lineage;
 mod operands;
+mod roles;
 mod state;
 mod value;
 

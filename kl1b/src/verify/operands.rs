@@ -2,14 +2,13 @@
 
 use super::{Check, MAX_ELEMENTS, MAX_REGISTERS, require};
 use crate::arithmetic::{INTEGER_BITS, wrap};
-use crate::instruction::for_each_instruction;
 use crate::{
     Comparison, FloatBinary, FloatUnary, Functor, Instruction, IntegerOp, Label, Literal,
     LiteralNode, MAX_ARITY, Name, Operand, PredicateName, Reg, Type,
 };
 
 macro_rules! define_check {
-    ($($(#[$doc:meta])* $variant:ident $text:literal { $($field:ident: $kind:ty),* })*) => {
+    ($($variant:ident $text:literal { $($field:ident),* })*) => {
         pub(super) fn check(instruction: &Instruction) -> Check {
             match instruction {
                 $(Instruction::$variant { $($field),* } => { $($field.check()?;)* })*

@@ -3,9 +3,9 @@
 use rustc_hash::FxHashSet;
 
 use super::lineage::{Event, Lineage, Place};
-use super::value::{Known, Slot, Status, Value};
+use super::value::{Known, Status, Value};
 use super::{Check, require};
-use crate::{Operand, Predicate, Reg, Type};
+use crate::{Operand, Predicate, Reg, Slot, Type};
 
 /// Facts are about values, not registers, so they follow a move and end with an overwrite.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -169,10 +169,16 @@ impl State {
     /// The term of type `ty` in `reg`, which has passed `check_index` with `index`.
     pub fn indexable(&self, reg: Reg, ty: Type, index: Operand) -> Check<Value> {
         let (id, value) = self.typed(reg, &[ty])?;
+        self.require_in_bounds(id, reg, index)?;
+        Ok(value)
+    }
+
+    /// Requires that the array `id`, which is in `reg`, has passed `check_index` with `index`.
+    pub fn require_in_bounds(&self, id: ValueId, reg: Reg, index: Operand) -> Check {
         require!(
             self.facts.contains(&Fact::InBounds(id, self.integer(index)?)),
             "no check_index holds for {reg} and this index"
         );
-        Ok(value)
+        Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::lineage::Place;
 use super::{Check, require};
-use crate::{Literal, LiteralNode, Reg, Type};
+use crate::{Class, Literal, LiteralNode, Reg, Slot, Type};
 
 /// What is known of a term's type. Anything but `Nothing` means that it is dereferenced.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,6 +23,18 @@ impl Known {
 
     pub fn of_type(ty: Type) -> Self {
         if ty == Type::List { Self::LIST } else { Self::Type(ty) }
+    }
+
+    #[inline]
+    pub fn of_class(class: Class) -> Self {
+        match class {
+            Class::Unknown => Self::Nothing,
+            Class::Nonvariable => Self::Bound,
+            Class::Atomic => Self::Atomic,
+            Class::Of(ty) => Self::of_type(ty),
+            Class::WithSize(ty, size) => Self::Sized(ty, size),
+            Class::Like(literal) => Self::of_literal(literal),
+        }
     }
 
     pub fn of_literal(literal: &Literal) -> Self {
@@ -82,24 +94,6 @@ impl Known {
         };
         require!(index < size, "{reg} has no element {index}: its size is {size}");
         Ok(())
-    }
-}
-
-/// An element of a structure.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Slot {
-    Car,
-    Cdr,
-    Element(u32),
-}
-
-impl std::fmt::Display for Slot {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Car => f.write_str("the car"),
-            Self::Cdr => f.write_str("the cdr"),
-            Self::Element(index) => write!(f, "element {index}"),
-        }
     }
 }
 
