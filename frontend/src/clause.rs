@@ -4,6 +4,7 @@ use kl1_syntax::Span;
 use kl1b::{Comparison, Kind, PredicateName, Type};
 
 use crate::expression::Number;
+use crate::primitive::{MOST_ARGUMENTS, Primitive};
 use crate::term::Term;
 
 /// A predicate of the source, or an auxiliary one.
@@ -41,7 +42,6 @@ pub struct Test {
 #[derive(Clone, Copy)]
 pub enum Check {
     Unify([Term; 2]),
-    Differ([Term; 2]),
     Bound([Term; 1]),
     Atomic([Term; 1]),
     Type(Type, [Term; 1]),
@@ -52,18 +52,20 @@ pub enum Check {
     /// A vector or a string, and an index that must be within it.
     Index(Type, [Term; 2]),
     Evaluate(Number, [Term; 2]),
-    Compare([Term; 3]),
-    Hash([Term; 2]),
     Size(Type, [Term; 2]),
     Element(Type, [Term; 3]),
-    /// A position, a term and its argument.
-    Argument([Term; 3]),
-    FunctorName([Term; 2]),
-    FunctorArity([Term; 2]),
-    Priority([Term; 1]),
+    /// A primitive and its arguments, which are padded to a fixed length.
+    Primitive(Primitive, [Term; MOST_ARGUMENTS]),
 }
 
 impl Check {
+    /// A goal of `primitive`, which must have at least one argument.
+    pub fn primitive(primitive: Primitive, arguments: &[Term]) -> Self {
+        let mut padded = [arguments[0]; MOST_ARGUMENTS];
+        padded[..primitive.arity()].copy_from_slice(arguments);
+        Self::Primitive(primitive, padded)
+    }
+
     pub fn at(self, span: Span) -> Test {
         Test { check: self, span }
     }
@@ -72,21 +74,22 @@ impl Check {
     pub fn terms(&self) -> &[Term] {
         match self {
             Self::Bound(terms) | Self::Atomic(terms) | Self::Type(_, terms) => terms,
-            Self::Priority(terms) => terms,
-            Self::Unify(terms) | Self::Differ(terms) | Self::Relation(_, _, terms) => terms,
+            Self::Unify(terms) | Self::Relation(_, _, terms) | Self::Size(_, terms) => terms,
             Self::Order(_, terms) | Self::Index(_, terms) | Self::Evaluate(_, terms) => terms,
-            Self::Hash(terms) | Self::Size(_, terms) => terms,
-            Self::FunctorName(terms) | Self::FunctorArity(terms) => terms,
-            Self::Compare(terms) | Self::Element(_, terms) | Self::Argument(terms) => terms,
+            Self::Element(_, terms) => terms,
+            Self::Primitive(primitive, terms) => &terms[..primitive.arity()],
         }
     }
 
+    /// The terms whose variables must be defined before the check can run.
     pub fn inputs(&self) -> &[Term] {
+        let terms = self.terms();
         match self {
             Self::Unify(_) => &[],
-            Self::Differ(_) | Self::Bound(_) | Self::Atomic(_) | Self::Type(..) => self.terms(),
-            Self::Relation(..) | Self::Order(..) | Self::Index(..) => self.terms(),
-            _ => &self.terms()[..self.terms().len() - 1],
+            Self::Bound(_) | Self::Atomic(_) | Self::Type(..) => terms,
+            Self::Relation(..) | Self::Order(..) | Self::Index(..) => terms,
+            Self::Evaluate(..) | Self::Size(..) | Self::Element(..) => &terms[..terms.len() - 1],
+            Self::Primitive(primitive, _) => &terms[..primitive.inputs()],
         }
     }
 }

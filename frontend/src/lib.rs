@@ -26,6 +26,7 @@ mod expression;
 mod generate;
 mod import;
 mod outline;
+mod primitive;
 mod scope;
 mod term;
 

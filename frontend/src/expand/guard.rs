@@ -9,6 +9,7 @@ use super::{Expander, Part, refuse_inline};
 use crate::clause::{Check, Goal, Test};
 use crate::expression::{self, Number};
 use crate::generate::ELEMENT_SIZE;
+use crate::primitive::Primitive;
 use crate::scope::nearest;
 use crate::term::Term;
 
@@ -225,17 +226,13 @@ impl Expander<'_, '_, '_> {
         let only = match (name, arguments) {
             (b"true", []) => return Some(Vec::new()),
             (b"=", &[left, right]) => Check::Unify([left, right]),
-            (b"\\=" | b"diff", &[left, right]) => Check::Differ([left, right]),
             (b":=", &[result, value]) => Check::Evaluate(Number::Integer, [value, result]),
             (b"$:=", &[result, value]) => Check::Evaluate(Number::Float, [value, result]),
             (b"wait", &[term]) => Check::Bound([term]),
             (b"atomic", &[term]) => Check::Atomic([term]),
             (b"module", &[term, _]) => Check::Type(Type::Module, [term]),
             (b"code", &[term, _, _, _]) => Check::Type(Type::Predicate, [term]),
-            (b"current_priority", &[result]) => Check::Priority([result]),
-            (b"compare", &[left, right, result]) => Check::Compare([left, right, result]),
-            (b"hash", &[term, result] | &[term, _, result]) => Check::Hash([term, result]),
-            (b"arg", &[index, term, result]) => Check::Argument([index, term, result]),
+            (b"hash", &[term, _, result]) => Check::primitive(Primitive::Hash, &[term, result]),
             (b"vector", &[vector, length]) => Check::Size(Type::Vector, [vector, length]),
             (b"string", &[string, length]) => Check::Size(Type::String, [string, length]),
             (b"vector_element", &[vector, index, result]) => {
@@ -251,8 +248,8 @@ impl Expander<'_, '_, '_> {
             }
             (b"functor", &[term, name, arity]) => {
                 return Some(vec![
-                    Check::FunctorName([term, name]),
-                    Check::FunctorArity([term, arity]),
+                    Check::primitive(Primitive::FunctorName, &[term, name]),
+                    Check::primitive(Primitive::FunctorArity, &[term, arity]),
                 ]);
             }
             (b"string_less_than" | b"string_not_less_than", &[left, right]) => {
@@ -265,6 +262,9 @@ impl Expander<'_, '_, '_> {
                 self.scope.check(&print, None, span, self.report);
                 self.clause.body.push(Goal::call(print, vec![term], span));
                 Check::Bound([term])
+            }
+            _ if let Some(primitive) = Primitive::named(name, arguments.len()) => {
+                Check::primitive(primitive, arguments)
             }
             (_, &[term]) => {
                 Check::Type(Type::from_keyword(name).filter(|&ty| ty != Type::Functor)?, [term])

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::order::Mode;
 use crate::clause::{Access, Action, Check, Clause, Definition, Goal, Pragma, Separator};
+use crate::primitive::Primitive;
 use crate::scope::Signatures;
 use crate::term::{Term, Terms, Variable};
 
@@ -200,12 +201,15 @@ fn access_cases(
             vec![(guard, reply(1, &[first, width, subject]))]
         }
         Access::Functor => {
-            let guard =
-                vec![Check::FunctorName([subject, first]), Check::FunctorArity([subject, second])];
+            let guard = vec![
+                Check::primitive(Primitive::FunctorName, &[subject, first]),
+                Check::primitive(Primitive::FunctorArity, &[subject, second]),
+            ];
             vec![(guard, reply(1, &[first, second, subject]))]
         }
         Access::Argument => {
-            vec![(vec![Check::Argument([subject, operand, first])], reply(2, &[first, operand]))]
+            let guard = vec![Check::primitive(Primitive::Argument, &[subject, operand, first])];
+            vec![(guard, reply(2, &[first, operand]))]
         }
         Access::Element(types) => {
             let guard = |ty| vec![Check::Element(ty, [subject, operand, first])];

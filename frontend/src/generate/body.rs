@@ -205,19 +205,13 @@ impl Body<'_, '_> {
         self.path[sequence].uses += 1;
         let to = if ty == Type::String {
             let string = sequence;
-            self.path.compute(ty, |to| Instruction::UpdateString { string, index, element, to })
+            self.path.compute(|to| Instruction::UpdateString { string, index, element, to })
         } else {
             let (vector, element) = (sequence, self.path.register_of(element));
             self.path[element].uses += 1;
             let old = self.path.allocate(Origin::Owned, None);
             self.define(old_element, old);
-            self.path.compute(ty, |to| Instruction::UpdateVector {
-                vector,
-                index,
-                element,
-                old,
-                to,
-            })
+            self.path.compute(|to| Instruction::UpdateVector { vector, index, element, old, to })
         };
         self.define(new_sequence, to);
     }

@@ -10,6 +10,7 @@ use super::bindings::{Bindings, Meaning};
 use super::path::{Never, Origin, Path, Place};
 use crate::clause::{Check, Clause, Test};
 use crate::expression::{self, Number};
+use crate::primitive::{Primitive, Target};
 use crate::term::{Term, Terms, Variable, skeleton, type_of};
 
 /// A ground pattern with more nodes than this is compared with a literal, not taken apart.
@@ -84,7 +85,10 @@ impl Guard<'_> {
 
     fn attempt(&mut self, test: Test) -> Result<(), Refusal> {
         let mut inputs = test.check.inputs().to_vec();
-        if let Check::Differ(_) | Check::Bound(_) | Check::Atomic(_) | Check::Type(..) = test.check
+        if let Check::Primitive(Primitive::Differ, _)
+        | Check::Bound(_)
+        | Check::Atomic(_)
+        | Check::Type(..) = test.check
         {
             // These look no further than the principal functor.
             inputs.retain(|&input| self.terms.variable(input).is_some());
@@ -109,13 +113,9 @@ impl Guard<'_> {
                 let left = self.resolve(left);
                 self.unify(left, right)?;
             }
-            Check::Differ([left, right]) => {
-                let (left, right) = (self.principal(left), self.principal(right));
-                self.path.emit(Instruction::Differ { left, right });
-            }
             Check::Bound([term]) => {
                 if let Meaning::Place(_) = self.resolve(term) {
-                    self.principal(term);
+                    self.principal(term)?;
                 }
             }
             Check::Atomic([term]) => {
@@ -136,7 +136,8 @@ impl Guard<'_> {
                 }
             }
             Check::Order(test, [left, right]) => {
-                let order = self.compare(left, right);
+                let (left, right) = (self.pack(left), self.pack(right));
+                let order = self.path.compute(|to| Instruction::Compare { left, right, to });
                 self.path.test_integers(test, Operand::Reg(order), Operand::Integer(0));
             }
             Check::Index(ty, [sequence, index]) => {
@@ -151,67 +152,26 @@ impl Guard<'_> {
                     }
                 }
             }
-            Check::Compare([left, right, result]) => {
-                let order = self.compare(left, right);
-                self.deliver(order, result)?;
-            }
-            Check::Hash([term, result]) => {
-                let reg = self.pack(term);
-                self.deliver_integer(|to| Instruction::Hash { reg, to }, result)?;
-            }
             Check::Size(ty, [term, result]) => {
                 let reg = self.input(term)?;
                 self.path.wait_type(reg, ty)?;
-                self.deliver_integer(|to| Instruction::Size { reg, to }, result)?;
+                self.give(|to| Instruction::Size { reg, to }, result)?;
             }
             Check::Element(Type::String, [string, index, result]) => {
                 let (string, index) = self.check_index(Type::String, string, index)?;
-                self.deliver_integer(
-                    |to| Instruction::StringElement { string, index, to },
-                    result,
-                )?;
+                self.give(|to| Instruction::StringElement { string, index, to }, result)?;
             }
             Check::Element(ty, [vector, index, result]) => {
                 let (vector, index) = self.check_index(ty, vector, index)?;
-                let read = |to| Instruction::VectorElement { vector, index, to };
-                let element = self.path.indexed_read(vector, read);
-                self.deliver(element, result)?;
+                self.give(|to| Instruction::VectorElement { vector, index, to }, result)?;
             }
-            Check::Argument([index, term, result]) => {
-                let [index] = self.evaluate([index], Number::Integer)?;
-                let reg = self.input(term)?;
-                self.path.wait(reg);
-                let read = |to| Instruction::Argument { reg, index, to };
-                let argument = self.path.indexed_read(reg, read);
-                self.deliver(argument, result)?;
-            }
-            Check::FunctorName([term, result]) => {
-                let reg = self.principal(term);
-                let name = self.path.indexed_read(reg, |to| Instruction::FunctorName { reg, to });
-                self.deliver(name, result)?;
-            }
-            Check::FunctorArity([term, result]) => {
-                let reg = self.principal(term);
-                self.deliver_integer(|to| Instruction::FunctorArity { reg, to }, result)?;
-            }
-            Check::Priority([result]) => {
-                self.deliver_integer(|to| Instruction::CurrentPriority { to }, result)?;
-            }
+            Check::Primitive(primitive, _) => primitive.compile(check.terms(), self)?,
         }
         Ok(())
     }
 
     fn deliver(&mut self, reg: Reg, pattern: Term) -> Result<(), Never> {
         self.unify(Meaning::Place(Place::Register(reg)), pattern)
-    }
-
-    fn deliver_integer(
-        &mut self,
-        instruction: impl FnOnce(Reg) -> Instruction,
-        pattern: Term,
-    ) -> Result<(), Never> {
-        let reg = self.path.compute(Type::Integer, instruction);
-        self.deliver(reg, pattern)
     }
 
     /// Passive unification, from left to right and depth first.
@@ -286,13 +246,6 @@ impl Guard<'_> {
         self.path.literal(skeleton(principal.expect("a test runs once its inputs are defined")))
     }
 
-    /// Likewise, and waits until it is bound.
-    fn principal(&mut self, term: Term) -> Reg {
-        let reg = self.outermost(term);
-        self.path.wait(reg);
-        reg
-    }
-
     /// A register for `compare` and `hash`, which also take structures that hold variables.
     fn pack(&mut self, root: Term) -> Reg {
         let (mut pending, mut packed) = (vec![(root, false)], Vec::new());
@@ -311,11 +264,6 @@ impl Guard<'_> {
             }
         }
         packed.pop().expect("a test runs once its inputs are defined")
-    }
-
-    fn compare(&mut self, left: Term, right: Term) -> Reg {
-        let (left, right) = (self.pack(left), self.pack(right));
-        self.path.compute(Type::Integer, |to| Instruction::Compare { left, right, to })
     }
 
     fn check_index(
@@ -359,5 +307,44 @@ impl Guard<'_> {
         let reg = self.input(leaf)?;
         self.path.wait_type(reg, number.ty())?;
         Ok(Operand::Reg(reg))
+    }
+}
+
+impl Target for Guard<'_> {
+    type Error = Refusal;
+
+    fn bound(&mut self, term: Term) -> Result<Reg, Refusal> {
+        let reg = self.input(term)?;
+        self.path.wait(reg);
+        Ok(reg)
+    }
+
+    fn principal(&mut self, term: Term) -> Result<Reg, Refusal> {
+        let reg = self.outermost(term);
+        self.path.wait(reg);
+        Ok(reg)
+    }
+
+    fn packed(&mut self, term: Term) -> Result<Reg, Refusal> {
+        Ok(self.pack(term))
+    }
+
+    fn integer(&mut self, term: Term) -> Result<Operand, Refusal> {
+        let [operand] = self.evaluate([term], Number::Integer)?;
+        Ok(operand)
+    }
+
+    fn test(&mut self, instruction: Instruction) -> Result<(), Refusal> {
+        self.path.emit(instruction);
+        Ok(())
+    }
+
+    fn give(
+        &mut self,
+        instruction: impl FnOnce(Reg) -> Instruction,
+        pattern: Term,
+    ) -> Result<(), Refusal> {
+        let reg = self.path.compute(instruction);
+        Ok(self.deliver(reg, pattern)?)
     }
 }

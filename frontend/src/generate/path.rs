@@ -5,7 +5,10 @@
 //! indexing has only to compare instructions.
 
 use kl1_syntax::Span;
-use kl1b::{Comparison, Functor, Instruction, IntegerOp, Literal, LiteralNode, Operand, Reg, Type};
+use kl1b::{
+    Class, Comparison, Functor, Instruction, IntegerOp, Literal, LiteralNode, Operand, Product,
+    Reg, Role, Type,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Code;
@@ -123,18 +126,30 @@ impl Path {
         Reg(self.registers.len() as u32 - 1)
     }
 
-    /// Emits an instruction that gives a new value of type `ty`.
-    pub fn compute(&mut self, ty: Type, instruction: impl FnOnce(Reg) -> Instruction) -> Reg {
-        let to = self.allocate(Origin::Owned, Some(ty));
-        self.emit(instruction(to));
+    /// Emits an instruction that puts a result in a new register, and gives that register. What is
+    /// known of the result comes from the instruction table.
+    #[inline]
+    pub fn compute(&mut self, instruction: impl FnOnce(Reg) -> Instruction) -> Reg {
+        let to = Reg(self.registers.len() as u32);
+        let instruction = instruction(to);
+        self.note_result(to, &instruction);
+        self.emit(instruction);
         to
     }
 
-    pub fn indexed_read(&mut self, from: Reg, instruction: impl FnOnce(Reg) -> Instruction) -> Reg {
-        self[from].indexed = true;
-        let to = self.allocate(Origin::Shared, None);
-        self.emit(instruction(to));
-        to
+    fn note_result(&mut self, to: Reg, instruction: &Instruction) {
+        let mut result = None;
+        instruction.each_role(|role| match role {
+            Role::ReadByIndex(structure, _) => self[structure].indexed = true,
+            Role::Write(reg, product) if reg == to => result = Some(product),
+            _ => {}
+        });
+        let (origin, class) = match result {
+            Some(Product::Owned(class)) => (Origin::Owned, class),
+            Some(Product::Shared(class)) => (Origin::Shared, class),
+            _ => unreachable!("{} computes no value", instruction.mnemonic()),
+        };
+        self.allocate(origin, if let Class::Of(ty) = class { Some(ty) } else { None });
     }
 
     pub fn literal(&mut self, value: Literal) -> Reg {
@@ -293,7 +308,7 @@ impl Path {
                 Step::ToInteger => {
                     let from = self.borrow(pop(&mut stack));
                     let convert = |to| Instruction::FloatToInteger { from, to };
-                    Operand::Reg(self.compute(Type::Integer, convert))
+                    Operand::Reg(self.compute(convert))
                 }
             };
             stack.push(result);
@@ -310,13 +325,13 @@ impl Path {
         if let Some(&reg) = self.integers.get(&(op, left, right)) {
             return Operand::Reg(reg);
         }
-        let reg = self.compute(Type::Integer, |to| Instruction::Integer { op, left, right, to });
+        let reg = self.compute(|to| Instruction::Integer { op, left, right, to });
         self.integers.insert((op, left, right), reg);
         Operand::Reg(reg)
     }
 
     fn float(&mut self, instruction: impl FnOnce(Reg) -> Instruction) -> Operand {
-        Operand::Reg(self.compute(Type::Float, instruction))
+        Operand::Reg(self.compute(instruction))
     }
 
     /// Keeps a float alive until the next instruction has run.
