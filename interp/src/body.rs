@@ -2,17 +2,18 @@
 
 use kl1_runtime::abi::{Cell, Goal, Kind, Word};
 use kl1_runtime::{Code, ProcedureRef, Processor, Store};
+use kl1b::instructions_of;
 
 use crate::Interpreter;
 
-/// In interpreted goals: its record, and the goal itself.
+/// The cost of a built-in goal, counted in interpreted goals: one for its record, one for running it.
 const BUILTIN_COST: i64 = 2;
 
 fn open(record: Option<Goal>) -> Goal {
     record.expect("the verifier requires create_goal first")
 }
 
-/// Those of a new vector or functor structure.
+/// The cell that holds the elements of a new vector or functor structure.
 fn elements_of(structure: Word) -> Cell {
     if structure.header().is(Kind::Functor) {
         structure.cell().offset(1)
@@ -183,7 +184,10 @@ impl Interpreter {
                     return Some(callee);
                 }
                 Proceed {} => break,
-                _ => {
+                instructions_of!(Control) | instructions_of!(Guard) => {
+                    unreachable!("the verifier keeps the instructions of a guard out of a body")
+                }
+                instructions_of!(Anywhere) => {
                     let result = registers.compute(pe, instruction);
                     debug_assert!(
                         result.is_ok(),

@@ -3,7 +3,7 @@
 use kl1_runtime::abi::{Kind, Word};
 use kl1_runtime::term::Equality;
 use kl1_runtime::{Code, Instruction, Processor};
-use kl1b::{Label, Reg};
+use kl1b::{Label, Reg, instructions_of};
 
 use crate::Interpreter;
 
@@ -191,10 +191,13 @@ impl Interpreter {
                 let elements: Vec<Word> = elements.iter().map(|&reg| registers.get(reg)).collect();
                 self.give(to, pe.pack(like, &elements))
             }
-            _ => Some(match self.registers.compute(pe, instruction) {
+            instructions_of!(Anywhere) => Some(match self.registers.compute(pe, instruction) {
                 Ok(()) => Step::Next,
                 Err(_) => Step::End(Verdict::DivisionByZero(at)),
             }),
+            instructions_of!(Body) | instructions_of!(Counting) => {
+                unreachable!("the verifier keeps the instructions of a body out of a guard")
+            }
         }
     }
 }

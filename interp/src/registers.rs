@@ -3,7 +3,7 @@
 use kl1_runtime::abi::{Goal, Word};
 use kl1_runtime::{Instruction, Processor, Store};
 use kl1b::arithmetic::float_to_integer;
-use kl1b::{MAX_ARITY, Operand, Reg};
+use kl1b::{MAX_ARITY, Operand, Reg, instructions_of};
 
 pub(crate) struct Registers(Vec<Word>);
 
@@ -78,7 +78,12 @@ impl Registers {
             Instruction::FloatToInteger { from, to } => {
                 (to, Word::integer(float_to_integer(self.float(from))))
             }
-            _ => unreachable!("the verifier keeps {} out of here", instruction.mnemonic()),
+            instructions_of!(Control)
+            | instructions_of!(Guard)
+            | instructions_of!(Body)
+            | instructions_of!(Counting) => {
+                unreachable!("{} is no computation", instruction.mnemonic())
+            }
         };
         self.set(to, word);
         Ok(())

@@ -4,7 +4,7 @@ use kl1_runtime::abi::entry::placement;
 use kl1_runtime::abi::{MAX_WAITS, Word, array};
 use kl1_runtime::{Code, Instruction, ProcedureRef};
 use kl1b::Instruction::*;
-use kl1b::{Label, Operand, Reg};
+use kl1b::{Label, Operand, Reg, instructions_of};
 use rustc_hash::FxHashMap;
 
 use crate::ir::{
@@ -187,7 +187,11 @@ impl Lifter<'_> {
                         depth,
                     )?;
                 }
-                _ => tests.extend(self.test(at)),
+                instructions_of!(Guard) => self.test(at, &mut tests),
+                instructions_of!(Anywhere) => tests.extend(self.compute(at).map(Test::Compute)),
+                instructions_of!(Body) | instructions_of!(Counting) => {
+                    unreachable!("the verifier keeps the instructions of a body out of a guard")
+                }
             }
             at += 1;
         };
@@ -247,8 +251,9 @@ impl Lifter<'_> {
         Some(End::Switch(var, lifted))
     }
 
-    fn test(&mut self, at: usize) -> Option<Test> {
-        Some(match self.code.instructions[at] {
+    /// Appends to `tests` what the guard instruction at `at` comes to, which may be nothing.
+    fn test(&mut self, at: usize, tests: &mut Vec<Test>) {
+        let test = match self.code.instructions[at] {
             Wait { reg } => Test::Match(self.inspect(reg), Pattern::Bound),
             WaitType { reg, ty } => Test::Match(self.inspect(reg), Pattern::of_type(ty)),
             WaitAtomic { reg } => Test::Match(self.inspect(reg), Pattern::Atomic),
@@ -259,10 +264,10 @@ impl Lifter<'_> {
             }
             WaitFunctor { reg, functor: ref key } => Test::Match(self.inspect(reg), functor(key)),
             WaitValue { left, right } => Test::Equal(self.inspect(left), self.inspect(right)),
-            ReadCar { list, to } => return self.no_test(|lifter| lifter.read_field(list, 0, to)),
-            ReadCdr { list, to } => return self.no_test(|lifter| lifter.read_field(list, 1, to)),
+            ReadCar { list, to } => return self.read_field(list, 0, to),
+            ReadCdr { list, to } => return self.read_field(list, 1, to),
             ReadElement { structure, index, to } => {
-                return self.no_test(|lifter| lifter.read_field(structure, index, to));
+                return self.read_field(structure, index, to);
             }
             IntegerTest { test, left, right } => {
                 Test::Integers(test, self.operand(left), self.operand(right))
@@ -300,16 +305,33 @@ impl Lifter<'_> {
                 let elements = elements.iter().map(|&reg| self.inspect(reg)).collect();
                 Test::Pack { like, elements, to: self.assign_new(to, Def::Result) }
             }
-            _ => Test::Compute(self.compute(at)?),
-        })
+            Size { reg, to } => {
+                let operation = Operation::Size(self.inspect(reg));
+                Test::Compute(self.assign_result(operation, to, at))
+            }
+            StringElement { string, index, to } => {
+                let operation = Operation::StringElement(self.inspect(string), self.operand(index));
+                Test::Compute(self.assign_result(operation, to, at))
+            }
+            FunctorArity { reg, to } => {
+                let operation = Operation::FunctorArity(self.inspect(reg));
+                Test::Compute(self.assign_result(operation, to, at))
+            }
+            CurrentPriority { to } => {
+                Test::Compute(self.assign_result(Operation::CurrentPriority, to, at))
+            }
+            instructions_of!(Control)
+            | instructions_of!(Anywhere)
+            | instructions_of!(Body)
+            | instructions_of!(Counting) => {
+                unreachable!("only the instructions of the phase `Guard` are tests")
+            }
+        };
+        tests.push(test);
     }
 
-    fn no_test(&mut self, action: impl FnOnce(&mut Self)) -> Option<Test> {
-        action(self);
-        None
-    }
-
-    /// `None` for `put_const`, which needs no code.
+    /// Lifts an instruction that may stand in a guard or a body. `put_const` needs no code, and
+    /// gives `None`.
     fn compute(&mut self, at: usize) -> Option<Compute> {
         let instruction: &Instruction = &self.code.instructions[at];
         let (operation, to) = match *instruction {
@@ -327,18 +349,27 @@ impl Lifter<'_> {
             FloatUnary { op, from, to } => (Operation::FloatUnary(op, self.inspect(from)), to),
             IntegerToFloat { from, to } => (Operation::IntegerToFloat(self.operand(from)), to),
             FloatToInteger { from, to } => (Operation::FloatToInteger(self.inspect(from)), to),
-            Size { reg, to } => (Operation::Size(self.inspect(reg)), to),
-            StringElement { string, index, to } => {
-                (Operation::StringElement(self.inspect(string), self.operand(index)), to)
+            instructions_of!(Control)
+            | instructions_of!(Guard)
+            | instructions_of!(Body)
+            | instructions_of!(Counting) => {
+                unreachable!("{} is no computation", instruction.mnemonic())
             }
-            FunctorArity { reg, to } => (Operation::FunctorArity(self.inspect(reg)), to),
-            CurrentPriority { to } => (Operation::CurrentPriority, to),
-            _ => unreachable!("the verifier keeps {} out of here", instruction.mnemonic()),
         };
-        let result =
-            self.results.get(&operation).copied().unwrap_or_else(|| self.define(Def::Result));
-        self.results.insert(operation, result);
-        Some(Compute { operation, to: self.assign(to, result), line: self.code.lines[at] })
+        Some(self.assign_result(operation, to, at))
+    }
+
+    /// The computation of `operation` for the instruction at `at`.
+    fn result(&mut self, operation: Operation, at: usize) -> Compute {
+        let to = self.results.get(&operation).copied().unwrap_or_else(|| self.define(Def::Result));
+        self.results.insert(operation, to);
+        Compute { operation, to, line: self.code.lines[at] }
+    }
+
+    fn assign_result(&mut self, operation: Operation, to: Reg, at: usize) -> Compute {
+        let compute = self.result(operation, at);
+        self.assign(to, compute.to);
+        compute
     }
 
     fn build(&mut self, to: Reg, shape: Shape) -> Var {
@@ -425,7 +456,61 @@ impl Lifter<'_> {
                 | RetrieveListElements { list: reg, .. } => {
                     clause.collects.push((self.get(reg), at))
                 }
-                _ => clause.computes.extend(self.prepare(at, &mut open)),
+                Mark { .. }
+                | CollectValue { .. }
+                | AddReference { .. }
+                | AddRefStructElement { .. }
+                | CollectElement { .. } => {}
+                PutVariable { first, second } => {
+                    let variable = self.assign_new(first, Def::Fresh);
+                    self.assign(second, variable);
+                }
+                PutMarkedVariable { to } | PutRcVariable { to, .. } => {
+                    _ = self.assign_new(to, Def::Fresh)
+                }
+                PutValue { from, to } => _ = self.assign(to, self.get(from)),
+                PutList { to } => _ = self.build(to, Shape::List),
+                PutVect { to, length } => _ = self.build(to, Shape::Vector(length)),
+                PutFunctor { to, ref functor } => {
+                    _ = self.build(to, Shape::Functor(Word::header_of(functor)))
+                }
+                WriteCarVariable { list, to } => {
+                    self.write(list, 0, |lifter| lifter.assign_new(to, Def::Fresh))
+                }
+                WriteCdrVariable { list, to } => {
+                    self.write(list, 1, |lifter| lifter.assign_new(to, Def::Fresh))
+                }
+                WriteElementVariable { structure, index, to } => {
+                    self.write(structure, index, |lifter| lifter.assign_new(to, Def::Fresh))
+                }
+                WriteCarValue { list, from } => self.write(list, 0, |lifter| lifter.get(from)),
+                WriteCdrValue { list, from } => self.write(list, 1, |lifter| lifter.get(from)),
+                WriteElementValue { structure, index, from } => {
+                    self.write(structure, index, |lifter| lifter.get(from))
+                }
+                WriteCarConst { list, value } => {
+                    self.write(list, 0, |lifter| lifter.literal(value))
+                }
+                WriteCdrConst { list, value } => {
+                    self.write(list, 1, |lifter| lifter.literal(value))
+                }
+                WriteElementConst { structure, index, value } => {
+                    self.write(structure, index, |lifter| lifter.literal(value))
+                }
+                SetVariable { index, to } => set(&mut open, index, self.assign_new(to, Def::Fresh)),
+                SetValue { index, from } => set(&mut open, index, self.get(from)),
+                SetConst { index, value } => set(&mut open, index, self.literal(value)),
+                SetList { index, to } => set(&mut open, index, self.build(to, Shape::List)),
+                SetVect { index, length, to } => {
+                    set(&mut open, index, self.build(to, Shape::Vector(length)))
+                }
+                SetFunctor { index, ref functor, to } => {
+                    set(&mut open, index, self.build(to, Shape::Functor(Word::header_of(functor))))
+                }
+                instructions_of!(Anywhere) => clause.computes.extend(self.compute(at)),
+                instructions_of!(Control) | instructions_of!(Guard) => {
+                    unreachable!("the verifier keeps the instructions of a guard out of a body")
+                }
             }
         }
         clause.steps.extend(
@@ -435,62 +520,11 @@ impl Lifter<'_> {
         self.clauses.push(clause);
         Some(self.clauses.len() - 1)
     }
+}
 
-    /// Argument preparation and arithmetic.
-    fn prepare(&mut self, at: usize, open: &mut Option<Call>) -> Option<Compute> {
-        let mut set = |index: u32, var: Var| {
-            open.iter_mut().for_each(|call| call.arguments[index as usize] = var)
-        };
-        match self.code.instructions[at] {
-            Mark { .. }
-            | CollectValue { .. }
-            | AddReference { .. }
-            | AddRefStructElement { .. }
-            | CollectElement { .. } => {}
-            PutVariable { first, second } => {
-                let variable = self.assign_new(first, Def::Fresh);
-                self.assign(second, variable);
-            }
-            PutMarkedVariable { to } | PutRcVariable { to, .. } => {
-                _ = self.assign_new(to, Def::Fresh)
-            }
-            PutValue { from, to } => _ = self.assign(to, self.get(from)),
-            PutList { to } => _ = self.build(to, Shape::List),
-            PutVect { to, length } => _ = self.build(to, Shape::Vector(length)),
-            PutFunctor { to, ref functor } => {
-                _ = self.build(to, Shape::Functor(Word::header_of(functor)))
-            }
-            WriteCarVariable { list, to } => {
-                self.write(list, 0, |lifter| lifter.assign_new(to, Def::Fresh))
-            }
-            WriteCdrVariable { list, to } => {
-                self.write(list, 1, |lifter| lifter.assign_new(to, Def::Fresh))
-            }
-            WriteElementVariable { structure, index, to } => {
-                self.write(structure, index, |lifter| lifter.assign_new(to, Def::Fresh))
-            }
-            WriteCarValue { list, from } => self.write(list, 0, |lifter| lifter.get(from)),
-            WriteCdrValue { list, from } => self.write(list, 1, |lifter| lifter.get(from)),
-            WriteElementValue { structure, index, from } => {
-                self.write(structure, index, |lifter| lifter.get(from))
-            }
-            WriteCarConst { list, value } => self.write(list, 0, |lifter| lifter.literal(value)),
-            WriteCdrConst { list, value } => self.write(list, 1, |lifter| lifter.literal(value)),
-            WriteElementConst { structure, index, value } => {
-                self.write(structure, index, |lifter| lifter.literal(value))
-            }
-            SetVariable { index, to } => set(index, self.assign_new(to, Def::Fresh)),
-            SetValue { index, from } => set(index, self.get(from)),
-            SetConst { index, value } => set(index, self.literal(value)),
-            SetList { index, to } => set(index, self.build(to, Shape::List)),
-            SetVect { index, length, to } => set(index, self.build(to, Shape::Vector(length))),
-            SetFunctor { index, ref functor, to } => {
-                set(index, self.build(to, Shape::Functor(Word::header_of(functor))))
-            }
-            _ => return self.compute(at),
-        }
-        None
-    }
+/// Sets an argument of the goal record that is being filled.
+fn set(open: &mut Option<Call>, index: u32, var: Var) {
+    open.iter_mut().for_each(|call| call.arguments[index as usize] = var)
 }
 
 fn functor(key: &kl1b::Functor<Word>) -> Pattern {

@@ -3,7 +3,7 @@
 use kl1_runtime::Instruction as Kl1b;
 use kl1_runtime::abi::Word;
 use kl1_runtime::abi::entry::Entry;
-use kl1b::{Comparison, FloatBinary, FloatUnary, IntegerOp, Operand, Reg, Type};
+use kl1b::{Comparison, FloatBinary, FloatUnary, IntegerOp, Operand, Reg, Type, instructions_of};
 
 use super::builder::{Builder, Shape};
 use super::{Flow, Origin};
@@ -33,6 +33,18 @@ impl Builder<'_> {
             Comparison::NotEqual => instruction!(JumpIf if NotAnd, CC, flags, self.alternative()),
             _ => instruction!(JumpIf if And, CC, flags, self.alternative()),
         });
+    }
+
+    pub fn test_integers(&mut self, test: Comparison, left: Operand, right: Operand) {
+        let (left, right) = (self.integer(left), self.source(right));
+        self.emit(instruction!(Subtract, left, right, ZERO));
+        self.require(test);
+    }
+
+    pub fn test_floats(&mut self, test: Comparison, left: Reg, right: Reg) {
+        let (left, right) = (self.float_bits(left), self.float_bits(right));
+        self.emit(instruction!(Coprocessor, Operation::Compare, left, right, ZERO));
+        self.require(test);
     }
 
     /// Gives the goal up if `divisor` is 0, with the line in place of the suspension stack.
@@ -110,7 +122,7 @@ impl Builder<'_> {
         self.assign(to, float, Shape::Typed(Type::Float));
     }
 
-    /// An instruction that may stand in a guard or a body, or a comparison.
+    /// Translates an instruction that may stand in a guard or a body.
     pub fn arithmetic(&mut self, instruction: &Kl1b) {
         use kl1b::Instruction as B;
         match *instruction {
@@ -118,16 +130,6 @@ impl Builder<'_> {
                 let literal = self.load(value);
                 self.assign(to, literal, Shape::of(value));
                 self.path.values.entry(to).and_modify(|each| each.is_marked = value.is_marked());
-            }
-            B::IntegerTest { test, left, right } => {
-                let (left, right) = (self.integer(left), self.source(right));
-                self.emit(instruction!(Subtract, left, right, ZERO));
-                self.require(test);
-            }
-            B::FloatTest { test, left, right } => {
-                let (left, right) = (self.float_bits(left), self.float_bits(right));
-                self.emit(instruction!(Coprocessor, Operation::Compare, left, right, ZERO));
-                self.require(test);
             }
             B::Integer { op, left, right, to } => {
                 let result = self.integer_operation(op, left, right);
@@ -151,7 +153,12 @@ impl Builder<'_> {
                 let integer = self.fpu(Operation::ToInteger, bits, ZERO);
                 self.assign(to, integer, Shape::Typed(Type::Integer));
             }
-            _ => unreachable!("the verifier keeps {} out of here", instruction.mnemonic()),
+            instructions_of!(Control)
+            | instructions_of!(Guard)
+            | instructions_of!(Body)
+            | instructions_of!(Counting) => {
+                unreachable!("{} is no computation", instruction.mnemonic())
+            }
         }
     }
 }

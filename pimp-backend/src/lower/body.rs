@@ -3,7 +3,7 @@
 use kl1_runtime::abi::entry::placement;
 use kl1_runtime::abi::{Word, array, goal};
 use kl1_runtime::{Collector, Instruction as Kl1b, ProcedureRef};
-use kl1b::{Functor, Reg, Type};
+use kl1b::{Class, Effect, Functor, Product, Reg, Role, Slot, Type, instructions_of};
 
 use super::builder::{Builder, Shape, Step, Value};
 use super::cells::cell_list;
@@ -36,14 +36,13 @@ impl Body {
 
 /// What an instruction allocates, if it could overwrite an old one instead.
 fn reusable_shape(instruction: &Kl1b) -> Option<Shape> {
-    match *instruction {
-        Kl1b::PutList { .. } | Kl1b::SetList { .. } => Some(Shape::Typed(Type::List)),
-        Kl1b::PutFunctor { functor, .. } | Kl1b::SetFunctor { functor, .. } => {
-            let arity = functor.arity as usize;
-            cell_list(1 + arity).map(|_| Shape::Sized(Type::Functor, arity))
+    instruction.find_role(|role| match role {
+        Role::Write(_, Product::Blank(Class::Of(Type::List))) => Some(Shape::Typed(Type::List)),
+        Role::Write(_, Product::Blank(Class::WithSize(Type::Functor, arity))) => {
+            cell_list(1 + arity as usize).map(|_| Shape::Sized(Type::Functor, arity as usize))
         }
         _ => None,
-    }
+    })
 }
 
 impl Builder<'_> {
@@ -52,10 +51,9 @@ impl Builder<'_> {
         let (mut body, code) = (Body::default(), self.code);
         for (at, instruction) in (start..).zip(&code.instructions[start..]) {
             self.origin = Origin::At(at);
-            match *instruction {
-                Kl1b::Execute { callee } => return self.execute(callee),
-                Kl1b::Proceed {} => return self.end_with("proceed", &[]),
-                _ => self.body_step(&mut body, at, instruction),
+            self.body_step(&mut body, at, instruction);
+            if instruction.has(Effect::EndsPath) {
+                return;
             }
         }
     }
@@ -95,7 +93,7 @@ impl Builder<'_> {
         }
         let reuse = (at..)
             .zip(self.code.instructions[at..].iter().take(REUSE_DISTANCE))
-            .take_while(|(_, each)| !matches!(each, Kl1b::Execute { .. } | Kl1b::Proceed {}))
+            .take_while(|(_, each)| !each.has(Effect::EndsPath))
             .filter(|&(index, _)| body.reused.iter().all(|&(taken, _)| taken != index))
             .find(|(_, each)| reusable_shape(each) == Some(shape));
         match (reuse, shape) {
@@ -148,27 +146,14 @@ impl Builder<'_> {
 
     /// The cell and the word of it that an instruction writes.
     fn destination(&self, body: &Body, instruction: &Kl1b) -> Option<(Register, usize)> {
-        use kl1b::Instruction::*;
-        Some(match *instruction {
-            WriteCarVariable { list, .. }
-            | WriteCarValue { list, .. }
-            | WriteCarConst { list, .. } => (self.register(list), 0),
-            WriteCdrVariable { list, .. }
-            | WriteCdrValue { list, .. }
-            | WriteCdrConst { list, .. } => (self.register(list), 1),
-            WriteElementVariable { structure, index, .. }
-            | WriteElementValue { structure, index, .. }
-            | WriteElementConst { structure, index, .. } => {
+        instruction.find_role(|role| match role {
+            Role::Fill(structure, Slot::Element(index)) => {
                 let structure = self.value(structure);
-                (structure.storage.unwrap_or(structure.register), 1 + index as usize)
+                Some((structure.storage.unwrap_or(structure.register), 1 + index as usize))
             }
-            SetVariable { index, .. }
-            | SetValue { index, .. }
-            | SetConst { index, .. }
-            | SetList { index, .. }
-            | SetVect { index, .. }
-            | SetFunctor { index, .. } => (body.record(), goal::ARGUMENTS + index as usize),
-            _ => return None,
+            Role::Fill(list, slot) => Some((self.register(list), slot.index() as usize)),
+            Role::Argument(index) => Some((body.record(), goal::ARGUMENTS + index as usize)),
+            _ => None,
         })
     }
 
@@ -276,7 +261,13 @@ impl Builder<'_> {
                 self.enqueue_with(body, placement::LOWER_PRIORITY, amount)
             }
             EnqueueToProcessor { node } => self.enqueue_with(body, placement::NODE, node),
-            _ => self.arithmetic(instruction),
+            Execute { callee } => self.execute(callee),
+            Proceed {} => self.end_with("proceed", &[]),
+
+            instructions_of!(Anywhere) => self.arithmetic(instruction),
+            instructions_of!(Control) | instructions_of!(Guard) => {
+                unreachable!("the verifier keeps the instructions of a guard out of a body")
+            }
         }
     }
 }

@@ -115,10 +115,7 @@ impl<'a> Builder<'a> {
         labels: &'a mut Labels,
         options: Options,
     ) -> Self {
-        use kl1b::Instruction::{Argument, FunctorName, VectorElement};
-        let has_indexed_read = code.instructions.iter().any(|each| {
-            matches!(each, Argument { .. } | FunctorName { .. } | VectorElement { .. })
-        });
+        let has_indexed_read = code.instructions.iter().any(|each| each.reads_by_index());
         Self {
             code,
             entrances,

@@ -6,7 +6,7 @@ use kl1_runtime::Instruction as Kl1b;
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{INTEGER_SHIFT, PAYLOAD_SHIFT};
 use kl1_runtime::abi::{Kind, MAX_PRIORITY, Word};
-use kl1b::{Reg, Type};
+use kl1b::{Reg, Type, instructions_of};
 
 use super::builder::{Builder, Shape};
 use super::{Flow, MacroPlacement, Origin};
@@ -62,7 +62,12 @@ impl Builder<'_> {
                     self.commit();
                     return self.body(at + 1);
                 }
-                ref instruction => self.guard(instruction),
+                Kl1b::Otherwise {} => self.otherwise(),
+                instructions_of!(Guard) => self.guard(&instructions[at]),
+                instructions_of!(Anywhere) => self.arithmetic(&instructions[at]),
+                instructions_of!(Body) | instructions_of!(Counting) => {
+                    unreachable!("the verifier keeps the instructions of a body out of a guard")
+                }
             }
             at += 1;
         }
@@ -80,6 +85,12 @@ impl Builder<'_> {
 
     pub fn alternative(&self) -> Label {
         self.path.alternative.expect("the verifier puts every test in a try_me_else")
+    }
+
+    fn otherwise(&mut self) {
+        if std::mem::take(&mut self.path.may_wait) {
+            self.emit(instruction!(JumpIfWords if NotXor, WS, SP, self.suspension));
+        }
     }
 
     fn commit(&mut self) {
@@ -258,12 +269,9 @@ impl Builder<'_> {
                 }
                 _ => self.read_field(structure, 1 + index as usize, to),
             },
-            Otherwise {} if self.path.may_wait => {
-                self.emit(instruction!(JumpIfWords if NotXor, WS, SP, self.suspension));
-                self.path.may_wait = false;
-            }
-            Otherwise {} => {}
 
+            IntegerTest { test, left, right } => self.test_integers(test, left, right),
+            FloatTest { test, left, right } => self.test_floats(test, left, right),
             Differ { left, right } => {
                 let differs = self.ask(Entry::Differ, &[left, right]);
                 self.require_true(differs);
@@ -328,7 +336,12 @@ impl Builder<'_> {
                 let packed = self.result();
                 self.assign(to, packed, Shape::of(like));
             }
-            _ => self.arithmetic(instruction),
+            instructions_of!(Control)
+            | instructions_of!(Anywhere)
+            | instructions_of!(Body)
+            | instructions_of!(Counting) => {
+                unreachable!("{} is not only for a guard", instruction.mnemonic())
+            }
         }
     }
 }
