@@ -17,7 +17,7 @@ pub struct Definition {
 
 pub struct Clause {
     pub separator: Separator,
-    /// The head, or what stands for it in an auxiliary predicate.
+    /// The span of the head, or of the goal that an auxiliary predicate was made for.
     pub span: Span,
     pub head: Vec<Term>,
     /// The guard as a disjunction of conjunctions.
@@ -38,16 +38,16 @@ pub struct Test {
     pub span: Span,
 }
 
-/// In a check that has a result, the last term is matched against it.
+/// What a guard goal tests or computes. If it has a result, its last term is matched against that.
 #[derive(Clone, Copy)]
 pub enum Check {
     Unify([Term; 2]),
     Bound([Term; 1]),
     Atomic([Term; 1]),
     Type(Type, [Term; 1]),
-    /// Two expressions.
+    /// Compares the values of two expressions.
     Relation(Number, Comparison, [Term; 2]),
-    /// Two terms, in the standard order.
+    /// Compares two terms in the standard order.
     Order(Comparison, [Term; 2]),
     /// A vector or a string, and an index that must be within it.
     Index(Type, [Term; 2]),
@@ -130,9 +130,11 @@ pub enum Action {
     /// A built-in on structures, and its name as written.
     Access(Access, PredicateName),
     Call(PredicateName, Option<Pragma>),
-    /// The call of a conditional, until the expansion of its clause has ended and it has a name.
+    /// The call of the conditional with this index. It becomes a `Call` once its clause is expanded
+    /// and the conditional has a name.
     Conditional(usize, Option<Pragma>),
-    /// Of a sequence, a checked index and an element, defines the old element and the new sequence.
+    /// Replaces an element of a vector or a string. The arguments are the sequence, a checked index
+    /// and the element, and then two results: the old element and the new sequence.
     Update(Type),
 }
 
@@ -150,7 +152,7 @@ pub enum Access {
 #[derive(Clone, Copy)]
 pub struct Pragma {
     pub placement: Placement,
-    /// A variable or an integer.
+    /// The priority or the node: a variable or an integer.
     pub operand: Term,
 }
 

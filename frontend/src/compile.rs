@@ -19,9 +19,9 @@ use crate::term::Terms;
 /// The outcome of compiling.
 #[derive(Clone, Debug)]
 pub struct Compilation {
-    /// Empty if there is an error.
+    /// The compiled code, which is empty if there is an error.
     pub program: Program,
-    /// By source, and then by position.
+    /// The errors and warnings, sorted by source and then by position.
     pub diagnostics: Vec<Diagnostic>,
 }
 
@@ -43,7 +43,7 @@ pub struct Module {
 pub struct Query {
     pub compilation: Compilation,
     pub predicate: PredicateName,
-    /// The predicate's arguments: the goal's variables, but for those that begin with `_`.
+    /// The predicate's arguments: the goal's variables, except those that begin with `_`.
     pub variables: Vec<Name>,
 }
 
@@ -53,7 +53,7 @@ pub fn compile(sources: &[Source], library: &mut dyn Library, linkage: Linkage) 
     compile_files(files.collect(), library, linkage)
 }
 
-/// What `source` defines, as far as it can be read. It is only parsed.
+/// The modules that `source` defines, as far as it can be read. Nothing is checked or compiled.
 pub fn modules(source: &Source) -> Vec<Module> {
     let outline = File::read(source, 0).outline;
     let mut predicates: FxHashMap<Name, Vec<(Name, u32)>> = FxHashMap::default();
@@ -124,7 +124,7 @@ fn compile_files(mut files: Vec<File>, library: &mut dyn Library, linkage: Linka
     compilation
 }
 
-/// The predicates of each module.
+/// Collects the name and arity of every predicate, by module.
 fn declare(files: &mut [File]) -> FxHashMap<Name, Signatures> {
     let mut defined: FxHashMap<Name, Signatures> = FxHashMap::default();
     let mut declarations: FxHashMap<Name, (usize, Span)> = FxHashMap::default();

@@ -34,7 +34,8 @@ impl Constants {
         self.0.get(terms.variable_name(variable)?).copied()
     }
 
-    /// `root` with the value of each constant. A variable in a value is that of `root` by its name.
+    /// `root` with each constant replaced by its value. A variable in a value stands for the
+    /// variable of the same name in `root`.
     pub fn substitute(&self, terms: &mut Terms, root: Term, report: &mut Report) -> Term {
         if self.0.is_empty() {
             return root;

@@ -44,7 +44,8 @@ impl Diagnostic {
 pub(crate) struct Report {
     source: usize,
     diagnostics: Vec<Diagnostic>,
-    /// The names that begin the terms that could not be read. A call of one may be right.
+    /// The first name of each term that had a syntax error. The term may have defined a predicate,
+    /// so a call of that name is not reported as undefined.
     pub unreadable: Vec<kl1b::Name>,
 }
 
@@ -72,7 +73,7 @@ impl Report {
         self.diagnostics.iter().any(|each| each.severity == Severity::Error)
     }
 
-    /// In source order, without the repeats that the alternatives of a guard give.
+    /// The diagnostics in source order, without the repeats that the alternatives of a guard give.
     pub fn finish(mut self) -> Vec<Diagnostic> {
         let key = |each: &Diagnostic| (each.span.start, each.span.end, each.message.clone());
         self.diagnostics.sort_by_cached_key(key);

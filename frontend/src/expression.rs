@@ -30,7 +30,7 @@ impl Number {
 #[derive(Clone, Copy)]
 pub enum Step {
     Constant(i64),
-    /// A term that is no operation. It must turn out to be a number of this kind.
+    /// An operand that is not itself an operation. At run time it must be a number of this kind.
     Leaf(Term, Number),
     Integer(IntegerOp),
     FloatBinary(FloatBinary),

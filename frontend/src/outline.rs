@@ -12,7 +12,7 @@ use crate::term::{Term, Terms, Variable};
 
 #[derive(Default)]
 pub struct Outline {
-    /// Each module, with its declaration or else its first clause.
+    /// Each module, with the span of its declaration or else of its first clause.
     pub modules: Vec<(Name, Span)>,
     pub predicates: Vec<SourcePredicate>,
 }
@@ -56,9 +56,9 @@ struct Outliner<'a> {
     report: &'a mut Report,
     outline: Outline,
     constants: Constants,
-    /// The predicates of the current module.
+    /// The index in the outline of each predicate of the current module.
     positions: FxHashMap<PredicateName, usize>,
-    /// The predicate of the last clause.
+    /// The index of the predicate that the last clause belonged to.
     previous: Option<usize>,
     /// Each `otherwise` and `alternatively` since that clause.
     separators: Vec<Term>,

@@ -19,14 +19,14 @@ impl<F: FnMut(&Name) -> Option<Vec<(Name, u32)>>> Library for F {
     }
 }
 
-/// How the sources stand to the [`Library`].
+/// How the modules of the sources combine with those of the [`Library`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Linkage {
     /// A module of the sources replaces the library's module of that name.
     Program,
     /// A module of the sources adds to the library's module of that name.
     Library,
-    /// Likewise, but no call is checked. The library is asked only about the modules of the
+    /// As `Library`, but no call is checked. The library is asked only about the modules of the
     /// sources and about `builtin`, to resolve the goals that name no module.
     UncheckedLibrary,
 }

@@ -84,7 +84,7 @@ impl Interpreter {
         self.give(to, Word::integer(result.map_err(|variable| pe.push_wait(variable)).ok()?))
     }
 
-    /// `None` if the instruction fails or waits.
+    /// Executes one instruction of a guard. Gives `None` if it fails or waits.
     #[inline]
     fn guard_step(
         &mut self,

@@ -133,7 +133,7 @@ pub struct Predicate {
 }
 
 impl Predicate {
-    /// The predicates that it calls or has as literals.
+    /// The predicates that this one calls or has as literals.
     pub fn references(&self) -> Vec<PredicateName> {
         let mut references = References(Vec::new());
         if let Kind::Builtin(goal) = &self.kind {

@@ -7,7 +7,7 @@ use super::{Expander, Part};
 use crate::expression::{self, Number};
 use crate::term::{Term, Top, type_of};
 
-/// What defines a variable that has taken the place of a macro.
+/// A computation that was lifted out of an argument. Its `result` variable takes its place there.
 pub enum Hoisted {
     Evaluate { number: Number, result: Term, expression: Term },
     Module { result: Term, name: Term },
@@ -48,7 +48,8 @@ impl Expander<'_, '_, '_> {
         expanded[0]
     }
 
-    /// The expansion of `term`, or else adds to `pending` what will give it.
+    /// Gives the expansion of `term` if it is immediate. Otherwise pushes the visits that will make
+    /// it.
     fn enter(
         &mut self,
         term: Term,
@@ -82,7 +83,8 @@ impl Expander<'_, '_, '_> {
         None
     }
 
-    /// What stands for the value of `expression` in the place of `term`.
+    /// The term that replaces the macro `term`: the value of `expression` if that is a constant,
+    /// and otherwise a variable that a hoisted evaluation defines.
     pub(super) fn hoist(&mut self, number: Number, expression: Term, term: Term) -> Term {
         let span = self.terms.span(term);
         if self.terms.is_ground(expression)

@@ -14,9 +14,9 @@ use crate::term::Term;
 #[derive(Clone)]
 pub struct Written {
     pub term: Term,
-    /// The module that qualifies it.
+    /// The module that qualifies the goal.
     pub module: Option<Name>,
-    /// With the qualifier, if that is written right before it.
+    /// The goal's place in the source, including a qualifier that is written right before it.
     pub span: Span,
 }
 
@@ -31,7 +31,7 @@ const VECTOR: &[Type] = &[Type::Vector];
 const STRING: &[Type] = &[Type::String];
 const EITHER: &[Type] = &[Type::Vector, Type::String];
 
-/// What a misspelt goal is compared with, besides predicates.
+/// The built-ins that are suggested for a misspelt goal, besides the predicates in scope.
 const COMMON_BUILTINS: [(&str, u32); 7] = [
     ("vector_element", 3),
     ("string_element", 3),

@@ -45,7 +45,7 @@ impl Expander<'_, '_, '_> {
         tasks.extend(branches.into_iter().rev());
     }
 
-    /// Puts a goal that is no call into a predicate of its own, which can have a pragma.
+    /// Wraps a goal that is not a call in a predicate of its own, so that a pragma can apply to it.
     pub(super) fn enclose(&mut self, body: Written, pragma: Option<Pragma>, tasks: &mut Vec<Task>) {
         let span = body.span;
         self.open_conditional(span, pragma);

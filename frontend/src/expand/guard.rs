@@ -16,7 +16,7 @@ use crate::term::Term;
 /// The most alternatives that disjunctions in a row may multiply out to.
 const MOST_ALTERNATIVES: usize = 1024;
 
-/// What a misspelt guard goal is compared with.
+/// The built-ins that are suggested for a misspelt guard goal.
 const COMMON_GOALS: [(&str, u32); 15] = [
     ("wait", 1),
     ("atom", 1),
@@ -65,7 +65,8 @@ pub fn comparison(operator: &[u8]) -> Option<Comparison> {
 }
 
 impl Expander<'_, '_, '_> {
-    /// Gives the current clause its guard, which begins with what its head has hoisted.
+    /// Gives the current clause its guard, which begins with the evaluations hoisted out of its
+    /// head.
     pub(super) fn guard(&mut self, guard: Option<Term>) {
         self.hoisted_tests();
         let mut tasks = Vec::from_iter(guard.map(Task::Goal));
@@ -291,7 +292,8 @@ impl Expander<'_, '_, '_> {
         })
     }
 
-    /// A method that several classes have gives an alternative for each.
+    /// Expands `generic:name(...)`. A method that several classes have gives an alternative for
+    /// each.
     fn guard_method(
         &mut self,
         name: &[u8],

@@ -27,11 +27,11 @@ pub struct Expander<'a, 'scope, 'names> {
     report: &'a mut Report,
     module: &'a Name,
     pairs: Pairs,
-    /// What the arguments expanded so far need to have done before their goal.
+    /// The computations lifted out of the arguments expanded so far, which must precede their goal.
     hoisted: Vec<Hoisted>,
     /// The clause or the branch that goals are added to.
     clause: Clause,
-    /// The conditionals that enclose it, outermost first.
+    /// The conditionals that enclose `clause`, outermost first.
     open: Vec<Conditional>,
     /// The predicates of the conditionals that have ended, in the order of their ends.
     closed: Vec<Definition>,

@@ -8,7 +8,7 @@ use kl1b::{LiteralNode, PredicateName};
 use super::{Expander, Part};
 use crate::term::{Term, Terms, Variable};
 
-/// For each pair name that has moved on, the variable that it now stands for.
+/// For each pair name that a goal has advanced, the variable that the name now stands for.
 pub type Pairs = BTreeMap<Variable, Variable>;
 
 #[derive(Clone, Copy)]
@@ -25,7 +25,8 @@ pub struct Attached {
 }
 
 impl Attached {
-    /// If `any_minus`, `-` before a term that is no variable attaches one argument, as `+` does.
+    /// Splits `term` into its core and its suffixes. If `any_minus`, `-` before a term that is not
+    /// a variable attaches one argument, as `+` does.
     pub fn of(terms: &Terms, term: Term, any_minus: bool) -> Self {
         let (mut core, mut suffixes) = (term, Vec::new());
         while let Some((operator @ (b"-" | b"+"), &[left, right])) = terms.form(core) {
@@ -52,7 +53,7 @@ pub fn is_macro(goal: &PredicateName) -> bool {
     goal.arity == 2 && matches!(name, b"=>" | b"<=" | b"<==" | b"+=" | b"-=" | b"*=" | b"/=")
 }
 
-/// What a macro on a pair comes to.
+/// The goal that a macro on a pair expands to.
 pub enum PairMacro {
     Unify(Term, Term),
     Evaluate { result: Term, expression: Term },

@@ -23,9 +23,10 @@ pub struct Auxiliaries<'a> {
     /// The names in the owner's module, which no auxiliary predicate may take.
     taken: &'a Signatures,
     count: u32,
-    /// Those that have no code yet.
+    /// The auxiliary predicates that have no code yet.
     pub pending: VecDeque<Definition>,
-    /// By the terms of the goal: a body is compiled once for each alternative of its guard.
+    /// The calls made so far, by the terms of their goal. A body is compiled once for each
+    /// alternative of its guard, and the copies share their auxiliary predicates.
     made: FxHashMap<Vec<Term>, (Call, Vec<Mode>)>,
 }
 
@@ -74,7 +75,7 @@ impl<'a> Auxiliaries<'a> {
         }
     }
 
-    /// The call that does an [`Action::Evaluate`] or an [`Action::Access`].
+    /// Makes a predicate for an [`Action::Evaluate`] or an [`Action::Access`], and gives its call.
     pub fn builtin(&mut self, terms: &mut Terms, goal: &Goal) -> (Call, Vec<Mode>) {
         if let Some(made) = self.made.get(&goal.arguments) {
             return made.clone();
@@ -164,7 +165,7 @@ fn clause(head: &[Term], guard: Vec<Check>, body: Vec<Goal>, span: Span) -> Clau
     Clause { separator: Separator::None, span, head: head.to_vec(), guards, body }
 }
 
-/// The modes of the longest form. A shorter one takes as many as it has arguments.
+/// The argument modes of a built-in's longest form. A shorter form uses the first of them.
 fn access_modes(access: Access, arity: usize) -> &'static [Mode] {
     use Mode::{Input, Output, Stored};
     match access {

@@ -18,7 +18,8 @@ pub enum Meaning {
 pub struct Bindings(FxHashMap<Variable, Meaning>);
 
 impl Bindings {
-    /// `free` must be free, and `meaning` must come from [`Self::resolve`] and be no `free` itself.
+    /// Defines the free variable `free`. `meaning` must come from [`Self::resolve`], and must not
+    /// be `free` itself.
     pub fn bind(&mut self, free: Variable, meaning: Meaning) {
         self.0.insert(free, meaning);
     }

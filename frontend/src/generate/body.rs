@@ -142,7 +142,8 @@ impl Body<'_, '_> {
         }
     }
 
-    /// A term for the value of an expression, or else a variable whose definition might help.
+    /// Computes an expression inline, and gives a term for its value. If it might wait or fail, the
+    /// error has the undefined variable that prevents it, if there is one.
     fn evaluate(&mut self, expression: Term, number: Number) -> Result<Term, Option<Variable>> {
         let steps = expression::steps(self.terms, expression, number);
         for (leaf, number) in expression::leaves(&steps).rev() {
@@ -189,7 +190,7 @@ impl Body<'_, '_> {
         }
     }
 
-    /// `term` must be a number, or have been defined by the guard.
+    /// The operand for `term`, which must be a number or have been defined by the guard.
     fn operand(&mut self, term: Term) -> Operand {
         match (self.constant(term), self.resolve(term)) {
             (Some(value), _) => Operand::Integer(value),
@@ -216,7 +217,8 @@ impl Body<'_, '_> {
         self.define(new_sequence, to);
     }
 
-    /// Whether the unification needs no code, because its sides are the same or one was free.
+    /// Unifies at compile time if the sides are the same or one is a free variable, and tells
+    /// whether it did.
     fn unify_statically(&mut self, left: Term, right: Term) -> bool {
         match (self.resolve(left), self.resolve(right)) {
             (left, right) if left == right => true,

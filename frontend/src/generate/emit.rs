@@ -56,16 +56,16 @@ struct Emitter<'a> {
     span: Span,
     /// The register of each value that has been made.
     homes: Vec<Option<Reg>>,
-    /// Where the executed goal wants its arguments.
+    /// The register that each argument of the executed goal must end up in.
     destinations: FxHashMap<Value, Reg>,
     /// The uses that each register has left.
     remaining: Vec<u32>,
-    /// The registers below this are kept for those arguments.
+    /// The registers below this are kept for the arguments of the executed goal.
     reserved: u32,
     free: BTreeSet<Reg>,
 }
 
-/// A place for a value that has instructions of its own.
+/// A place to store a value. Each kind of place has its own `set_*` or `write_*` instructions.
 #[derive(Clone, Copy)]
 enum Slot {
     Argument(u32),
@@ -115,7 +115,8 @@ impl Emitter<'_> {
         self.homes[value].is_none() && self.values.is_fresh(value) && self.values.uses[value] == 2
     }
 
-    /// A register for one use of `value`, which the caller releases. It may be `wanted`.
+    /// A register for one use of `value`, which the caller must release. If the value has yet to be
+    /// made, the register `wanted` is preferred.
     fn take(&mut self, value: Value, wanted: Option<Reg>) -> Reg {
         let uses = self.values.uses[value];
         if let Some(home) = self.homes[value] {
@@ -281,7 +282,7 @@ impl Emitter<'_> {
         let arguments = fork.arguments.iter().copied().zip((0..).map(Reg));
         let (literals, mut others): (Vec<_>, Vec<_>) =
             arguments.partition(|&(value, _)| self.values.is_immediate(value));
-        // Structures go first, as they make their variables without an instruction more.
+        // Structures go first: `write_*_variable` makes a variable with no extra instruction.
         others.sort_by_key(|&(value, _)| !self.is_unbuilt_structure(value));
         let mut sources = vec![None; fork.arguments.len()];
         for (value, to) in others {

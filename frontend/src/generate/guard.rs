@@ -18,7 +18,7 @@ const LARGEST_OPEN_PATTERN: u32 = 256;
 
 /// Why a guard has no code.
 pub enum Refusal {
-    /// What is at this span contradicts itself or the tests before it.
+    /// The goal or the pattern at this span contradicts itself or the tests before it.
     Never(Span),
     /// A test needs this variable, which neither the head nor the guard defines.
     Undefined(Span),
@@ -90,7 +90,7 @@ impl Guard<'_> {
         | Check::Atomic(_)
         | Check::Type(..) = test.check
         {
-            // These look no further than the principal functor.
+            // These tests look only at the principal functor, so inner variables may be undefined.
             inputs.retain(|&input| self.terms.variable(input).is_some());
         }
         let undefined = self.terms.occurrences(&inputs).filter_map(|(_, occurrence)| {
@@ -279,7 +279,8 @@ impl Guard<'_> {
         Ok((reg, index))
     }
 
-    /// Waits for every operand before it computes, so that nothing is computed in vain.
+    /// Evaluates expressions. It waits for every operand first, so that nothing is computed in
+    /// vain.
     fn evaluate<const N: usize>(
         &mut self,
         expressions: [Term; N],

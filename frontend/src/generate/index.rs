@@ -46,7 +46,7 @@ pub fn join(groups: Vec<(Separator, Vec<Code>)>, span: Span) -> Code {
     tree.code
 }
 
-/// What is left of a clause. It has not passed its `commit`.
+/// The instructions of a clause that have not been emitted yet, which include its `commit`.
 type Rest = std::vec::IntoIter<(Instruction, Span)>;
 
 fn next(clause: &Rest) -> &Instruction {
@@ -57,7 +57,8 @@ fn span_of(clauses: &[Rest]) -> Span {
     clauses[0].as_slice()[0].1
 }
 
-/// The register that an instruction tests, and the one type that passes.
+/// The register that an instruction tests, and the one type that passes. An instruction that is
+/// not listed here is not indexed on, which is always correct.
 fn selection(instruction: &Instruction) -> Option<(Reg, Type)> {
     match *instruction {
         Instruction::WaitType { reg, ty } => Some((reg, ty)),
@@ -73,6 +74,7 @@ fn tests_only_type(clause: &Rest) -> bool {
     matches!(next(clause), Instruction::WaitType { .. } | Instruction::WaitList { .. })
 }
 
+/// Whether two clauses that go on with these instructions can share one copy of it.
 fn shared(first: &Instruction, second: &Instruction) -> bool {
     // `0.0 == -0.0`, but they are different literals.
     let signs = |literal: &Literal| -> Vec<bool> {
@@ -88,6 +90,7 @@ fn shared(first: &Instruction, second: &Instruction) -> bool {
     }
 }
 
+/// Whether two instructions can be shared, or test one register so that indexing can choose.
 fn related(first: &Instruction, second: &Instruction) -> bool {
     match (selection(first), selection(second)) {
         (Some((reg, _)), Some((other, _))) => reg == other,
@@ -98,7 +101,7 @@ fn related(first: &Instruction, second: &Instruction) -> bool {
 /// The register that an instruction waits for, and how wide a class of terms it lets pass.
 fn width(instruction: &Instruction) -> Option<(Reg, u8)> {
     match *instruction {
-        // KLIC puts this one before integer constants, which nobody can have meant.
+        // KLIC tries `integer(X)` before integer constants. Here they keep their source order.
         Instruction::WaitType { reg, ty: Type::Integer } => Some((reg, 0)),
         Instruction::WaitType { reg, .. } | Instruction::WaitVect { reg, .. } => Some((reg, 1)),
         Instruction::WaitAtomic { reg } => Some((reg, 2)),
@@ -107,6 +110,7 @@ fn width(instruction: &Instruction) -> Option<(Reg, u8)> {
     }
 }
 
+/// Puts `clauses` in the order in which KLIC would try them.
 fn in_preference(clauses: Vec<Rest>) -> Vec<Rest> {
     let mut branches: Vec<Vec<Rest>> = Vec::new();
     for clause in clauses {
@@ -133,6 +137,7 @@ fn all(clauses: &[Rest], relation: Relation) -> bool {
     clauses[1..].iter().all(|clause| relation(next(&clauses[0]), next(clause)))
 }
 
+/// Splits `clauses` into runs of neighbours whose next instructions are in `relation`.
 fn runs(clauses: Vec<Rest>, relation: Relation) -> Vec<Vec<Rest>> {
     let mut runs: Vec<Vec<Rest>> = Vec::new();
     for clause in clauses {
@@ -250,7 +255,8 @@ impl Tree {
         self.code[position].0 = Instruction::SwitchOnType { reg, cases: cases.into() };
     }
 
-    /// `clauses` all go on with `wait_const`, or all with `wait_functor`.
+    /// Emits one `branch_on_*` for `clauses`, which all go on with `wait_const` or all with
+    /// `wait_functor`.
     fn branch(&mut self, reg: Reg, clauses: Vec<Rest>, depth: usize) {
         let position = self.reserve(span_of(&clauses));
         let (mut constants, mut functors) = (Vec::new(), Vec::new());

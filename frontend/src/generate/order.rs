@@ -17,7 +17,7 @@ pub struct Fork {
 
 pub enum Role {
     Ordinary,
-    /// A built-in of the library. It may move ahead.
+    /// A built-in of the library. It may run ahead of the ordinary goals.
     Library(Vec<Mode>),
     /// A built-in that the compiler wrote. It may also move behind the producers of its inputs.
     Compiled(Vec<Mode>),
@@ -25,15 +25,16 @@ pub enum Role {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
-    /// The goal waits for it.
+    /// The goal waits for the argument.
     Input,
-    /// The goal passes it on as it is.
+    /// The goal passes the argument on without looking at it.
     Stored,
     Output,
 }
 
 impl Role {
-    /// The library does not declare modes. A wrong guess costs a suspension and no more.
+    /// The role of a call, with the modes of a library built-in guessed from its name. A wrong
+    /// guess costs a suspension and no more.
     pub fn of_call(callee: &PredicateName) -> Self {
         let name = callee.name.as_bytes();
         if !matches!(callee.module.as_bytes(), b"builtin" | b"generic")

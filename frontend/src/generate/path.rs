@@ -30,11 +30,11 @@ pub enum Place {
 pub enum Origin {
     /// An argument or a computed value.
     Owned,
-    /// Read from this structure.
+    /// An element that was read from the structure in this register.
     Element(Reg),
     /// A literal, or the result of an indexed read.
     Shared,
-    /// Built by `pack`, and no path at all.
+    /// A term that `pack` built. It borrows its elements, and is not a reference path.
     Packed,
 }
 
@@ -44,13 +44,13 @@ pub struct Register {
     bound: bool,
     pub atomic: bool,
     principal: Option<LiteralNode>,
-    /// Whether an indexed read may have given out one of its elements.
+    /// Whether an indexed read may have given out an element of the register's term.
     pub indexed: bool,
-    /// How often the body uses it.
+    /// How often the body uses the register.
     pub uses: u32,
-    /// The last of `computations` that defines or borrows it.
+    /// The index of the last of `computations` that defines or borrows the register.
     pub busy_until: Option<usize>,
-    /// Whether one of `computations` defines it.
+    /// Whether one of `computations` defines the register.
     pub computed_in_body: bool,
 }
 
@@ -99,7 +99,7 @@ impl Path {
         path
     }
 
-    /// From now on every instruction but a read belongs to the body.
+    /// Ends the guard. From now on every instruction except a `read_*` goes to the body.
     pub fn commit(&mut self) {
         self.committed = true;
     }

@@ -31,20 +31,21 @@ pub struct Unification {
 pub struct Values {
     pub contents: Vec<Content>,
     elements: Vec<Value>,
-    /// Set by [`Self::count_uses`], like `constant`.
+    /// How often each value is used. [`Self::count_uses`] sets this and `constant`.
     pub uses: Vec<u32>,
-    /// Whether the value is written as a literal.
+    /// Whether each value is ground, and so can be written as a literal.
     pub constant: Vec<bool>,
     /// The unifications that close cyclic terms.
     pub cycles: Vec<Unification>,
     variables: FxHashMap<Variable, Value>,
-    /// The terms that variables stand for.
+    /// How far each term that a variable stands for has been lowered, so that it is built once.
     definitions: FxHashMap<Term, Progress>,
 }
 
 #[derive(Clone, Copy)]
 enum Progress {
-    /// Its elements are being lowered. If one of them is the term itself, this variable is for it.
+    /// The term's elements are being lowered. If the term turns out to contain itself, this
+    /// variable stands for the inner occurrence.
     Open(Option<Value>),
     Done(Value),
 }
@@ -115,7 +116,8 @@ impl Values {
         })
     }
 
-    /// The value of a definition that has been met before.
+    /// The value of a definition that has been met before. Otherwise notes that it is being
+    /// lowered.
     fn open_definition(&mut self, term: Term) -> Option<Value> {
         let variable = match self.definitions.get(&term) {
             Some(&(Progress::Done(value) | Progress::Open(Some(value)))) => return Some(value),

@@ -135,7 +135,7 @@ impl Context<'_> {
         Ok(predicate)
     }
 
-    /// The predicate without code, and whether it names a source of its own.
+    /// Reads a heading. Gives the predicate without code, and whether the heading names its source.
     fn heading(&mut self, term: Term) -> Result<(Predicate, bool)> {
         let arguments = match term.form() {
             Some((b"predicate", arguments)) if matches!(arguments.len(), 1 | 2 | 4) => arguments,
@@ -284,7 +284,7 @@ impl<T: Parse> Parse for Box<[T]> {
 
 impl Parse for Literal {
     fn parse(root: Term, context: &mut Context) -> Result<Self> {
-        // From the root down and from right to left, which is postfix order backwards.
+        // Visit from the root down and from right to left, which is postfix order backwards.
         let (mut nodes, mut pending) = (Vec::new(), vec![root]);
         while let Some(mut term) = pending.pop() {
             if let Some([quoted]) = term.arguments(QUOTE) {

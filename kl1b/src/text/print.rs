@@ -14,7 +14,7 @@ use crate::{
 #[derive(Default)]
 struct Text {
     bytes: Vec<u8>,
-    /// Labels are numbered in the order in which they are placed.
+    /// The number of each label. They are numbered in the order in which they are placed.
     labels: FxHashMap<Label, usize>,
 }
 
@@ -130,7 +130,7 @@ enum Part {
 
 impl Print for Literal {
     fn print(&self, text: &mut Text) {
-        // Where the term that ends at each node starts.
+        // For each node, the index of the first node of the term that it ends.
         let mut starts: Vec<usize> = Vec::with_capacity(self.0.len());
         for (index, node) in self.0.iter().enumerate() {
             starts.push((0..node.element_count()).fold(index, |start, _| starts[start - 1]));
@@ -164,7 +164,7 @@ impl Print for Literal {
     }
 }
 
-/// Writes a node up to its elements, and gives what follows them.
+/// Writes a node up to its elements, and gives the punctuation that closes it.
 fn open(node: &LiteralNode, text: &mut Text) -> &'static str {
     match node {
         LiteralNode::Integer(value) => text.push(value),

@@ -13,7 +13,7 @@ pub(super) struct Body<'a> {
     state: &'a mut State,
     may_fork: bool,
     record: Option<GoalRecord<'a>>,
-    /// What `put_*` allocated, each with the register that first held it.
+    /// The structures that `put_*` allocated, each with the register that first held it.
     structures: Vec<(Reg, ValueId)>,
 }
 
@@ -26,9 +26,9 @@ struct GoalRecord<'a> {
 /// The two ways to use a path.
 #[derive(Clone, Copy, PartialEq)]
 enum Use {
-    /// Storing, unifying or passing it, which hands on its elements too.
+    /// Storing, unifying or passing the path, which hands on the term's elements too.
     Pass,
-    /// Giving it up, which leaves its elements to the registers that read them.
+    /// Giving the path up, which leaves the term's elements to the registers that read them.
     Collect,
 }
 
@@ -283,7 +283,8 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// A built-in counts no reduction, so no limit would stop one that called itself.
+    /// Refuses a goal in a built-in predicate. It counts no reduction, so no limit would stop one
+    /// that called itself.
     fn check_may_fork(&self) -> Check {
         require!(self.may_fork, "a built-in predicate may not fork or execute a goal");
         Ok(())

@@ -108,7 +108,8 @@ fn select(state: &mut State, reg: Reg, slot: Slot) -> Check {
     Ok(())
 }
 
-/// A float is a cell, which whoever received its structure unmarked may have reclaimed.
+/// Requires a float that is still there. A float is a cell, and whoever received its structure
+/// unmarked may have reclaimed it.
 fn borrow_float(state: &State, reg: Reg) -> Check {
     let (_, float) = state.typed(reg, &[Type::Float])?;
     require!(

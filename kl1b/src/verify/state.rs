@@ -7,7 +7,8 @@ use super::value::{Known, Status, Value};
 use super::{Check, require};
 use crate::{Operand, Predicate, Reg, Slot, Type};
 
-/// Facts are about values, not registers, so they follow a move and end with an overwrite.
+/// Names a value. Facts are about values and not registers, so that they follow a move and end with
+/// an overwrite.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct ValueId(u32);
 
@@ -111,7 +112,7 @@ impl State {
         &mut self.values[id.0 as usize]
     }
 
-    /// Returns whether the fact is new.
+    /// Notes `fact`, and tells whether it is new.
     pub fn learn(&mut self, fact: Fact) -> bool {
         let is_new = self.facts.insert(fact);
         if is_new {

@@ -4,7 +4,7 @@ use super::lineage::Place;
 use super::{Check, require};
 use crate::{Class, Literal, LiteralNode, Reg, Slot, Type};
 
-/// What is known of a term's type. Anything but `Nothing` means that it is dereferenced.
+/// What is known of a term's type. Anything but `Nothing` means that the term is dereferenced.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Known {
     Nothing,
@@ -112,11 +112,12 @@ pub(super) enum Status {
 pub(super) struct Value {
     pub known: Known,
     pub status: Status,
-    /// Its MRB is on for certain.
+    /// Whether the path's MRB is known to be on.
     pub marked: bool,
     /// How many elements of a new structure are still to be written.
     pub unwritten: u32,
-    /// Set for an argument of the goal and for what `read_*` took from one, at any depth.
+    /// The path's place in the lineage, if it is an argument of the goal or `read_*` took it from
+    /// one, at any depth.
     pub place: Option<Place>,
 }
 

@@ -14,14 +14,14 @@ use super::{Condition, Field, Instruction, Label, Opcode, Operand, Operation, Re
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}: {message}")]
 pub struct AssemblyError {
-    /// From 1.
+    /// The line of the error, counted from 1.
     pub line: usize,
     pub message: String,
 }
 
 pub type Symbols = FxHashMap<String, i64>;
 
-/// Code at address 0.
+/// Assembled code, laid out from address 0, and the addresses of its labels.
 pub struct Assembly {
     pub bytes: Vec<u8>,
     pub labels: Symbols,

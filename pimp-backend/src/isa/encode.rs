@@ -21,13 +21,14 @@ pub enum EncodeError {
     TooLong,
 }
 
-/// How a field is stored: whether it may be a register, and the immediate that it may be.
+/// The immediate that a field may hold: none, one of so many bits, or one that fills the rest.
 enum Immediate {
     None,
     Bits(u32),
     Rest,
 }
 
+/// How a field is stored: whether it may be a register, and which immediate it may be.
 fn form(field: Field) -> (bool, Immediate) {
     use Field::*;
     match field {

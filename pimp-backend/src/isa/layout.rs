@@ -17,7 +17,7 @@ pub fn lay_out(
     labels: &mut [u32],
 ) -> Result<Vec<u8>, (usize, EncodeError)> {
     let mut sizes = vec![SIZES[0]; pieces.len()];
-    // Sizes only grow, so this ends.
+    // Sizes only grow, so the loop ends.
     loop {
         let mut addresses = Vec::with_capacity(pieces.len());
         let mut address = origin;

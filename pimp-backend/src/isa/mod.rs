@@ -25,7 +25,7 @@ pub struct Label(pub u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operand {
     Register(Register),
-    /// A target is absolute here, whatever its encoding.
+    /// A number. A branch target is an absolute address here, whatever its encoding.
     Immediate(i64),
     Label(Label),
 }
@@ -70,11 +70,11 @@ operand_from! {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Instruction {
     pub opcode: Opcode,
-    /// Ignored unless the opcode is conditional.
+    /// The condition that is tested, if the opcode is conditional.
     pub condition: Condition,
-    /// The instructions in its delay slots are executed whether or not it branches.
+    /// Whether this is a delayed branch, whose delay slots are executed whether or not it is taken.
     pub delayed: bool,
-    /// It ends a macro body.
+    /// Whether the instruction ends a macro body.
     pub eoi: bool,
     pub operands: ArrayVec<Operand, MAX_OPERANDS>,
 }
@@ -94,7 +94,7 @@ impl Instruction {
         self.opcode.fields_for(self.operands.len()).zip(self.operands.iter().copied())
     }
 
-    /// Where it branches to.
+    /// The operand that says where the instruction branches to.
     pub fn target(&self) -> Option<Operand> {
         self.fields()
             .find(|(field, _)| matches!(field, Field::Target | Field::Internal))

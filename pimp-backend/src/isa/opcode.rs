@@ -71,7 +71,8 @@ macro_rules! opcodes {
                 match self { $(Self::$variant => &[$($field),*]),* }
             }
 
-            /// `None` unless it is a branch or a macro-call.
+            /// The stage at which a branch or a macro-call is decided, or `None` for another
+            /// opcode.
             pub fn stage(self) -> Option<Stage> {
                 match self { $(Self::$variant => None$(.or(Some(Stage::$stage)))?),* }
             }
@@ -106,11 +107,11 @@ opcodes! {
     WriteTag "WriteTag" [In, Base, Constant, Tag];
     /// Stores a list in a cell, which becomes the list.
     Push "PUSH" [InOut, Base, Constant];
-    /// Likewise, and the link that is stored has a new tag.
+    /// Like `PUSH`, and the link that is stored has a new tag.
     PushWithTag "PUSHwTag" [InOut, Base, Constant, Tag];
     /// Takes the first cell of a list. The runtime refills an empty free list.
     Pop "POP" [Out, BaseInOut, Constant];
-    /// Likewise, and the pointer to the cell has a new tag.
+    /// Like `POP`, and the pointer to the cell has a new tag.
     PopWithTag "POPwTag" [Out, BaseInOut, Constant, Tag];
     /// Reads a word and adds the MRB of the address register.
     MrbOrRead "MRBorRead" [Out, Base, Constant];
@@ -118,13 +119,13 @@ opcodes! {
     Deref "DEREF" [Out, BaseInOut, Constant];
     /// Writes a word. A miss at the start of a block does not fetch it.
     DirectWrite "DirectWrite" [In, Base, Constant];
-    /// Likewise for one byte.
+    /// Like `DirectWrite`, for one byte.
     DirectWriteByte "DirectWriteB" [In, Base, Constant];
-    /// Likewise for two bytes.
+    /// Like `DirectWrite`, for two bytes.
     DirectWriteHalf "DirectWriteHW" [In, Base, Constant];
-    /// Likewise for four bytes.
+    /// Like `DirectWrite`, for four bytes.
     DirectWriteWhole "DirectWriteW" [In, Base, Constant];
-    /// Likewise for eight bytes.
+    /// Like `DirectWrite`, for eight bytes.
     DirectWriteDouble "DirectWriteDW" [In, Base, Constant];
     /// Reads a word, and drops its block from every cache.
     ReadPurge "ReadPurge" [Out, Base, Constant];
@@ -163,15 +164,15 @@ opcodes! {
     OrWords "Or40" [In, Source, Out];
     /// Exclusive disjunction of words.
     XorWords "Xor40" [In, Source, Out];
-    /// Likewise, under the tag mask.
+    /// Exclusive disjunction of words, under the tag mask.
     XorMaskWords "XorMask40" [In, Source, Out];
-    /// Shifts data. A count outside 0 to 59 shifts every bit out.
+    /// Shifts data left. A count outside 0 to 59 shifts every bit out.
     ShiftLeft "ShiftLeft" [In, Source, Out];
-    /// Likewise, keeping the sign.
+    /// Shifts data right, keeping the sign.
     ShiftRight "ShiftRight" [In, Source, Out];
-    /// Shifts data, filling from the next register.
+    /// Shifts data left, filling from the next register.
     ShiftLeftDouble "ShiftLeftDouble" [In, Source, Out];
-    /// Likewise to the right.
+    /// Like `ShiftLeftDouble`, to the right.
     ShiftRightDouble "ShiftRightDouble" [In, Source, Out];
     /// Adds data to an address, and gives a new tag.
     AddWithTag "AddwTag" [In, Source, Out, Tag];
@@ -191,7 +192,7 @@ opcodes! {
     TagOr "TagOr" [In, TagSource, Out];
     /// Exclusive disjunction of tags.
     TagXor "TagXor" [In, TagSource, Out];
-    /// Likewise, under the tag mask.
+    /// Exclusive disjunction of tags, under the tag mask.
     TagXorMask "TagXorMask" [In, TagSource, Out];
     /// Gives the position of the highest bit of the data that is set, or -1.
     PriorityEncode "PEC" [In, Out];
@@ -199,7 +200,7 @@ opcodes! {
     Move "Move" [In, Out];
     /// Gives a tag as an integer.
     MoveTagToData "MoveTD" [In, Out];
-    /// Gives a register the tag that an integer is.
+    /// Sets the tag of a register to the value of an integer.
     MoveDataToTag "MoveDT" [In, InOut];
     /// Does nothing.
     Nop "Nop" [];
@@ -208,11 +209,11 @@ opcodes! {
 
     /// Branches on two tags.
     JumpIf "Jump*" [In, TagSource, Target] at B;
-    /// Likewise, under an immediate mask.
+    /// Branches on two tags, under an immediate mask.
     JumpIfMasked "Jump*ImmMask" [In, TagSource, Tag, Target] at B;
     /// Branches on two words.
     JumpIfWords "Jump*40" [In, In, Target] at B;
-    /// Cancels that many of the next instructions, on two tags.
+    /// Cancels as many of the next instructions as its last operand says, on two tags.
     SkipIf "Skip*" [In, TagSource, Byte];
     /// Branches. The address of a procedure stands for that of its entry.
     Jump "Jump" [Target] at B;
@@ -223,13 +224,13 @@ opcodes! {
 
     /// Branches on two tags.
     InternalIf "MJump*" [In, TagSource, Internal] at B;
-    /// Likewise, at stage A.
+    /// Branches on two tags, at stage A.
     InternalIfEarly "MJump*A" [In, TagSource, Internal] at A;
-    /// Likewise, under an immediate mask.
+    /// Branches on two tags, under an immediate mask.
     InternalIfMasked "MJump*ImmMask" [In, TagSource, Tag, Internal] at B;
     /// Branches on two words.
     InternalIfWords "MJump*40" [In, In, Internal] at B;
-    /// Likewise, at stage A.
+    /// Branches on two words, at stage A.
     InternalIfWordsEarly "MJump*40A" [In, In, Internal] at A;
     /// Cancels the next instruction, on two tags.
     InternalSkipIf "MSkip*" [In, TagSource];
@@ -266,7 +267,7 @@ impl Opcode {
         matches!(self, Self::SkipIf | Self::InternalSkipIf)
     }
 
-    /// Whether a macro body may end at it.
+    /// Whether a macro body may end at an instruction with this opcode.
     pub fn takes_eoi(self) -> bool {
         self.stage().is_none() && !self.is_skip()
     }
@@ -309,7 +310,7 @@ named! {
 }
 
 impl Condition {
-    /// Only the bits of `mask` count in the last two.
+    /// Whether the condition holds. For `XorMask` and `NotXorMask`, only the bits of `mask` count.
     #[inline]
     pub fn holds(self, left: u64, right: u64, mask: u64) -> bool {
         let results = [left & right, left | right, left ^ right, (left ^ right) & mask];
@@ -318,7 +319,8 @@ impl Condition {
 }
 
 named! {
-    /// What the floating-point unit computes. Table 9 has no multiplication, so that is here too.
+    /// What the floating-point unit computes. The paper's instruction set (its Table 9) has no
+    /// integer multiplication or division, so those are here too.
     Operation {
         Add, Subtract, Multiply, Divide, Negate,
         /// Sets the condition code.

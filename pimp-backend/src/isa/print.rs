@@ -12,7 +12,7 @@ impl Instruction {
         if self.delayed { format!("Delay{name}") } else { name }
     }
 
-    /// `name` may give a better text for any operand.
+    /// The instruction as the assembler reads it. `name` may give a better text for any operand.
     pub fn text(&self, name: impl Fn(Field, Operand) -> Option<String>) -> String {
         let operands: Vec<String> = self
             .fields()

@@ -1,6 +1,7 @@
 //! The registers: 32 general ones, the dedicated ones and the indirect ones, in one 6-bit specifier.
 
-/// A specifier. From [`Register::SPECIFIERS`] on, it is a virtual register that is yet to be allocated.
+/// The number of a register. From [`Register::SPECIFIERS`] on, it names a virtual register that is
+/// yet to be allocated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Register(pub u32);
 
@@ -60,15 +61,15 @@ pub const GOAL_LISTS: [Register; 3] = [FG1, FG2, FG3];
 impl Register {
     pub const SPECIFIERS: u32 = 64;
     pub const GENERAL: u32 = 32;
-    /// The first registers hold the values of a clause.
+    /// How many of the first registers hold the values of a clause.
     pub const ALLOCATABLE: u32 = 14;
-    /// The first of those bring a goal's arguments. Further arguments are in the work area.
+    /// How many of the first registers bring a goal's arguments. The rest are in the work area.
     pub const ARGUMENTS: u32 = 10;
     /// The most operands of a macro-call.
     pub const OPERANDS: u32 = 5;
     /// `@r0`: the register or the immediate that is the macro-call's first operand.
     pub const INDIRECT: u32 = 48;
-    /// `@d0`: the immediate that is its first operand.
+    /// `@d0`: the immediate that is the macro-call's first operand.
     pub const INDIRECT_IMMEDIATE: u32 = 56;
 
     pub fn is_virtual(self) -> bool {

@@ -5,7 +5,7 @@ use kl1_runtime::abi::entry::Entry;
 use super::opcode::named;
 
 named! {
-    /// What the JIT does in its own frames, or has no need of.
+    /// A service of the runtime that the ABI has no entry point for, because the JIT needs none.
     Request {
         /// Returns to the scheduler.
         Schedule,
@@ -21,7 +21,7 @@ named! {
         Argument,
         /// Gives the arity of a term's principal functor.
         Arity,
-        /// Gives a structure of the shape of a literal from that many words above the suspension stack.
+        /// Builds a structure of a literal's shape, from the words above the suspension stack.
         Pack,
     }
 }

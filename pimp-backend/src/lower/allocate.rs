@@ -13,7 +13,8 @@ use crate::isa::register::{SP, T1, X0, X1, X2};
 use crate::isa::{Field, Instruction, Label, Opcode, Operand, Register, instruction};
 use crate::macros::word_offset;
 
-/// Only `Call` has four values as operands, and it leaves the temporaries of macro bodies alone.
+/// The registers that hold, for one instruction, its operands that live in memory. Only `Call` has
+/// four, and it runs no macro body, so the fourth can be a temporary of macro bodies.
 const STAND_INS: [Register; 4] = [X0, X1, X2, T1];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -63,7 +64,7 @@ fn may_write(instruction: &Instruction, value: Register) -> bool {
 struct Liveness {
     /// The step that makes each value other than an argument.
     made_at: FxHashMap<Register, usize>,
-    /// For each step, the values that the next does not need.
+    /// For each step, the values that are not needed by the step after it.
     dying: Vec<Vec<Register>>,
     at_labels: FxHashMap<Label, FxHashSet<Register>>,
     at_start: FxHashSet<Register>,
@@ -124,7 +125,8 @@ struct Allocator<'a> {
     homes: FxHashMap<Register, Home>,
     /// A bit for each register that is free.
     free: u32,
-    /// Registers are taken in turn, which leaves the scheduler free to reorder.
+    /// The register that was last given out. Taking them in turn leaves the scheduler free to
+    /// reorder.
     last_taken: u32,
     slots: usize,
     items: &'a mut Vec<Item>,
@@ -242,7 +244,8 @@ impl Allocator<'_> {
             let sources: FxHashSet<Home> = moves.iter().map(|&(from, _)| from).collect();
             let ready: Vec<_> = moves.extract_if(.., |(_, to)| !sources.contains(to)).collect();
             if ready.is_empty() {
-                // Only cycles are left, and this one is undone before the next is broken.
+                // Only cycles are left. Break one through `x0`, which is free again before the
+                // next.
                 self.transfer(blocked, Home::Register(X0), origin);
                 let readers = moves.iter_mut().filter(|(from, _)| *from == blocked);
                 readers.for_each(|(from, _)| *from = Home::Register(X0));

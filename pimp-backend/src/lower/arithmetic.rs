@@ -47,7 +47,8 @@ impl Builder<'_> {
         self.require(test);
     }
 
-    /// Gives the goal up if `divisor` is 0, with the line in place of the suspension stack.
+    /// Leaves for the suspension code if `divisor` is 0. `ws` then holds the source line instead of
+    /// the top of the suspension stack, which tells the runtime to report the division.
     fn check_divisor(&mut self, divisor: Register) {
         let Origin::At(at) = self.origin else { return };
         let (line, other) =

@@ -34,7 +34,7 @@ impl Body {
     }
 }
 
-/// What an instruction allocates, if it could overwrite an old one instead.
+/// The shape of the structure that an instruction allocates, if it could reuse a collected one.
 fn reusable_shape(instruction: &Kl1b) -> Option<Shape> {
     instruction.find_role(|role| match role {
         Role::Write(_, Product::Blank(Class::Of(Type::List))) => Some(Shape::Typed(Type::List)),

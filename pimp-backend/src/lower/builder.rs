@@ -45,11 +45,11 @@ pub struct Value {
     pub register: Register,
     pub shape: Shape,
     pub is_marked: bool,
-    /// It is an argument that came in a register, and so is the only copy of its word.
+    /// Whether the value is an argument that came in a register, and so the only copy of its word.
     pub is_own_argument: bool,
-    /// The structure and the offset that it was read from, and the alternative at that time.
+    /// The structure and the offset that the value was read from, and the alternative at that time.
     pub field: Option<(Register, i64, Option<Label>)>,
-    /// The elements of a vector that is being built.
+    /// For a vector that is being built, the register that points to its elements.
     pub storage: Option<Register>,
 }
 
@@ -72,17 +72,19 @@ pub struct Path {
     pub values: FxHashMap<Reg, Value>,
     /// Where a test that fails goes.
     pub alternative: Option<Label>,
+    /// The label that the register `acp` is known to hold.
     pub acp: Option<Label>,
     /// Whether the suspension stack may hold a variable.
     pub may_wait: bool,
-    /// A packed term may hold a variable, whose cell must stay even if another processor binds it.
+    /// Whether the path has passed a `pack`. A packed term may hold a variable, whose cell must not
+    /// be reclaimed even if another processor binds it.
     pub has_packed: bool,
 }
 
 /// Code with virtual registers.
 pub enum Step {
     Item(Item),
-    /// Moves these values to where a predicate takes its arguments. No other lives on.
+    /// Moves these values to where a predicate takes its arguments. All other values die here.
     Pass(Vec<Register>, Origin),
 }
 
@@ -98,7 +100,7 @@ pub struct Builder<'a> {
     pub suspension: Label,
     /// How many instructions so far may push on the suspension stack.
     pub waits: usize,
-    /// The most elements that `pack` lays out above that stack.
+    /// The most elements that one `pack` lays out above the suspension stack.
     pub most_packed: usize,
     /// Whether the guard marks elements where they lie, which a write to their field would undo.
     pub has_indexed_read: bool,
@@ -180,7 +182,7 @@ impl<'a> Builder<'a> {
         self.add(Line { flow, ..Line::new(instruction, self.origin) });
     }
 
-    /// Emits what `make` gives for a new register, and gives that.
+    /// Emits the instruction that `make` builds for a new result register, and gives the register.
     pub fn compute(&mut self, make: impl FnOnce(Register) -> Instruction) -> Register {
         let result = self.fresh();
         self.emit(make(result));
@@ -239,7 +241,7 @@ impl<'a> Builder<'a> {
             .map_or_else(|_| self.load_named(number as u64, None).into(), Into::into)
     }
 
-    /// With a condition, the first two operands are what it tests.
+    /// A call of the macro body `name`. A `condition` tests the first two operands.
     pub fn macro_call(
         &self,
         name: &str,
@@ -267,7 +269,7 @@ impl<'a> Builder<'a> {
         self.emit(Instruction::new(Opcode::Call, &[&[callee.into()], arguments].concat()));
     }
 
-    /// What the last call has given.
+    /// Reads the result of the last call of the runtime.
     pub fn result(&mut self) -> Register {
         self.read(CX, context::RESULT)
     }

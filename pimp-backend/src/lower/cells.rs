@@ -70,7 +70,7 @@ impl Builder<'_> {
         cell
     }
 
-    /// Gives the handle and the storage.
+    /// Allocates a vector, and gives the registers of its handle and of its storage.
     pub fn new_vector(&mut self, length: u32) -> (Register, Register) {
         let storage = self.new_boxed(Word::special(Kind::Words, length.into()));
         let handle = self.new_boxed(Word::special(Kind::Vector, length.into()));
@@ -80,7 +80,7 @@ impl Builder<'_> {
         (handle, storage)
     }
 
-    /// Reclaims a cell of `words` words if `path` is off.
+    /// Reclaims a cell of `words` words if the MRB of `path` is off.
     pub fn reclaim(&mut self, cell: Register, words: usize, path: Register) {
         if words > MAX_LISTED_WORDS {
             return;
@@ -94,7 +94,7 @@ impl Builder<'_> {
         }
     }
 
-    /// A cell of the size of `old`: that one if its path is off, and otherwise a new one.
+    /// A cell of the size of `old`: `old` itself if its MRB is off, and otherwise a new one.
     pub fn renew(&mut self, old: Register, list: Option<Register>) -> Register {
         let (cell, on) = (self.copy(old), Some(Condition::NotAnd));
         match list {

@@ -1,5 +1,5 @@
 //! The instructions of lazy reference counting. Each is a call of the runtime, which a conditional
-//! macro-call avoids for what is not an off pointer.
+//! macro-call avoids unless the term is a pointer whose MRB is off.
 
 use kl1_runtime::abi::entry::Entry;
 use kl1b::{Reg, Type};
@@ -9,7 +9,7 @@ use crate::isa::{Condition, Operand, Register, instruction, tag};
 use crate::macros::word_offset;
 
 impl Builder<'_> {
-    /// Has a macro body give `reg` a path that may be a counted reference.
+    /// Calls the macro body `name`, which may replace the path in `reg` by a counted reference.
     fn count(&mut self, name: &str, reg: Reg, operands: &[Operand]) {
         let value = self.value(reg);
         let shape = match value.shape.ty() {

@@ -73,7 +73,8 @@ impl Builder<'_> {
         }
     }
 
-    /// Translates code that goes to `alternative` when it fails, and sets the path up for that.
+    /// Translates code that goes to `alternative` when it fails, and then resets `path` to what
+    /// holds at that label.
     pub fn attempt(&mut self, alternative: Label, translate: impl FnOnce(&mut Self)) {
         let (before, waits) = (self.path.clone(), self.waits);
         self.path.alternative = Some(alternative);
@@ -218,7 +219,8 @@ impl Builder<'_> {
         })
     }
 
-    /// For an entry point that gives an integer, or a variable to wait for.
+    /// Calls an entry point that gives an integer or else a variable, and waits for such a
+    /// variable.
     fn ask_or_wait(&mut self, entry: Entry, arguments: &[Reg], wait: &str) -> Register {
         let result = self.ask(entry, arguments);
         self.invoke_wait(wait, Condition::XorMask, &[result.into(), tag::REF.into()]);
@@ -229,7 +231,7 @@ impl Builder<'_> {
         self.emit(instruction!(JumpIfWords if Xor, integer, ZERO, self.alternative()));
     }
 
-    /// An instruction of a guard that goes on with the next unless it fails or waits.
+    /// Translates an instruction of a guard that goes on with the next unless it fails or waits.
     fn guard(&mut self, instruction: &Kl1b) {
         use kl1b::Instruction::*;
         match *instruction {

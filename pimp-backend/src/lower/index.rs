@@ -11,7 +11,7 @@ use super::guard::tags_of;
 use crate::isa::register::{CC, ZERO};
 use crate::isa::{Label, Register, instruction, tag};
 
-/// More keys than this are divided.
+/// The most keys that are tested one after another. More are searched by halves.
 const MOST_IN_A_ROW: usize = 3;
 
 struct Case<K> {
@@ -22,7 +22,7 @@ struct Case<K> {
 }
 
 impl Builder<'_> {
-    /// In the order of their code, which ends at `end`.
+    /// Gives each case a label and its range of the code, which ends at `end`, in the code's order.
     fn cases<K>(
         &mut self,
         cases: impl Iterator<Item = (K, Shape, kl1b::Label)>,
@@ -137,7 +137,8 @@ impl Builder<'_> {
         }
     }
 
-    /// The keys are sorted by their data, which an integer and an atom may have in common.
+    /// Emits a binary search for `word`. The keys are sorted by their data, which an integer and an
+    /// atom may have in common.
     fn search(&mut self, word: Register, keys: &[(Word, Label)]) {
         if keys.len() <= MOST_IN_A_ROW {
             self.jump_if_among(word, keys);

@@ -28,7 +28,7 @@ fn ends_run(instruction: &Instruction) -> bool {
 struct Expansion<'a> {
     macros: &'a Macros,
     call: &'a Line,
-    /// Those of the instructions that are branched to, by their index.
+    /// A label for each instruction of the body that is branched to, by its index.
     labels: BTreeMap<usize, Label>,
     after: Label,
 }

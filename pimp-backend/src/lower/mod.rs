@@ -44,17 +44,17 @@ pub struct Options {
     pub collector: Collector,
 }
 
-/// What an instruction is part of.
+/// The source of a machine instruction, for listings and statistics.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Origin {
     Entry,
     /// The KL1-B instruction with this index.
     At(usize),
-    /// What `defer` and `suspend` share.
+    /// The code that saves the goal in a record, which `defer` and `suspend` share.
     Save,
 }
 
-/// What the opcode does not tell of where an instruction goes on.
+/// What is known of an instruction's control flow beyond what its opcode says.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Flow {
     #[default]
@@ -69,7 +69,7 @@ pub enum Flow {
 
 #[derive(Clone, Debug)]
 pub struct Line {
-    /// A skip that comes just before, and is never parted from it.
+    /// A skip that guards `instruction`. The scheduler moves the two together.
     pub skip: Option<Box<Instruction>>,
     pub instruction: Instruction,
     pub origin: Origin,
@@ -114,12 +114,14 @@ impl Labels {
 
 pub struct Lowered {
     pub items: Vec<Item>,
-    /// The words of the work area that it needs below `sp`, and above it.
+    /// The words of the work area that the code needs below `sp`, for values in memory.
     pub slots: usize,
+    /// The words that it needs above `sp`, for the suspension stack and for `pack`.
     pub waits: usize,
 }
 
-/// `entrances` has those of every procedure with code, by its number.
+/// Translates one predicate, whose entrances are `own`. `entrances` has those of every procedure
+/// with code, by its number.
 pub fn lower(
     (procedure, code): (ProcedureRef, &Code),
     own: Entrances,

@@ -11,17 +11,17 @@ use crate::parameters::Pipeline;
 /// The most instructions that are ordered at once.
 const WINDOW: usize = 40;
 
-/// What a macro body or the runtime may read and change.
+/// The registers that a macro body or the runtime may read and change, a bit for each.
 const RESERVED: u64 = !0 << (Register::ALLOCATABLE + 3) & !(1 << ZERO.0);
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Memory {
-    /// `POP` counts as this: its free list is all that orders it.
+    /// No access that needs ordering. That includes `POP`, which its free-list register orders.
     #[default]
     None,
     Load(Register),
     Store(Register),
-    /// It hands memory over, to a free list, another processor or the runtime.
+    /// The instruction hands memory over, to a free list, another processor or the runtime.
     Barrier,
 }
 
@@ -32,7 +32,8 @@ impl Memory {
             (Self::Barrier, _) | (_, Self::Barrier) => true,
             // Each word of a new cell is written once.
             (Self::Store(one), Self::Store(other)) => one == SP && other == SP,
-            // Even two loads: the reader of a shared array looks at its handle before and after.
+            // Even two loads keep their order: the reader of a shared array looks at its handle
+            // before and after the element.
             (Self::Load(one) | Self::Store(one), Self::Load(other) | Self::Store(other)) => {
                 (one == SP) == (other == SP)
             }
@@ -40,15 +41,16 @@ impl Memory {
     }
 }
 
-/// Sets of registers, a bit for each.
+/// What an instruction reads and writes. Each set of registers has a bit for each.
 #[derive(Default)]
 struct Effects {
     reads: u64,
-    /// Those that are read at stage D.
+    /// The registers that are read early, at stage D.
     early_reads: u64,
-    /// Those that a branch needs before its delay slots have run.
+    /// The registers that a branch needs before its delay slots have run.
     tested: u64,
     writes: u64,
+    /// The registers that are loaded from memory, and so arrive late.
     loads: u64,
     memory: Memory,
 }
@@ -125,7 +127,7 @@ impl Effects {
             || self.memory.must_keep_order(later.memory)
     }
 
-    /// The cycles from its issue until `later` can issue, on the usual pipeline.
+    /// The cycles from this instruction's issue until `later` can issue, on the default pipeline.
     fn distance_to(&self, later: &Self) -> u32 {
         let Pipeline { load_interlock, address_interlock, .. } = Pipeline::default();
         let is_body = self.writes & RESERVED == RESERVED;
@@ -141,7 +143,7 @@ struct Node {
 }
 
 impl Node {
-    /// Whether control may leave at it.
+    /// Whether control may leave the straight run at this instruction.
     fn ends_run(&self) -> bool {
         let opcode = self.line.instruction.opcode;
         opcode.stage().is_some() && (!opcode.is_macro_call() || self.line.flow != Flow::Usual)
