@@ -20,7 +20,7 @@ impl Tiered {
 
 impl Engine for Tiered {
     fn run(&mut self, processor: &mut Processor) {
-        while processor.context.ready.is_some() && !processor.slit_check_is_due() {
+        while processor.top_goal().is_some() && !processor.slit_check_is_due() {
             self.jit.run(processor);
             self.interpreter.run(processor);
         }

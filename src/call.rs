@@ -2,11 +2,11 @@
 
 use std::sync::{Arc, Weak};
 
-use kl1_runtime::abi::Word;
-use kl1_runtime::{Image, ProcedureRef, Store};
+use kl1_runtime::{Image, Machine, Prepared, ProcedureRef, Start};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::engine::run;
 use crate::signature::{Mode, Signature};
 use crate::value::{Reader, build};
 use crate::{Engine, Error, Value};
@@ -17,6 +17,45 @@ pub struct Predicate {
     image: Weak<Image>,
     number: u32,
     pub(crate) signature: Signature,
+}
+
+impl Predicate {
+    /// Builds a goal's arguments. Each of `ends` is the procedure that gets the other path to a
+    /// stream of its mode.
+    pub(crate) fn prepare<'m>(
+        &self,
+        image: &Arc<Image>,
+        machine: &'m mut Machine,
+        inputs: Value,
+        ends: &[(Mode, ProcedureRef)],
+    ) -> Result<Prepared<'m>, Error> {
+        let signature = &self.signature;
+        if self.image.as_ptr() != Arc::as_ptr(image) {
+            return Err(Error::Usage(format!(
+                "{} is a predicate of another engine",
+                signature.name
+            )));
+        }
+        let inputs = inputs.unpack(signature.count(Mode::Input), "inputs")?;
+        machine.prepare(image.procedure(self.number), |scope| {
+            let (mut inputs, mut start) = (inputs.iter(), Start::default());
+            start.arguments.reserve(signature.modes.len());
+            for &mode in &signature.modes {
+                if let Some(value) = (mode == Mode::Input).then(|| inputs.next()).flatten() {
+                    start.arguments.push(build(scope, value)?);
+                    continue;
+                }
+                let (argument, other) = scope.variable();
+                start.arguments.push(argument);
+                match ends.iter().find(|&&(each, _)| each == mode) {
+                    Some(&(_, end)) => start.attendants.push((end, other)),
+                    None => start.outputs.push(other),
+                }
+            }
+            start.attendants.sort_by_key(|(end, _)| ends.iter().position(|(_, each)| each == end));
+            Ok(start)
+        })
+    }
 }
 
 impl Engine {
@@ -57,44 +96,16 @@ impl Engine {
                 "{name} has a stream, so it needs `call_with_streams`"
             )));
         }
-        let (procedure, arguments) = self.prepare(predicate, inputs)?;
-        let result = self.run(procedure, &arguments);
+        let prepared = predicate.prepare(&self.image, &mut self.machine, inputs, &[])?;
+        let result = run(prepared, &mut self.run_time);
         self.take_outputs(result)
-    }
-
-    /// Builds a goal's arguments, and holds its outputs as roots.
-    pub(crate) fn prepare(
-        &mut self,
-        predicate: &Predicate,
-        inputs: Value,
-    ) -> Result<(ProcedureRef, Vec<Word>), Error> {
-        let signature = &predicate.signature;
-        if predicate.image.as_ptr() != Arc::as_ptr(&self.image) {
-            return Err(Error::Usage(format!(
-                "{} is a predicate of another engine",
-                signature.name
-            )));
-        }
-        let inputs = inputs.unpack(signature.count(Mode::Input), "inputs")?;
-        let (mut inputs, pe) = (inputs.iter(), self.machine.processor());
-        let mut arguments = Vec::with_capacity(signature.modes.len());
-        for mode in &signature.modes {
-            arguments.push(match (*mode == Mode::Input).then(|| inputs.next()).flatten() {
-                Some(value) => build(pe, value)?,
-                None => pe.variable(),
-            });
-        }
-        let held = &mut self.machine.roots().held;
-        held.clear();
-        held.extend(signature.positions(Mode::Output).map(|index| arguments[index]));
-        Ok((self.image.procedure(predicate.number), arguments))
     }
 
     /// Gives up the outputs of a run that has ended with `result`.
     pub(crate) fn take_outputs(&mut self, result: Result<(), Error>) -> Result<Value, Error> {
-        self.machine.with_held(|pe, outputs| {
+        self.machine.take_outputs(|scope, outputs| {
             result?;
-            let mut reader = Reader::new(pe);
+            let mut reader = Reader::new(scope);
             match *outputs {
                 [output] => reader.read(output),
                 _ => outputs

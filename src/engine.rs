@@ -8,9 +8,10 @@ use std::time::{Duration, Instant};
 use kl1_interp::Interpreter;
 use kl1_jit::CodeCache;
 use kl1_pimp::Simulator;
-use kl1_runtime::abi::Word;
 use kl1_runtime::term::Printer;
-use kl1_runtime::{Host, Image, Machine, Platform, ProcedureRef, Signals, Store};
+use kl1_runtime::{
+    Host, Image, Machine, Platform, Prepared, ProcedureRef, Signals, Start, library,
+};
 use kl1b::PredicateName;
 
 use crate::backend::Tiered;
@@ -75,6 +76,14 @@ fn platform(config: &mut Config) -> Result<Platform, Error> {
     }
 }
 
+/// Runs a goal, and adds how long that takes to `time`.
+pub(crate) fn run(prepared: Prepared, time: &mut Duration) -> Result<(), Error> {
+    let started = Instant::now();
+    let outcome = prepared.run();
+    *time += started.elapsed();
+    result_of(outcome)
+}
+
 impl Engine {
     pub fn new(mut config: Config) -> Result<Self, Error> {
         if config.settings.tracer.is_some() {
@@ -90,10 +99,11 @@ impl Engine {
             Some(simulator) => simulator.platform(),
             None => platform(&mut config)?,
         };
-        let image = Arc::new(
-            Image::new(if config.eager { |_| 0 } else { kl1_jit::patience }, load_library_module)
-                .for_collector(config.settings.collector),
-        );
+        let budget = if config.eager { |_: &_| 0 } else { kl1_jit::budget };
+        // SAFETY: the engine keeps the image for as long as anything that has its procedures, and
+        // hands out only their numbers.
+        let image = unsafe { Image::new(library::catalogue(), budget, load_library_module) };
+        let image = Arc::new(image.for_collector(config.settings.collector));
         let mut host = Host::default();
         (host.arguments, host.grants) = (config.arguments.clone(), config.grants);
         let cache = CodeCache::new(image.clone(), config.jit_options());
@@ -170,7 +180,7 @@ impl Engine {
     /// Runs `main:main`.
     pub fn run_main(&mut self) -> Result<(), Error> {
         let main = self.find(&PredicateName::new("main", "main", 0))?;
-        self.run(main, &[])
+        run(self.machine.prepare(main, |_| Ok::<_, Error>(Start::default()))?, &mut self.run_time)
     }
 
     /// Runs goals that are written as a clause body of `main`, or else of the first module that was
@@ -197,31 +207,26 @@ impl Engine {
             )));
         }
         link(&self.image, query.compilation.program)?;
-        let variables: Vec<Word> =
-            query.variables.iter().map(|_| self.machine.processor().variable().marked()).collect();
-        self.machine.roots().held.clone_from(&variables);
-        let result = self.run(self.find(&query.predicate)?, &variables);
-        let (values, printer) =
-            (std::mem::take(&mut self.machine.roots().held), Printer::new(&self.image));
-        result.map(|()| {
-            query
-                .variables
-                .iter()
-                .zip(values)
-                .map(|(name, value)| (name.to_string(), printer.full(value)))
-                .collect()
+        let prepared = self.machine.prepare(self.find(&query.predicate)?, |scope| {
+            let variables: Vec<_> =
+                query.variables.iter().map(|_| scope.shared_variable()).collect();
+            let paths = || variables.iter().map(|&variable| variable.into()).collect();
+            Ok::<_, Error>(Start { arguments: paths(), outputs: paths(), ..Start::default() })
+        })?;
+        let result = run(prepared, &mut self.run_time);
+        self.machine.take_outputs(|scope, values| {
+            let (printer, names) = (Printer::new(scope.image()), query.variables.iter());
+            result.map(|()| {
+                names
+                    .zip(values)
+                    .map(|(name, &value)| (name.to_string(), printer.full(value)))
+                    .collect()
+            })
         })
     }
 
     pub(crate) fn find(&self, name: &PredicateName) -> Result<ProcedureRef, Error> {
         self.image.resolve(name).ok_or_else(|| Error::Undefined(name.to_string()))
-    }
-
-    pub(crate) fn run(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Result<(), Error> {
-        let started = Instant::now();
-        let outcome = self.machine.run(procedure, arguments);
-        self.run_time += started.elapsed();
-        result_of(outcome)
     }
 
     /// Why the JIT has stopped compiling, if it has. The program then runs on, interpreted.

@@ -2,10 +2,10 @@
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
 
-use kl1_runtime::abi::Word;
-use kl1_runtime::{FaultKind, MAX_FOREIGN_ARITY, Processor, Stop};
+use kl1_runtime::FaultKind;
+use kl1_runtime::library::{self, Call, MAX_FOREIGN_ARITY, Stop};
+use kl1_runtime::term::Owned;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -29,30 +29,30 @@ fn panic_error(payload: Box<dyn Any + Send>) -> Stop {
     )
 }
 
-fn run(
-    pe: &mut Processor,
-    arguments: &[Word],
+fn run<'c>(
+    call: &mut Call<'c>,
+    arguments: &[Owned<'c>],
     signature: &Signature,
     function: &dyn Fn(Value) -> Result<Value, Stop>,
 ) -> Result<(), Stop> {
-    let inputs = || signature.positions(Mode::Input).map(|index| arguments[index]);
-    inputs().try_for_each(|input| pe.ground(input))?;
-    let mut reader = Reader::new(pe);
+    let inputs = || signature.positions(Mode::Input).map(|index| arguments[index].share());
+    inputs().try_for_each(|input| call.ground(input))?;
+    let mut reader = Reader::new(call);
     let values =
         inputs().map(|input| reader.read(input)).collect::<Result<_, _>>().map_err(type_error)?;
     let result =
         catch_unwind(AssertUnwindSafe(|| function(Value::pack(values)))).map_err(panic_error)??;
     let outputs = result.unpack(signature.count(Mode::Output), "outputs").map_err(type_error)?;
     // All are built first, so that an error binds none.
-    let outputs: Vec<Word> = outputs
+    let outputs: Vec<Owned> = outputs
         .iter()
-        .map(|value| build(pe, value))
+        .map(|value| build(call, value))
         .collect::<Result<_, _>>()
         .map_err(type_error)?;
     signature
         .positions(Mode::Output)
         .zip(outputs)
-        .for_each(|(index, output)| pe.unify_here(arguments[index], output));
+        .for_each(|(index, output)| call.unify(arguments[index].share(), output));
     Ok(())
 }
 
@@ -89,10 +89,9 @@ impl Engine {
             Value::of(result.map_err(|error| Stop::error(FaultKind::System, error.to_string()))?)
                 .map_err(type_error)
         };
-        self.image.define(
-            name,
-            Arc::new(move |pe, arguments| run(pe, arguments, &signature, &on_values)),
-        );
+        library::define(&self.image, name, move |call, arguments| {
+            run(call, arguments, &signature, &on_values)
+        });
         Ok(())
     }
 }

@@ -332,7 +332,8 @@ mod tests {
 
     #[test]
     fn the_library_compiles_without_a_warning_and_links() {
-        let image = Image::new(|_| 0, load_library_module);
+        // SAFETY: the image outlives every procedure that is looked at.
+        let image = unsafe { Image::new(library::catalogue(), |_| 0, load_library_module) };
         for file in library::SOURCES {
             let sources = [kl1_syntax::Source::new(file.name, file.text)];
             let compilation =

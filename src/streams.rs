@@ -6,14 +6,15 @@ use std::os::fd::AsRawFd;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use kl1_runtime::abi::Word;
-use kl1_runtime::term::View;
-use kl1_runtime::{Atom, FaultKind, Image, Outcome, ProcedureRef, Processor, Stop, Store};
+use kl1_runtime::library::{self, Call, Stop};
+use kl1_runtime::term::{Owned, Term, View};
+use kl1_runtime::{Atom, FaultKind, Image, Outcome, ProcedureRef};
 use kl1b::PredicateName;
 use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::engine::run;
 use crate::foreign::type_error;
 use crate::signature::Mode;
 use crate::value::{Reader, build};
@@ -24,7 +25,7 @@ const OUTPUT_CAPACITY: usize = 1024;
 /// How many messages are fed before other goals get a turn.
 const BATCH: usize = 1024;
 /// How often a program that waits for the host looks at its limits.
-const PATIENCE: Duration = Duration::from_millis(5);
+const NAP: Duration = Duration::from_millis(5);
 
 #[derive(Default)]
 struct Queue {
@@ -34,7 +35,7 @@ struct Queue {
 }
 
 struct Channels {
-    /// With whether the bell holds a byte.
+    /// The messages for the program, and whether the bell holds a byte.
     input: Mutex<(Queue, bool)>,
     /// Wakes the goal that feeds the input.
     bell: (PipeReader, PipeWriter),
@@ -54,7 +55,7 @@ impl Channels {
         self.output_changed.notify_all();
     }
 
-    fn feed(&self, pe: &mut Processor, stream: &mut Word) -> Result<(), Stop> {
+    fn feed<'c>(&self, call: &mut Call<'c>, stream: &mut Owned<'c>) -> Result<(), Stop> {
         let mut input = self.input.lock();
         let (queue, is_rung) = &mut *input;
         let messages: Vec<Value> =
@@ -64,15 +65,17 @@ impl Channels {
             *is_rung = (&self.bell.0).read_exact(&mut [0]).is_err();
         }
         drop(input);
-        let words: Vec<Word> = messages
+        let words: Vec<Owned> = messages
             .iter()
-            .map(|each| build(pe, each))
+            .map(|each| build(call, each))
             .collect::<Result<_, _>>()
             .map_err(type_error)?;
-        let tail = if is_drained && has_ended { Word::NIL } else { pe.variable() };
-        if !words.is_empty() || tail == Word::NIL {
-            let list = pe.list(&words, tail);
-            pe.unify_here(std::mem::replace(stream, tail), list);
+        let is_last = is_drained && has_ended;
+        if !words.is_empty() || is_last {
+            let (tail, rest) =
+                if is_last { (Term::NIL.into(), Term::NIL.into()) } else { call.variable() };
+            let list = call.list(words, tail);
+            call.unify(std::mem::replace(stream, rest), list);
         }
         match (is_drained, has_ended) {
             (true, true) => Ok(()),
@@ -81,10 +84,10 @@ impl Channels {
         }
     }
 
-    fn drain(&self, pe: &mut Processor, stream: &mut Word) -> Result<(), Stop> {
+    fn drain<'c>(&self, call: &mut Call<'c>, stream: &mut Owned<'c>) -> Result<(), Stop> {
         // It takes all that there is, or else the producer would run ever further ahead.
-        while pe.reached_limit().is_none() {
-            let (message, rest) = match pe.bound(*stream)?.view() {
+        while call.reached_limit().is_none() {
+            let (message, rest) = match call.bound(&*stream)?.view() {
                 View::List(message, rest) => (message, rest),
                 View::Atom(Atom::NIL) => {
                     self.change_output(|queue| queue.has_ended = true);
@@ -92,21 +95,21 @@ impl Channels {
                 }
                 _ => return Err(Stop::error(FaultKind::Type, "the output stream is not a list")),
             };
-            pe.ground(message)?;
-            let message = Reader::new(pe).read(message).map_err(type_error)?;
+            call.ground(message)?;
+            let message = Reader::new(call).read(message).map_err(type_error)?;
             let mut queue = self.output.lock();
             while queue.messages.len() >= OUTPUT_CAPACITY && !queue.is_abandoned {
-                if pe.reached_limit().is_some() {
+                if call.reached_limit().is_some() {
                     return Err(Stop::Again);
                 }
-                self.output_changed.wait_for(&mut queue, PATIENCE);
+                self.output_changed.wait_for(&mut queue, NAP);
             }
             if queue.is_abandoned {
-                return Err(pe.halt(Outcome::Exit(0)));
+                return Err(Stop::halt(Outcome::Exit(0)));
             }
             queue.messages.push_back(message);
             self.output_changed.notify_all();
-            *stream = rest;
+            *stream = rest.into();
         }
         Err(Stop::Again)
     }
@@ -163,18 +166,17 @@ pub(crate) struct StreamEnds {
     drain: ProcedureRef,
 }
 
-type End = fn(&Channels, &mut Processor, &mut Word) -> Result<(), Stop>;
+type End = for<'c> fn(&Channels, &mut Call<'c>, &mut Owned<'c>) -> Result<(), Stop>;
 
 impl StreamEnds {
     fn new(image: &Image) -> Self {
         let current: Arc<Mutex<Weak<Channels>>> = Arc::default();
         let define = |name: &str, end: End| {
             let current = current.clone();
-            let run = move |pe: &mut Processor, arguments: &mut [Word]| {
+            library::define(image, PredicateName::new("$host", name, 1), move |call, arguments| {
                 let channels = current.lock().upgrade();
-                channels.map_or(Ok(()), |channels| end(&channels, pe, &mut arguments[0]))
-            };
-            image.define(PredicateName::new("$host", name, 1), Arc::new(run))
+                channels.map_or(Ok(()), |channels| end(&channels, call, &mut arguments[0]))
+            })
         };
         Self {
             feed: define("input", Channels::feed),
@@ -228,25 +230,20 @@ impl Engine {
             output: Mutex::default(),
             output_changed: Condvar::new(),
         });
-        let (procedure, arguments) = self.prepare(predicate, Value::of(inputs)?)?;
+        let canceller = self.canceller();
         let ends = self.stream_ends.get_or_insert_with(|| StreamEnds::new(&self.image));
         *ends.current.lock() = Arc::downgrade(&channels);
-        let end = |mode, end| {
-            predicate.signature.positions(mode).next().map(|index| (end, arguments[index]))
-        };
-        let (feed, drain) =
-            (end(Mode::InputStream, ends.feed), end(Mode::OutputStream, ends.drain));
-        channels.change_input(|queue| queue.is_abandoned = feed.is_none());
-        channels.change_output(|queue| queue.has_ended = drain.is_none());
+        let ends = [(Mode::InputStream, ends.feed), (Mode::OutputStream, ends.drain)];
+        let prepared =
+            predicate.prepare(&self.image, &mut self.machine, Value::of(inputs)?, &ends)?;
+        let lacks = |mode| predicate.signature.count(mode) == 0;
+        channels.change_input(|queue| queue.is_abandoned = lacks(Mode::InputStream));
+        channels.change_output(|queue| queue.has_ended = lacks(Mode::OutputStream));
 
-        let canceller = self.canceller();
         let (conversation, result) = std::thread::scope(|scope| {
             let run = || {
                 let _hangup = Hangup(&channels);
-                for (end, stream) in feed.into_iter().chain(drain) {
-                    self.machine.processor().spawn(end, &[stream]);
-                }
-                self.run(procedure, &arguments)
+                run(prepared, &mut self.run_time)
             };
             let running = std::thread::Builder::new()
                 .name("kl1".into())

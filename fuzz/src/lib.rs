@@ -49,7 +49,9 @@ pub fn run(
     platform: Platform,
     prepare: impl FnOnce(&Machine),
 ) {
-    let image = Arc::new(Image::new(|_| 0, |_, _| {}).for_collector(settings.collector));
+    // SAFETY: the image outlives the machine and `main`.
+    let image = unsafe { Image::new(library::catalogue(), |_| 0, |_, _| ()) };
+    let image = Arc::new(image.for_collector(settings.collector));
     let main =
         image.load(program).ok().and_then(|()| image.find(&PredicateName::new("main", "main", 0)));
     let Some(main) = main else { return };
@@ -60,7 +62,7 @@ pub fn run(
     let mut machine =
         Machine::on(platform, &image, settings, host, || Box::new(Interpreter::new()));
     prepare(&machine);
-    let outcome = machine.run(main, &[]);
+    let outcome = machine.run(main);
     // Only the audit's own findings count, since a fuzzed packet may claim any outcome.
     let is_corrupt = matches!(&outcome, Outcome::Corrupt(cause) if cause.starts_with("the audit"));
     assert!(!is_corrupt, "{outcome:?}");

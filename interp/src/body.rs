@@ -14,7 +14,7 @@ fn open(record: Option<Goal>) -> Goal {
 }
 
 /// The cell that holds the elements of a new vector or functor structure.
-fn elements_of(structure: Word) -> Cell {
+unsafe fn elements_of(structure: Word) -> Cell {
     if structure.header().is(Kind::Functor) {
         structure.cell().offset(1)
     } else {
@@ -25,13 +25,13 @@ fn elements_of(structure: Word) -> Cell {
 /// A built-in goal is part of its caller once that is compiled, so it makes the caller hotter.
 fn charge_builtin(caller: ProcedureRef, callee: ProcedureRef) {
     if callee.code().is_some_and(|code| code.builtin.is_some()) {
-        caller.profile.warm(BUILTIN_COST);
+        caller.tier.spend(BUILTIN_COST);
     }
 }
 
 impl Interpreter {
     /// Runs the body that starts at `start`, and gives the procedure that it executes.
-    pub(crate) fn body(
+    pub(crate) unsafe fn body(
         &mut self,
         pe: &mut Processor,
         procedure: ProcedureRef,

@@ -1,7 +1,7 @@
 //! Passive unification, indexing and the guard built-ins.
 
 use kl1_runtime::abi::{Kind, Word};
-use kl1_runtime::term::Equality;
+use kl1_runtime::term::{Equality, equality, shared_argument};
 use kl1_runtime::{Code, Instruction, Processor};
 use kl1b::{Label, Reg, instructions_of};
 
@@ -32,9 +32,14 @@ fn case<K>(cases: &[(K, Label)], key: Word, key_of: impl Fn(&K) -> Word) -> Opti
 }
 
 impl Interpreter {
-    pub(crate) fn guard(&mut self, pe: &mut Processor, code: &Code, arity: usize) -> Verdict {
+    pub(crate) unsafe fn guard(
+        &mut self,
+        pe: &mut Processor,
+        code: &Code,
+        arity: usize,
+    ) -> Verdict {
         self.alternatives.clear();
-        pe.has_packed = false;
+        pe.begin_guard();
         let mut at = 0;
         loop {
             at = match self.guard_step(pe, &code.instructions[at], at, arity) {
@@ -52,7 +57,7 @@ impl Interpreter {
     /// is the sole copy of its word: a structure still points where its element does, and so may
     /// the suspension stack if another processor has bound the variable meanwhile.
     #[inline]
-    fn wait(&mut self, pe: &mut Processor, reg: Reg, arity: usize) -> Option<Word> {
+    unsafe fn wait(&mut self, pe: &mut Processor, reg: Reg, arity: usize) -> Option<Word> {
         let mut term = self.registers.get(reg);
         if term.is_reference() {
             term = if (reg.0 as usize) < arity && pe.may_reclaim_in_guard() {
@@ -75,7 +80,7 @@ impl Interpreter {
         Some(Step::Next)
     }
 
-    fn give_or_wait(
+    unsafe fn give_or_wait(
         &mut self,
         pe: &mut Processor,
         to: Reg,
@@ -86,7 +91,7 @@ impl Interpreter {
 
     /// Executes one instruction of a guard. Gives `None` if it fails or waits.
     #[inline]
-    fn guard_step(
+    unsafe fn guard_step(
         &mut self,
         pe: &mut Processor,
         instruction: &Instruction,
@@ -112,15 +117,17 @@ impl Interpreter {
                 let term = self.wait(pe, reg, arity)?;
                 require(term.is_boxed() && term.header() == Word::header_of(functor))
             }
-            WaitValue { left, right } => match registers.get(left).equality(registers.get(right)) {
-                Equality::Equal => Some(Step::Next),
-                Equality::Different => None,
-                Equality::Unknown(first, second) => {
-                    pe.push_wait(first);
-                    pe.push_wait(second);
-                    None
+            WaitValue { left, right } => {
+                match equality(registers.get(left), registers.get(right)) {
+                    Equality::Equal => Some(Step::Next),
+                    Equality::Different => None,
+                    Equality::Unknown(first, second) => {
+                        pe.push_wait(first);
+                        pe.push_wait(second);
+                        None
+                    }
                 }
-            },
+            }
             ReadCar { list, to } | ReadCdr { list, to } => {
                 let list = registers.get(list);
                 let index = usize::from(matches!(instruction, ReadCdr { .. }));
@@ -180,7 +187,7 @@ impl Interpreter {
                 self.give(to, pe.shared_element(registers.get(vector), registers.index(index)))
             }
             Argument { reg, index, to } => {
-                self.give(to, registers.get(reg).shared_argument(registers.integer(index))?)
+                self.give(to, shared_argument(registers.get(reg), registers.integer(index))?)
             }
             FunctorName { reg, to } => self.give(to, pe.functor_name(registers.get(reg))),
             FunctorArity { reg, to } => {

@@ -1,4 +1,12 @@
 //! The reference interpreter of KL1-B: each instruction does what its table says, and no more.
+//!
+//! # Safety
+//!
+//! Its functions are `unsafe` since they trust the code: the verifier has shown that each register
+//! holds a live term of the type that its instruction needs, and that the MRB rules are kept. An
+//! image holds no other code.
+
+#![allow(unsafe_op_in_unsafe_fn, reason = "the functions share the contract above, and pass it on")]
 
 mod body;
 mod guard;
@@ -6,8 +14,8 @@ mod registers;
 
 use std::sync::atomic::Ordering;
 
-use kl1_runtime::abi::{Goal, REDUCTION};
-use kl1_runtime::{Body, Code, Engine, ProcedureRef, Processor};
+use kl1_runtime::abi::Goal;
+use kl1_runtime::{Code, Engine, ProcedureRef, Processor, Record};
 
 use guard::Verdict;
 use registers::Registers;
@@ -26,35 +34,36 @@ impl Interpreter {
         Self::default()
     }
 
-    /// An interpreter that leaves the goals of hot procedures to another engine.
+    /// An interpreter that leaves a procedure to another engine once its budget is spent.
     pub fn for_cold_code() -> Self {
         Self { leaves_hot_goals: true, ..Self::default() }
     }
 
     fn leaves(&self, procedure: ProcedureRef) -> bool {
-        self.leaves_hot_goals && procedure.profile.is_hot()
+        self.leaves_hot_goals && procedure.tier.is_spent()
     }
 
     /// A record of the goal whose arguments are in the registers.
-    fn save_goal(&self, pe: &mut Processor, procedure: ProcedureRef) -> Goal {
+    unsafe fn save_goal(&self, pe: &mut Processor, procedure: ProcedureRef) -> Goal {
         pe.goal_with(procedure, self.registers.arguments(procedure.arity))
     }
 
     /// Reduces the goal in the registers, and gives the goal that its clause executes.
-    fn reduce(
+    unsafe fn reduce(
         &mut self,
         pe: &mut Processor,
         procedure: ProcedureRef,
         code: &Code,
     ) -> Option<ProcedureRef> {
         procedure.profile.count_goal();
+        procedure.tier.spend(1);
         let verdict = self.guard(pe, code, procedure.arity);
         if let Verdict::Commit(start) = verdict {
             pe.clear_waits();
             code.add_to_tally(start - 1);
             if code.builtin.is_none() {
-                pe.context.count += REDUCTION;
-                if pe.settings.profile {
+                pe.count_reduction();
+                if pe.is_profiled() {
                     procedure.counts.reductions.fetch_add(1, Ordering::Relaxed);
                     pe.trace_reduction(procedure, self.registers.arguments(procedure.arity));
                 }
@@ -74,7 +83,7 @@ impl Interpreter {
     }
 
     /// Reduces a goal and those that it executes in turn, for as long as nothing else is to run first.
-    fn run_goal(&mut self, pe: &mut Processor, mut procedure: ProcedureRef) {
+    unsafe fn run_goal(&mut self, pe: &mut Processor, mut procedure: ProcedureRef) {
         while let Some(next) = procedure.code().and_then(|code| self.reduce(pe, procedure, code)) {
             procedure = next;
             if pe.slit_check_is_due()
@@ -91,19 +100,22 @@ impl Interpreter {
 
 impl Engine for Interpreter {
     fn run(&mut self, pe: &mut Processor) {
-        while let Some(goal) = pe.context.ready.filter(|_| !pe.slit_check_is_due()) {
-            let procedure = goal.procedure();
-            match procedure.body() {
-                Body::Native(native) => {
-                    pe.pop_goal();
-                    pe.run_native(goal, native);
-                }
-                Body::Code(_) if self.leaves(procedure) => return,
-                Body::Code(_) => {
-                    pe.pop_goal();
-                    self.registers.load(goal);
-                    pe.free_goal(goal);
-                    self.run_goal(pe, procedure);
+        while let Some(goal) = pe.top_goal().filter(|_| !pe.slit_check_is_due()) {
+            // SAFETY: a ready goal has live arguments, and its procedure has been verified.
+            unsafe {
+                let procedure = goal.procedure();
+                match procedure.native() {
+                    Some(native) => {
+                        pe.pop_goal();
+                        pe.run_native(goal, native);
+                    }
+                    None if self.leaves(procedure) => return,
+                    None => {
+                        pe.pop_goal();
+                        self.registers.load(goal);
+                        pe.free_goal(goal);
+                        self.run_goal(pe, procedure);
+                    }
                 }
             }
         }

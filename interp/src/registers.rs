@@ -1,7 +1,7 @@
 //! The register file, and the instructions that only compute in it.
 
 use kl1_runtime::abi::{Goal, Word};
-use kl1_runtime::{Instruction, Processor, Store};
+use kl1_runtime::{Instruction, Processor, Record, Store};
 use kl1b::arithmetic::float_to_integer;
 use kl1b::{MAX_ARITY, Operand, Reg, instructions_of};
 
@@ -41,7 +41,7 @@ impl Registers {
         self.integer(operand) as usize
     }
 
-    pub fn float(&self, reg: Reg) -> f64 {
+    pub unsafe fn float(&self, reg: Reg) -> f64 {
         self.get(reg).float_value()
     }
 
@@ -49,7 +49,7 @@ impl Registers {
         &self.0[..arity]
     }
 
-    pub fn load(&mut self, goal: Goal) {
+    pub unsafe fn load(&mut self, goal: Goal) {
         for (register, argument) in self.0.iter_mut().zip(goal.arguments()) {
             *register = argument;
         }
@@ -57,7 +57,7 @@ impl Registers {
 
     /// Executes one of the instructions that may stand in a guard or in a body.
     #[inline]
-    pub fn compute(
+    pub unsafe fn compute(
         &mut self,
         pe: &mut Processor,
         instruction: &Instruction,

@@ -3,7 +3,6 @@
 //! A batch is written to fresh pages, which become executable only once they are no longer writable.
 
 use std::mem::ManuallyDrop;
-use std::sync::atomic::Ordering;
 
 use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
@@ -20,8 +19,7 @@ use crate::link::{Links, Target};
 use crate::options::Options;
 use crate::remarks::Remarks;
 use crate::stack::MAX_FRAME_BYTES;
-use crate::tiering::ENTRY_PATIENCE;
-use crate::{analysis, emit};
+use crate::{analysis, emit, tiering};
 
 /// The address space for all the code, small enough for a direct call to span it on every host.
 const ARENA_BYTES: usize = 120 << 20;
@@ -93,7 +91,7 @@ impl Compiler {
             None => {
                 analysis::analyse(&mut self.graph, procedure, self.options, &mut self.remarks);
                 let function = Target::Predicate(procedure, self.graph.modes(procedure).clone());
-                if procedure.profile.take_outdated() {
+                if tiering::take_outdated(procedure) {
                     self.links.forget(&function);
                     self.links.forget(&Target::Entry(procedure));
                 }
@@ -111,9 +109,10 @@ impl Compiler {
             self.links.fill_slots();
         }
         if procedure.native().is_some() || self.graph.predicate(procedure).is_some() {
-            procedure.entry.store(self.links.address(&entry).unwrap_or(0), Ordering::Release);
+            // SAFETY: this is its entry stub, and the cache clears every entry before the code goes.
+            unsafe { procedure.set_entry(self.links.address(&entry).unwrap_or(0)) };
         } else {
-            procedure.profile.set_patience(i64::MAX);
+            tiering::give_up(procedure);
         }
         self.links.address(&Target::Dispatcher).ok_or_else(|| failure("the dispatcher is missing"))
     }
@@ -150,8 +149,7 @@ impl Compiler {
                 return self.define(target, id);
             }
             if self.graph.predicate(procedure).is_some() {
-                // The procedure now lacks only its entry stub, which is cheap to compile.
-                procedure.profile.lose_patience_beyond(ENTRY_PATIENCE);
+                tiering::note_function(procedure);
             }
         }
         let relocations: Vec<ModuleReloc> = code

@@ -73,11 +73,14 @@ impl Pattern {
 
     /// The narrowest pattern of a literal.
     pub fn of_literal(literal: Word) -> Self {
-        match literal.type_of() {
-            Some(Type::Integer | Type::Atom) => Self::Constant(literal.bare()),
-            Some(Type::Functor) => Self::Shape(Shape::Functor(literal.header())),
-            Some(Type::Vector) => Self::Shape(Shape::Vector(literal.length() as u32)),
-            ty => ty.map_or(Self::Bound, Self::of_type),
+        // SAFETY: this crate holds no words but the literals of linked code, which are always live.
+        unsafe {
+            match literal.type_of() {
+                Some(Type::Integer | Type::Atom) => Self::Constant(literal.bare()),
+                Some(Type::Functor) => Self::Shape(Shape::Functor(literal.header())),
+                Some(Type::Vector) => Self::Shape(Shape::Vector(literal.length() as u32)),
+                ty => ty.map_or(Self::Bound, Self::of_type),
+            }
         }
     }
 

@@ -21,19 +21,17 @@ mod stack;
 mod text;
 mod tiering;
 
-use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 use std::time::{Duration, Instant};
 
-use kl1_runtime::{Engine, Image, ProcedureRef, Processor};
+use kl1_runtime::{Engine, Image, ProcedureRef, Processor, Record};
 
 use compiler::Compiler;
 pub use compiler::{Error, Listing};
 pub use options::{Options, Pass, Passes};
 use remarks::Remarks;
 use stack::Stack;
-use tiering::BUSY_PATIENCE;
-pub use tiering::patience;
+pub use tiering::budget;
 
 #[derive(Default)]
 struct Progress {
@@ -91,7 +89,7 @@ impl CodeCache {
 
 impl Drop for CodeCache {
     fn drop(&mut self) {
-        self.image.procedures().for_each(|procedure| procedure.entry.store(0, Ordering::Relaxed));
+        self.image.procedures().for_each(|procedure| procedure.clear_entry());
     }
 }
 
@@ -123,20 +121,20 @@ impl Jit {
 
     /// Compiles `procedure` if it is hot, and tells whether its goals can now run as host code.
     fn prepare(&mut self, procedure: ProcedureRef) -> bool {
-        let has_entry = || procedure.entry.load(Ordering::Acquire) != 0;
+        let has_entry = || procedure.entry() != 0;
         if has_entry() && self.ready.is_some() {
             return true;
         }
         let is_worth_it = if procedure.native().is_some() {
             self.ready.is_some()
         } else {
-            procedure.profile.is_hot()
+            tiering::is_hot(procedure)
         };
         if !is_worth_it {
             return false;
         }
         if self.cache.is_busy() && procedure.profile.goals() > 0 {
-            procedure.profile.set_patience(BUSY_PATIENCE);
+            tiering::postpone(procedure);
             return false;
         }
         let dispatcher = self.cache.compile(procedure);
@@ -145,7 +143,7 @@ impl Jit {
         }
         let prepared = has_entry() && self.ready.is_some();
         if !prepared {
-            procedure.profile.set_patience(i64::MAX);
+            tiering::give_up(procedure);
         }
         prepared
     }
@@ -153,9 +151,11 @@ impl Jit {
 
 impl Engine for Jit {
     fn run(&mut self, processor: &mut Processor) {
-        assert!(Arc::ptr_eq(&processor.image, &self.cache.image), "the code is for another image");
-        while let Some(goal) = processor.context.ready.filter(|_| !processor.slit_check_is_due())
-            && self.prepare(goal.procedure())
+        assert!(Arc::ptr_eq(processor.image(), &self.cache.image), "the code is for another image");
+        assert!(self.cache.options.suit(processor.settings()), "the code is for other settings");
+        while let Some(goal) = processor.top_goal().filter(|_| !processor.slit_check_is_due())
+            // SAFETY: a ready goal is in use.
+            && self.prepare(unsafe { goal.procedure() })
             && let Some((dispatcher, stack)) = &mut self.ready
         {
             // SAFETY: the cache compiled this dispatcher, and keeps its code for as long as it lives.

@@ -3,8 +3,8 @@
 //! A call of a predicate that is not warm goes through a *slot*: a word that holds the address of a
 //! stub until the predicate is compiled, and of its function afterwards.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, LazyLock};
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{AbiParam, FuncRef, Function, Signature};
@@ -12,10 +12,20 @@ use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Linkage, Module};
 use kl1_runtime::ProcedureRef;
+use kl1_runtime::abi::entry::Entry;
 use rustc_hash::FxHashMap;
 
 use crate::ir::Mode;
 use crate::tiering;
+
+/// The address that compiled code calls for each entry point of the runtime, by its index.
+pub(crate) static ENTRY_POINTS: LazyLock<Vec<usize>> = LazyLock::new(|| {
+    let address = |&entry| match entry {
+        Entry::Leave => tiering::leave as *const () as usize,
+        _ => kl1_runtime::entry_address(entry),
+    };
+    Entry::ALL.iter().map(address).collect()
+});
 
 /// A function of host code.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

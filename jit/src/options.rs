@@ -1,6 +1,6 @@
 //! What a host can choose about compilation, and the table of passes.
 
-use kl1_runtime::Collector;
+use kl1_runtime::{Collector, Settings};
 
 /// The settings that are built into generated code. They must agree with those of the processors
 /// that run it.
@@ -16,6 +16,13 @@ pub struct Options {
     pub count_reclaimed: bool,
     /// Whether to count the reductions and suspensions of each procedure.
     pub profile: bool,
+}
+
+impl Options {
+    /// Whether code with these options is sound on processors with those settings.
+    pub(crate) fn suit(&self, settings: &Settings) -> bool {
+        self.collector == settings.collector && (self.parallel || settings.pes == 1)
+    }
 }
 
 macro_rules! passes {

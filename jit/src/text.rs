@@ -6,7 +6,7 @@
 use kl1_runtime::Image;
 use kl1_runtime::abi::Word;
 use kl1_runtime::abi::entry::placement;
-use kl1_runtime::term::Printer;
+use kl1_runtime::term::{Printer, Term};
 
 use crate::ir::{Call, Compute, Def, Mode, Operation, Pattern, Predicate, Shape, Step, Test, Var};
 use crate::plan::{Destination, Plan};
@@ -23,7 +23,8 @@ pub(crate) struct Notation<'a> {
 
 impl Notation<'_> {
     fn literal(&self, word: Word) -> String {
-        Printer::new(self.image).brief(word)
+        // SAFETY: this crate holds no words but the literals of linked code, which are always live.
+        Printer::new(self.image).brief(unsafe { Term::new(word) })
     }
 
     pub fn term(&self, var: Var) -> String {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use kl1_runtime::{Engine, Image, Platform, Settings, Threads, Transport};
+use kl1_runtime::{Engine, Image, Platform, Settings, Threads, Transport, Tuning};
 use parking_lot::Mutex;
 
 use crate::clock::Clock;
@@ -118,6 +118,18 @@ impl Threads for Hardware {
         self.clock.wake(processor..processor + 1, self.clock.now());
     }
 
+    fn tuning(&self) -> Tuning {
+        Tuning {
+            // A processor gives way only between its calls of the runtime.
+            is_preemptive: false,
+            // It is woken by a signal, in the time of a few reductions.
+            worthwhile_work: 100,
+            longest_delay_micros: 250,
+            // With pages of its own, a slab's place in a cache does not depend on the host's allocator.
+            slab_alignment: 4096,
+        }
+    }
+
     fn now_micros(&self) -> u64 {
         self.nanoseconds() / 1000
     }
@@ -160,7 +172,7 @@ impl Transport for Interface {
 /// ```
 /// # use kl1_pimp::{MacroPlacement, Parameters, Simulator};
 /// # use kl1_runtime::{Host, Image, Machine, Settings};
-/// # let image = std::sync::Arc::new(Image::new(|_| 0, |_, _| ()));
+/// # let image = std::sync::Arc::new(unsafe { Image::new(kl1_runtime::library::catalogue(), |_| 0, |_, _| ()) });
 /// let settings = Settings { pes: 8, clusters: 2, ..Settings::default() };
 /// let simulator = Simulator::new(&settings, Parameters::default(), MacroPlacement::Internal)?;
 /// let (platform, engines) = (simulator.platform(), simulator.engines());

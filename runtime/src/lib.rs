@@ -1,46 +1,52 @@
-//! What all KL1 engines share: the ABI, the heap, the scheduler and the library.
+//! What all KL1 engines share: the heap, the scheduler and the library.
 //!
-//! This crate trusts its callers, the engines, to run only verified KL1-B. A [`abi::Word`] is a raw
-//! pointer in all but name, and the MRB rules are what keep it valid.
+//! The modules are layers, and each uses only those that are declared before it.
+//! `docs/architecture.md` says what each owns, and `tests/layers.rs` enforces the order.
+//!
+//! # Safety
+//!
+//! Every function that goes through a word, a cell or a goal of the caller's, or keeps one, is
+//! `unsafe`, under the contract at the top of [`abi`]. Natives and hosts use the checked terms of
+//! [`term`] instead, and need no `unsafe`.
 
-pub mod abi;
-mod atom;
-mod cluster;
-mod deadlock;
-mod fault;
-mod foreign;
+#![allow(
+    unsafe_op_in_unsafe_fn,
+    clippy::missing_safety_doc,
+    reason = "the unsafe functions share one contract, and pass it on to one another"
+)]
+
+pub use kl1_abi as abi;
+
+mod memory;
+
+mod program;
+
 mod heap;
-mod host;
-mod image;
-pub mod library;
-mod machine;
-mod memory_limit;
-#[cfg(test)]
-mod model;
-mod native;
-mod network;
-mod platform;
-mod procedure;
-mod processor;
-mod schedule;
-mod shoen;
-mod suspend;
-pub mod term;
-mod trace;
 
-pub use atom::{Atom, Atoms};
-pub use cluster::Roots;
-pub use deadlock::{Deadlock, SuspendedGoal};
-pub use fault::{Fault, FaultKind};
-pub use foreign::{Foreign, MAX_FOREIGN_ARITY};
-pub use host::{Grants, Host, Signals};
-pub use image::{Image, LinkError};
-pub use machine::{Canceller, Machine};
-pub use native::{Native, Stop};
-pub use network::{Ledger, MESSAGE_KINDS};
-pub use platform::{Platform, Threads, Transport};
-pub use procedure::{Body, Code, Instruction, Position, Procedure, ProcedureRef, Profile};
-pub use processor::{Collector, Engine, Limit, Outcome, Processor, Settings, Statistics};
-pub use schedule::SLICE;
-pub use term::Store;
-pub use trace::Tracer;
+pub mod term;
+
+mod goals;
+
+mod shoen;
+
+mod io;
+
+mod network;
+
+pub mod library;
+
+mod machine;
+
+pub use abi::{Atom, Store};
+pub use goals::{Deadlock, Fault, FaultKind, Goals, Limit, Outcome, SLICE, SuspendedGoal, Tracer};
+pub use heap::Allocator;
+pub use io::{Grants, Host, Signals};
+pub use machine::{
+    Canceller, Engine, Machine, Platform, Prepared, Processor, Settings, Start, Statistics,
+    Threads, Tuning, entry_address,
+};
+pub use network::{Ledger, MESSAGE_KINDS, Transport};
+pub use program::{
+    Atoms, Catalogue, Code, Collector, Counts, Image, Instruction, LinkError, Native, Position,
+    Procedure, ProcedureRef, Profile, Record, Tier,
+};

@@ -10,8 +10,8 @@ use kl1_frontend::Linkage;
 use kl1_interp::Interpreter;
 use kl1_runtime::term::Printer;
 use kl1_runtime::{
-    Engine, Host, Image, Ledger, Machine, Outcome, Platform, Processor, Settings, Store, Threads,
-    Transport, library,
+    Engine, Host, Image, Ledger, Machine, Outcome, Platform, Processor, Settings, Start, Threads,
+    Transport, Tuning, library,
 };
 use kl1b::{Name, PredicateName};
 use parking_lot::Mutex;
@@ -113,6 +113,10 @@ impl Threads for Simulation {
 
     fn note_collection(&self, _: usize) {}
 
+    fn tuning(&self) -> Tuning {
+        Tuning { is_preemptive: false, ..Tuning::default() }
+    }
+
     fn now_micros(&self) -> u64 {
         self.wires.lock().steps
     }
@@ -158,7 +162,8 @@ fn image_of(source: &str) -> Arc<Image> {
         "{}",
         kl1_frontend::render(&compilation.diagnostics, &sources, false)
     );
-    let image = Image::new(|_| 0, |_, _| {});
+    // SAFETY: the machine that gets its procedures keeps it.
+    let image = unsafe { Image::new(library::catalogue(), |_| 0, |_, _| ()) };
     image.load(&compilation.program).unwrap();
     image.into()
 }
@@ -194,14 +199,20 @@ fn simulate(source: &str, clusters: usize, seed: u64, garbled: usize) -> Run {
         Box::new(Stepping(Interpreter::new()))
     });
     simulation.ledger.get_or_init(|| machine.ledger());
-    let result = machine.processor().variable().marked();
-    machine.roots().held.push(result);
-    let outcome =
-        machine.run(image.find(&PredicateName::new("main", "main", 1)).unwrap(), &[result]);
+    let main = image.find(&PredicateName::new("main", "main", 1)).unwrap();
+    let prepared = machine.prepare(main, |scope| {
+        let result = scope.shared_variable();
+        Ok::<_, ()>(Start {
+            arguments: vec![result.into()],
+            outputs: vec![result.into()],
+            ..Start::default()
+        })
+    });
+    let outcome = prepared.unwrap().run();
     let most_accounts = *simulation.most_accounts.lock();
     Run {
         outcome,
-        result: machine.with_held(|pe, held| Printer::new(&pe.image).brief(held[0])),
+        result: machine.take_outputs(|_, held| Printer::new(&image).brief(held[0])),
         exports_left: machine.statistics().iter().map(|each| each.exports_left).sum(),
         most_accounts,
     }

@@ -1,9 +1,8 @@
 //! Copying values to and from an engine's heap.
 
-use kl1_runtime::abi::Word;
 use kl1_runtime::abi::word::MAX_FUNCTOR_ARITY;
-use kl1_runtime::term::{Printer, View};
-use kl1_runtime::{Atom, Image, Processor, Store};
+use kl1_runtime::term::{Owned, Printer, Scope, Term, View};
+use kl1_runtime::{Atom, Image};
 use kl1b::arithmetic::{MAX_INTEGER, MIN_INTEGER};
 
 use super::Value;
@@ -16,69 +15,73 @@ fn deeper(depth: usize) -> Result<usize, Error> {
     Err(Error::Conversion(format!("the term is cyclic, or nested more than {depth} deep")))
 }
 
-pub(crate) fn build(pe: &mut Processor, value: &Value) -> Result<Word, Error> {
-    build_at(pe, value, 0)
+pub(crate) fn build<'h>(scope: &mut Scope<'h>, value: &Value) -> Result<Owned<'h>, Error> {
+    build_at(scope, value, 0)
 }
 
-fn build_all(pe: &mut Processor, values: &[Value], depth: usize) -> Result<Vec<Word>, Error> {
-    let depth = deeper(depth)?;
-    values.iter().map(|value| build_at(pe, value, depth)).collect()
-}
-
-fn build_list(
-    pe: &mut Processor,
-    elements: &[Value],
-    tail: Word,
+fn build_all<'h>(
+    scope: &mut Scope<'h>,
+    values: &[Value],
     depth: usize,
-) -> Result<Word, Error> {
+) -> Result<Vec<Owned<'h>>, Error> {
+    let depth = deeper(depth)?;
+    values.iter().map(|value| build_at(scope, value, depth)).collect()
+}
+
+fn build_list<'h>(
+    scope: &mut Scope<'h>,
+    elements: &[Value],
+    tail: Owned<'h>,
+    depth: usize,
+) -> Result<Owned<'h>, Error> {
     let depth = deeper(depth)?;
     elements.iter().rev().try_fold(tail, |rest, element| {
-        let element = build_at(pe, element, depth)?;
-        Ok(pe.cons(element, rest))
+        let element = build_at(scope, element, depth)?;
+        Ok(scope.cons(element, rest))
     })
 }
 
-fn build_at(pe: &mut Processor, value: &Value, depth: usize) -> Result<Word, Error> {
+fn build_at<'h>(scope: &mut Scope<'h>, value: &Value, depth: usize) -> Result<Owned<'h>, Error> {
     let refuse = |cause: String| Err(Error::Conversion(cause));
     Ok(match value {
-        &Value::Integer(value @ MIN_INTEGER..=MAX_INTEGER) => Word::integer(value),
+        &Value::Integer(value @ MIN_INTEGER..=MAX_INTEGER) => Term::integer(value).into(),
         Value::Integer(value) => return refuse(format!("{value} does not fit in 60 bits")),
-        &Value::Float(value) => pe.float(value),
-        Value::Atom(name) => Word::atom(pe.image.atoms.intern(name.as_bytes())),
-        Value::String(bytes) => pe.string(bytes),
-        Value::List(elements) => build_list(pe, elements, Word::NIL, depth)?,
+        &Value::Float(value) => scope.float(value),
+        Value::Atom(name) => scope.atom_named(name).into(),
+        Value::String(bytes) => scope.string(bytes),
+        Value::List(elements) => build_list(scope, elements, Term::NIL.into(), depth)?,
         Value::ImproperList(elements, tail) => {
-            let tail = build_at(pe, tail, deeper(depth)?)?;
-            build_list(pe, elements, tail, depth)?
+            let tail = build_at(scope, tail, deeper(depth)?)?;
+            build_list(scope, elements, tail, depth)?
         }
         Value::Compound(name, arguments) if arguments.len() > MAX_FUNCTOR_ARITY => {
             return refuse(format!("`{name}` has more than {MAX_FUNCTOR_ARITY} arguments"));
         }
         Value::Compound(name, arguments) => {
-            let arguments = build_all(pe, arguments, depth)?;
-            pe.functor(pe.image.atoms.intern(name.as_bytes()), &arguments)
+            let arguments = build_all(scope, arguments, depth)?;
+            scope.compound(name, arguments)
         }
         Value::Vector(elements) => {
-            let elements = build_all(pe, elements, depth)?;
-            pe.vector(&elements)
+            let elements = build_all(scope, elements, depth)?;
+            scope.vector(elements)
         }
-        Value::Variable => pe.variable(),
+        Value::Variable => scope.variable().0,
         Value::Opaque(text) => return refuse(format!("{text} cannot be passed to KL1")),
     })
 }
 
 pub(crate) struct Reader<'a> {
     image: &'a Image,
-    /// Bytes. A copy repeats what the term shares, and so may be far larger.
+    /// The bytes that it may still use. A copy repeats what the term shares, and so may be far larger.
     room: usize,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(pe: &'a Processor) -> Self {
-        Self { image: &pe.image, room: pe.settings.max_heap.saturating_mul(2) }
+    pub fn new(scope: &'a Scope) -> Self {
+        Self { image: scope.image(), room: scope.max_heap_bytes().saturating_mul(2) }
     }
 
-    pub fn read(&mut self, term: Word) -> Result<Value, Error> {
+    pub fn read(&mut self, term: Term) -> Result<Value, Error> {
         self.read_at(term, 0)
     }
 
@@ -97,21 +100,21 @@ impl<'a> Reader<'a> {
         })
     }
 
-    fn read_all(
+    fn read_all<'h>(
         &mut self,
-        terms: impl IntoIterator<Item = Word>,
+        terms: impl IntoIterator<Item = Term<'h>>,
         depth: usize,
     ) -> Result<Vec<Value>, Error> {
         let depth = deeper(depth)?;
         terms.into_iter().map(|term| self.read_at(term, depth)).collect()
     }
 
-    fn read_list(&mut self, mut list: Word, depth: usize) -> Result<Value, Error> {
-        let (depth, mut elements, mut landmark) = (deeper(depth)?, Vec::new(), Word::NIL);
+    fn read_list(&mut self, mut list: Term, depth: usize) -> Result<Value, Error> {
+        let (depth, mut elements, mut landmark) = (deeper(depth)?, Vec::new(), Term::NIL);
         while let View::List(car, cdr) = list.view() {
             // Brent's method.
-            let cell = list.follow().bare();
-            if cell == landmark {
+            let cell = list.follow();
+            if cell.is(landmark) {
                 return Err(Error::Conversion("the list is cyclic".into()));
             } else if elements.len().is_power_of_two() {
                 landmark = cell;
@@ -125,7 +128,7 @@ impl<'a> Reader<'a> {
         })
     }
 
-    fn read_at(&mut self, term: Word, depth: usize) -> Result<Value, Error> {
+    fn read_at(&mut self, term: Term, depth: usize) -> Result<Value, Error> {
         self.spend(size_of::<Value>())?;
         Ok(match term.view() {
             View::Variable(_) => Value::Variable,
@@ -140,9 +143,9 @@ impl<'a> Reader<'a> {
             View::Vector(vector) => Value::Vector(self.read_all(vector.elements(), depth)?),
             View::String(string) => {
                 self.spend(string.length())?;
-                Value::String(string.bytes())
+                Value::String(string.to_vec())
             }
-            View::Module(_) | View::Predicate(_) => {
+            View::Module(_) | View::Predicate(_) | View::Internal => {
                 Value::Opaque(Printer::new(self.image).brief(term))
             }
         })

@@ -154,7 +154,8 @@ impl<'p> Emitter<'_, 'p> {
 
     fn float(&mut self, frame: &Frame<'p>, state: &mut State, var: Var) -> Value {
         if let Def::Literal(literal) = frame.predicate.def(var) {
-            return self.asm.builder.ins().f64const(literal.float_value());
+            // SAFETY: the verifier has shown that this literal is a float.
+            return self.asm.builder.ins().f64const(unsafe { literal.float_value() });
         }
         let term = self.term(frame, state, var);
         self.asm.float(term)

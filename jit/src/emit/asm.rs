@@ -16,7 +16,7 @@ use kl1_runtime::abi::word::{ADDRESS_MASK, INTEGER_MASK, KIND_MASK, MRB, TAG_MAS
 use kl1_runtime::abi::{Context, Kind, Word};
 use rustc_hash::FxHashMap;
 
-use crate::link::{Links, Target, host_signature};
+use crate::link::{ENTRY_POINTS, Links, Target, host_signature};
 use crate::options::Options;
 use crate::passes::specialise::Odds;
 
@@ -403,7 +403,7 @@ impl<'a> Asm<'a> {
             let offset = self.constant((entry as usize * WORD_BYTES) as u64);
             self.call_stub(Target::Trampoline, &[&[offset], arguments].concat());
         } else {
-            let address = self.constant(entry.address() as u64);
+            let address = self.constant(ENTRY_POINTS[entry as usize] as u64);
             self.call_host(address, arguments);
         }
     }

@@ -1,7 +1,6 @@
 //! The generated functions other than predicates: the dispatcher, entry stubs and shared slow
 //! paths.
 
-use std::mem::offset_of;
 use std::sync::Arc;
 
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -14,7 +13,7 @@ use kl1_runtime::{Procedure, ProcedureRef};
 
 use super::asm::{Asm, Field};
 use crate::ir::{Mode, positions};
-use crate::link::entry_signature;
+use crate::link::{ENTRY_POINTS, entry_signature};
 use crate::passes::specialise;
 
 impl Asm<'_> {
@@ -33,7 +32,7 @@ impl Asm<'_> {
         let within = self.builder.ins().icmp(IntCC::SignedLessThan, count, limit);
         self.require(within, done);
         let procedure = self.load(record, goal::PROCEDURE);
-        let entry = self.load(procedure, offset_of!(Procedure, entry) / WORD_BYTES);
+        let entry = self.load(procedure, Procedure::ENTRY_OFFSET / WORD_BYTES);
         self.require(entry, done);
         let rest = self.load(record, goal::NEXT);
         self.set(Field::READY, rest);
@@ -119,7 +118,7 @@ impl Asm<'_> {
     /// Calls the entry point whose offset in the table is the first operand, and preserves every register.
     pub fn trampoline(&mut self) {
         let [offset, arguments @ ..] = self.operands::<5>();
-        let slot = self.add(offset, Entry::table().as_ptr() as i64);
+        let slot = self.add(offset, ENTRY_POINTS.as_ptr() as i64);
         let address = self.load(slot, 0);
         self.call_host(address, &arguments);
         self.builder.ins().return_(&[]);

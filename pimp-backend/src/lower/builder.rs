@@ -24,10 +24,13 @@ pub enum Shape {
 
 impl Shape {
     pub fn of(literal: Word) -> Self {
-        match literal.type_of() {
-            Some(Type::Vector) => Self::Sized(Type::Vector, literal.length()),
-            Some(Type::Functor) => Self::Sized(Type::Functor, literal.fields().len()),
-            ty => ty.map_or(Self::Unknown, Self::Typed),
+        // SAFETY: lowering holds no words but the literals of linked code, which are always live.
+        unsafe {
+            match literal.type_of() {
+                Some(Type::Vector) => Self::Sized(Type::Vector, literal.length()),
+                Some(Type::Functor) => Self::Sized(Type::Functor, literal.fields().len()),
+                ty => ty.map_or(Self::Unknown, Self::Typed),
+            }
         }
     }
 

@@ -4,7 +4,7 @@ use std::ptr::{with_exposed_provenance, with_exposed_provenance_mut};
 
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::{Cell, Goal, Word};
-use kl1_runtime::{ProcedureRef, Processor};
+use kl1_runtime::{ProcedureRef, Processor, entry_address};
 
 /// # Safety
 /// `address` must be that of a `T` to which there is no reference.
@@ -39,18 +39,15 @@ impl Handed {
     }
 
     pub fn term(self) -> Word {
-        // SAFETY: see `new`.
-        unsafe { Word::from_bits(self.0) }
+        Word::from_bits(self.0)
     }
 
     pub fn goal(self) -> Option<Goal> {
-        // SAFETY: see `new`; a goal is the address of its record.
-        unsafe { std::mem::transmute::<u64, Option<Goal>>(self.0) }
+        Goal::from_address(self.0)
     }
 
     pub fn cell(self) -> Option<Cell> {
-        // SAFETY: see `new`; a cell is its address.
-        unsafe { std::mem::transmute::<u64, Option<Cell>>(self.0) }
+        Cell::from_address(self.0)
     }
 
     pub fn procedure(self) -> ProcedureRef {
@@ -59,10 +56,12 @@ impl Handed {
     }
 }
 
-pub fn call(entry: Entry, processor: &mut Processor, arguments: [Handed; 4]) {
+/// # Safety
+/// The arguments must be what the entry point expects.
+pub unsafe fn call(entry: Entry, processor: &mut Processor, arguments: [Handed; 4]) {
     use std::mem::transmute as cast;
     type P<'a> = &'a mut Processor;
-    let ([a, b, c, d], address) = (arguments.map(Handed::bits), entry.address());
+    let ([a, b, c, d], address) = (arguments.map(Handed::bits), entry_address(entry));
     // SAFETY: an entry point takes the processor and as many words as its arity, and the code that
     // calls it passes what it expects.
     unsafe {

@@ -180,7 +180,7 @@ impl Pe {
     fn add_to_profile(&mut self, owner: u32, reductions: u64) {
         self.with_processor(|pe, processor| {
             let (now, procedure) =
-                (processor.context.suspensions, processor.image.procedure(owner));
+                (processor.context().suspensions, processor.image().procedure(owner));
             let before = pe.profiled_suspensions.replace(now).unwrap_or(now);
             procedure.counts.reductions.fetch_add(reductions, Relaxed);
             procedure.counts.suspensions.fetch_add(now - before, Relaxed);
@@ -208,7 +208,9 @@ impl Pe {
         let hardware = self.hardware.clone();
         let mut latest = hardware.program.lock();
         if latest.entry_of(procedure).is_none() {
-            self.with_processor(|_, processor| Arc::make_mut(&mut latest).extend(&processor.image));
+            self.with_processor(|_, processor| {
+                Arc::make_mut(&mut latest).extend(processor.image())
+            });
         }
         self.program = latest.clone();
         self.fit_program();

@@ -16,6 +16,7 @@ use crate::isa::{Register, Request, Service, tag};
 use crate::parameters::Costs;
 use crate::program::Op;
 use crate::report::Charged;
+use kl1_runtime::term::shared_argument;
 
 type Purpose = fn(&mut Charged) -> &mut u64;
 
@@ -87,7 +88,8 @@ impl Pe {
     }
 
     fn store_context(&mut self, processor: &mut Processor) {
-        let context = &mut processor.context;
+        // SAFETY: the registers hold what the code has made of the context since it was loaded.
+        let context = unsafe { processor.context_mut() };
         for (list, register) in context.free_cells[1..].iter_mut().zip(CELL_LISTS) {
             *list = self.handed(register).cell();
         }
@@ -102,7 +104,7 @@ impl Pe {
     }
 
     pub(super) fn load_context(&mut self, processor: &Processor) {
-        let context = &processor.context;
+        let context = processor.context();
         for (list, register) in context.free_cells[1..].iter().zip(CELL_LISTS) {
             self.pipeline[register] = list.map_or(0, Cell::address);
         }
@@ -115,7 +117,7 @@ impl Pe {
             self.pipeline[SLIT] |= u64::from(tag::WOKEN);
         }
         let left = context.limit.saturating_sub(context.count).max(0) as u64;
-        self.profiled_suspensions = processor.settings.profile.then_some(context.suspensions);
+        self.profiled_suspensions = processor.is_profiled().then_some(context.suspensions);
         self.slice = left.div_ceil(REDUCTION as u64);
     }
 
@@ -149,7 +151,7 @@ impl Pe {
         self.away(|pe, processor| {
             pe.charge(Service::Entry(entry));
             // SAFETY: both entry points take a number.
-            host::call(entry, processor, [unsafe { Handed::new(number as u64) }; 4]);
+            unsafe { host::call(entry, processor, [Handed::new(number as u64); 4]) };
         });
     }
 
@@ -165,9 +167,12 @@ impl Pe {
         }
         self.away(|pe, processor| {
             pe.charge(service);
-            match service {
-                Service::Entry(entry) => host::call(entry, processor, arguments),
-                Service::Request(request) => pe.serve(request, processor, arguments, site),
+            // SAFETY: the code was lowered from verified KL1-B, so its terms and goals are live.
+            unsafe {
+                match service {
+                    Service::Entry(entry) => host::call(entry, processor, arguments),
+                    Service::Request(request) => pe.serve(request, processor, arguments, site),
+                }
             }
         });
         true
@@ -177,7 +182,8 @@ impl Pe {
     pub(super) fn return_to_scheduler(&mut self, processor: &mut Processor) {
         self.store_context(processor);
         self.pipeline[GP] = join(std::mem::take(&mut self.pipeline[WK]), 0, self.pipeline[GP]);
-        processor.context.ready = self.handed(GP).goal();
+        // SAFETY: these are the ready goals, the woken ones first.
+        unsafe { processor.context_mut().ready = self.handed(GP).goal() };
     }
 
     pub(super) fn charge_scheduler(&self) {
@@ -190,7 +196,10 @@ impl Pe {
         (1..=count).map(move |index| unsafe { host::read(before + (index * WORD_BYTES) as u64) })
     }
 
-    fn serve(
+    /// # Safety
+    /// The arguments must be what the request expects.
+    #[allow(unsafe_op_in_unsafe_fn, reason = "each arm only passes that contract on")]
+    unsafe fn serve(
         &self,
         request: Request,
         processor: &mut Processor,
@@ -202,7 +211,7 @@ impl Pe {
         match request {
             Request::Schedule => {}
             Request::Unify => {
-                let procedure = processor.image.procedure(site.owner);
+                let procedure = processor.image().procedure(site.owner);
                 processor.unify(first.term(), second.term(), procedure, site.line);
             }
             Request::Suspend if second.bits() & MRB != 0 => {
@@ -223,16 +232,16 @@ impl Pe {
             },
             Request::Collect => processor.collect(first.term()),
             Request::Argument => {
-                let argument = first.term().shared_argument(second.term().integer_value());
-                processor.context.result = argument.unwrap_or(Word::UNBOUND);
+                let argument = shared_argument(first.term(), second.term().integer_value());
+                processor.context_mut().result = argument.unwrap_or(Word::UNBOUND);
             }
             Request::Arity => {
-                processor.context.result = Word::integer(first.term().fields().len() as i64)
+                processor.context_mut().result = Word::integer(first.term().fields().len() as i64)
             }
             Request::Pack => {
                 let elements: Vec<Word> =
                     self.stacked(self.pipeline[WS], second.bits() as usize).collect();
-                processor.context.result = processor.pack(first.term(), &elements);
+                processor.context_mut().result = processor.pack(first.term(), &elements);
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Assembled code on one processor, for its results and its cycles.
 
 use kl1_runtime::abi::Word;
-use kl1_runtime::{Collector, Host, Image, Machine, Settings};
+use kl1_runtime::{Collector, Host, Image, Machine, Settings, library};
 
 use super::*;
 use crate::isa::Register;
@@ -18,7 +18,9 @@ fn run(external: &str, internal: &str) -> Pe {
     let mut program = Program::with_macros(&macros, Options::default());
     (program.start, program.slots) = (program.append(&code.bytes, &macros), 64);
 
-    let (settings, image) = (Settings::default(), Arc::new(Image::new(|_| 0, |_, _| ())));
+    // SAFETY: no procedure of it is used.
+    let image = Arc::new(unsafe { Image::new(library::catalogue(), |_| 0, |_, _| ()) });
+    let settings = Settings::default();
     let simulator =
         Simulator::new(&settings, Parameters::default(), MacroPlacement::Internal).unwrap();
     *simulator.0.program.lock() = Arc::new(program);

@@ -36,7 +36,8 @@ pub fn load(text: &str) -> (Arc<Image>, Program) {
         "{}",
         kl1_frontend::render(&compiled.diagnostics, &sources, false)
     );
-    let image = Image::new(|_| 0, |_, _| ());
+    // SAFETY: each test keeps the image for as long as it uses its procedures.
+    let image = unsafe { Image::new(library::catalogue(), |_| 0, |_, _| ()) };
     image.load(&compiled.program).unwrap();
     (Arc::new(image), compiled.program)
 }
@@ -58,7 +59,7 @@ impl Setup {
         let simulator = Simulator::new(&self.settings, self.parameters, self.macros).unwrap();
         let (platform, engines) = (simulator.platform(), simulator.engines());
         let mut machine = Machine::on(platform, &image, &self.settings, host, engines);
-        let outcome = machine.run(image.find(&PredicateName::new("main", "main", 0)).unwrap(), &[]);
+        let outcome = machine.run(image.find(&PredicateName::new("main", "main", 0)).unwrap());
         let printed = String::from_utf8_lossy(&output.0.lock()).into_owned();
         (outcome, printed, simulator.report(&image))
     }

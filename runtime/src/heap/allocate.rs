@@ -1,33 +1,21 @@
 //! A processor's allocation and MRB reclamation.
 
-use std::sync::atomic::Ordering;
-
-use super::chunk::{CHUNK_WORDS, Region, Space};
+use super::Allocator;
 use crate::abi::word::WORD_BYTES;
-use crate::abi::{Cell, Goal, Kind, MAX_LISTED_WORDS, Word, goal};
-use crate::{Collector, ProcedureRef, Processor, Store};
+use crate::abi::{Cell, Goal, Kind, MAX_LISTED_WORDS, Store, Word, goal};
+use crate::memory::{CHUNK_WORDS, Region, Space};
+use crate::program::{Collector, ProcedureRef, Record};
 
 /// How much an empty free list is given. It stays in the first-level cache until it is used.
 const REFILL_WORDS: usize = 512;
 /// How much a processor allocates before it takes the heap's lock to say so.
 const ACCOUNT_WORDS: usize = 4096;
 
-#[derive(Default)]
-pub(crate) struct Allocator {
-    region: Region,
-    /// Words that the heap has not been told of.
-    unaccounted: usize,
-    /// The collections that there had been when the region and the free lists were last dropped.
-    pub epoch: u64,
-    /// A bit for each list that has been refilled since the last slit-check.
-    pub(super) refilled: u64,
-}
-
-impl Store for Processor {
+impl Store for Allocator {
     #[inline]
-    fn allocate(&mut self, words: usize) -> Cell {
+    unsafe fn allocate(&mut self, words: usize) -> Cell {
         if words > MAX_LISTED_WORDS {
-            self.statistics.fresh_cells += 1;
+            self.fresh_cells += 1;
             return self.allocate_fresh(words);
         }
         let cell = match self.context.free_cells[words] {
@@ -39,21 +27,21 @@ impl Store for Processor {
     }
 }
 
-impl Processor {
+impl Allocator {
     /// A tiny heap is refilled and accounted for in smaller steps, so that it fills as early as asked.
     fn step_words(&self, most: usize) -> usize {
-        most.min(self.settings.initial_heap / WORD_BYTES / 8)
+        most.min(self.policy.initial_bytes / WORD_BYTES / 8)
     }
 
     /// Fills an empty free list with consecutive cells and gives its first.
     #[cold]
-    pub(crate) fn refill_cells(&mut self, words: usize) -> Cell {
+    pub(crate) unsafe fn refill_cells(&mut self, words: usize) -> Cell {
         self.continue_releases(super::LATER_RELEASE_STEPS);
         if let Some(spare) = self.context.free_cells[words].or_else(|| self.spare_cells(words)) {
             return *self.context.free_cells[words].insert(spare);
         }
         let count = (self.step_words(REFILL_WORDS) / words).max(1);
-        self.statistics.fresh_cells += count as u64;
+        self.fresh_cells += count as u64;
         let first = self.allocate_fresh(count * words);
         let mut cell = first;
         for _ in 1..count {
@@ -70,49 +58,51 @@ impl Processor {
     pub(super) fn allocate_fresh(&mut self, words: usize) -> Cell {
         self.account(words);
         if words > CHUNK_WORDS {
-            return self.cluster.heap().new_large_cell(words);
+            return self.heap.spaces.lock().new_large_cell(words);
         }
         loop {
-            match self.allocator.region.take(words) {
+            match self.region.take(words) {
                 Some(cell) => return cell,
-                None => self.allocator.region = self.cluster.heap().new_region(Space::Nursery),
+                None => self.region = self.heap.spaces.lock().new_region(Space::Nursery),
             }
         }
     }
 
+    /// Counts words against the heap, whether or not they are in it.
     #[inline]
     pub(crate) fn account(&mut self, words: usize) {
-        self.allocator.unaccounted += words;
-        if self.allocator.unaccounted >= self.step_words(ACCOUNT_WORDS) {
+        self.unaccounted += words;
+        if self.unaccounted >= self.step_words(ACCOUNT_WORDS) {
             self.settle_account();
         }
     }
 
+    /// Tells the heap what has been allocated, and asks for a collection if that makes one due.
     pub(crate) fn settle_account(&mut self) {
-        let words = std::mem::take(&mut self.allocator.unaccounted);
-        if self.cluster.heap().grow_by(words) {
+        let words = std::mem::take(&mut self.unaccounted);
+        if self.heap.spaces.lock().grow_by(words) {
             self.request_collection(false);
         }
     }
 
     /// Forgets the free lists and the region if a collection has taken their memory.
     pub(crate) fn renew_free_lists(&mut self) {
-        let epoch = self.cluster.epoch.load(Ordering::Acquire);
-        if std::mem::replace(&mut self.allocator.epoch, epoch) != epoch {
+        let epoch = self.heap.epoch();
+        if std::mem::replace(&mut self.epoch, epoch) != epoch {
             self.context.free_cells.fill(None);
             self.context.free_goals.fill(None);
-            self.allocator.region = Region::default();
-            (self.context.free_counted, self.counting) = (None, super::Counting::default());
+            self.region = Region::default();
+            (self.context.free_counted, self.counting) = (None, Default::default());
         }
     }
 
     /// Takes back a cell of `words` words to which the caller held the only path.
     #[inline]
-    pub fn reclaim(&mut self, cell: Cell, words: usize) {
-        if self.settings.collector == Collector::Copy || words > MAX_LISTED_WORDS {
+    pub unsafe fn reclaim(&mut self, cell: Cell, words: usize) {
+        if self.policy.collector == Collector::Copy || words > MAX_LISTED_WORDS {
             return;
         }
-        if self.settings.audit {
+        if self.policy.audit {
             cell.fill(words, Word::POISON);
         }
         cell.set_next_free(self.context.free_cells[words].replace(cell));
@@ -122,7 +112,7 @@ impl Processor {
     /// Gives up a path to a bound term. If it is off, the term's own cells are reclaimed, but not
     /// those of its elements.
     #[inline]
-    pub fn collect(&mut self, term: Word) {
+    pub unsafe fn collect(&mut self, term: Word) {
         if term.is_marked() {
             return;
         }
@@ -142,7 +132,7 @@ impl Processor {
     /// `term` and replaces it with the result, since the cells on the way may be reclaimed.
     #[inline]
     #[must_use]
-    pub fn dereference(&mut self, mut term: Word) -> Word {
+    pub unsafe fn dereference(&mut self, mut term: Word) -> Word {
         while term.is_reference() {
             let cell = term.cell();
             let content = cell.content();
@@ -159,51 +149,41 @@ impl Processor {
 
     /// [`Self::dereference`], or [`Self::retrieve`] under LRC.
     #[inline]
-    pub fn dereference_own(&mut self, term: Word) -> Word {
+    pub unsafe fn dereference_own(&mut self, term: Word) -> Word {
         if self.counts_references() { self.retrieve(term) } else { self.dereference(term) }
     }
 
-    /// Not if another processor may have bound a variable that is on the suspension stack or in a
-    /// packed term.
+    /// Dereferences a path for a guard that cannot replace it, and so may reclaim nothing.
     #[inline]
-    pub fn may_reclaim_in_guard(&self) -> bool {
-        !self.is_shared() || !self.has_waits() && !self.has_packed
-    }
-
-    /// For a guard that cannot replace the path that it dereferences.
-    #[inline]
-    pub fn follow_in_guard(&self, term: Word) -> Word {
+    pub unsafe fn follow_in_guard(&self, term: Word) -> Word {
         if self.counts_references() { self.follow_pinning(term) } else { term.follow() }
     }
 
-    /// Reads and dereferences a field of `cell`, which is reached through `path`. Variable cells are
-    /// reclaimed only if the field can be made to bypass them.
+    /// Stores `new` in a variable or a stamp that was seen to hold `old`, unless it has changed since.
     #[inline]
-    pub fn read_field(&mut self, path: Word, cell: Cell, index: usize) -> Word {
-        let field = cell.get(index).through(path);
-        if !field.is_reference() || path.is_marked() || !self.may_reclaim_in_guard() {
-            return self.follow_in_guard(field);
+    pub(crate) unsafe fn replace(&self, cell: Cell, old: Word, new: Word) -> bool {
+        if self.is_shared() {
+            return cell.compare_and_swap(old, new);
         }
-        let value = self.dereference_own(field);
-        cell.set(index, value);
-        value
+        cell.set(0, new);
+        true
     }
 
     /// A record whose arguments are yet to be set.
     #[inline]
-    pub fn new_goal(&mut self, procedure: ProcedureRef) -> Goal {
+    pub unsafe fn new_goal(&mut self, procedure: ProcedureRef) -> Goal {
         let class = goal::class_of(procedure.arity);
         let record = match self.context.free_goals[class] {
             Some(record) => record,
             None => self.refill_goals(class),
         };
         self.context.free_goals[class] = record.next();
-        record.set_procedure(Some(procedure));
+        record.set_procedure(procedure);
         record
     }
 
     #[inline]
-    pub fn goal_with(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Goal {
+    pub unsafe fn goal_with(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Goal {
         debug_assert_eq!(procedure.arity, arguments.len());
         let goal = self.new_goal(procedure);
         for (index, &argument) in arguments.iter().enumerate() {
@@ -213,9 +193,9 @@ impl Processor {
     }
 
     #[inline]
-    pub fn free_goal(&mut self, record: Goal) {
+    pub unsafe fn free_goal(&mut self, record: Goal) {
         let class = goal::class_of(record.procedure().arity);
-        record.set_procedure(None);
+        record.set_free();
         record.set_next(self.context.free_goals[class].replace(record));
     }
 }

@@ -2,9 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::chunk::{Chunk, Space};
-use crate::Processor;
-use crate::abi::{Cell, Kind, Word, array};
+use super::Allocator;
+use super::counted::{CountedCell, CountedPath};
+use crate::abi::{Cell, Contents, Kind, Word, array};
+use crate::memory::{Chunk, Space};
+use crate::program::Record;
 
 #[derive(Clone, Copy, Default)]
 struct Paths {
@@ -23,7 +25,7 @@ struct Audit {
 
 impl Audit {
     /// `word` is as it is stored, in something that is reached through `path`.
-    fn push(&mut self, word: Word, path: Word) {
+    unsafe fn push(&mut self, word: Word, path: Word) {
         if word.is_counted() {
             *self.references.entry(word.cell()).or_default() += 1;
         }
@@ -31,7 +33,7 @@ impl Audit {
     }
 
     /// Gives the number of RC cells that are pinned.
-    fn check_counts(&self) -> Result<u64, String> {
+    unsafe fn check_counts(&self) -> Result<u64, String> {
         let mut pinned = 0;
         for &cell in self.paths.keys().filter(|&&cell| Chunk::of(cell).space() == Space::Counted) {
             let (count, found) = (cell.count(), self.references.get(&cell).copied().unwrap_or(0));
@@ -47,12 +49,9 @@ impl Audit {
     }
 
     /// Counts one path, and goes on into the cell if this is the first.
-    fn visit(&mut self, term: Word) -> Result<(), String> {
+    unsafe fn visit(&mut self, term: Word) -> Result<(), String> {
         if !term.is_pointer() {
-            let is_term = term.is_integer()
-                || [Kind::Atom, Kind::Module, Kind::Predicate]
-                    .into_iter()
-                    .any(|kind| term.is(kind));
+            let is_term = term.type_of().is_some() && term.contents().is_none();
             return if is_term {
                 Ok(())
             } else {
@@ -91,7 +90,7 @@ impl Audit {
         Ok(())
     }
 
-    fn enter(&mut self, term: Word) -> Result<(), String> {
+    unsafe fn enter(&mut self, term: Word) -> Result<(), String> {
         let (cell, first) = (term.cell(), term.cell().get(0));
         let fields = match () {
             () if Chunk::of(cell).space() == Space::Counted => {
@@ -100,30 +99,33 @@ impl Audit {
             }
             () if term.is_reference() => 0..usize::from(!first.is(Kind::Unbound)),
             () if term.is_list() => 0..2,
-            () if first.is(Kind::Float) || first.is(Kind::Bytes) => 0..0,
-            () if first.is(Kind::Functor) => 1..first.boxed_words(),
-            () if first.is(Kind::Vector) || first.is(Kind::String) => {
-                if !term.is_marked() && cell.get(array::INDEX).integer_value() >= 0 {
-                    return Err(format!("{term:?} is an off path to an old version"));
-                }
-                1..first.boxed_words()
-            }
             () if first.is(Kind::State) => {
                 (1..first.boxed_words()).for_each(|index| self.push(cell.get(index), Word::ZERO));
                 0..0
             }
-            () if first.is(Kind::Words) => 1..first.boxed_words(),
-            () => return Err(format!("{term:?} points to {first:?}, which is no header")),
+            () => match first.contents() {
+                None => return Err(format!("{term:?} points to {first:?}, which is no header")),
+                Some(Contents::Handle)
+                    if !term.is_marked() && cell.get(array::INDEX).integer_value() >= 0 =>
+                {
+                    return Err(format!("{term:?} is an off path to an old version"));
+                }
+                Some(Contents::Bits | Contents::Bytes) => 0..0,
+                Some(Contents::Arguments | Contents::Terms | Contents::Handle) => {
+                    1..first.boxed_words()
+                }
+            },
         };
         fields.for_each(|index| self.push(cell.get(index), term));
         Ok(())
     }
 }
 
-impl Processor {
-    /// Between reductions: gives the numbers of cells visited and of RC cells pinned, or what is wrong.
-    pub(crate) fn audit(&self) -> Result<(u64, u64), String> {
-        let mut audit = Audit::default();
+impl Allocator {
+    /// Checks all that the goals and `roots` lead to, and gives the numbers of cells visited and of RC
+    /// cells pinned, or what is wrong. All processors must be between reductions.
+    pub(crate) unsafe fn audit(&self, roots: Vec<Word>) -> Result<(u64, u64), String> {
+        let mut audit = Audit { pending: roots, ..Audit::default() };
         for &list in self.context.free_cells.iter().chain([&self.context.free_counted]) {
             for cell in std::iter::successors(list, |cell| cell.next_free()) {
                 if !audit.free.insert(cell) {
@@ -131,19 +133,7 @@ impl Processor {
                 }
             }
         }
-        audit.pending.extend(
-            self.cluster
-                .shoens
-                .lock()
-                .words()
-                .chain(self.cluster.roots.lock().words())
-                .map(|word| *word),
-        );
-        self.cluster
-            .port
-            .iter()
-            .for_each(|port| audit.pending.extend(port.tables.lock().exported_terms()));
-        let heap = self.cluster.heap();
+        let heap = self.heap.spaces.lock();
         audit.pending.extend(
             heap.records_in_use()
                 .filter(|record| !record.is_hook())

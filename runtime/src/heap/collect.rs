@@ -6,20 +6,21 @@
 //! of tenuring. Since tenuring costs a structure its updates in place, it happens only when the
 //! survivors are too many to copy every time.
 //!
-//! Every goal is a root, so that a deadlock can be reported, except the goals of aborted shōens and
+//! Every goal is a root, so that a deadlock can be reported, except
 //! the library's *collectable* goals, which live only while their variable does.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::atomic::Ordering::Release;
 
 use rustc_hash::FxHashSet;
 
-use super::Heap;
-use super::chunk::{Chunk, Space};
-use super::evacuate::{Collection, Field, Tally, argument_fields};
+use super::evacuate::{Collection, Field, Tally, argument_fields, forwarded_cell};
+use super::spaces::Spaces;
+use super::{Allocator, Heap, Policy};
 use crate::abi::word::WORD_BYTES;
-use crate::abi::{Cell, Environment, Goal, Word};
-use crate::{Processor, Settings};
+use crate::abi::{Cell, Goal, Kind, ShoenId, Word};
+use crate::memory::{Chunk, Space};
+use crate::program::Record;
 
 /// The young generation may grow to this multiple of what each collection has to visit.
 const GROWTH: usize = 3;
@@ -28,13 +29,7 @@ const TENURE_DIVISOR: usize = 8;
 /// Copying less than this is over before another processor has woken up.
 const SHARED_BYTES: usize = 256 << 10;
 
-/// The word must stay where it is until the collection is over.
-fn root(word: &mut Word) -> Field {
-    // SAFETY: a reference is not null, and the collection keeps no field that is not in an old cell.
-    (unsafe { Cell::from_address(std::ptr::from_mut(word) as u64).unwrap_unchecked() }, false)
-}
-
-impl Heap {
+impl Spaces {
     /// Gives the chunks that are to be emptied.
     fn begin_collection(&mut self, major: bool, roots: &mut Vec<Field>) -> Vec<Chunk> {
         let (mut emptied, remembered) =
@@ -49,12 +44,12 @@ impl Heap {
         emptied
     }
 
-    fn end_collection(
+    unsafe fn end_collection(
         &mut self,
         major: bool,
         tally: Tally,
         record_words: usize,
-        settings: &Settings,
+        policy: &Policy,
     ) {
         self.large.retain(|large| large.mapping.chunk().space() == Space::Kept);
         self.large.iter().for_each(|large| large.mapping.chunk().set_space(Space::Large));
@@ -65,135 +60,129 @@ impl Heap {
         self.young_bytes = (tally.young_words + large_words + record_words) * WORD_BYTES;
         self.old_bytes += tally.old_words * WORD_BYTES;
         self.collections += 1;
-        let initial = settings.nursery_bytes();
+        let initial = policy.nursery_bytes();
         if major {
             self.old.iter().for_each(|chunk| chunk.set_space(Space::Old));
             self.major_threshold = initial.max(2 * self.old_bytes);
         }
         let visited = self.young_bytes + self.remembered.len() * WORD_BYTES;
         let wanted = (self.young_bytes + initial).max(GROWTH * visited);
-        self.threshold = wanted.min(settings.max_heap.saturating_sub(self.old_bytes));
+        self.threshold = wanted.min(policy.max_bytes.saturating_sub(self.old_bytes));
     }
 }
 
-impl Processor {
-    /// After a run: frees every goal record and shōen. The collection takes the records off the
-    /// variables that are still in use.
-    pub(crate) fn discard_records(&mut self) {
-        *self.cluster.reactor.lock() = Default::default();
-        *self.cluster.shoens.lock() = Default::default();
-        if let Some(port) = &self.cluster.port {
-            self.statistics.exports_left = port.exports();
-            *port.tables.lock() = Default::default();
-        }
-        self.cluster.has_parked_goals.store(false, Relaxed);
-        self.cluster.suspended.store(0, Relaxed);
-        let heap = self.cluster.heap();
-        heap.records_in_use().for_each(|record| record.set_procedure(None));
-        let figures = (heap.collections, heap.peak_bytes);
-        drop(heap);
-        self.evacuate(true, false);
-        // The program did not cause this one.
-        let mut heap = self.cluster.heap();
-        (heap.collections, heap.peak_bytes) = figures;
+impl Heap {
+    /// Whether the next collection has to be a major one.
+    pub fn needs_major_collection(&self) -> bool {
+        let spaces = self.spaces.lock();
+        spaces.old_bytes >= spaces.major_threshold
+            || spaces.bytes_in_use() >= self.policy.max_bytes && spaces.old_bytes > 0
     }
 
-    /// In a pause.
-    pub(crate) fn collect_garbage(&mut self, force_major: bool) {
-        self.discard_aborted_goals();
-        let heap = self.cluster.heap();
-        let major = force_major
-            || heap.old_bytes >= heap.major_threshold
-            || heap.bytes_in_use() >= self.settings.max_heap && heap.old_bytes > 0;
-        let expected = heap.survivor_bytes + if major { heap.old_bytes } else { 0 };
-        drop(heap);
-        self.evacuate(
-            major,
-            self.settings.pes > 1 && (expected >= SHARED_BYTES || self.shuffle.is_some()),
-        );
+    /// Whether a collection is likely to copy so much that other processors should help.
+    pub fn is_worth_sharing(&self, major: bool) -> bool {
+        let spaces = self.spaces.lock();
+        spaces.survivor_bytes + if major { spaces.old_bytes } else { 0 } >= SHARED_BYTES
     }
 
-    fn discard_aborted_goals(&mut self) {
-        let shoens = self.cluster.shoens.lock();
-        if !shoens.is_in_use() {
-            return;
-        }
-        let shoen_of = |goal: Goal| Environment::of(goal.environment()).shoen;
-        let parked: FxHashSet<Goal> = self.cluster.reactor.lock().parked().collect();
-        let is_doomed = |&goal: &Goal| {
-            !goal.is_hook()
-                && !goal.is_stamped_ready()
-                && shoens.is_aborted(shoen_of(goal))
-                && !parked.contains(&goal)
-        };
-        let doomed: Vec<Goal> = self.cluster.heap().records_in_use().filter(is_doomed).collect();
-        drop(shoens);
-        self.cluster.suspended.fetch_sub(doomed.len() as i64, Relaxed);
-        for goal in doomed {
-            self.clean_up_after(goal);
-            self.cluster.shoens.lock().forget_suspended(shoen_of(goal));
-            goal.discard();
-        }
+    /// Frees every goal record, and then lets `collect` take them off the variables that are still
+    /// in use. The program has not caused that collection, so it does not count.
+    pub unsafe fn discard_goals(&self, collect: impl FnOnce()) {
+        self.spaces.lock().records_in_use().for_each(|record| record.set_free());
+        let figures = self.figures();
+        collect();
+        let mut spaces = self.spaces.lock();
+        (spaces.collections, spaces.peak_bytes) = figures;
+    }
+}
+
+/// A collection whose copying is done, and whose old cells can still be asked where they went.
+#[must_use = "the collection has to be finished"]
+pub(crate) struct Survivors {
+    major: bool,
+    tally: Tally,
+    emptied: Vec<Chunk>,
+    bytes_before: usize,
+    records: Vec<Goal>,
+    /// The collectable goals whose variables nothing has reached.
+    abandoned: Vec<Goal>,
+}
+
+impl Survivors {
+    pub fn copied_words(&self) -> usize {
+        self.tally.young_words + self.tally.old_words
     }
 
-    fn evacuate(&mut self, major: bool, is_shared: bool) {
-        self.note_collection();
-        let cluster = self.cluster.clone();
-        let (mut shoens, mut held, mut heap) =
-            (cluster.shoens.lock(), cluster.roots.lock(), cluster.heap());
-        let records: Vec<Goal> = heap.records_in_use().collect();
+    /// What a reference to an unbound variable has become, if a root has led to that variable.
+    pub unsafe fn moved(&self, variable: Word) -> Option<Word> {
+        let content = variable.cell().content();
+        content.is(Kind::Forward).then(|| variable.moved_to(forwarded_cell(content)))
+    }
+
+    /// The shōen of each waiting goal that has turned out to be garbage.
+    pub fn abandoned_goals(&self) -> impl ExactSizeIterator<Item = ShoenId> {
+        // SAFETY: these records are freed only when the collection is finished.
+        self.abandoned.iter().map(|goal| unsafe { goal.shoen() })
+    }
+}
+
+impl Allocator {
+    /// Copies all that the goals and `roots` lead to, and updates both. If there is an `invite`, it
+    /// gets the collection for other processors to help with. `now` is the count of reductions.
+    ///
+    /// Every other processor must be paused until [`Self::finish_collection`], with its ready goals
+    /// stamped, and any word that is not among the roots ceases to be live.
+    pub(crate) unsafe fn copy_reachable<'a>(
+        &mut self,
+        roots: impl Iterator<Item = &'a mut Word>,
+        major: bool,
+        invite: Option<&dyn Fn(Arc<Collection>)>,
+        now: u64,
+    ) -> Survivors {
+        self.note_collection(now);
+        let mut spaces = self.heap.spaces.lock();
+        let records: Vec<Goal> = spaces.records_in_use().collect();
         let goals = records.iter().copied().filter(|record| !record.is_hook());
-        let (collectable, kept): (Vec<Goal>, Vec<Goal>) =
+        let (mut abandoned, kept): (Vec<Goal>, Vec<Goal>) =
             goals.partition(|goal| goal.is_collectable());
-        let mut roots: Vec<Field> = kept
-            .into_iter()
-            .flat_map(argument_fields)
-            .chain(held.words().chain(shoens.words()).map(root))
-            .collect();
-        let mut tables = cluster.port.as_ref().map(|port| port.tables.lock());
-        roots.extend(tables.iter_mut().flat_map(|tables| tables.roots()).map(root));
-        let (bytes_before, tenuring) = (
-            heap.bytes_in_use(),
-            heap.survivor_bytes > self.settings.nursery_bytes() / TENURE_DIVISOR,
-        );
-        let emptied = heap.begin_collection(major, &mut roots);
-        drop(heap);
+        let mut fields: Vec<Field> =
+            kept.into_iter().flat_map(|goal| argument_fields(goal)).collect();
+        fields.extend(roots.map(|word| (Cell::of(word), false)));
+        let bytes_before = spaces.bytes_in_use();
+        let tenuring = spaces.survivor_bytes > self.policy.nursery_bytes() / TENURE_DIVISOR;
+        let emptied = spaces.begin_collection(major, &mut fields);
+        drop(spaces);
 
-        let collection = Arc::new(Collection::new(cluster.clone(), major, tenuring, roots));
-        if is_shared {
-            cluster.team.share_collection(collection.clone());
-            collection.work::<true>();
-        } else {
-            collection.work::<false>();
+        let collection = Arc::new(Collection::new(self.heap.clone(), major, tenuring, fields));
+        match invite {
+            Some(invite) => {
+                invite(collection.clone());
+                collection.work::<true>();
+            }
+            None => collection.work::<false>(),
         }
         let tally = collection.tally();
-        if let Some(threads) = &cluster.world.threads {
-            threads.note_collection(tally.young_words + tally.old_words);
-        }
-        tables.iter_mut().for_each(|tables| self.release_unused_imports(tables, Word::if_moved));
-
         let awaited: FxHashSet<Goal> = tally.awaited.iter().copied().collect();
-        for goal in collectable.into_iter().filter(|goal| !awaited.contains(goal)) {
-            cluster.suspended.fetch_sub(1, Relaxed);
-            let environment = Environment::of(goal.environment());
-            if !environment.is_root() {
-                shoens.forget_suspended(environment.shoen);
-            }
-            goal.set_procedure(None);
-        }
+        abandoned.retain(|goal| !awaited.contains(goal));
+        Survivors { major, tally, emptied, bytes_before, records, abandoned }
+    }
+
+    /// Frees the memory and the records that a collection has left behind.
+    pub(crate) unsafe fn finish_collection(&mut self, survivors: Survivors) {
+        let copied_bytes = survivors.copied_words() * WORD_BYTES;
+        let Survivors { major, tally, emptied, bytes_before, records, abandoned } = survivors;
+        abandoned.into_iter().for_each(|goal| goal.set_free());
         for hook in records.into_iter().filter(|record| !record.is_free() && record.is_stale_hook())
         {
-            hook.set_procedure(None);
+            hook.set_free();
         }
-        cluster.spares.clear();
-        cluster.epoch.fetch_add(1, Release);
-        cluster.world.collections.fetch_add(1, Release);
+        self.heap.spares.clear();
+        self.heap.epoch.fetch_add(1, Release);
         self.renew_free_lists();
-        let mut heap = cluster.heap();
-        let record_words = heap.sweep_records(&mut self.context.free_goals);
-        heap.pool.give(emptied);
-        heap.peak_bytes =
-            heap.peak_bytes.max(bytes_before + (tally.young_words + tally.old_words) * WORD_BYTES);
-        heap.end_collection(major, tally, record_words, &self.settings);
+        let mut spaces = self.heap.spaces.lock();
+        let record_words = spaces.sweep_records(&mut self.context.free_goals);
+        spaces.pool.give(emptied);
+        spaces.peak_bytes = spaces.peak_bytes.max(bytes_before + copied_bytes);
+        spaces.end_collection(major, tally, record_words, &self.policy);
     }
 }

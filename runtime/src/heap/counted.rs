@@ -11,9 +11,9 @@
 //! reclaimed or overwritten before its last reference has gone, except that a field may be given an
 //! RC cell of its own.
 
-use super::chunk::{Chunk, Region, Space};
-use crate::abi::{Cell, Kind, MAX_LISTED_WORDS, Word, counted};
-use crate::{Processor, Store};
+use super::Allocator;
+use crate::abi::{Cell, Kind, MAX_LISTED_WORDS, Store, Word, counted};
+use crate::memory::{Chunk, Region, Space};
 
 /// How many cells a release frees at once, and how many more before each allocation of new memory
 /// and at each return to the scheduler.
@@ -21,16 +21,35 @@ const RELEASE_STEPS: usize = 256;
 pub(crate) const LATER_RELEASE_STEPS: usize = 4096;
 
 #[derive(Default)]
-pub(crate) struct Counting {
+pub(super) struct Counting {
     region: Region,
     /// Off paths that are yet to be given up.
     releases: Vec<Word>,
 }
 
-impl Word {
+/// What a word says of the counts.
+pub(crate) trait CountedPath: Copy {
+    /// Whether it is a counted reference.
+    unsafe fn is_counted(self) -> bool;
+
+    /// For a counted reference: the variable beneath it, if no path leads there but through its cell.
+    unsafe fn sole_variable(self) -> Option<Word>;
+
+    fn is_off_reference(self) -> bool;
+
+    fn is_off_pointer(self) -> bool;
+}
+
+impl CountedPath for Word {
     #[inline]
-    pub(crate) fn is_counted(self) -> bool {
+    unsafe fn is_counted(self) -> bool {
         self.is_off_reference() && Chunk::of(self.cell()).space() == Space::Counted
+    }
+
+    #[inline]
+    unsafe fn sole_variable(self) -> Option<Word> {
+        let count = self.cell().offset(counted::COUNT).content().integer_value();
+        (count & counted::SOLE != 0).then(|| self.cell().counted_term())
     }
 
     #[inline]
@@ -42,29 +61,35 @@ impl Word {
     fn is_off_pointer(self) -> bool {
         self.is_pointer() && !self.is_marked()
     }
-
-    fn is_array(self) -> bool {
-        self.has_header(Kind::Vector) || self.has_header(Kind::String)
-    }
 }
 
-impl Cell {
-    /// Of an RC cell.
+/// The fields of an RC cell.
+pub(super) trait CountedCell: Copy {
+    unsafe fn count(self) -> i64;
+
+    unsafe fn counted_term(self) -> Word;
+}
+
+impl CountedCell for Cell {
     #[inline]
-    pub(super) fn count(self) -> i64 {
+    unsafe fn count(self) -> i64 {
         self.offset(counted::COUNT).content().integer_value() / counted::ONE
     }
 
     #[inline]
-    pub(super) fn counted_term(self) -> Word {
+    unsafe fn counted_term(self) -> Word {
         self.get(counted::TERM).bare()
     }
 }
 
-impl Processor {
+unsafe fn is_array(term: Word) -> bool {
+    term.has_header(Kind::Vector) || term.has_header(Kind::String)
+}
+
+impl Allocator {
     /// Gives a counted reference to a new cell.
     #[inline]
-    fn count_paths(&mut self, term: Word, count: i64) -> Word {
+    unsafe fn count_paths(&mut self, term: Word, count: i64) -> Word {
         let cell = match self.context.free_counted {
             Some(cell) => {
                 self.context.free_counted = cell.next_free();
@@ -80,19 +105,19 @@ impl Processor {
     #[cold]
     fn new_counted_cell(&mut self) -> Cell {
         self.account(counted::WORDS);
-        self.statistics.fresh_cells += 1;
+        self.fresh_cells += 1;
         self.locality.counted_cells += 1;
         loop {
             match self.counting.region.take(counted::WORDS) {
                 Some(cell) => return cell,
-                None => self.counting.region = self.cluster.heap().new_region(Space::Counted),
+                None => self.counting.region = self.heap.spaces.lock().new_region(Space::Counted),
             }
         }
     }
 
     /// Frees an RC cell, and gives its path.
     #[inline]
-    fn take_counted(&mut self, cell: Cell) -> Word {
+    unsafe fn take_counted(&mut self, cell: Cell) -> Word {
         let term = cell.counted_term();
         cell.set(counted::COUNT, Word::POISON);
         cell.set_next_free(self.context.free_counted.replace(cell));
@@ -100,9 +125,9 @@ impl Processor {
         term
     }
 
-    /// Gives the new count.
+    /// Adds to the count of an RC cell, and gives the new count.
     #[inline]
-    fn change_count(&self, cell: Cell, change: i64) -> i64 {
+    unsafe fn change_count(&self, cell: Cell, change: i64) -> i64 {
         let (count, change) = (cell.offset(counted::COUNT), change * counted::ONE);
         if self.is_shared() {
             return count.add(change) / counted::ONE;
@@ -113,7 +138,7 @@ impl Processor {
     }
 
     /// `put_rc_variable`: a new variable, through a reference that may be used `count` times.
-    pub fn counted_variable(&mut self, count: i64) -> Word {
+    pub unsafe fn counted_variable(&mut self, count: i64) -> Word {
         let variable = self.variable();
         self.count_paths(variable, count * counted::ONE + counted::SOLE)
     }
@@ -121,7 +146,7 @@ impl Processor {
     /// `add_reference`: gives what may be used in place of `term` once and `more` times. Arrays have
     /// versions for when they are shared, and the caller may yet read a float, so those are marked.
     #[inline]
-    pub fn add_reference(&mut self, term: Word, more: i64) -> Word {
+    pub unsafe fn add_reference(&mut self, term: Word, more: i64) -> Word {
         if !term.is_off_pointer() || more == 0 {
             term
         } else if term.is_counted() {
@@ -136,13 +161,13 @@ impl Processor {
 
     /// Gives another path to the term in a field, which other processors may be doing too.
     #[inline]
-    fn share_counted_field(&mut self, field: Cell) -> Word {
+    unsafe fn share_counted_field(&mut self, field: Cell) -> Word {
         loop {
             let term = field.content();
             if !term.is_off_pointer() || term.is_counted() {
                 return self.add_reference(term, 1);
             }
-            let shared = if term.is_array() {
+            let shared = if is_array(term) {
                 term.marked()
             } else {
                 self.count_paths(term, 2 * counted::ONE)
@@ -157,14 +182,19 @@ impl Processor {
 
     /// `add_ref_struct_element`: gives `element`, which a guard has read from a structure that
     /// lives on, a path of its own. A float or an array is still dereferenced afterwards.
-    pub fn add_element_reference(&mut self, structure: Word, index: usize, element: Word) -> Word {
+    pub unsafe fn add_element_reference(
+        &mut self,
+        structure: Word,
+        index: usize,
+        element: Word,
+    ) -> Word {
         if structure.is_marked() || !element.is_off_pointer() {
             return element;
         }
         let field = structure.element_cell(index);
         if let Some(value) = element.as_float() {
             self.float(value)
-        } else if element.is_array() {
+        } else if is_array(element) {
             field.set(0, element.marked());
             element.marked()
         } else {
@@ -174,7 +204,7 @@ impl Processor {
 
     /// Follows references while the caller's path is the only one, reclaiming their cells.
     #[inline]
-    fn skip_own_cells(&mut self, mut term: Word) -> Word {
+    pub(crate) unsafe fn skip_own_cells(&mut self, mut term: Word) -> Word {
         loop {
             if !term.is_off_reference() {
                 return term.follow();
@@ -198,7 +228,7 @@ impl Processor {
     /// Dereferences a path that the caller replaces with the result. A shared structure has its
     /// elements retrieved into a cell of the caller's own, so an engine goes on by the MRB rules.
     /// If the term is unbound, the result may be a counted reference.
-    pub fn retrieve(&mut self, mut term: Word) -> Word {
+    pub unsafe fn retrieve(&mut self, mut term: Word) -> Word {
         loop {
             let reference = self.skip_own_cells(term);
             if !reference.is_counted() {
@@ -219,7 +249,7 @@ impl Processor {
                 self.cons(car, cdr)
             } else if let Some(value) = term.as_float() {
                 self.float(value)
-            } else if term.is_array() || term.header().boxed_words() > MAX_LISTED_WORDS {
+            } else if is_array(term) || term.header().boxed_words() > MAX_LISTED_WORDS {
                 return term.marked();
             } else {
                 let copy = self.boxed(term.header());
@@ -240,7 +270,7 @@ impl Processor {
 
     /// Like [`Word::follow`], for a caller that may keep the result after `path` has been given up.
     /// If the term is unbound, the result is still an off path where `path` was one.
-    pub fn follow_pinning(&self, path: Word) -> Word {
+    pub unsafe fn follow_pinning(&self, path: Word) -> Word {
         let mut term = path;
         while term.is_off_reference() {
             let content = term.cell().content();
@@ -258,7 +288,7 @@ impl Processor {
     }
 
     /// Like [`Word::follow`], where whatever the result leads to stays.
-    pub(crate) fn pin(&self, path: Word) -> Word {
+    pub(crate) unsafe fn pin(&self, path: Word) -> Word {
         let term = self.follow_in_guard(path);
         if term.is_counted() {
             self.change_count(term.cell(), 1);
@@ -268,7 +298,7 @@ impl Processor {
 
     /// `collect_value`: gives up a path, and the paths of every cell that this frees.
     #[inline]
-    pub fn release(&mut self, term: Word) {
+    pub unsafe fn release(&mut self, term: Word) {
         if term.is_counted() && !self.is_shared() && term.cell().count() > 1 {
             self.change_count(term.cell(), -1);
         } else if term.is_off_pointer() {
@@ -277,14 +307,23 @@ impl Processor {
         }
     }
 
-    /// `collect_element`.
-    pub fn release_element(&mut self, structure: Word, index: usize) {
+    /// `collect_element`: gives up the path that a structure has to an element.
+    pub unsafe fn release_element(&mut self, structure: Word, index: usize) {
         if !structure.is_marked() {
             self.release(structure.element_cell(index).get(0));
         }
     }
 
+    /// Frees up to this many of the cells that earlier releases have left.
+    #[inline]
     pub(crate) fn continue_releases(&mut self, steps: usize) {
+        if !self.counting.releases.is_empty() {
+            // SAFETY: the list has off paths that were given up, and a collection finds it empty.
+            unsafe { self.release_pending(steps) }
+        }
+    }
+
+    unsafe fn release_pending(&mut self, steps: usize) {
         for _ in 0..steps {
             let Some(term) = self.counting.releases.pop() else { return };
             let (cell, first) = (term.cell(), term.cell().content());
@@ -311,35 +350,5 @@ impl Processor {
             self.counting.releases.extend(elements.rev().filter(|each| each.is_off_pointer()));
             self.collect(term);
         }
-    }
-
-    /// Binds a variable in a way that keeps the counts, if there is one. Otherwise gives the terms
-    /// for a unification that pins them.
-    pub(crate) fn unify_counted(&mut self, left: Word, right: Word) -> Option<(Word, Word)> {
-        let (left, right) = (self.skip_own_cells(left), self.skip_own_cells(right));
-        if !left.is_counted() && !right.is_counted() {
-            return Some((left, right));
-        }
-        for (path, value) in [(left, right), (right, left)] {
-            let is_sole = || {
-                path.cell().offset(counted::COUNT).content().integer_value() & counted::SOLE != 0
-            };
-            let end = value.follow();
-            let variable = match path.is_counted() {
-                true if is_sole() && !end.is_reference() => path.cell().counted_term(),
-                false if path.is_reference() => path,
-                _ => continue,
-            };
-            let content = variable.cell().content();
-            let may_loop =
-                end.is_reference() && (self.is_shared() || end.cell() == variable.cell());
-            if !may_loop && !content.is_special() && self.bind(variable, content, value) {
-                if variable != path {
-                    self.release(path);
-                }
-                return None;
-            }
-        }
-        Some((left, right))
     }
 }

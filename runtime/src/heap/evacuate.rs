@@ -9,10 +9,11 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-use super::chunk::{Chunk, Region, Space};
-use crate::abi::{Cell, Goal, Kind, Word, goal};
-use crate::cluster::Cluster;
-use crate::schedule::stack;
+use super::Heap;
+use crate::abi::goal::{self, stack};
+use crate::abi::{Cell, Goal, Kind, Word};
+use crate::memory::{Chunk, Region, Space};
+use crate::program::Record;
 
 /// A field that still points to where its target was, and whether it is in an old cell.
 pub(super) type Field = (Cell, bool);
@@ -31,35 +32,33 @@ pub(super) struct Tally {
 #[derive(Default)]
 struct Work {
     bundles: Vec<Vec<Field>>,
-    /// The processors that are working on one.
+    /// How many processors are working on a bundle.
     busy: usize,
     tally: Tally,
 }
 
+/// The copying of one collection, which other processors may join.
 pub(crate) struct Collection {
-    cluster: Arc<Cluster>,
+    heap: Arc<Heap>,
     major: bool,
     tenuring: bool,
     work: Mutex<Work>,
+    /// How many processors are looking for fields to update.
     hungry: AtomicUsize,
     is_over: AtomicBool,
 }
 
-// SAFETY: the processors agree on who owns each field and record, as the top of this file says.
-unsafe impl Send for Collection {}
-// SAFETY: as above.
-unsafe impl Sync for Collection {}
-
 impl Collection {
-    pub(super) fn new(
-        cluster: Arc<Cluster>,
+    /// Every processor must be paused until the copying is done.
+    pub(super) unsafe fn new(
+        heap: Arc<Heap>,
         major: bool,
         tenuring: bool,
         roots: Vec<Field>,
     ) -> Self {
         let work = Mutex::new(Work { bundles: vec![roots], ..Work::default() });
         Self {
-            cluster,
+            heap,
             major,
             tenuring,
             work,
@@ -69,11 +68,12 @@ impl Collection {
     }
 
     pub fn help(&self) {
-        self.work::<true>();
+        // SAFETY: `new` has the roots, and once the copying is done nothing is left to work on.
+        unsafe { self.work::<true>() };
     }
 
     /// Returns when all the copying is done.
-    pub(super) fn work<const SHARED: bool>(&self) {
+    pub(super) unsafe fn work<const SHARED: bool>(&self) {
         let mut young_region = Region::default();
         self.hungry.fetch_add(1, Relaxed);
         while !self.is_over.load(Relaxed) {
@@ -89,7 +89,7 @@ impl Collection {
             work.busy += 1;
             drop(work);
             self.hungry.fetch_sub(1, Relaxed);
-            let old_region = self.cluster.heap().old_regions.pop().unwrap_or_default();
+            let old_region = self.heap.spaces.lock().old_regions.pop().unwrap_or_default();
             let mut copier = Copier::<SHARED> {
                 collection: self,
                 young_region,
@@ -99,7 +99,7 @@ impl Collection {
             };
             copier.drain();
             young_region = copier.young_region;
-            self.cluster.heap().old_regions.push(copier.old_region);
+            self.heap.spaces.lock().old_regions.push(copier.old_region);
             self.hungry.fetch_add(1, Relaxed);
             let mut work = self.work.lock();
             work.busy -= 1;
@@ -127,7 +127,7 @@ struct Copier<'a, const SHARED: bool> {
 }
 
 impl<const SHARED: bool> Copier<'_, SHARED> {
-    fn drain(&mut self) {
+    unsafe fn drain(&mut self) {
         let (mut next, mut count) = (self.pending.pop(), 0_u32);
         while let Some((field, in_old)) = next {
             next = self.update(field, in_old).or_else(|| self.pending.pop());
@@ -147,9 +147,9 @@ impl<const SHARED: bool> Copier<'_, SHARED> {
 
     /// Updates one field, and may give the next one to update.
     #[inline(always)]
-    fn update(&mut self, field: Cell, in_old: bool) -> Option<Field> {
+    unsafe fn update(&mut self, field: Cell, in_old: bool) -> Option<Field> {
         // Bound variable cells are left behind.
-        let term = field.get(0).follow_unmoved();
+        let term = follow_unmoved(field.get(0));
         if !term.is_pointer() {
             field.set(0, term);
             return None;
@@ -172,7 +172,7 @@ impl<const SHARED: bool> Copier<'_, SHARED> {
                     (moved, is_old)
                 }
                 None => {
-                    let moved = cell.content().forwarded_cell();
+                    let moved = forwarded_cell(cell.content());
                     (moved, Chunk::of(moved).space() != Space::Kept)
                 }
             },
@@ -187,7 +187,7 @@ impl<const SHARED: bool> Copier<'_, SHARED> {
 
     /// The copy and whether it is old, unless the cell has been moved already.
     #[inline(always)]
-    fn copy(&mut self, term: Word, space: Space) -> Option<(Cell, bool)> {
+    unsafe fn copy(&mut self, term: Word, space: Space) -> Option<(Cell, bool)> {
         let cell = term.cell();
         let first = cell.content();
         let (words, immutable) = match () {
@@ -238,7 +238,7 @@ impl<const SHARED: bool> Copier<'_, SHARED> {
 
     /// Leaves the pointers in `cell` pending, but for the first, which it gives.
     #[inline(always)]
-    fn fields_of(&mut self, term: Word, cell: Cell, in_old: bool) -> Option<Field> {
+    unsafe fn fields_of(&mut self, term: Word, cell: Cell, in_old: bool) -> Option<Field> {
         let fields = match () {
             () if term.is_list() => 0..2,
             () if term.is_boxed() && cell.get(0).heads_terms() => 1..cell.get(0).boxed_words(),
@@ -255,7 +255,7 @@ impl<const SHARED: bool> Copier<'_, SHARED> {
 
     /// The content of an unbound variable, without the hooks whose goal is gone or woken.
     #[cold]
-    fn live_hooks(&mut self, content: Word) -> Word {
+    unsafe fn live_hooks(&mut self, content: Word) -> Word {
         let live: smallvec::SmallVec<[Goal; 4]> = stack(content.first_hook())
             .filter(|hook| !hook.is_free() && !hook.is_stale_hook())
             .collect();
@@ -274,39 +274,31 @@ impl Collection {
     #[cold]
     fn renew(&self, region: &mut Region, words: usize, is_old: bool) -> Cell {
         let old = if self.major { Space::Tenured } else { Space::Old };
-        *region = self.cluster.heap().new_region(if is_old { old } else { Space::Kept });
+        *region = self.heap.spaces.lock().new_region(if is_old { old } else { Space::Kept });
         region.take(words).expect("a cell that moves fits a chunk")
     }
 }
 
-pub(super) fn argument_fields(record: Goal) -> impl Iterator<Item = Field> {
+pub(super) unsafe fn argument_fields(record: Goal) -> impl Iterator<Item = Field> {
     (0..record.procedure().arity)
         .map(move |index| (record.cell().offset(goal::ARGUMENTS + index), false))
 }
 
-impl Word {
-    /// Like `follow`, where an unbound variable's cell may have been moved.
-    #[inline(always)]
-    fn follow_unmoved(mut self) -> Self {
-        while self.is_reference() {
-            let content = self.cell().content();
-            if content.is(Kind::Unbound) || content.is(Kind::Forward) {
-                break;
-            }
-            self = content.through(self);
+/// Like [`Word::follow`], where an unbound variable's cell may have been moved.
+#[inline(always)]
+unsafe fn follow_unmoved(mut term: Word) -> Word {
+    while term.is_reference() {
+        let content = term.cell().content();
+        if content.is(Kind::Unbound) || content.is(Kind::Forward) {
+            break;
         }
-        self
+        term = content.through(term);
     }
+    term
+}
 
-    /// After the copying: this reference to an unbound variable, if anything else has led to that.
-    pub(super) fn if_moved(self) -> Option<Self> {
-        Some(self.cell().content())
-            .filter(|content| content.is(Kind::Forward))
-            .map(|content| self.moved_to(content.forwarded_cell()))
-    }
-
-    fn forwarded_cell(self) -> Cell {
-        // SAFETY: the payload of a forwarding word is the address of the copy.
-        unsafe { Cell::from_address(self.payload()).unwrap_unchecked() }
-    }
+/// The copy that a forwarding word leads to.
+#[inline(always)]
+pub(super) unsafe fn forwarded_cell(forward: Word) -> Cell {
+    Cell::from_address(forward.payload()).unwrap_unchecked()
 }

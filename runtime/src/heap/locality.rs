@@ -6,7 +6,7 @@
 //! are consecutive again. A long one also shows that there are holes, and those are closed by a
 //! collection once the program has done enough work to pay for one.
 
-use crate::Processor;
+use super::Allocator;
 use crate::abi::{Cell, Word};
 
 const REDUCTIONS_BETWEEN_SAMPLES: u64 = 1 << 18;
@@ -27,7 +27,7 @@ const REDUCTIONS_PER_COPY: u64 = 4;
 const MANY_COUNTED_CELLS: u64 = 1024;
 
 #[derive(Default)]
-pub(crate) struct Locality {
+pub(super) struct Locality {
     next_sample: u64,
     last_collection: u64,
     has_holes: bool,
@@ -38,7 +38,7 @@ pub(crate) struct Locality {
 }
 
 /// For a long list, whether most of its first cells are far from one another.
-fn is_scattered(list: Option<Cell>) -> Option<bool> {
+unsafe fn is_scattered(list: Option<Cell>) -> Option<bool> {
     let (mut cell, mut far) = (list?, 0);
     for _ in 0..SAMPLED_CELLS {
         let next = cell.next_free()?;
@@ -48,15 +48,15 @@ fn is_scattered(list: Option<Cell>) -> Option<bool> {
     Some(far > SAMPLED_CELLS / 2)
 }
 
-impl Processor {
-    /// Between reductions.
-    pub(crate) fn watch_locality(&mut self) {
-        let now = self.statistics.reductions;
+impl Allocator {
+    /// Samples the free lists if that is due, `now` being the count of reductions. The processor
+    /// must be between two.
+    pub(crate) fn watch_locality(&mut self, now: u64) {
         if now < self.locality.next_sample {
             return;
         }
         self.locality.next_sample = now + REDUCTIONS_BETWEEN_SAMPLES;
-        let bytes = self.cluster.heap().young_bytes;
+        let bytes = self.heap.spaces.lock().young_bytes;
         self.locality.is_large =
             bytes >= CACHED_BYTES && self.locality.counted_cells < MANY_COUNTED_CELLS;
         if !self.locality.is_large {
@@ -68,23 +68,21 @@ impl Processor {
             return self.request_collection(false);
         }
         for list in &mut self.context.free_cells {
-            let Some(is_scattered) = is_scattered(*list) else { continue };
+            // SAFETY: it is one of its own free lists.
+            let Some(is_scattered) = (unsafe { is_scattered(*list) }) else { continue };
             self.locality.has_holes = true;
             list.take_if(|_| is_scattered);
         }
     }
 
-    pub(super) fn note_collection(&mut self) {
-        (self.locality.last_collection, self.locality.has_holes) =
-            (self.statistics.reductions, false);
+    pub(super) fn note_collection(&mut self, now: u64) {
+        (self.locality.last_collection, self.locality.has_holes) = (now, false);
     }
-}
 
-impl Processor {
     /// For a loop that is consuming `list`, at a slit-check: gives the list again, its first cells
     /// copied to consecutive ones if they were far apart. Lists that are split in place come to that,
     /// and only a long one is likely to be caught at a slit-check.
-    pub(crate) fn straighten(&mut self, list: Word) -> Word {
+    pub(crate) unsafe fn straighten(&mut self, list: Word, now: u64) -> Word {
         let is_off_list = |word: &Word| word.is_list() && !word.is_marked();
         let is_far = |word: &Word| word.cell().get(1).bits().abs_diff(word.bits()) > NEAR_BYTES;
         let cells =
@@ -94,7 +92,7 @@ impl Processor {
                 > PROBED_LINKS / 2
         };
         if !self.locality.is_large
-            || self.locality.straightened > self.statistics.reductions / REDUCTIONS_PER_COPY
+            || self.locality.straightened > now / REDUCTIONS_PER_COPY
             || !is_scattered()
         {
             return list;

@@ -1,95 +1,199 @@
-//! The heap of a cluster: its spaces, its goal records and its size.
+//! The heap of a cluster: its cells, its goal records and its collector.
 //!
-//! Processors allocate from their own free lists, which MRB reclamation refills. What that misses
-//! is left to the copying collector, which runs only between reductions.
+//! Each processor has an [`Allocator`] with free lists of its own, which MRB reclamation refills.
+//! What that misses is left to the copying collector, which runs only between reductions. The
+//! collector is given the roots that are not goals, and reports what has survived.
 
 mod allocate;
 mod audit;
-mod chunk;
 mod collect;
 mod counted;
 mod evacuate;
-mod literals;
 mod locality;
 mod records;
+mod spaces;
 mod spares;
 
-pub(crate) use allocate::Allocator;
-pub(crate) use counted::{Counting, LATER_RELEASE_STEPS};
+pub(crate) use collect::Survivors;
+pub(crate) use counted::{CountedPath, LATER_RELEASE_STEPS};
 pub(crate) use evacuate::Collection;
-pub(crate) use literals::{Literals, is_literal};
-pub(crate) use locality::Locality;
-pub(crate) use spares::Spares;
 
-use crate::abi::Cell;
-use crate::abi::word::WORD_BYTES;
-use chunk::{Chunk, Mapping, Pool, Region, Space};
-use records::Slab;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
-struct LargeCell {
-    mapping: Mapping,
-    words: usize,
+use parking_lot::Mutex;
+
+use crate::abi::Context;
+use crate::memory::Region;
+use crate::program::Collector;
+use counted::Counting;
+use locality::Locality;
+use spaces::Spaces;
+use spares::Spares;
+
+/// The settings of a run that concern the heap.
+#[derive(Clone, Copy)]
+pub(crate) struct Policy {
+    pub collector: Collector,
+    /// Whether reclaimed cells are poisoned.
+    pub audit: bool,
+    /// What each processor may allocate between two collections, at least.
+    pub initial_bytes: usize,
+    pub max_bytes: usize,
+    pub pes: usize,
+    /// In bytes, a power of two.
+    pub slab_alignment: usize,
 }
 
-#[derive(Default)]
+impl Policy {
+    /// What a cluster may allocate between two collections.
+    fn nursery_bytes(&self) -> usize {
+        self.initial_bytes.saturating_mul(self.pes).min(self.max_bytes)
+    }
+}
+
+/// What the processors of a cluster allocate from.
 pub(crate) struct Heap {
-    pool: Pool,
-    /// The nursery and the survivors.
-    young: Vec<Chunk>,
-    old: Vec<Chunk>,
-    /// Where the next tenured cells go.
-    old_regions: Vec<Region>,
-    large: Vec<LargeCell>,
-    slabs: Vec<Slab>,
-    /// The fields of old cells that point to young ones.
-    remembered: Vec<Cell>,
-    /// Young cells, large cells and goal records, free lists included.
-    young_bytes: usize,
-    old_bytes: usize,
-    /// The young cells that the last collection copied.
-    survivor_bytes: usize,
-    /// A collection is due when `young_bytes` reaches this.
-    threshold: usize,
-    /// The next collection is a major one if `old_bytes` has reached this.
-    major_threshold: usize,
-    pub peak_bytes: usize,
-    pub collections: u64,
+    policy: Policy,
+    spaces: Mutex<Spaces>,
+    spares: Spares,
+    epoch: AtomicU64,
 }
 
 impl Heap {
-    pub fn new(initial_bytes: usize) -> Self {
-        Self { threshold: initial_bytes, major_threshold: initial_bytes, ..Self::default() }
+    pub fn new(policy: Policy) -> Self {
+        let spaces = Mutex::new(Spaces::new(policy.nursery_bytes()));
+        Self { policy, spaces, spares: Spares::default(), epoch: AtomicU64::new(0) }
     }
 
     pub fn bytes_in_use(&self) -> usize {
-        self.young_bytes + self.old_bytes
+        self.spaces.lock().bytes_in_use()
     }
 
     pub fn has_old_cells(&self) -> bool {
-        self.old_bytes > 0
+        self.spaces.lock().old_bytes > 0
     }
 
-    /// Accounts for new memory and tells whether a collection is due.
-    fn grow_by(&mut self, words: usize) -> bool {
-        self.young_bytes += words * WORD_BYTES;
-        self.peak_bytes = self.peak_bytes.max(self.bytes_in_use());
-        self.young_bytes >= self.threshold
+    /// The collections that the program has caused, and the most bytes that were ever in use.
+    pub fn figures(&self) -> (u64, usize) {
+        let spaces = self.spaces.lock();
+        (spaces.collections, spaces.peak_bytes)
     }
 
-    fn new_region(&mut self, space: Space) -> Region {
-        let chunk = self.pool.take(space);
-        match space {
-            Space::Old | Space::Tenured => self.old.push(chunk),
-            _ => self.young.push(chunk),
+    /// A number that changes whenever cells move.
+    pub fn epoch(&self) -> u64 {
+        self.epoch.load(Ordering::Acquire)
+    }
+}
+
+/// A processor's wish for a collection.
+#[derive(Clone, Copy)]
+struct Request {
+    /// The heap's epoch when it was made. A later collection satisfies a minor request.
+    epoch: u64,
+    major: bool,
+}
+
+/// A processor's share of the heap. Its address is that of its context, whose free lists it owns.
+#[repr(C)]
+pub struct Allocator {
+    context: Context,
+    policy: Policy,
+    heap: Arc<Heap>,
+    region: Region,
+    /// Words that the heap has not been told of.
+    unaccounted: usize,
+    /// The heap's epoch when the region and the free lists were last dropped.
+    epoch: u64,
+    /// A bit for each list that has been refilled since the last slit-check.
+    refilled: u64,
+    fresh_cells: u64,
+    request: Option<Request>,
+    counting: Counting,
+    locality: Locality,
+}
+
+impl Allocator {
+    pub(crate) fn new(heap: Arc<Heap>) -> Self {
+        Self {
+            context: Context::default(),
+            policy: heap.policy,
+            heap,
+            region: Region::default(),
+            unaccounted: 0,
+            epoch: 0,
+            refilled: 0,
+            fresh_cells: 0,
+            request: None,
+            counting: Counting::default(),
+            locality: Locality::default(),
         }
-        Region::new(chunk)
     }
 
-    fn new_large_cell(&mut self, words: usize) -> Cell {
-        let mapping = Mapping::for_cell(words, Space::Large)
-            .unwrap_or_else(|error| chunk::out_of_memory(&error));
-        let cell = mapping.chunk().first_cell();
-        self.large.push(LargeCell { mapping, words });
-        cell
+    #[inline]
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
+    /// # Safety
+    /// The context must be changed only as the ABI lets compiled code change it.
+    #[inline]
+    pub unsafe fn context_mut(&mut self) -> &mut Context {
+        &mut self.context
+    }
+
+    pub(crate) fn heap(&self) -> &Heap {
+        &self.heap
+    }
+
+    pub fn max_heap_bytes(&self) -> usize {
+        self.policy.max_bytes
+    }
+
+    /// How many cells it has taken from new memory.
+    pub(crate) fn fresh_cells(&self) -> u64 {
+        self.fresh_cells
+    }
+
+    #[inline]
+    pub fn counts_references(&self) -> bool {
+        self.policy.collector == Collector::Lrc
+    }
+
+    /// Whether other processors are active, so that a variable may be bound at any moment.
+    #[inline]
+    pub fn is_shared(&self) -> bool {
+        self.context.shared != 0
+    }
+
+    /// Asks for the scheduler to get control back as soon as the running reduction ends.
+    #[inline]
+    pub(crate) fn interrupt(&mut self) {
+        self.context.interrupt();
+    }
+
+    #[inline]
+    pub fn is_interrupted(&self) -> bool {
+        self.context.is_interrupted
+    }
+
+    pub(crate) fn request_collection(&mut self, major: bool) {
+        let major = major || self.request.is_some_and(|request| request.major);
+        self.request = Some(Request { epoch: self.epoch, major });
+        self.interrupt();
+    }
+
+    pub(crate) fn has_request(&self) -> bool {
+        self.request.is_some()
+    }
+
+    /// Whether the collection that it has asked for is a major one, or `None` if none is needed any more.
+    pub(crate) fn wanted_collection(&mut self) -> Option<bool> {
+        self.request.take_if(|request| !request.major && request.epoch != self.epoch);
+        self.request.map(|request| request.major)
+    }
+
+    pub(crate) fn withdraw_request(&mut self) {
+        self.request = None;
     }
 }

@@ -3,9 +3,10 @@
 use std::alloc::{Layout, alloc_zeroed, dealloc, handle_alloc_error};
 use std::ptr::NonNull;
 
-use super::Heap;
-use crate::Processor;
+use super::spaces::Spaces;
+use super::{Allocator, Heap};
 use crate::abi::{Cell, Goal, Word, goal};
+use crate::program::Record;
 
 const SLAB_WORDS: usize = 512;
 
@@ -17,12 +18,9 @@ pub(super) struct Slab {
 }
 
 impl Slab {
-    /// A simulation gives it pages of its own, so that its place in a simulated cache does not
-    /// depend on the host's allocator.
-    fn new(class: usize, is_simulated: bool) -> Self {
+    fn new(class: usize, alignment: usize) -> Self {
         let size = goal::words_of_class(class);
         let length = (SLAB_WORDS / size).max(1) * size;
-        let alignment = if is_simulated { SLAB_WORDS } else { 2 } * size_of::<Word>();
         let layout = Layout::from_size_align(length * size_of::<Word>(), alignment)
             .expect("a slab is small")
             .pad_to_align();
@@ -33,15 +31,15 @@ impl Slab {
     }
 
     fn records(&self) -> impl DoubleEndedIterator<Item = Goal> + use<> {
-        // SAFETY: the slab owns these words until it is dropped, when none of its records is in use.
-        let first =
-            unsafe { Cell::from_address(self.words.addr().get() as u64).unwrap_unchecked() };
+        let first = Cell::from_address(self.words.addr().get() as u64).expect("it is allocated");
         let size = goal::words_of_class(self.class);
-        (0..self.words.len() / size).map(move |index| Goal::at(first.offset(index * size)))
+        // SAFETY: the offsets are within the slab.
+        (0..self.words.len() / size)
+            .map(move |index| Goal::at(unsafe { first.offset(index * size) }))
     }
 
     /// Puts the free records on the list, in the order of their addresses.
-    fn list_free_records(&self, list: &mut Option<Goal>) {
+    unsafe fn list_free_records(&self, list: &mut Option<Goal>) {
         for record in self.records().rev().filter(|record| record.is_free()) {
             record.set_next(list.replace(record));
         }
@@ -59,13 +57,20 @@ impl Drop for Slab {
 unsafe impl Send for Slab {}
 
 impl Heap {
+    /// Every goal that has a record. No other processor may be running.
+    pub unsafe fn goals(&self) -> Vec<Goal> {
+        self.spaces.lock().records_in_use().filter(|record| !record.is_hook()).collect()
+    }
+}
+
+impl Spaces {
     /// Every record that is not free, hooks included.
-    pub fn records_in_use(&self) -> impl Iterator<Item = Goal> + '_ {
+    pub unsafe fn records_in_use(&self) -> impl Iterator<Item = Goal> + '_ {
         self.slabs.iter().flat_map(Slab::records).filter(|record| !record.is_free())
     }
 
     /// Drops the slabs that hold no goal, lists the free records of the rest, and gives their words.
-    pub(super) fn sweep_records(&mut self, lists: &mut [Option<Goal>]) -> usize {
+    pub(super) unsafe fn sweep_records(&mut self, lists: &mut [Option<Goal>]) -> usize {
         lists.fill(None);
         self.slabs.retain(|slab| slab.records().any(|record| !record.is_free()));
         for slab in self.slabs.iter().rev() {
@@ -75,17 +80,17 @@ impl Heap {
     }
 }
 
-impl Processor {
+impl Allocator {
     /// Fills an empty free list of goal records and gives its first.
     #[cold]
-    pub(crate) fn refill_goals(&mut self, class: usize) -> Goal {
+    pub(crate) unsafe fn refill_goals(&mut self, class: usize) -> Goal {
         if let Some(spare) = self.spare_goals(class) {
             return *self.context.free_goals[class].insert(spare);
         }
-        let slab = Slab::new(class, self.is_simulated());
+        let slab = Slab::new(class, self.policy.slab_alignment);
         slab.list_free_records(&mut self.context.free_goals[class]);
         let words = slab.words.len();
-        self.cluster.heap().slabs.push(slab);
+        self.heap.spaces.lock().slabs.push(slab);
         self.account(words);
         self.context.free_goals[class].expect("a slab holds at least one record")
     }

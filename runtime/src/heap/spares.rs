@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crossbeam_queue::SegQueue;
 
-use crate::Processor;
+use super::Allocator;
 use crate::abi::{Cell, Goal, MAX_LISTED_WORDS};
 
 /// The lists of cells by their size, and then those of the smaller goal records by their class.
@@ -14,27 +14,27 @@ const FIRST_GOAL_LIST: usize = MAX_LISTED_WORDS + 1;
 const SURPLUS: usize = 600;
 
 #[derive(Default)]
-pub(crate) struct Spares {
+pub(super) struct Spares {
     lists: [SegQueue<Cell>; LISTS],
     /// A bit for each list that some processor has found empty.
     wanted: AtomicU64,
 }
 
 impl Spares {
-    /// In a pause.
+    /// Drops the lists, whose memory a collection has taken.
     pub(super) fn clear(&self) {
         self.lists.iter().for_each(|list| while list.pop().is_some() {});
     }
 }
 
-impl Processor {
+impl Allocator {
     fn take_spare(&mut self, list: usize) -> Option<Cell> {
-        if self.settings.pes == 1 {
+        if self.policy.pes == 1 {
             return None;
         }
-        let spares = &self.cluster.spares;
+        let spares = &self.heap.spares;
         let spare = spares.lists.get(list)?.pop();
-        self.allocator.refilled |= 1 << list;
+        self.refilled |= 1 << list;
         if spare.is_none() && spares.wanted.load(Relaxed) >> list & 1 == 0 {
             spares.wanted.fetch_or(1 << list, Relaxed);
         }
@@ -49,15 +49,18 @@ impl Processor {
         self.take_spare(FIRST_GOAL_LIST + class).map(Goal::at)
     }
 
-    /// At a slit-check: gives away the long lists that another processor wants and this one does not.
+    /// Gives away the long lists that another processor wants and this one does not.
     pub(crate) fn donate_free_lists(&mut self) {
-        let spares = &self.cluster.spares;
-        let wanted = spares.wanted.load(Relaxed) & !std::mem::take(&mut self.allocator.refilled);
+        let spares = &self.heap.spares;
+        let wanted = spares.wanted.load(Relaxed) & !std::mem::take(&mut self.refilled);
         if wanted == 0 || !self.is_shared() {
             return;
         }
         let is_long = |first: Cell| {
-            std::iter::successors(Some(first), |cell| cell.next_free()).nth(SURPLUS).is_some()
+            // SAFETY: these are the cells of one of its own free lists.
+            std::iter::successors(Some(first), |cell| unsafe { cell.next_free() })
+                .nth(SURPLUS)
+                .is_some()
         };
         for list in (0..LISTS).filter(|list| wanted >> list & 1 == 1) {
             let surplus = match list.checked_sub(FIRST_GOAL_LIST) {

@@ -1,134 +1,156 @@
 //! How native predicates check their arguments and wait for the insides of them.
 
-use crate::abi::{Kind, Word};
-use crate::term::{Extent, Finding, View, Walk};
-use crate::{Atom, FaultKind, Limit, Native, Outcome, Processor, Stop, Store};
+use kl1b::PredicateName;
+use smallvec::SmallVec;
 
-pub(crate) type Done<T = ()> = Result<T, Stop>;
+use super::call::{Builtin, Call, Done, Stop, builtin};
+use crate::abi::Atom;
+use crate::goals::FaultKind;
+use crate::program::ProcedureRef;
+use crate::term::{Extent, Finding, Owned, Term, Text, View, Walk};
 
-pub(crate) fn type_error(detail: impl Into<Box<str>>) -> Stop {
+pub(super) fn type_error(detail: impl Into<Box<str>>) -> Stop {
     Stop::error(FaultKind::Type, detail)
 }
 
-pub(crate) fn expected(what: &str) -> Stop {
+pub(super) fn expected(what: &str) -> Stop {
     type_error(format!("expected {what}"))
+}
+
+/// A number that the library has stored in an argument of one of its own goals.
+pub(super) fn own_number<'c>(argument: impl Into<Term<'c>>) -> i64 {
+    argument.into().as_integer().expect("the library stores an integer here")
 }
 
 /// A walk that has come this far is not begun again for each variable that it has to wait for.
 const STEPS_WORTH_KEEPING: usize = 64;
 const STEPS_BETWEEN_CHECKS: usize = 1 << 20;
 
-static AWAIT_SPINE: Native = Native::new("$runtime", "await_list", "??", await_spine).daemon();
-static AWAIT_WHOLE: Native = Native::new("$runtime", "await_terms", "??", await_whole).daemon();
+static AWAIT_SPINE: Builtin = builtin("$runtime", "await_list", "??", await_spine).daemon();
+static AWAIT_WHOLE: Builtin = builtin("$runtime", "await_terms", "??", await_whole).daemon();
 
 /// Reads a term and every part of it, as those come to be bound.
-pub(crate) static FETCH: Native = Native::new("$runtime", "fetch", "+", |pe, arguments| {
-    let mut walk = Walk::new(arguments[0], Extent::Whole);
-    while let Some(Finding::Variable(variable)) = pe.continue_walk(&mut walk)? {
-        pe.spawn(pe.running_native, &[variable]);
+pub(crate) static FETCH: Builtin = builtin("$runtime", "fetch", "+", |call, arguments| {
+    let mut walk = Walk::new(arguments[0].share(), Extent::Whole);
+    while let Some(Finding::Variable(variable)) = call.continue_walk(&mut walk)? {
+        call.spawn(call.procedure(), [variable])?;
     }
     Ok(())
 })
 .daemon();
 
 /// Binds the second argument once the list is complete.
-fn await_spine(pe: &mut Processor, arguments: &mut [Word]) -> Done {
+fn await_spine<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
     if let Some(Finding::Variable(variable)) =
-        Walk::new(arguments[0], Extent::Spine).next(usize::MAX)
+        Walk::new(arguments[0].share(), Extent::Spine).next(usize::MAX)
     {
-        arguments[0] = variable;
-        return Err(pe.wait_for(variable));
+        arguments[0] = variable.into();
+        return Err(call.wait_for(variable));
     }
-    pe.unify_here(arguments[1], Word::NIL);
+    call.unify(arguments[1].share(), Term::NIL);
     Ok(())
 }
 
 /// Binds the second argument once each term of the list is ground.
-fn await_whole(pe: &mut Processor, arguments: &mut [Word]) -> Done {
-    while let View::List(term, rest) = arguments[0].view() {
+fn await_whole<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    while let View::List(term, rest) = arguments[0].share().view() {
         let mut walk = Walk::new(term, Extent::Whole);
-        match pe.continue_walk(&mut walk)? {
-            None => arguments[0] = rest,
+        match call.continue_walk(&mut walk)? {
+            None => arguments[0] = rest.into(),
             Some(Finding::Variable(variable)) => {
-                let parts: Vec<Word> = [variable].into_iter().chain(walk.remaining()).collect();
-                arguments[0] = pe.list(&parts, rest);
-                return Err(pe.wait_for(variable));
+                let parts: Vec<Term> = [variable].into_iter().chain(walk.remaining()).collect();
+                arguments[0] = call.list(parts, rest);
+                return Err(call.wait_for(variable));
             }
             Some(_) => break,
         }
     }
-    pe.unify_here(arguments[1], Word::NIL);
+    call.unify(arguments[1].share(), Term::NIL);
     Ok(())
 }
 
-impl Processor {
-    pub(crate) fn atom_named(&self, name: &str) -> Word {
-        Word::atom(self.image.atoms.intern(name.as_bytes()))
-    }
-
-    pub(crate) fn compound(&mut self, name: &str, arguments: &[Word]) -> Word {
-        self.functor(self.image.atoms.intern(name.as_bytes()), arguments)
-    }
-
-    pub(crate) fn integer_of(&mut self, term: Word) -> Done<i64> {
+/// Each of these waits for its term, and is an error if that is not what its name says.
+impl<'c> Call<'c> {
+    #[inline]
+    pub(super) fn integer_of(&mut self, term: impl Into<Term<'c>>) -> Done<i64> {
         self.bound(term)?.as_integer().ok_or_else(|| expected("an integer"))
     }
 
     /// An integer from 0 to `most`.
-    pub(crate) fn index_of(&mut self, term: Word, most: usize) -> Done<usize> {
+    pub(super) fn index_of(&mut self, term: impl Into<Term<'c>>, most: usize) -> Done<usize> {
         let index = usize::try_from(self.integer_of(term)?).ok().filter(|&index| index <= most);
         index.ok_or_else(|| expected(&format!("an integer from 0 to {most}")))
     }
 
-    pub(crate) fn float_of(&mut self, term: Word) -> Done<f64> {
-        self.bound(term)?.as_float().ok_or_else(|| expected("a float"))
+    pub(super) fn float_of(&mut self, term: impl Into<Term<'c>>) -> Done<f64> {
+        match self.bound(term)?.view() {
+            View::Float(value) => Ok(value),
+            _ => Err(expected("a float")),
+        }
     }
 
-    pub(crate) fn atom_of(&mut self, term: Word) -> Done<Atom> {
-        self.bound(term)?.as_atom().ok_or_else(|| expected("an atom"))
+    #[inline]
+    pub(super) fn atom_of(&mut self, term: impl Into<Term<'c>>) -> Done<Atom> {
+        self.bound(term)?.word().as_atom().ok_or_else(|| expected("an atom"))
     }
 
-    pub(crate) fn string_of(&mut self, term: Word) -> Done<Word> {
-        Some(self.bound(term)?)
-            .filter(|term| term.has_header(Kind::String))
-            .ok_or_else(|| expected("a string"))
+    pub(super) fn string_of(&mut self, term: impl Into<Term<'c>>) -> Done<Text<'c>> {
+        match self.bound(term)?.view() {
+            View::String(string) => Ok(string),
+            _ => Err(expected("a string")),
+        }
     }
 
-    pub(crate) fn bytes_of(&mut self, term: Word) -> Done<Vec<u8>> {
-        self.string_of(term).map(Word::bytes)
+    pub(super) fn bytes_of(&mut self, term: impl Into<Term<'c>>) -> Done<Vec<u8>> {
+        self.string_of(term).map(Text::to_vec)
     }
 
     /// The name and arguments of an atom or a functor structure.
-    pub(crate) fn form_of(&mut self, term: Word) -> Done<(Atom, smallvec::SmallVec<[Word; 4]>)> {
+    pub(super) fn form_of(
+        &mut self,
+        term: impl Into<Term<'c>>,
+    ) -> Done<(Atom, SmallVec<[Term<'c>; 4]>)> {
         match self.bound(term)?.view() {
-            View::Atom(name) => Ok((name, smallvec::SmallVec::new())),
+            View::Atom(name) => Ok((name, SmallVec::new())),
             View::Functor(name, fields) => Ok((name, fields.collect())),
             _ => Err(expected("an atom or a functor structure")),
         }
     }
 
     /// The elements of a list, once it is complete to that extent.
-    pub(crate) fn elements_of(&mut self, mut list: Word, extent: Extent) -> Done<Vec<Word>> {
+    pub(super) fn elements_of(
+        &mut self,
+        list: impl Into<Term<'c>>,
+        extent: Extent,
+    ) -> Done<Vec<Term<'c>>> {
+        let (mut list, mut elements) = (list.into(), Vec::new());
         self.complete(list, extent)?;
-        let mut elements = Vec::new();
         while let View::List(car, cdr) = list.view() {
             elements.push(car);
             list = cdr;
         }
-        if list.follow().bare() == Word::NIL {
-            Ok(elements)
-        } else {
-            Err(expected("a list that ends in []"))
-        }
+        if list.is_nil() { Ok(elements) } else { Err(expected("a list that ends in []")) }
+    }
+
+    pub(super) fn procedure_named(
+        &self,
+        module: Atom,
+        name: Atom,
+        arity: usize,
+    ) -> Done<ProcedureRef> {
+        let image = self.program();
+        let name =
+            PredicateName::new(image.atoms.name(module), image.atoms.name(name), arity as u32);
+        image.resolve(&name).ok_or_else(|| type_error(format!("{name} is not defined")))
     }
 
     /// The next variable or cycle. A term that shares its parts may be larger as a tree than any
     /// memory, so the run's limits hold here too.
-    pub(crate) fn continue_walk(&mut self, walk: &mut Walk) -> Done<Option<Finding>> {
+    pub(super) fn continue_walk(&mut self, walk: &mut Walk<'c>) -> Done<Option<Finding<'c>>> {
         loop {
             match walk.next(walk.steps + STEPS_BETWEEN_CHECKS) {
-                Some(Finding::TooLarge) if walk.steps > self.settings.max_heap => {
-                    return Err(self.halt(Outcome::Limit(Limit::Heap)));
+                Some(Finding::TooLarge) if walk.steps > self.max_heap_bytes() => {
+                    return Err(Stop::heap_limit());
                 }
                 Some(Finding::TooLarge) if self.reached_limit().is_some() => {
                     return Err(Stop::Again);
@@ -140,7 +162,7 @@ impl Processor {
     }
 
     /// Waits until `term` has no unbound variable within `extent`.
-    pub(crate) fn complete(&mut self, term: Word, extent: Extent) -> Done {
+    pub(super) fn complete(&mut self, term: Term<'c>, extent: Extent) -> Done {
         let mut walk = Walk::new(term, extent);
         let variable = match self.continue_walk(&mut walk)? {
             None => return Ok(()),
@@ -150,15 +172,20 @@ impl Processor {
         if walk.steps < STEPS_WORTH_KEEPING {
             return Err(self.wait_for(variable));
         }
-        let done = self.variable();
+        let (done, awaited) = self.variable();
         match extent {
-            Extent::Spine => self.spawn_native(&AWAIT_SPINE, &[variable, done]),
+            Extent::Spine => self.start(&AWAIT_SPINE, [variable.into(), done]),
             Extent::Whole => {
-                let parts: Vec<Word> = [variable].into_iter().chain(walk.remaining()).collect();
-                let parts = self.list(&parts, Word::NIL);
-                self.spawn_native(&AWAIT_WHOLE, &[parts, done]);
+                let parts: Vec<Term> = [variable].into_iter().chain(walk.remaining()).collect();
+                let parts = self.list(parts, Term::NIL);
+                self.start(&AWAIT_WHOLE, [parts, done]);
             }
         }
-        Err(self.wait_for(done))
+        Err(self.wait_for(awaited.share()))
+    }
+
+    /// Waits until `term` has no unbound variable.
+    pub fn ground(&mut self, term: Term<'c>) -> Done {
+        if term.follow().has_cell() { self.complete(term, Extent::Whole) } else { Ok(()) }
     }
 }

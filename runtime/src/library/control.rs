@@ -1,115 +1,91 @@
-//! Modules and predicates as data, and the procedures that the runtime itself makes goals of.
+//! Modules and predicates as data, and the stream merger.
 
-use kl1b::{MAX_ARITY, PredicateName};
+use kl1b::MAX_ARITY;
 
-use super::arguments::{Done, expected, type_error};
-use crate::abi::Word;
-use crate::term::View;
-use crate::{Atom, Native, ProcedureRef, Processor};
+use super::arguments::expected;
+use super::call::{Builtin, Call, Done, builtin};
+use crate::program::ProcedureRef;
+use crate::term::{Owned, Term, View};
 
-pub(super) const NATIVES: &[Native] = &[
-    Native::new("generic", "apply", "++", apply).consuming(),
-    Native::new("builtin", "apply", "++", apply).consuming(),
-    Native::new("generic", "generic", "?+", call_method),
-    Native::new("generic", "new_module", "-+", |pe, arguments| {
-        let name = pe.atom_of(arguments[1])?;
+pub(super) const NATIVES: &[Builtin] = &[
+    builtin("generic", "apply", "++", apply).consuming(),
+    builtin("builtin", "apply", "++", apply).consuming(),
+    builtin("generic", "new_merge", "??", new_merger).consuming(),
+    builtin("builtin", "merge", "??", new_merger).consuming(),
+    builtin("generic", "generic", "?+", call_method),
+    builtin("generic", "new_module", "-+", |call, arguments| {
+        let name = call.atom_of(&arguments[1])?;
         arguments[0] =
-            if pe.image.has_module(name) { Word::module(name) } else { Word::atom(name) };
+            if call.program().has_module(name) { Term::module(name) } else { Term::atom(name) }
+                .into();
         Ok(())
     }),
-    Native::new("generic", "new_predicate", "-+++", new_predicate),
-    Native::new("generic", "name", "+-", |pe, arguments| {
-        arguments[1] = Word::atom(match arguments[0].view() {
+    builtin("generic", "new_predicate", "-+++", new_predicate),
+    builtin("generic", "name", "+-", |call, arguments| {
+        arguments[1] = Term::atom(match arguments[0].share().view() {
             View::Module(name) => name,
             View::Predicate(number) => {
-                pe.image.atoms.intern(pe.image.procedure(number).name.name.as_bytes())
+                call.program().atoms.intern(call.program().procedure(number).name.name.as_bytes())
             }
             _ => return Err(expected("a module or a predicate object")),
-        });
+        })
+        .into();
         Ok(())
     }),
-    Native::new("generic", "module", "+-", |pe, arguments| {
-        arguments[1] = Word::module(
-            pe.image.atoms.intern(procedure_of(pe, arguments[0])?.name.module.as_bytes()),
-        );
+    builtin("generic", "module", "+-", |call, arguments| {
+        arguments[1] = Term::module(
+            call.program()
+                .atoms
+                .intern(procedure_of(call, arguments[0].share())?.name.module.as_bytes()),
+        )
+        .into();
         Ok(())
     }),
-    Native::new("generic", "arity", "+-", |pe, arguments| {
-        arguments[1] = Word::integer(procedure_of(pe, arguments[0])?.arity as i64);
+    builtin("generic", "arity", "+-", |call, arguments| {
+        arguments[1] = Term::integer(procedure_of(call, arguments[0].share())?.arity as i64).into();
         Ok(())
     }),
 ];
 
-pub(crate) static APPLY: Native = Native::new("generic", "apply", "++", apply).consuming();
+pub(super) static APPLY: Builtin = builtin("generic", "apply", "++", apply).consuming();
 
-/// Never runs: it only gives a hook the size of its record.
-pub(crate) static HOOK: Native = Native::new("$runtime", "hook", "??", |_, _| Ok(())).daemon();
-
-pub(crate) static RAISE: Native =
-    Native::new("$runtime", "raise", "???????", Processor::report_fault).ordered();
-
-fn procedure_of(pe: &Processor, term: Word) -> Done<ProcedureRef> {
+#[inline]
+fn procedure_of(call: &Call, term: Term) -> Done<ProcedureRef> {
     match term.view() {
-        View::Predicate(number) => Ok(pe.image.procedure(number)),
+        View::Predicate(number) => Ok(call.program().procedure(number)),
         _ => Err(expected("a predicate object")),
     }
 }
 
-impl Processor {
-    pub(crate) fn procedure_named(
-        &self,
-        module: Atom,
-        name: Atom,
-        arity: usize,
-    ) -> Done<ProcedureRef> {
-        let atoms = &self.image.atoms;
-        let name = PredicateName::new(atoms.name(module), atoms.name(name), arity as u32);
-        self.image.resolve(&name).ok_or_else(|| type_error(format!("{name} is not defined")))
-    }
+fn new_merger<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    call.start_merger(arguments[0].take(), arguments[1].take());
+    Ok(())
 }
 
-fn new_predicate(pe: &mut Processor, arguments: &mut [Word]) -> Done {
-    let (View::Module(module) | View::Atom(module)) = arguments[1].view() else {
+fn new_predicate<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    let (View::Module(module) | View::Atom(module)) = arguments[1].share().view() else {
         return Err(expected("a module object"));
     };
-    let (name, arity) = (pe.atom_of(arguments[2])?, pe.index_of(arguments[3], MAX_ARITY as usize)?);
-    arguments[0] = Word::predicate(pe.procedure_named(module, name, arity)?.number);
+    let (name, arity) =
+        (call.atom_of(&arguments[2])?, call.index_of(&arguments[3], MAX_ARITY as usize)?);
+    arguments[0] = Term::predicate(call.procedure_named(module, name, arity)?.number).into();
     Ok(())
 }
 
-fn apply(pe: &mut Processor, arguments: &mut [Word]) -> Done {
-    let procedure = procedure_of(pe, arguments[0])?;
-    let View::Vector(vector) = arguments[1].view() else {
-        return Err(expected("a vector of arguments"));
-    };
-    if procedure.arity != vector.length() {
-        return Err(type_error(format!(
-            "{} is given {} arguments",
-            procedure.name,
-            vector.length()
-        )));
-    }
-    let goal = pe.new_goal(procedure);
-    vector.with_versions_fixed(|| {
-        let storage = pe.current_storage(vector);
-        (0..procedure.arity)
-            .for_each(|index| goal.set_argument(index, storage.get(index).through(vector)));
-    });
-    pe.collect(vector);
-    pe.push_woken(goal);
-    Ok(())
+fn apply<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    let procedure = procedure_of(call, arguments[0].share())?;
+    call.spawn_with_vector(procedure, &mut arguments[1])
 }
 
 /// `generic:generic(Object, Method(Argument, ...))`.
-fn call_method(pe: &mut Processor, arguments: &mut [Word]) -> Done {
-    let (mut method, mut rest) = pe.form_of(arguments[1])?;
-    let image = pe.image.clone();
-    if image.atoms.name(method) == b"call" {
-        method = image.atoms.intern(b"apply");
-        rest = smallvec::smallvec![crate::Store::vector(pe, &rest)];
+fn call_method<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    let ((mut method, rest), atoms) = (call.form_of(&arguments[1])?, &call.program().atoms);
+    let mut parts = vec![Owned::from(arguments[0].share())];
+    if atoms.name(method) == b"call" {
+        method = atoms.intern(b"apply");
+        parts.push(call.vector(&rest[..]));
+    } else {
+        parts.extend(rest.into_iter().map(Owned::from));
     }
-    rest.insert(0, arguments[0]);
-    let procedure = pe.procedure_named(image.atoms.intern(b"generic"), method, rest.len())?;
-    pe.spawn(procedure, &rest);
-    Ok(())
+    call.spawn(call.procedure_named(atoms.intern(b"generic"), method, parts.len())?, parts)
 }

@@ -3,30 +3,40 @@
 //! A program may define a module that has the name of one of these, and then gets its own. So the
 //! library calls only modules that no program would define: `builtin`, `generic` and those that
 //! begin with `$`.
+//!
+//! A native is safe Rust. All that it can do, it does through a [`Call`].
+
+#![deny(unsafe_code)]
 
 mod arguments;
 mod arrays;
+#[allow(unsafe_code, reason = "this is what makes the rest of the library safe")]
+mod call;
 mod control;
+mod foreign;
 mod functors;
-mod merge;
 mod numbers;
+mod shoen;
 mod stream;
 mod system;
 mod term_io;
 mod unix;
 
-pub(crate) use arguments::{Done, FETCH, expected, type_error};
-pub(crate) use control::{APPLY, HOOK, RAISE};
+pub(crate) use arguments::FETCH;
+pub(crate) use call::{Behaviour, Surroundings};
+pub use call::{Call, Done, Stop};
+pub use foreign::{MAX_FOREIGN_ARITY, define};
+pub(crate) use shoen::CALL;
 
-use crate::Native;
+use crate::program::{Catalogue, Native};
+use call::Builtin;
 
-const TABLES: &[&[Native]] = &[
+const TABLES: &[&[Builtin]] = &[
     arrays::NATIVES,
     control::NATIVES,
     functors::NATIVES,
-    merge::NATIVES,
     numbers::NATIVES,
-    crate::shoen::NATIVES,
+    shoen::NATIVES,
     system::NATIVES,
     term_io::NATIVES,
     unix::NATIVES,
@@ -60,7 +70,15 @@ pub const SOURCES: &[KL1Source] = sources! {
 };
 
 pub fn natives() -> impl Iterator<Item = &'static Native> {
-    TABLES.iter().copied().flatten()
+    TABLES.iter().copied().flatten().map(|native| native as &Native)
+}
+
+/// What an [`Image`](crate::Image) needs to know of the library.
+pub fn catalogue() -> Catalogue {
+    let has_module = |name: &[u8]| {
+        source(name).is_some() || natives().any(|native| native.module.as_bytes() == name)
+    };
+    Catalogue { natives: natives().collect(), has_module }
 }
 
 /// The file that defines `module`. The module may have native predicates too.

@@ -2,70 +2,70 @@
 
 use kl1b::arithmetic::float_to_integer;
 
-use super::arguments::{Done, expected};
-use crate::abi::Word;
-use crate::{Native, Processor, Stop, Store};
+use super::arguments::{expected, own_number};
+use super::call::{Builtin, Call, Done, Stop, builtin};
+use crate::term::{Owned, Term, Text};
 
 macro_rules! float_method {
     ($name:literal, $function:expr) => {
-        Native::new("generic", $name, "+-", |pe, arguments| {
-            let value = $function(pe.float_of(arguments[0])?);
-            arguments[1] = pe.float(value);
+        builtin("generic", $name, "+-", |call, arguments| {
+            let value = $function(call.float_of(&arguments[0])?);
+            arguments[1] = call.float(value);
             Ok(())
         })
     };
 }
 
-pub(super) const NATIVES: &[Native] = &[
+pub(super) const NATIVES: &[Builtin] = &[
     float_method!("plus", std::convert::identity),
     float_method!("minus", std::ops::Neg::neg),
     float_method!("asinh", f64::asinh),
     float_method!("acosh", f64::acosh),
     float_method!("atanh", f64::atanh),
     float_method!("round", f64::round_ties_even),
-    Native::new("generic", "int", "+-", |pe, arguments| {
-        arguments[1] = Word::integer(float_to_integer(pe.float_of(arguments[0])?));
+    builtin("generic", "int", "+-", |call, arguments| {
+        arguments[1] = Term::integer(float_to_integer(call.float_of(&arguments[0])?)).into();
         Ok(())
     }),
-    Native::new("generic", "print", "+-", |pe, arguments| {
+    builtin("generic", "print", "+-", |call, arguments| {
         let mut text = Vec::new();
-        kl1_syntax::write_float(pe.float_of(arguments[0])?, 16, &mut text);
-        arguments[1] = pe.string(&text);
+        kl1_syntax::write_float(call.float_of(&arguments[0])?, 16, &mut text);
+        arguments[1] = call.string(&text);
         Ok(())
     }),
-    Native::new("generic", "new_float", "-+", new_float),
-    Native::new("generic", "new_random_numbers", "?+", |pe, arguments| {
-        new_random(pe, arguments, 0)
+    builtin("generic", "new_float", "-+", new_float),
+    builtin("generic", "new_random_numbers", "?+", |call, arguments| {
+        new_random(call, arguments, 0)
     }),
-    Native::new("generic", "new_random_numbers", "?++", |pe, arguments| {
-        let seed = pe.integer_of(arguments[2])?;
-        new_random(pe, arguments, seed)
+    builtin("generic", "new_random_numbers", "?++", |call, arguments| {
+        let seed = call.integer_of(&arguments[2])?;
+        new_random(call, arguments, seed)
     }),
 ];
 
-fn new_float(pe: &mut Processor, arguments: &mut [Word]) -> Done {
+fn new_float<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
     let parsed =
-        |string: Word| string.with_bytes(|text| str::from_utf8(text).ok()?.trim().parse().ok());
-    let value = arguments[1].as_integer().map(|value| value as f64);
-    let value = value.or_else(|| pe.string_of(arguments[1]).ok().and_then(parsed));
+        |string: Text| string.with_bytes(|text| str::from_utf8(text).ok()?.trim().parse().ok());
+    let value = arguments[1].share().as_integer().map(|value| value as f64);
+    let value = value.or_else(|| call.string_of(&arguments[1]).ok().and_then(parsed));
     arguments[0] =
-        pe.float(value.ok_or_else(|| expected("an integer, or a string that holds a number"))?);
+        call.float(value.ok_or_else(|| expected("an integer, or a string that holds a number"))?);
     Ok(())
 }
 
-static RANDOM_STREAM: Native =
-    Native::new("generic", "random_numbers", "?++", random_stream).on_demand();
+static RANDOM_STREAM: Builtin =
+    builtin("generic", "random_numbers", "?++", random_stream).on_demand();
 
 /// How many numbers one demand gets.
 const BATCH: usize = 64;
 
 /// A seed gives the sequence that it gives in KLIC, whose `long` has 32 bits.
-fn new_random(pe: &mut Processor, arguments: &mut [Word], seed: i64) -> Done {
-    if pe.integer_of(arguments[1])? < 1 {
+fn new_random<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>], seed: i64) -> Done {
+    if call.integer_of(&arguments[1])? < 1 {
         return Err(expected("a range of at least 1"));
     }
     let state = (seed & 0xFFFF) << 32 | (seed >> 8 & 0xFFFF) << 16 | seed >> 16 & 0xFFFF;
-    pe.spawn_native(&RANDOM_STREAM, &[arguments[0], arguments[1], Word::integer(state)]);
+    call.start(&RANDOM_STREAM, [arguments[0].share(), arguments[1].share(), Term::integer(state)]);
     Ok(())
 }
 
@@ -89,20 +89,20 @@ fn next_random(state: &mut i64, range: i64) -> i64 {
     }
 }
 
-fn random_stream(pe: &mut Processor, arguments: &mut [Word]) -> Done {
-    let (range, mut state) = (arguments[1].integer_value(), arguments[2].integer_value());
-    let stream = arguments[0].follow();
-    if stream.is_reference() && !pe.is_demanded(stream) {
-        return Err(Stop::Demand(stream));
+fn random_stream<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    let (range, mut state) = (own_number(&arguments[1]), own_number(&arguments[2]));
+    let stream = arguments[0].share().follow();
+    if stream.is_unbound() && !stream.is_awaited() {
+        return Err(Stop::Demand);
     }
-    let count = if stream.is_reference() { BATCH } else { 1 };
-    let numbers: Vec<Word> =
-        (0..count).map(|_| Word::integer(next_random(&mut state, range))).collect();
-    (arguments[0], arguments[2]) = (pe.variable().marked(), Word::integer(state));
-    let cells = pe.list(&numbers, arguments[0]);
-    if stream.bare() == Word::NIL {
+    let count = if stream.is_unbound() { BATCH } else { 1 };
+    let numbers: Vec<Term> =
+        (0..count).map(|_| Term::integer(next_random(&mut state, range))).collect();
+    (arguments[0], arguments[2]) = (call.shared_variable().into(), Term::integer(state).into());
+    let cells = call.list(numbers, arguments[0].share());
+    if stream.is_nil() {
         return Ok(());
     }
-    pe.unify_here(stream, cells);
-    Err(Stop::Demand(arguments[0].follow()))
+    call.unify(stream, cells);
+    Err(Stop::Demand)
 }

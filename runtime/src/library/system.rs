@@ -2,98 +2,86 @@
 
 use std::time::{Duration, Instant, SystemTime};
 
-use super::arguments::Done;
-use crate::abi::Word;
+use super::call::{Builtin, Call, Done, Stop, builtin};
 use crate::abi::word::WORD_BYTES;
-use crate::{Native, Outcome, Processor, Stop, Store};
+use crate::goals::Outcome;
+use crate::io::system::processor_times;
+use crate::term::{Owned, Term};
 
-pub(super) const NATIVES: &[Native] = &[
-    Native::new("builtin", "unbound", "?-", unbound).ordered(),
-    Native::new("variable", "unbound", "?-", unbound).ordered(),
-    Native::new("builtin", "current_node", "--", |pe, arguments| {
-        (arguments[0], arguments[1]) =
-            (Word::integer(pe.node().into()), Word::integer(pe.settings.clusters as i64));
+pub(super) const NATIVES: &[Builtin] = &[
+    builtin("builtin", "unbound", "?-", unbound).ordered(),
+    builtin("variable", "unbound", "?-", unbound).ordered(),
+    builtin("builtin", "current_node", "--", |call, arguments| {
+        let (node, clusters) = call.node();
+        arguments[0] = Term::integer(node as i64).into();
+        arguments[1] = Term::integer(clusters as i64).into();
         Ok(())
     }),
-    Native::new("unix", "exit", "+", exit).ordered(),
-    Native::new("unix", "times", "----", times).ordered(),
-    Native::new("unix", "argc", "-", |pe, arguments| {
-        arguments[0] = Word::integer(pe.cluster.host().arguments.len() as i64);
+    builtin("unix", "exit", "+", exit).ordered(),
+    builtin("unix", "times", "----", times).ordered(),
+    builtin("unix", "argc", "-", |call, arguments| {
+        arguments[0] = Term::integer(call.host().arguments.len() as i64).into();
         Ok(())
     }),
-    Native::new("unix", "argv", "-", |pe, arguments| {
-        let texts = pe.cluster.host().arguments.clone();
-        let strings: Vec<Word> = texts.iter().map(|text| pe.string(text)).collect();
-        arguments[0] = pe.list(&strings, Word::NIL);
+    builtin("unix", "argv", "-", |call, arguments| {
+        let texts = call.host().arguments.clone();
+        let strings: Vec<Owned> = texts.iter().map(|text| call.string(text)).collect();
+        arguments[0] = call.list(strings, Term::NIL);
         Ok(())
     }),
-    Native::new("system_control", "postmortem", "++-", postmortem),
-    Native::new("$system", "heap_words", "?-", heap_words).ordered(),
-    Native::new("$system", "collect", "?-", |pe, arguments| {
-        pe.request_collection(true);
-        heap_words(pe, arguments)
+    builtin("system_control", "postmortem", "++-", postmortem),
+    builtin("$system", "heap_words", "?-", heap_words).ordered(),
+    builtin("$system", "collect", "?-", |call, arguments| {
+        call.request_collection();
+        heap_words(call, arguments)
     })
     .ordered(),
-    Native::new("$system", "now", "-", |_, arguments| {
-        arguments[0] = Word::integer(now());
+    builtin("$system", "now", "-", |_, arguments| {
+        arguments[0] = Term::integer(now()).into();
         Ok(())
     })
     .ordered(),
-    Native::new("$system", "sleep_until", "+?-", sleep_until).in_background(),
-    Native::new("$system", "wake_sleepers", "", |pe, _| {
-        pe.wake_sleepers();
+    builtin("$system", "sleep_until", "+?-", sleep_until).in_background(),
+    builtin("$system", "wake_sleepers", "", |call, _| {
+        call.wake_sleepers();
         Ok(())
     })
     .ordered(),
 ];
 
-fn unbound(pe: &mut Processor, arguments: &mut [Word]) -> Done {
-    let term = arguments[0].follow();
-    arguments[1] = match term.is_reference() {
-        true => pe.vector(&[Word::ZERO, Word::integer(term.cell().address() as i64), term]),
-        false => pe.vector(&[term]),
+fn unbound<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    let term = arguments[0].share().follow();
+    arguments[1] = match term.is_unbound() {
+        true => call.vector([Term::ZERO, Term::integer(term.address() as i64), term]),
+        false => call.vector([term]),
     };
     Ok(())
 }
 
-fn exit(pe: &mut Processor, arguments: &mut [Word]) -> Done {
-    let status = pe.integer_of(arguments[0])?;
-    pe.let_output_finish()?;
-    Err(pe.halt(Outcome::Exit(status as i32)))
+fn exit<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    let status = call.integer_of(&arguments[0])?;
+    Err(Stop::Finish(Outcome::Exit(status as i32).into()))
 }
 
-fn times(_: &mut Processor, arguments: &mut [Word]) -> Done {
-    for (who, pair) in
-        [libc::RUSAGE_SELF, libc::RUSAGE_CHILDREN].into_iter().zip(arguments.chunks_mut(2))
-    {
-        // SAFETY: all zeros are a valid `rusage`, and the call writes only to it.
-        let usage = unsafe {
-            let mut usage: libc::rusage = std::mem::zeroed();
-            libc::getrusage(who, &raw mut usage);
-            usage
-        };
-        let millis = |time: libc::timeval| {
-            Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000).as_millis()
-        };
-        pair.copy_from_slice(
-            &[usage.ru_utime, usage.ru_stime].map(|time| Word::integer(millis(time) as i64)),
-        );
+fn times<'c>(_: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    for (argument, time) in arguments.iter_mut().zip(processor_times()) {
+        *argument = Term::integer(time.as_millis() as i64).into();
     }
     Ok(())
 }
 
-fn postmortem(pe: &mut Processor, arguments: &mut [Word]) -> Done {
-    let (module, (name, goal_arguments)) = (pe.atom_of(arguments[0])?, pe.form_of(arguments[1])?);
-    let procedure = pe.procedure_named(module, name, goal_arguments.len())?;
-    pe.cluster.roots.lock().postmortem = Some((procedure, goal_arguments.to_vec()));
-    arguments[2] = Word::NIL;
+fn postmortem<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    let (module, (name, goal_arguments)) =
+        (call.atom_of(&arguments[0])?, call.form_of(&arguments[1])?);
+    let procedure = call.procedure_named(module, name, goal_arguments.len())?;
+    call.set_postmortem(procedure, &goal_arguments[..])?;
+    arguments[2] = Term::NIL.into();
     Ok(())
 }
 
-fn heap_words(pe: &mut Processor, arguments: &mut [Word]) -> Done {
-    pe.bound(arguments[0])?;
-    pe.settle_account();
-    arguments[1] = Word::integer((pe.cluster.heap().bytes_in_use() / WORD_BYTES) as i64);
+fn heap_words<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    call.bound(&arguments[0])?;
+    arguments[1] = Term::integer((call.heap_bytes() / WORD_BYTES) as i64).into();
     Ok(())
 }
 
@@ -103,14 +91,14 @@ fn now() -> i64 {
 }
 
 /// Gives `[]` at a time, or sooner if the second argument is bound and the sleepers are woken.
-fn sleep_until(pe: &mut Processor, arguments: &mut [Word]) -> Done {
+fn sleep_until<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
     const LONGEST_SLEEP: Duration = Duration::from_secs(86_400);
-    let remaining = pe.integer_of(arguments[0])? - now();
-    if remaining > 0 && arguments[1].follow().is_reference() {
+    let remaining = call.integer_of(&arguments[0])? - now();
+    if remaining > 0 && arguments[1].share().is_unbound() {
         return Err(Stop::Until(
             Instant::now() + Duration::from_micros(remaining as u64).min(LONGEST_SLEEP),
         ));
     }
-    arguments[2] = Word::NIL;
+    arguments[2] = Term::NIL.into();
     Ok(())
 }

@@ -1,14 +1,16 @@
 //! Exportation and importation: terms to the nodes of a message, and back.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use kl1b::PredicateName;
 
-use super::Tables;
 use super::message::{Message, Named, Reference, WireAtom, WireProcedure};
 use super::wire::{Node, Terms};
+use super::{Exchange, Tables};
 use crate::abi::word::{MAX_FUNCTOR_ARITY, WORD_BYTES};
-use crate::abi::{Kind, Word};
-use crate::term::View;
-use crate::{Atom, ProcedureRef, Processor, Store};
+use crate::abi::{Atom, Kind, Store, View, Word};
+use crate::program::ProcedureRef;
+use crate::term::{elements, with_bytes};
 
 /// Once a message has this many nodes, the structures that are left go by location. That also ends
 /// the encoding of a cyclic term.
@@ -44,19 +46,19 @@ fn build(
     Ok(term)
 }
 
-impl Processor {
+impl Exchange<'_> {
     #[inline]
     fn encode_atom(&self, atom: Atom) -> WireAtom {
-        if atom.0 < self.network.common_atoms {
+        if atom.0 < self.port.common_atoms.load(Relaxed) {
             Named::Number(atom.0)
         } else {
-            Named::Name(self.image.atoms.name(atom).to_vec().into())
+            Named::Name(self.image().atoms.name(atom).to_vec().into())
         }
     }
 
     pub(super) fn encode_procedure(&self, procedure: ProcedureRef) -> WireProcedure {
         let PredicateName { module, name, arity } = &procedure.name;
-        match procedure.number < self.network.common_procedures {
+        match procedure.number < self.port.common_procedures.load(Relaxed) {
             true => Named::Number(procedure.number),
             false => {
                 Named::Name((module.as_bytes().to_vec(), name.as_bytes().to_vec(), *arity).into())
@@ -67,9 +69,11 @@ impl Processor {
     #[inline]
     fn decode_atom(&self, atom: &WireAtom) -> Result<Atom, String> {
         match atom {
-            &Named::Number(number) if number < self.network.common_atoms => Ok(Atom(number)),
+            &Named::Number(number) if number < self.port.common_atoms.load(Relaxed) => {
+                Ok(Atom(number))
+            }
             Named::Number(_) => Err("it has an unknown atom".into()),
-            Named::Name(name) => Ok(self.image.atoms.intern(name)),
+            Named::Name(name) => Ok(self.image().atoms.intern(name)),
         }
     }
 
@@ -78,11 +82,10 @@ impl Processor {
         procedure: &WireProcedure,
     ) -> Result<ProcedureRef, String> {
         let found = match procedure {
-            &Named::Number(number) => {
-                (number < self.network.common_procedures).then(|| self.image.procedure(number))
-            }
+            &Named::Number(number) => (number < self.port.common_procedures.load(Relaxed))
+                .then(|| self.image().procedure(number)),
             Named::Name(name) => {
-                self.image.resolve(&PredicateName::new(&name.0[..], &name.1[..], name.2))
+                self.image().resolve(&PredicateName::new(&name.0[..], &name.1[..], name.2))
             }
         };
         found
@@ -90,16 +93,16 @@ impl Processor {
             .ok_or_else(|| "it has an unknown predicate".into())
     }
 
-    pub(super) fn by_location(
+    pub(super) unsafe fn by_location(
         &mut self,
         tables: &mut Tables,
         term: Word,
         is_tainted: bool,
     ) -> Reference {
-        let (access, is_single) = tables.export(term, self.settings.weight_unit);
+        let (access, is_single) = tables.export(term, self.port.weight_unit);
         self.account(ENTRY_WORDS);
         Reference {
-            node: self.node(),
+            node: self.port.node,
             access,
             is_single,
             is_bound: !term.is_reference(),
@@ -107,15 +110,15 @@ impl Processor {
         }
     }
 
-    /// `None` if another processor has changed the variable meanwhile.
-    fn encode_variable(&mut self, tables: &mut Tables, variable: Word) -> Option<Reference> {
+    /// The reference that stands for a variable, or `None` if another processor has changed the variable meanwhile.
+    unsafe fn encode_variable(&mut self, tables: &mut Tables, variable: Word) -> Option<Reference> {
         let (cell, content) = (variable.cell(), variable.cell().content());
         if let Some(entry) = tables.import_of(variable) {
             let reference = tables.split(entry);
             // A weight of 1 cannot be split, so the cell itself is exported: indirect exportation.
             let is_spent = reference.access.weight == 0;
             return Some(if is_spent {
-                self.by_location(tables, variable, reference.is_unsafe(self.node()))
+                self.by_location(tables, variable, reference.is_unsafe(self.port.node))
             } else {
                 reference
             });
@@ -125,7 +128,7 @@ impl Processor {
     }
 
     /// Gives up a path to each of `terms`. The first structure always goes by value.
-    pub(super) fn encode(
+    pub(super) unsafe fn encode(
         &mut self,
         tables: &mut Tables,
         terms: impl DoubleEndedIterator<Item = Word>,
@@ -149,7 +152,7 @@ impl Processor {
 
     /// Writes a term that has no elements, and otherwise leaves tasks.
     #[inline(always)]
-    fn encode_term(
+    unsafe fn encode_term(
         &mut self,
         tables: &mut Tables,
         term: Word,
@@ -163,8 +166,9 @@ impl Processor {
             View::Atom(atom) => out.push(Node::Atom(self.encode_atom(atom))),
             View::Module(name) => out.push(Node::Module(self.encode_atom(name))),
             View::Predicate(number) => {
-                out.push(Node::Predicate(self.encode_procedure(self.image.procedure(number))));
+                out.push(Node::Predicate(self.encode_procedure(self.image().procedure(number))));
             }
+            View::Internal => unreachable!("no program can get hold of a merger's state"),
             View::Variable(variable) => match self.encode_variable(tables, variable) {
                 Some(reference) => out.push(Node::Reference(reference)),
                 None => tasks.push(Task::Term(variable)),
@@ -175,7 +179,7 @@ impl Processor {
             }
             View::String(string) => {
                 *size += string.length() / WORD_BYTES;
-                out.push(Node::String(string.bytes().into()));
+                out.push(Node::String(with_bytes(string, |bytes| bytes.into())));
             }
             View::List(car, cdr) => tasks.extend([Task::Cons, Task::Term(cdr), Task::Term(car)]),
             View::Functor(name, fields) => {
@@ -184,24 +188,24 @@ impl Processor {
             }
             View::Vector(vector) => {
                 tasks.push(Task::Vector(vector.length() as u32));
-                tasks.extend(vector.elements().into_iter().rev().map(Task::Term));
+                tasks.extend(elements(vector).into_iter().rev().map(Task::Term));
             }
         }
     }
 
     pub(super) fn check_reference(&self, reference: &Reference) -> Result<(), String> {
         let is_valid =
-            (reference.node as usize) < self.settings.clusters && reference.access.weight > 0;
+            (reference.node as usize) < self.port.clusters && reference.access.weight > 0;
         is_valid.then_some(()).ok_or_else(|| "it has an external reference to nowhere".into())
     }
 
-    pub(super) fn import(
+    pub(super) unsafe fn import(
         &mut self,
         tables: &mut Tables,
         reference: Reference,
     ) -> Result<Word, String> {
         self.check_reference(&reference)?;
-        if reference.node == self.node() {
+        if reference.node == self.port.node {
             return tables.redeem(reference.access);
         }
         let (variable, excess) = tables.import(reference, || {
@@ -210,12 +214,12 @@ impl Processor {
             variable.cell().set(0, Word::UNBOUND.marked());
             variable
         });
-        excess.inspect(|&access| self.send(reference.node, &Message::Release(access)));
+        excess.inspect(|&access| self.port.send(reference.node, &Message::Release(access)));
         Ok(variable)
     }
 
     /// The `count` terms that `terms` must be.
-    pub(super) fn decode(
+    pub(super) unsafe fn decode(
         &mut self,
         tables: &mut Tables,
         terms: &Terms,

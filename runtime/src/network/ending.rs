@@ -1,20 +1,52 @@
-//! How a run across clusters begins and ends.
+//! Finding that a run across clusters has ended.
 //!
 //! Whenever cluster 0 has had nothing to run for a while, it asks the others for their counts of
 //! messages, which each gives once it has nothing to run either. This is Mattern's method of four
 //! counters. When two rounds agree, a third asks what is left.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::message::{self, Counts, Message, Remains};
-use crate::shoen::Occasion;
-use crate::{Deadlock, Outcome, Processor, Statistics};
+use super::message::{Counts, Message, Remains};
+use super::{Exchange, Port};
+use crate::goals::{Deadlock, Outcome};
 
 const FIRST_DELAY: Duration = Duration::from_micros(100);
 const LONGEST_DELAY: Duration = Duration::from_millis(10);
 
+/// What a cluster is asked to do when nothing can run anywhere, and yet the run cannot end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Nudge {
+    /// Collect the heap, so that unused imports are released.
+    Collect,
+    /// Tell the shōens that are deadlocked.
+    Search,
+}
+
+impl Nudge {
+    pub(super) fn new(collects: bool) -> Self {
+        if collects { Self::Collect } else { Self::Search }
+    }
+}
+
+/// What cluster 0 needs of its machine to conduct the rounds.
+pub(crate) struct Survey {
+    /// The time since some fixed moment, real or simulated.
+    pub now: Duration,
+    pub is_halted: bool,
+    /// Whether the clusters are to collect until no more exports go, to show that none has leaked.
+    pub audits: bool,
+}
+
+/// What cluster 0 is to do after a step of the rounds.
+pub(crate) enum Round {
+    /// Wait for packets, and at most this long if there is a duration.
+    Wait(Option<Duration>),
+    End(Outcome),
+}
+
 #[derive(Default)]
-pub(crate) struct Rounds {
+pub(super) struct Rounds {
+    nudge: Option<Nudge>,
     /// The probe that this cluster has yet to answer.
     probe: Option<bool>,
     // The rest is cluster 0's.
@@ -27,12 +59,15 @@ pub(crate) struct Rounds {
     surveyed: Option<Counts>,
     previous_exports: Option<u64>,
     delay: Duration,
-    next: Option<Instant>,
-    /// The same in a simulation's time.
-    next_micros: u64,
+    /// When the next round may begin.
+    next: Duration,
 }
 
 impl Rounds {
+    pub(super) fn note_nudge(&mut self, nudge: Nudge) {
+        self.nudge = Some(nudge);
+    }
+
     pub(super) fn note_probe(&mut self, with_remains: bool) {
         self.probe = Some(with_remains);
     }
@@ -53,169 +88,96 @@ impl Rounds {
     }
 }
 
-impl Processor {
-    fn status(&mut self, with_remains: bool) -> (Counts, Remains) {
-        let outside_events = self.cluster.reactor.lock().events;
-        let counts = Counts { outside_events, ..self.port().link.lock().counts };
+impl Port {
+    pub fn take_nudge(&self) -> Option<Nudge> {
+        self.rounds.lock().nudge.take()
+    }
+
+    pub fn has_nudge(&self) -> bool {
+        self.rounds.lock().nudge.is_some()
+    }
+}
+
+/// Each of these needs a cluster that has no ready goal, and no other active processor.
+impl Exchange<'_> {
+    unsafe fn status(&mut self, with_remains: bool) -> (Counts, Remains) {
+        let port = self.port;
+        let counts = Counts { outside_events: port.outside.events(), ..port.link().counts };
         if !with_remains {
             return (counts, Remains::default());
         }
-        let awaits_outside = self.cluster.reactor.lock().is_waiting();
-        let has_stalled_shoen = self.cluster.shoens.lock().has_untold();
-        let exports = self.port().tables.lock().exports.len() as u64;
-        (counts, Remains { deadlock: self.deadlock(), awaits_outside, has_stalled_shoen, exports })
+        let waiting = port.shoens.waiting_goals(self.heap());
+        let remains = Remains {
+            awaits_outside: port.outside.has_parked_goals(),
+            has_stalled_shoen: port.shoens.has_untold(),
+            exports: port.tables.lock().exports.len() as u64,
+            deadlock: self.deadlock(waiting, &format!("@node({})", port.node)),
+        };
+        (counts, remains)
     }
 
-    /// For a cluster with nothing to run.
-    pub(super) fn answer_probe(&mut self) {
-        let probe = self.port().rounds.lock().probe.take();
+    pub unsafe fn answer_probe(&mut self) {
+        let probe = self.port.rounds.lock().probe.take();
         if let Some(with_remains) = probe {
             let (counts, remains) = self.status(with_remains);
-            self.send(0, &Message::Status(counts, remains.into()));
+            self.port.send(0, &Message::Status(counts, remains.into()));
         }
     }
 
-    /// For cluster 0 with nothing to run: takes the next step, and says when another is due.
-    pub(super) fn conduct_rounds(&mut self) -> Option<Instant> {
-        let cluster = self.cluster.clone();
-        let rounds = &mut *cluster.port().rounds.lock();
+    /// Takes the next step of cluster 0.
+    pub unsafe fn conduct_rounds(&mut self, survey: &Survey) -> Round {
+        let port = self.port;
+        let rounds = &mut *port.rounds.lock();
         if rounds.awaited == 1 {
             let (counts, remains) = self.status(rounds.asks_remains);
-            rounds.add(counts, remains).ok()?;
-            self.conclude(rounds);
+            if rounds.add(counts, remains).is_ok()
+                && let Some(outcome) = rounds.conclude(port, survey)
+            {
+                return Round::End(outcome);
+            }
         }
-        let is_early = |&next: &Instant| match &cluster.world.threads {
-            Some(threads) => threads.now_micros() < rounds.next_micros,
-            None => Instant::now() < next,
-        };
-        if rounds.awaited > 0
-            || cluster.team.is_halted()
-            || rounds.next.as_ref().is_some_and(is_early)
-        {
-            return rounds.next.filter(|_| rounds.awaited == 0);
+        if rounds.awaited > 0 || survey.is_halted {
+            return Round::Wait(None);
+        } else if survey.now < rounds.next {
+            return Round::Wait(Some(rounds.next - survey.now));
         }
-        rounds.awaited = self.settings.clusters;
-        self.broadcast(&Message::Probe { with_remains: rounds.asks_remains });
-        None
+        rounds.awaited = port.clusters;
+        port.broadcast(&Message::Probe { with_remains: rounds.asks_remains });
+        Round::Wait(None)
     }
+}
 
-    fn conclude(&mut self, rounds: &mut Rounds) {
-        let (sums, remains) =
-            (std::mem::take(&mut rounds.sums), std::mem::take(&mut rounds.remains));
+impl Rounds {
+    /// Draws the conclusion of a round that every cluster has answered. Gives the outcome if the run is over.
+    fn conclude(&mut self, port: &Port, survey: &Survey) -> Option<Outcome> {
+        let (sums, remains) = (std::mem::take(&mut self.sums), std::mem::take(&mut self.remains));
         let is_balanced = sums.sent == sums.received;
-        let is_quiescent = rounds.previous.replace(sums) == Some(sums) && is_balanced;
-        let has_remains = std::mem::replace(&mut rounds.asks_remains, false);
-        let is_futile = !is_balanced || rounds.surveyed == Some(sums);
-        rounds.delay = if is_futile {
-            (2 * rounds.delay).clamp(FIRST_DELAY, LONGEST_DELAY)
+        let is_quiescent = self.previous.replace(sums) == Some(sums) && is_balanced;
+        let has_remains = std::mem::replace(&mut self.asks_remains, false);
+        let is_futile = !is_balanced || self.surveyed == Some(sums);
+        self.delay = if is_futile {
+            (2 * self.delay).clamp(FIRST_DELAY, LONGEST_DELAY)
         } else {
             Duration::ZERO
         };
-        rounds.next = Some(Instant::now() + rounds.delay);
-        if let Some(threads) = &self.cluster.world.threads {
-            rounds.next_micros = threads.now_micros() + rounds.delay.as_micros() as u64;
-        }
+        self.next = survey.now + self.delay;
         if !is_quiescent || is_futile {
-            return;
+            return None;
         }
-        // Under an audit the clusters collect until no more exports go, to show that none has leaked.
-        let may_release = self.settings.audit
-            && remains.exports > 0
-            && rounds.previous_exports != Some(remains.exports);
+        let may_release =
+            survey.audits && remains.exports > 0 && self.previous_exports != Some(remains.exports);
         if !has_remains {
-            rounds.asks_remains = true;
+            self.asks_remains = true;
         } else if remains.awaits_outside && remains.deadlock.is_some() {
-            rounds.surveyed = Some(sums);
+            self.surveyed = Some(sums);
         } else if remains.has_stalled_shoen || may_release {
             let collects = !remains.has_stalled_shoen;
-            rounds.previous_exports = collects.then_some(remains.exports);
-            self.broadcast(&Message::Nudge { collects });
-            self.network.nudge = Some(collects);
+            self.previous_exports = collects.then_some(remains.exports);
+            port.broadcast(&Message::Nudge { collects });
+            self.nudge = Some(Nudge::new(collects));
         } else {
-            self.halt(remains.deadlock.map_or(Outcome::Done, Outcome::Deadlock));
+            return Some(remains.deadlock.map_or(Outcome::Done, Outcome::Deadlock));
         }
-    }
-
-    /// Tells whether there was one.
-    pub(super) fn heed_nudge(&mut self) -> bool {
-        match self.network.nudge.take() {
-            Some(true) => self.request_collection(true),
-            Some(false) => _ = self.report_shoen_deadlocks(Occasion::Quiescent),
-            None => return false,
-        }
-        true
-    }
-
-    /// Before a run with other processes. Each compares its hash with that of every other.
-    pub(crate) fn greet(&mut self, hash: u64) -> Result<(), Outcome> {
-        let hash = hash
-            ^ (u64::from(self.network.common_atoms) << 32
-                | u64::from(self.network.common_procedures));
-        self.broadcast(&Message::Hello(hash));
-        let mut differing = None;
-        self.hear_from_all(|from, message| match message {
-            Message::Hello(other) => {
-                differing = differing.or((other != hash).then_some(from));
-                true
-            }
-            _ => false,
-        })?;
-        let complaint = |other| {
-            format!(
-                "rank {other} has another program, other options or another version than rank {}",
-                self.node()
-            )
-        };
-        differing.map_or(Ok(()), |other| Err(Outcome::Network(complaint(other))))
-    }
-
-    /// After a run with other processes, so that no packet is left in transit. Gives their statistics.
-    pub(crate) fn part(&mut self, outcome: &Outcome, own: Vec<Statistics>) -> Vec<Statistics> {
-        self.broadcast(&Message::Halt(outcome.clone().into()));
-        self.broadcast(&Message::Goodbye(own.clone()));
-        let mut all = vec![Vec::new(); self.settings.clusters];
-        all[self.node() as usize] = own;
-        // The run has its outcome already.
-        let _ = self.hear_from_all(|from, message| match message {
-            Message::Goodbye(statistics) => {
-                all[from] = statistics;
-                true
-            }
-            _ => false,
-        });
-        all.concat()
-    }
-
-    /// Reads each other cluster's packets up to the one that holds a message that `is_awaited`. Later
-    /// ones are kept for the run.
-    fn hear_from_all(
-        &mut self,
-        mut is_awaited: impl FnMut(usize, Message) -> bool,
-    ) -> Result<(), Outcome> {
-        let mut link = self.port().link.lock();
-        link.flush();
-        let parting = std::mem::take(&mut link.parting);
-        link.put_back(parting);
-        let (mut heard, mut later, mut result) = (vec![self.node() as usize], Vec::new(), Ok(()));
-        while heard.len() < self.settings.clusters {
-            match link.receive() {
-                None => std::thread::sleep(FIRST_DELAY),
-                Some((from, packet)) if heard.contains(&from) => later.push((from, packet)),
-                Some((from, packet)) => {
-                    for message in message::decode(&packet[1..]) {
-                        let message =
-                            message.map_err(|cause| result = Err(super::undecodable(from, &cause)));
-                        if message.is_err()
-                            || message.is_ok_and(|message| is_awaited(from, message))
-                        {
-                            heard.push(from);
-                            break;
-                        }
-                    }
-                }
-            }
-        }
-        link.put_back(later);
-        result
+        None
     }
 }

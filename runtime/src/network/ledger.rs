@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::message::{self, Access, Decree, Message, Petition, ShoenName, Ticket, Weight};
+use super::Port;
+use super::message::{self, Access, Message};
 use super::wire::{Node, Terms};
-use crate::cluster::Cluster;
+use crate::shoen::{Decree, Petition, ShoenName, Ticket, Weight};
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 enum Account {
@@ -62,9 +63,13 @@ impl Balances {
 }
 
 /// A view of the weights in every cluster of a machine.
-pub struct Ledger(pub(crate) Vec<Arc<Cluster>>);
+pub struct Ledger(Vec<Arc<Port>>);
 
 impl Ledger {
+    pub(crate) fn new(ports: Vec<Arc<Port>>) -> Self {
+        Self(ports)
+    }
+
     /// Checks that each export entry and each shōen has given out what is held of it, given the
     /// packets in transit with their receivers. Every processor must be waiting. Gives the number of
     /// entries and shōens that have given out anything.
@@ -75,27 +80,19 @@ impl Ledger {
         let mut balances = Balances::default();
         let owed = |weight: Weight| -i128::from(weight);
         in_transit.into_iter().for_each(|(to, packet)| balances.packet(to as u32, packet));
-        for cluster in &self.0 {
-            let (node, tables, shoens) =
-                (cluster.number as u32, cluster.port().tables.lock(), cluster.shoens.lock());
+        for port in &self.0 {
+            let (node, tables) = (port.node, port.tables.lock());
             tables.exports.iter().for_each(|(entry, export)| {
                 balances.add(Account::Export(node, entry as u32), owed(export.weight))
             });
             tables.imports.iter().for_each(|(_, import)| {
                 balances.access(import.reference.node, import.reference.access)
             });
-            for (id, shoen) in shoens.iter() {
-                let weight = shoen
-                    .foster
-                    .as_ref()
-                    .map_or(owed(shoen.given_out), |foster| foster.weight.into());
-                balances.add(Account::Shoen(shoens.name(id, node)), weight);
+            for (name, weight) in port.shoens.weights() {
+                balances.add(Account::Shoen(name), weight);
             }
-            cluster
-                .port()
-                .link
-                .lock()
-                .held_packets(cluster.number)
+            port.link()
+                .held_packets(node as usize)
                 .for_each(|(to, packet)| balances.packet(to as u32, packet));
         }
         match balances.0.iter().find(|(_, balance)| **balance != 0) {

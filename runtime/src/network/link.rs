@@ -5,9 +5,9 @@
 
 use std::collections::VecDeque;
 
-use super::message::{Counts, MESSAGE_KINDS, Message};
+use super::message::{Counts, Message};
 use super::wire;
-use crate::Transport;
+use super::{Traffic, Transport};
 
 const WINDOW_BYTES: u64 = 1 << 20;
 const CREDIT_BYTES: u64 = WINDOW_BYTES / 4;
@@ -21,10 +21,10 @@ struct Peer {
     owed: u64,
 }
 
-pub(crate) struct Link {
+pub(super) struct Link {
     transport: Box<dyn Transport>,
     peers: Vec<Peer>,
-    /// Those whose outbox holds something, and those that have been sent a packet since they were
+    /// The peers whose outbox holds something, and those that have been sent a packet since they were
     /// last woken.
     filled: Vec<usize>,
     pub(super) mailed: Vec<usize>,
@@ -33,13 +33,13 @@ pub(crate) struct Link {
     congested_peers: usize,
     pub(super) owes_credit: bool,
     inbound: VecDeque<(usize, Vec<u8>)>,
-    /// Those that are for after the run.
+    /// The packets that are for after the run.
     pub(super) parting: Vec<(usize, Vec<u8>)>,
-    /// Packets of another run are dropped.
+    /// The number of the run. Packets of another are dropped.
     run: u8,
     pub(super) counts: Counts,
     /// The messages and bytes that it has sent, by kind.
-    pub traffic: [(u64, u64); MESSAGE_KINDS.len()],
+    pub traffic: Traffic,
 }
 
 impl Link {

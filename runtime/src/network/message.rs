@@ -3,31 +3,30 @@
 use serde::{Deserialize, Serialize};
 
 use super::wire::{self, Terms};
-use crate::{Deadlock, Outcome, Statistics};
-
-pub(crate) type Weight = u64;
+use crate::goals::{Deadlock, Outcome};
+use crate::shoen::{Decree, Petition, ShoenName, Ticket, Weight};
 
 /// An atom or a procedure. Those that were loaded before the run have the same number everywhere.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Named<T> {
+pub(super) enum Named<T> {
     Number(u32),
     Name(Box<T>),
 }
 
-pub(crate) type WireAtom = Named<Vec<u8>>;
-pub(crate) type WireProcedure = Named<(Vec<u8>, Vec<u8>, u32)>;
+pub(super) type WireAtom = Named<Vec<u8>>;
+pub(super) type WireProcedure = Named<(Vec<u8>, Vec<u8>, u32)>;
 
 /// An entry of the receiver's export table, with the weight that comes back to it. That may be 0,
 /// since the sender keeps a weight and its release cannot overtake this.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Access {
+pub(super) struct Access {
     pub entry: u32,
     pub weight: Weight,
 }
 
 /// An external reference.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Reference {
+pub(super) struct Reference {
     pub node: u32,
     pub access: Access,
     /// It was exported through an off path, so neither table hashes it.
@@ -46,32 +45,8 @@ impl Reference {
     }
 }
 
-/// A shōen, by its cluster and its place and serial there.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct ShoenName {
-    pub home: u32,
-    pub place: u32,
-    pub serial: i64,
-}
-
-/// A share of a shōen's weighted throw count.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Warrant {
-    pub shoen: ShoenName,
-    pub weight: Weight,
-    pub priorities: (u32, u32),
-}
-
-/// The environment of work that goes to another cluster.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Ticket {
-    pub priority: u32,
-    /// `None` outside any shōen.
-    pub warrant: Option<Warrant>,
-}
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Unification {
+pub(super) struct Unification {
     pub ticket: Ticket,
     /// The procedure and the line that a failure is reported at.
     pub site: (WireProcedure, u32),
@@ -79,40 +54,10 @@ pub(crate) struct Unification {
     pub value: Terms,
 }
 
-/// From a foster-parent to its shōen.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) enum Petition {
-    /// It may run only while it has a lease of reductions. These are the ones since it last said.
-    Lease {
-        reductions: u64,
-        ends_lease: bool,
-    },
-    Weight,
-    /// What is left of its lease and, if it has ended, its weight.
-    Return {
-        weight: Weight,
-        unused: u64,
-        ends_lease: bool,
-        reductions: u64,
-    },
-}
-
-/// From a shōen to a foster-parent.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) enum Decree {
-    Lease(u64),
-    Weight(Weight),
-    /// To give back its lease at once.
-    Revoke,
-    /// To give it back once it has nothing to run.
-    Recall,
-    Abort,
-}
-
 /// What a cluster has done. Nothing is happening anywhere if two rounds give the same sums, with
 /// as many messages received as sent.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Counts {
+pub(super) struct Counts {
     pub sent: u64,
     pub received: u64,
     pub outside_events: u64,
@@ -120,7 +65,7 @@ pub(crate) struct Counts {
 
 /// What is left in a cluster in which nothing can run.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Remains {
+pub(super) struct Remains {
     pub deadlock: Option<Deadlock>,
     pub awaits_outside: bool,
     pub has_stalled_shoen: bool,
@@ -128,7 +73,7 @@ pub(crate) struct Remains {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Message {
+pub(super) enum Message {
     Throw {
         ticket: Ticket,
         procedure: WireProcedure,
@@ -149,22 +94,23 @@ pub(crate) enum Message {
     Release(Access),
     Petition(ShoenName, Petition),
     Decree(ShoenName, Decree),
-    /// With nothing left to run anywhere: collect, or else tell the shōens that are deadlocked.
+    /// A *nudge*, sent when nothing can run anywhere: it asks the receiver to collect its heap, or
+    /// else to tell its deadlocked shōens so.
     Nudge {
         collects: bool,
     },
     /// This many bytes have been dealt with.
     Credit(u64),
-    /// To be answered once the cluster has nothing to run.
+    /// Asks for a `Status`, to be given once the cluster has nothing to run.
     Probe {
         with_remains: bool,
     },
     Status(Counts, Box<Remains>),
     Halt(Box<Outcome>),
-    /// The first between processes, with a hash of the version and the program.
+    /// The first message between processes, with a hash of the version and the program.
     Hello(u64),
-    /// The last between processes.
-    Goodbye(Vec<Statistics>),
+    /// The last message between processes, with the sender's statistics in postcard.
+    Goodbye(Vec<u8>),
 }
 
 /// The names of [`Message::kind`].
@@ -191,6 +137,6 @@ impl Message {
 }
 
 /// The messages of a packet after its first byte, or why one does not decode.
-pub(crate) fn decode(bytes: &[u8]) -> impl Iterator<Item = Result<Message, String>> {
+pub(super) fn decode(bytes: &[u8]) -> impl Iterator<Item = Result<Message, String>> {
     wire::values(bytes).map(|message| message.map_err(|error| error.to_string()))
 }

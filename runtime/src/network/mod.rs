@@ -5,263 +5,244 @@
 
 mod codec;
 mod ending;
-mod foster;
+mod greeting;
 mod ledger;
 mod link;
 mod message;
+mod receive;
 mod tables;
+mod throw;
+mod transport;
 mod unify;
 mod wire;
 
+pub(crate) use ending::{Nudge, Round, Survey};
 pub use ledger::Ledger;
 pub use message::MESSAGE_KINDS;
-pub(crate) use message::{Decree, Message, Petition, ShoenName, Weight};
-pub(crate) use tables::Tables;
-pub(crate) use unify::Site;
+pub use transport::Transport;
+pub(crate) use transport::mailboxes;
 
-use std::sync::atomic::Ordering::SeqCst;
-use std::time::{Duration, Instant};
+use std::ops::{Deref, DerefMut};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
 use crate::abi::Word;
-use crate::schedule::stack;
-use crate::shoen::Occasion;
-use crate::{Outcome, ProcedureRef, Processor, Transport};
+use crate::goals::{Goals, Outcome};
+use crate::heap::Survivors;
+use crate::io::Outside;
+use crate::program::ProcedureRef;
+use crate::shoen::{Courier, Decree, Neighbours, Petition, ShoenName, Shoens, Weight};
 use link::Link;
+use message::Message;
+use tables::Tables;
 
-/// A reply from a cluster that is running comes within this, and sleeping would cost more.
-const SPIN: Duration = Duration::from_micros(15);
-const YIELD: Duration = Duration::from_micros(150);
-/// How long it sleeps at most when a packet would not wake it.
-const LONGEST_NAP: Duration = Duration::from_millis(2);
-/// With more goals ready than this it gives credit only now and then, which holds back their senders.
-const BACKLOG: usize = 1024;
-const REDUCTIONS_BETWEEN_CREDITS: u64 = 1 << 26;
+/// The messages and bytes that a cluster has sent, by their index in [`MESSAGE_KINDS`].
+pub type Traffic = [(u64, u64); MESSAGE_KINDS.len()];
 
-/// A cluster's part in the protocol. Locks are taken in this order, and that of the shōens before the link's.
+/// The link, which the shōens send through too.
+struct Post(Mutex<Link>);
+
+impl Courier for Post {
+    fn petition(&self, shoen: ShoenName, petition: Petition) {
+        self.0.lock().send(shoen.home as usize, &Message::Petition(shoen, petition));
+    }
+
+    fn decree(&self, to: u32, shoen: ShoenName, decree: Decree) {
+        self.0.lock().send(to as usize, &Message::Decree(shoen, decree));
+    }
+}
+
+/// A cluster's part in the protocol. Its locks are taken in the order of the fields, and that of
+/// the shōens after the tables' and before the link's.
 pub(crate) struct Port {
+    node: u32,
+    clusters: usize,
+    /// The weight of a new external reference.
+    weight_unit: Weight,
+    shoens: Arc<Shoens>,
+    outside: Arc<Outside>,
     /// Held while a packet is dealt with, which keeps them in order.
     receiving: Mutex<()>,
     rounds: Mutex<ending::Rounds>,
-    pub tables: Mutex<Tables>,
-    pub link: Mutex<Link>,
-}
-
-impl Port {
-    pub fn new(transport: Box<dyn Transport>, clusters: usize) -> Self {
-        Self {
-            receiving: Mutex::default(),
-            rounds: Mutex::default(),
-            tables: Mutex::default(),
-            link: Mutex::new(Link::new(transport, clusters)),
-        }
-    }
-
-    pub fn begin_run(&self) {
-        *self.rounds.lock() = ending::Rounds::default();
-        self.link.lock().begin_run();
-    }
-
-    pub fn exports(&self) -> u64 {
-        self.tables.lock().exports.len() as u64
-    }
-}
-
-/// A processor's own state in the protocol.
-#[derive(Default)]
-pub(crate) struct Networking {
-    /// Whether there are other clusters, and they take part in this run.
-    pub is_open: bool,
+    tables: Mutex<Tables>,
+    post: Arc<Post>,
+    /// Whether the other clusters take part in this run.
+    is_open: AtomicBool,
+    /// Whether the link was congested when it was last flushed.
+    is_congested: AtomicBool,
     /// How many atoms and procedures every cluster has numbered alike.
-    pub common_atoms: u32,
-    pub common_procedures: u32,
-    pub is_congested: bool,
-    answer: Option<ProcedureRef>,
-    nudge: Option<bool>,
-    next_credit: u64,
-    nap: Duration,
+    common_atoms: AtomicU32,
+    common_procedures: AtomicU32,
+    /// The procedure of the goals that answer a `%read`.
+    answer: OnceLock<ProcedureRef>,
 }
 
 fn undecodable(from: usize, cause: &str) -> Outcome {
     Outcome::Network(format!("a message from cluster {from} does not decode: {cause}"))
 }
 
-impl Processor {
-    pub(crate) fn node(&self) -> u32 {
-        self.cluster.number as u32
+impl Port {
+    /// The port of cluster `node`, with shōens that can reach the other clusters through it.
+    pub fn new(
+        transport: Box<dyn Transport>,
+        node: u32,
+        clusters: usize,
+        weight_unit: Weight,
+        outside: Arc<Outside>,
+    ) -> Self {
+        let post = Arc::new(Post(Mutex::new(Link::new(transport, clusters))));
+        let neighbours = Neighbours { courier: post.clone(), clusters, weight_unit };
+        Self {
+            node,
+            clusters,
+            weight_unit,
+            shoens: Arc::new(Shoens::new(node, Some(neighbours))),
+            outside,
+            receiving: Mutex::default(),
+            rounds: Mutex::default(),
+            tables: Mutex::default(),
+            post,
+            is_open: false.into(),
+            is_congested: false.into(),
+            common_atoms: 0.into(),
+            common_procedures: 0.into(),
+            answer: OnceLock::new(),
+        }
     }
 
-    fn port(&self) -> &Port {
-        self.cluster.port()
+    pub fn shoens(&self) -> &Arc<Shoens> {
+        &self.shoens
     }
 
-    fn with_tables<T>(&mut self, access: impl FnOnce(&mut Self, &mut Tables) -> T) -> T {
-        let cluster = self.cluster.clone();
-        access(self, &mut cluster.port().tables.lock())
+    /// Lets a processor of this cluster act in the protocol.
+    pub fn with<'a>(&'a self, goals: &'a mut Goals) -> Exchange<'a> {
+        Exchange { port: self, goals }
     }
 
-    pub(crate) fn send(&self, to: u32, message: &Message) {
-        self.port().link.lock().send(to as usize, message);
+    fn link(&self) -> MutexGuard<'_, Link> {
+        self.post.0.lock()
+    }
+
+    /// Begins a run that the other clusters take part in. `extent` has the numbers of atoms and
+    /// procedures in the image.
+    pub fn open(&self, extent: (u32, u32), has_other_processes: bool) {
+        self.is_open.store(true, Relaxed);
+        // What a run adds to the image, it adds in this process alone.
+        if self.common_atoms.load(Relaxed) == 0 || !has_other_processes {
+            self.common_atoms.store(extent.0, Relaxed);
+            self.common_procedures.store(extent.1, Relaxed);
+        }
+        *self.rounds.lock() = ending::Rounds::default();
+        self.link().begin_run();
+    }
+
+    /// Begins a run of this cluster alone.
+    pub fn close(&self) {
+        self.is_open.store(false, Relaxed);
+    }
+
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        self.is_open.load(Relaxed)
+    }
+
+    /// Whether the cluster may run no goal until another has given it credit.
+    pub fn is_congested(&self) -> bool {
+        self.is_congested.load(Relaxed)
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        self.link().traffic
+    }
+
+    /// Empties the tables after a run, and gives how many exports were left.
+    pub fn clear(&self) -> u64 {
+        std::mem::take(&mut *self.tables.lock()).exports.len() as u64
+    }
+
+    fn send(&self, to: u32, message: &Message) {
+        self.link().send(to as usize, message);
     }
 
     fn broadcast(&self, message: &Message) {
-        (0..self.settings.clusters as u32)
-            .filter(|&to| to != self.node())
+        (0..self.clusters as u32)
+            .filter(|&to| to != self.node)
             .for_each(|to| self.send(to, message));
     }
 
     /// Sends what has been batched, and tells whether the scheduler has to look at the network.
-    pub(crate) fn flush_network(&mut self) -> bool {
-        let mut link = self.cluster.port().link.lock();
+    pub fn flush(&self) -> bool {
+        let mut link = self.link();
         link.flush();
-        link.mailed.drain(..).for_each(|to| self.cluster.world.wake_cluster(to));
-        self.network.is_congested = link.is_congested();
-        self.network.is_congested || link.has_mail()
+        link.mailed.drain(..).for_each(|to| self.outside.alarms().announce_packet(to));
+        self.is_congested.store(link.is_congested(), Relaxed);
+        link.is_congested() || link.has_mail()
     }
 
-    /// After a collection, which has `moved` the cells that are in use.
-    pub(crate) fn release_unused_imports(
-        &self,
-        tables: &mut Tables,
-        moved: impl Fn(Word) -> Option<Word>,
-    ) {
-        tables
-            .rehash(moved)
-            .into_iter()
-            .for_each(|reference| self.send(reference.node, &Message::Release(reference.access)));
-    }
-
-    /// Between slices.
-    pub(crate) fn exchange_packets(&mut self) {
-        const MOST_PACKETS: usize = 16;
-        let cluster = self.cluster.clone();
-        let port = cluster.port();
-        let mut has_received = false;
-        if let Some(_receiving) = port.receiving.try_lock() {
-            for (from, packet) in
-                std::iter::from_fn(|| port.link.lock().receive()).take(MOST_PACKETS)
-            {
-                has_received = true;
-                if let Err(cause) = message::decode(&packet[1..])
-                    .try_for_each(|message| self.deliver(from as u32, message?))
-                {
-                    self.halt(undecodable(from, &cause));
-                    return;
-                }
-            }
-        }
-        let mut link = port.link.lock();
-        if link.owes_credit
-            && (self.network.is_congested
-                || self.statistics.reductions >= self.network.next_credit
-                || !self.has_backlog())
-        {
-            self.network.next_credit = self.statistics.reductions + REDUCTIONS_BETWEEN_CREDITS;
-            link.give_credit();
-        }
-        // Releases can travel with what the goals that were just woken send.
-        let can_wait =
-            has_received && !link.is_urgent && link.mailed.is_empty() && !self.network.is_congested;
-        drop(link);
-        if !can_wait {
-            self.flush_network();
-        }
-    }
-
-    fn has_backlog(&self) -> bool {
-        self.levels
-            .values()
-            .copied()
-            .chain(self.context.ready)
-            .flat_map(|top| stack(Some(top)))
-            .nth(BACKLOG)
-            .is_some()
-    }
-
-    fn deliver(&mut self, from: u32, message: Message) -> Result<(), String> {
-        if message.is_work() {
-            self.port().link.lock().counts.received += 1;
-        }
-        match message {
-            Message::Throw { ticket, procedure, arguments } => {
-                self.with_tables(|pe, tables| {
-                    pe.receive_throw(tables, ticket, &procedure, &arguments)
-                })?;
-            }
-            Message::Read { target, reply } => {
-                self.with_tables(|pe, tables| pe.receive_read(tables, from, target, reply))?
-            }
-            Message::AnswerValue { reply, value, rest } => self.with_tables(|pe, tables| {
-                rest.map_or(Ok(()), |rest| pe.read_ahead(tables, reply, rest))?;
-                pe.receive_answer(tables, reply, &value)
-            })?,
-            Message::Unify(unification) => {
-                self.with_tables(|pe, tables| pe.receive_unification(tables, unification))?
-            }
-            Message::Release(access) => _ = self.port().tables.lock().redeem(access)?,
-            Message::Petition(name, petition) => self.receive_petition(from, name, petition)?,
-            Message::Decree(name, decree) => self.receive_decree(from, name, decree),
-            Message::Nudge { collects } => self.network.nudge = Some(collects),
-            Message::Credit(bytes) => self.port().link.lock().take_credit(from as usize, bytes),
-            Message::Probe { with_remains } => self.port().rounds.lock().note_probe(with_remains),
-            Message::Status(counts, remains) => self.port().rounds.lock().add(counts, *remains)?,
-            Message::Halt(outcome) => _ = self.halt(*outcome),
-            // It follows a halt, and is for what comes after the run.
-            Message::Goodbye(_) => self.port().link.lock().keep_for_later(from as usize, &message),
-            Message::Hello(_) => return Err("it is a greeting in the middle of a run".into()),
-        }
-        Ok(())
-    }
-
-    /// For a processor whose cluster may send no more for now.
-    pub(crate) fn await_credit(&mut self) {
-        match &self.cluster.world.threads {
-            Some(threads) => threads.wait(),
-            None => std::thread::sleep(SPIN),
-        }
-    }
-
-    /// Looks again and again, since a look is much quicker than reading the clock.
-    fn poll_mail(&self) -> bool {
+    /// Whether a packet has come. It looks again and again, since a look is much quicker than
+    /// reading the clock.
+    pub fn poll_mail(&self) -> bool {
         const LOOKS: usize = 32;
-        let mut link = self.port().link.lock();
+        let mut link = self.link();
         (0..LOOKS).any(|_| link.has_mail())
     }
 
-    /// For the last active processor, with nothing to run: returns when there may be something.
-    pub(crate) fn rest_on_network(&mut self) {
-        if self.heed_nudge() || self.report_shoen_deadlocks(Occasion::Waiting) {
-            return;
+    pub fn give_credit(&self) {
+        self.link().give_credit();
+    }
+
+    pub fn roots(&self) -> Roots<'_> {
+        Roots(self.tables.lock(), self)
+    }
+}
+
+/// The tables while a collection, an audit or a search looks at what they hold.
+pub(crate) struct Roots<'a>(MutexGuard<'a, Tables>, &'a Port);
+
+impl Roots<'_> {
+    /// What a collection has to keep.
+    pub fn words(&mut self) -> impl Iterator<Item = &mut Word> {
+        self.0.roots()
+    }
+
+    /// The words that are paths of their own.
+    pub fn exported_terms(&self) -> impl Iterator<Item = Word> {
+        self.0.exported_terms()
+    }
+
+    /// Releases the imports that have not survived a collection, which had [`Self::words`] as roots.
+    pub unsafe fn release_unused_imports(&mut self, survivors: &Survivors) {
+        for reference in self.0.rehash(|variable| survivors.moved(variable)) {
+            self.1.send(reference.node, &Message::Release(reference.access));
         }
-        let is_quiet = !self.has_foreground_goal();
-        if is_quiet {
-            self.answer_probe();
-        }
-        self.port().link.lock().give_credit();
-        let (started, threads) = (Instant::now(), self.cluster.world.threads.clone());
-        while threads.is_none() && !self.cluster.team.is_halted() && started.elapsed() < YIELD {
-            if self.flush_network() || self.poll_mail() {
-                self.network.nap = Duration::ZERO;
-                return;
-            } else if started.elapsed() > SPIN || self.cluster.world.is_crowded {
-                std::thread::yield_now();
-            }
-        }
-        let mut until = (is_quiet && self.node() == 0).then(|| self.conduct_rounds()).flatten();
-        if self.cluster.world.has_other_processes() {
-            self.network.nap = (2 * self.network.nap).clamp(SPIN, LONGEST_NAP);
-            until = until.into_iter().chain([Instant::now() + self.network.nap]).min();
-        }
-        self.cluster.alarm().descriptor();
-        self.cluster.alarm().is_armed.store(true, SeqCst);
-        std::sync::atomic::fence(SeqCst);
-        if !self.flush_network() && !self.cluster.team.is_halted() && self.network.nudge.is_none() {
-            match threads {
-                Some(threads) => threads.wait(),
-                None => self.await_outside(until),
-            }
-        }
-        self.cluster.alarm().is_armed.store(false, SeqCst);
+    }
+}
+
+/// A processor that is acting for its cluster's port.
+pub(crate) struct Exchange<'a> {
+    port: &'a Port,
+    goals: &'a mut Goals,
+}
+
+impl Exchange<'_> {
+    fn with_tables<T>(&mut self, access: impl FnOnce(&mut Self, &mut Tables) -> T) -> T {
+        let port = self.port;
+        access(self, &mut port.tables.lock())
+    }
+}
+
+impl Deref for Exchange<'_> {
+    type Target = Goals;
+
+    fn deref(&self) -> &Goals {
+        self.goals
+    }
+}
+
+impl DerefMut for Exchange<'_> {
+    fn deref_mut(&mut self) -> &mut Goals {
+        self.goals
     }
 }

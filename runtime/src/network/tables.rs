@@ -7,8 +7,9 @@
 use rustc_hash::FxHashMap;
 use slab::Slab;
 
-use super::message::{Access, Reference, Weight};
+use super::message::{Access, Reference};
 use crate::abi::{Cell, Word};
+use crate::shoen::Weight;
 
 /// An import entry gives back what it gathers beyond this.
 const MOST_WEIGHT: Weight = 1 << 48;
@@ -28,7 +29,7 @@ pub(super) struct Import {
 }
 
 #[derive(Default)]
-pub(crate) struct Tables {
+pub(super) struct Tables {
     pub(super) exports: Slab<Export>,
     pub(super) imports: Slab<Import>,
     exported: FxHashMap<Cell, u32>,
@@ -39,7 +40,7 @@ pub(crate) struct Tables {
 
 impl Tables {
     /// Encoding by location: gives the entry, and whether it is of the simple kind.
-    pub(super) fn export(&mut self, term: Word, weight: Weight) -> (Access, bool) {
+    pub(super) unsafe fn export(&mut self, term: Word, weight: Weight) -> (Access, bool) {
         let is_hashed = term.is_marked();
         let mut add =
             || self.exports.insert(Export { term: term.marked(), weight: 0, is_hashed }) as u32;
@@ -50,7 +51,10 @@ impl Tables {
     }
 
     /// Takes back a weight, and gives the term that was exported.
-    pub(super) fn redeem(&mut self, Access { entry, weight }: Access) -> Result<Word, String> {
+    pub(super) unsafe fn redeem(
+        &mut self,
+        Access { entry, weight }: Access,
+    ) -> Result<Word, String> {
         let export = self
             .exports
             .get_mut(entry as usize)
@@ -67,7 +71,7 @@ impl Tables {
 
     /// The cell that stands for `reference`, which `new_cell` makes if there is none, and any excess
     /// of weight.
-    pub(super) fn import(
+    pub(super) unsafe fn import(
         &mut self,
         reference: Reference,
         new_cell: impl FnOnce() -> Word,
@@ -95,7 +99,7 @@ impl Tables {
         (variable, None)
     }
 
-    pub(super) fn import_of(&self, variable: Word) -> Option<u32> {
+    pub(super) unsafe fn import_of(&self, variable: Word) -> Option<u32> {
         self.cells.get(&variable.cell()).copied()
     }
 
@@ -108,7 +112,7 @@ impl Tables {
     }
 
     /// The cell ceases to be an external reference. Gives all the weight that the entry had.
-    pub(super) fn detach(&mut self, entry: u32) -> Reference {
+    pub(super) unsafe fn detach(&mut self, entry: u32) -> Reference {
         let import = &mut self.imports[entry as usize];
         let reference = import.reference;
         import.reference.access.weight = 0;
@@ -138,9 +142,9 @@ impl Tables {
         self.exports.iter().map(|(_, export)| export.term)
     }
 
-    /// After a collection, which has `moved` the cells that are still in use. Gives the references
-    /// that are to be released.
-    pub(super) fn rehash(&mut self, moved: impl Fn(Word) -> Option<Word>) -> Vec<Reference> {
+    /// Brings the tables up to date with a collection, which has `moved` the cells that are still in
+    /// use. Gives the references that are to be released.
+    pub(super) unsafe fn rehash(&mut self, moved: impl Fn(Word) -> Option<Word>) -> Vec<Reference> {
         let (mut unused, mut cells) = (Vec::new(), std::mem::take(&mut self.cells));
         cells.clear();
         for (entry, import) in &mut self.imports {

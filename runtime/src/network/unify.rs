@@ -11,42 +11,24 @@
 //! A variable that is not special is bound to whatever it meets. A reference that is unified with a
 //! value also takes that value at once, which saves reading it back.
 
-use super::Tables;
-use super::message::{Access, Message, Reference, Ticket, Unification};
+use super::message::{Access, Message, Reference, Unification};
 use super::wire::Terms;
+use super::{Exchange, Tables};
+use crate::abi::goal::stack;
 use crate::abi::{Environment, Goal, Kind, Word};
-use crate::library::Done;
-use crate::{Native, ProcedureRef, Processor};
+use crate::goals::Site;
+use crate::program::service;
+use crate::shoen::Ticket;
 
-/// The procedure and the line of a unification.
-pub(crate) type Site = (ProcedureRef, u32);
-
-/// Serves a `%read` once there is a value. The other arguments are the reader and its entry.
-static ANSWER: Native = Native::new("$runtime", "answer", "+??", answer).daemon();
-
-/// Unifies two terms for a procedure and a line, once the last argument is bound.
-static UNIFY: Native = Native::new("$runtime", "unify", "????+", |pe, arguments| {
-    let procedure = pe.image.procedure(arguments[2].payload() as u32);
-    pe.unify(arguments[0], arguments[1], procedure, arguments[3].integer_value() as u32);
-    Ok(())
-})
-.showing(2);
-
-fn answer(pe: &mut Processor, arguments: &mut [Word]) -> Done {
-    let [reader, reply] = [1, 2].map(|index| arguments[index].integer_value() as u32);
-    pe.with_tables(|pe, tables| pe.answer(tables, arguments[0], reader, reply));
-    Ok(())
-}
-
-impl Processor {
-    fn unifying_goal(
+impl Exchange<'_> {
+    unsafe fn unifying_goal(
         &mut self,
         left: Word,
         right: Word,
         (procedure, line): Site,
         ready: Word,
     ) -> Goal {
-        let unify = self.image.companion(procedure, &UNIFY);
+        let unify = self.image().companion(procedure, &service::UNIFY);
         self.goal_with(
             unify,
             &[left, right, Word::predicate(procedure.number), Word::integer(line.into()), ready],
@@ -54,7 +36,7 @@ impl Processor {
     }
 
     /// Whether an unbound variable is a reference to a value in another cluster.
-    pub(crate) fn is_remote_value(&mut self, variable: Word) -> bool {
+    pub(crate) unsafe fn is_remote_value(&mut self, variable: Word) -> bool {
         variable.cell().content().is_special()
             && self.with_tables(|_, tables| {
                 tables
@@ -64,16 +46,16 @@ impl Processor {
     }
 
     /// Binds a special variable that was seen unbound under the lock.
-    fn bind_special(&mut self, variable: Word, value: Word) {
+    unsafe fn bind_special(&mut self, variable: Word, value: Word) {
         let content = variable.cell().swap(value.through(variable));
         self.wake_hooks(content.first_hook());
     }
 
     /// Unifies dereferenced terms of which the first is a special variable, and the second is one too
-    /// or is bound. Fails if either has been bound meanwhile.
+    /// or is bound. Gives `false` if either has been bound meanwhile.
     #[cold]
-    pub(crate) fn unify_special(&mut self, left: Word, right: Word, site: Site) -> bool {
-        self.with_tables(|pe, tables| {
+    pub(crate) unsafe fn unify_special(&mut self, left: Word, right: Word, site: Site) -> bool {
+        self.with_tables(|this, tables| {
             let is_bound =
                 |term: Word| term.is_reference() && !term.cell().content().is(Kind::Unbound);
             if is_bound(left) || is_bound(right) {
@@ -82,7 +64,7 @@ impl Processor {
             let import =
                 |term: Word| tables.import_of(Some(term).filter(|term| term.is_reference())?);
             let is_unsafe =
-                |entry: u32| tables.imports[entry as usize].reference.is_unsafe(pe.node());
+                |entry: u32| tables.imports[entry as usize].reference.is_unsafe(this.port.node);
             let (remote, first, second) = match (import(left), import(right)) {
                 (Some(entry), None) if right.is_reference() && !is_unsafe(entry) => {
                     (None, right, left)
@@ -91,29 +73,29 @@ impl Processor {
                 (entry, _) => (entry, left, right),
             };
             let Some(entry) = remote else {
-                pe.bind_special(first, second);
+                this.bind_special(first, second);
                 return true;
             };
-            match pe.ticket() {
+            match this.port.shoens.ticket(this.goals) {
                 Ok(ticket) if second.is_reference() => {
                     let reference = tables.split(entry);
-                    pe.send_unification(tables, reference, second, (ticket, site));
+                    this.send_unification(tables, reference, second, (ticket, site));
                 }
                 Ok(ticket) => {
                     let reference = tables.detach(entry);
-                    pe.send_unification(tables, reference, second.marked(), (ticket, site));
-                    pe.bind_special(first, second.marked());
+                    this.send_unification(tables, reference, second.marked(), (ticket, site));
+                    this.bind_special(first, second.marked());
                 }
                 Err(supplied) => {
-                    let later = pe.unifying_goal(left, right, site, supplied);
-                    pe.push_woken(later);
+                    let later = this.unifying_goal(left, right, site, supplied);
+                    this.push_woken(later);
                 }
             }
             true
         })
     }
 
-    fn send_unification(
+    unsafe fn send_unification(
         &mut self,
         tables: &mut Tables,
         target: Reference,
@@ -124,7 +106,7 @@ impl Processor {
             (self.encode_procedure(site.0), site.1),
             self.encode(tables, [term].into_iter()).terms,
         );
-        self.send(
+        self.port.send(
             target.node,
             &Message::Unify(Unification { ticket, site, target: target.access, value }),
         );
@@ -132,37 +114,42 @@ impl Processor {
 
     /// Hooks a list of records on a special variable, and asks for its value if it is a reference.
     #[cold]
-    pub(crate) fn hook_on_special(&mut self, variable: Word, first: Goal) {
-        self.with_tables(|pe, tables| {
+    pub(crate) unsafe fn hook_on_special(&mut self, variable: Word, first: Goal) {
+        self.with_tables(|this, tables| {
             let content = variable.cell().content();
             if !content.is(Kind::Unbound) {
-                return pe.wake_hooks(Some(first));
+                return this.wake_hooks(Some(first));
             }
-            let others = content.first_hook().and_then(|other| pe.tidy_hooks(other));
-            crate::schedule::stack(Some(first)).last().inspect(|last| last.set_next(others));
+            let others = content.first_hook().and_then(|other| this.tidy_hooks(other));
+            stack(Some(first)).last().inspect(|last| last.set_next(others));
             variable.cell().publish(Word::hooked(Some(first)).marked());
-            pe.ask_for_value(tables, variable);
+            this.ask_for_value(tables, variable);
         });
     }
 
-    fn ask_for_value(&mut self, tables: &mut Tables, variable: Word) {
+    unsafe fn ask_for_value(&mut self, tables: &mut Tables, variable: Word) {
         if let Some(reply) = tables.import_of(variable)
             && !std::mem::replace(&mut tables.imports[reply as usize].is_being_read, true)
         {
             let reference = tables.split(reply);
-            self.send(reference.node, &Message::Read { target: reference.access, reply });
+            self.port.send(reference.node, &Message::Read { target: reference.access, reply });
         }
     }
 
-    fn answer(&mut self, tables: &mut Tables, value: Word, reader: u32, reply: u32) {
+    /// Answers a `%read` that has had to wait for `value`.
+    pub unsafe fn answer_late(&mut self, value: Word, reader: u32, reply: u32) {
+        self.with_tables(|this, tables| this.answer(tables, value, reader, reply));
+    }
+
+    unsafe fn answer(&mut self, tables: &mut Tables, value: Word, reader: u32, reply: u32) {
         let batch = self.encode(tables, [value].into_iter());
         // An on path is hashed, so this and the reference in the value lead to one import entry.
         let rest = batch.last_left.filter(|term| term.is_marked());
         let rest = rest.map(|term| self.by_location(tables, term, false));
-        self.send(reader, &Message::AnswerValue { reply, value: batch.terms, rest });
+        self.port.send(reader, &Message::AnswerValue { reply, value: batch.terms, rest });
     }
 
-    pub(super) fn receive_read(
+    pub(super) unsafe fn receive_read(
         &mut self,
         tables: &mut Tables,
         reader: u32,
@@ -171,10 +158,8 @@ impl Processor {
     ) -> Result<(), String> {
         let term = tables.redeem(target)?.follow();
         if term.is_reference() {
-            let answer = *self
-                .network
-                .answer
-                .get_or_insert_with(|| self.image.companion(self.image.raise, &ANSWER));
+            let companion = || self.image().companion(self.image().raise(), &service::ANSWER);
+            let answer = *self.port.answer.get_or_init(companion);
             let goal = self.goal_with(
                 answer,
                 &[term, Word::integer(reader.into()), Word::integer(reply.into())],
@@ -188,7 +173,7 @@ impl Processor {
 
     /// Has the next batch encoded while this one is decoded. It stays one batch ahead of the goals
     /// that wait, so that an endless term is not fetched for ever.
-    pub(super) fn read_ahead(
+    pub(super) unsafe fn read_ahead(
         &mut self,
         tables: &mut Tables,
         reply: u32,
@@ -200,12 +185,12 @@ impl Processor {
             && answered.is_some_and(|variable| variable.cell().content().first_hook().is_some())
         {
             self.ask_for_value(tables, rest);
-            self.flush_network();
+            self.port.flush();
         }
         Ok(())
     }
 
-    pub(super) fn receive_answer(
+    pub(super) unsafe fn receive_answer(
         &mut self,
         tables: &mut Tables,
         reply: u32,
@@ -220,7 +205,7 @@ impl Processor {
         import.is_being_read = false;
         let (variable, reference) = (import.variable, tables.detach(reply));
         if let Some(variable) = variable {
-            self.send(reference.node, &Message::Release(reference.access));
+            self.port.send(reference.node, &Message::Release(reference.access));
             self.bind_special(variable, value);
         }
         Ok(())
@@ -228,7 +213,7 @@ impl Processor {
 
     /// A message that only passes through keeps the weights that it came with. Were they split on
     /// the way, indirect exportations could lengthen the chain as fast as the message follows it.
-    pub(super) fn receive_unification(
+    pub(super) unsafe fn receive_unification(
         &mut self,
         tables: &mut Tables,
         message: Unification,
@@ -239,16 +224,17 @@ impl Processor {
             .and_then(|variable| tables.import_of(variable))
         {
             let next = tables.split(entry);
-            self.send(next.node, &Message::Unify(Unification { target: next.access, ..message }));
+            self.port
+                .send(next.node, &Message::Unify(Unification { target: next.access, ..message }));
             return Ok(());
         }
         if let Some(other) = message.value.as_reference()
-            && other.node != self.node()
-            && (!term.is_reference() || other.is_unsafe(self.node()))
+            && other.node != self.port.node
+            && (!term.is_reference() || other.is_unsafe(self.port.node))
         {
             self.check_reference(&other)?;
             let value = self.encode(tables, [term].into_iter()).terms;
-            self.send(
+            self.port.send(
                 other.node,
                 &Message::Unify(Unification { target: other.access, value, ..message }),
             );
@@ -261,9 +247,9 @@ impl Processor {
             self.bind_special(term, value);
             None
         } else {
-            let procedure = self.decode_procedure(&message.site.0).unwrap_or(self.image.raise);
+            let procedure = self.decode_procedure(&message.site.0).unwrap_or(self.image().raise());
             Some(self.unifying_goal(term, value, (procedure, message.site.1), Word::NIL))
         };
-        self.accept(message.ticket, goal)
+        self.port.shoens.accept(self.goals, message.ticket, goal)
     }
 }

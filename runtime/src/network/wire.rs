@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::message::{Reference, WireAtom, WireProcedure};
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) enum Node {
+pub(super) enum Node {
     Integer(i64),
     Float(f64),
     Atom(WireAtom),
@@ -21,7 +21,7 @@ pub(crate) enum Node {
 
 /// Nodes in postcard, one after another.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Terms(#[serde(with = "serde_bytes")] Vec<u8>);
+pub(super) struct Terms(#[serde(with = "serde_bytes")] Vec<u8>);
 
 impl Terms {
     pub fn new() -> Self {

@@ -8,156 +8,191 @@
 //! Reports are made by goals of the parent, so that a failure in making one is the parent's.
 
 mod control;
+mod exceptions;
+mod foster;
+mod protocol;
+mod reports;
 mod stuck;
 mod table;
 
-pub(crate) use control::{CALL, NATIVES};
-pub(crate) use stuck::{Occasion, Searches};
-pub(crate) use table::{Foster, Phase, Report, Shoens};
+pub(crate) use control::{Command, Identity};
+pub(crate) use protocol::{Courier, Decree, Petition, ShoenName, Ticket, Weight};
 
-use crate::abi::{Environment, Goal, ShoenId, Word};
-use crate::network::{Message, Petition};
-use crate::schedule::{Batch, stack};
-use crate::{Native, Processor, Store};
-use table::Notice;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
-/// Unifies the tail of a report stream with what comes next on it.
-pub(crate) static REPORT: Native = Native::new("shoen", "report", "??", |pe, arguments| {
-    pe.unify_here(arguments[0], arguments[1]);
-    Ok(())
-});
+use parking_lot::{Mutex, MutexGuard};
 
-impl Processor {
-    /// Lends the table to `change`, and carries out what that brings about.
-    pub(crate) fn with_shoens<T>(&mut self, change: impl FnOnce(&mut Self, &mut Shoens) -> T) -> T {
-        let cluster = self.cluster.clone();
-        let mut shoens = cluster.shoens.lock();
-        let result = change(self, &mut shoens);
-        let mut batches = std::mem::take(&mut shoens.released);
-        while let Some(notice) = shoens.notices.pop_front() {
-            batches.extend(self.goals_for(notice, &mut shoens));
-        }
-        drop(shoens);
-        batches.into_iter().for_each(|batch| self.adopt(batch));
-        result
+use crate::abi::{Goal, ShoenId, Word};
+use crate::goals::{Batch, Goals};
+use crate::heap::Heap;
+use crate::program::Record;
+use table::Table;
+
+/// What a cluster's shōens need to reach their foster-parents.
+pub(crate) struct Neighbours {
+    pub courier: Arc<dyn Courier>,
+    pub clusters: usize,
+    /// The weight of a new throw.
+    pub weight_unit: Weight,
+}
+
+/// The shōens of a cluster. The `goals` that a method takes must be those of one of its processors.
+pub(crate) struct Shoens {
+    table: Mutex<Table>,
+    node: u32,
+    neighbours: Option<Neighbours>,
+    /// The goals that wait, in a shōen or outside, as of each processor's last slit-check.
+    suspended: AtomicI64,
+}
+
+/// The table while a collection or an audit looks at its roots.
+pub(crate) struct Roots<'a>(MutexGuard<'a, Table>, &'a AtomicI64);
+
+impl Roots<'_> {
+    pub fn words(&mut self) -> impl Iterator<Item = &mut Word> {
+        self.0.words()
     }
 
-    /// The goals that make a report. Each has a token already.
-    fn goals_for(&mut self, Notice { shoen, report }: Notice, shoens: &mut Shoens) -> Vec<Batch> {
-        let is_last = matches!(report, Report::Terminated | Report::Aborted);
-        let message = match report {
-            Report::LeaseUnused => {
-                self.return_lease(shoen, shoens);
-                return Vec::new();
+    /// Notes that a waiting goal of `shoen` has been discarded.
+    pub fn forget_suspended(&mut self, shoen: ShoenId) {
+        self.1.fetch_sub(1, Relaxed);
+        if shoen != ShoenId::ROOT {
+            self.0.forget_suspended(shoen);
+        }
+    }
+}
+
+impl Shoens {
+    pub fn new(node: u32, neighbours: Option<Neighbours>) -> Self {
+        Self { table: Mutex::default(), node, neighbours, suspended: AtomicI64::new(0) }
+    }
+
+    fn neighbours(&self) -> &Neighbours {
+        self.neighbours.as_ref().expect("only a cluster among others has foster-parents")
+    }
+
+    pub fn roots(&self) -> Roots<'_> {
+        Roots(self.table.lock(), &self.suspended)
+    }
+
+    /// Whether any shōen or waiting goal is left.
+    pub fn has_leftovers(&self) -> bool {
+        self.suspended.load(Relaxed) != 0 || self.table.lock().is_in_use()
+    }
+
+    /// Forgets every shōen after a run, whose records are about to be discarded.
+    pub fn clear(&self) {
+        *self.table.lock() = Table::default();
+        self.suspended.store(0, Relaxed);
+    }
+
+    /// Changes the counts of a shōen in a way that leaves it a token.
+    pub fn count(&self, id: ShoenId, tokens: i64, suspended: i64) {
+        self.table.lock().count(id, tokens, suspended);
+    }
+
+    /// Charges the current shōen with a processor's reductions and suspensions since the last time.
+    #[inline]
+    pub fn count_work(&self, goals: &mut Goals) {
+        let (work, environment) = (goals.take_work(), goals.environment());
+        if work.suspended != 0 {
+            self.suspended.fetch_add(work.suspended, Relaxed);
+        }
+        if !environment.is_root() && (work.reductions, work.suspended_in_shoen) != (0, 0) {
+            self.table.lock().count_work(
+                environment.shoen,
+                work.reductions,
+                work.suspended_in_shoen,
+            );
+        }
+    }
+
+    /// Makes the most urgent stack that may run the current one, and gives the most reductions that
+    /// it may take, or `None` if there is no such stack.
+    #[inline]
+    pub fn select_level(&self, goals: &mut Goals) -> Option<u64> {
+        loop {
+            if goals.top_goal().is_none() && !goals.environment().is_root() {
+                self.leave(goals);
             }
-            _ if shoens[shoen].foster.is_some() => {
-                self.petition(shoen, is_last, shoens);
-                return Vec::new();
+            if let Some(next) = goals.next_level() {
+                self.count_work(goals);
+                goals.switch_level(next);
             }
-            Report::Decree(decree) => {
-                let message = Message::Decree(shoens.name(shoen, self.node()), decree);
-                shoens[shoen].foster_nodes.iter().for_each(|&node| self.send(node, &message));
-                return Vec::new();
+            goals.settle_woken();
+            goals.top_goal()?;
+            let environment = goals.environment();
+            if environment.is_root() {
+                return Some(u64::MAX);
             }
-            Report::Terminated => self.atom_named("terminated"),
-            Report::Aborted => self.atom_named("aborted"),
-            Report::Exhausted => self.atom_named("resource_exhausted"),
-            Report::Message(message) => message,
-        };
-        let (record, rest) =
-            (&mut shoens[shoen], if is_last { Word::NIL } else { self.variable() });
-        let mut bindings = vec![(
-            record.creator,
-            std::mem::replace(&mut record.report, rest),
-            self.cons(message, rest),
-        )];
-        if is_last {
-            let figures = self.shoen_statistics(record);
-            bindings.push((
-                Environment::MAIN,
-                std::mem::replace(&mut record.ended, Word::NIL),
-                figures,
-            ));
-        }
-        let site = record.site;
-        if is_last {
-            shoens.release(shoen);
-        }
-        // An aborted parent runs no goal, but the stream may have a reader outside it.
-        if let (parent, tail, _) = &mut bindings[0]
-            && shoens.is_aborted(parent.shoen)
-            && tail.follow().is_reference()
-        {
-            shoens.release(std::mem::replace(parent, Environment::MAIN).shoen);
-        }
-        let goal = |(environment, variable, value)| {
-            let top = self.goal_with(self.image.companion(site, &REPORT), &[variable, value]);
-            top.set_next(None);
-            Batch { environment, top }
-        };
-        bindings.into_iter().map(goal).collect()
-    }
-
-    pub(crate) fn return_lease(&self, id: ShoenId, shoens: &mut Shoens) {
-        let (name, petition) = shoens[id].give_back(false);
-        self.send(name.home, &Message::Petition(name, petition));
-        shoens.recall(id);
-    }
-
-    /// A foster-parent has ended, or else has used up its lease.
-    fn petition(&self, id: ShoenId, has_ended: bool, shoens: &mut Shoens) {
-        let (name, petition) = match has_ended {
-            true => shoens[id].give_back(true),
-            false => (
-                shoens.name(id, self.node()),
-                Petition::Lease {
-                    reductions: std::mem::take(&mut shoens[id].reductions),
-                    ends_lease: shoens[id].foster.as_mut().is_some_and(Foster::end_lease),
-                },
-            ),
-        };
-        self.send(name.home, &Message::Petition(name, petition));
-        if has_ended {
-            shoens.release(id);
+            let table = self.table.lock();
+            goals.set_priority_range(table[environment.shoen].priorities);
+            if let Some(allowance) = table.allowance(environment.shoen) {
+                return Some(allowance);
+            }
+            drop(table);
+            self.leave(goals);
         }
     }
 
-    fn shoen_statistics(&mut self, record: &table::Shoen) -> Word {
-        let left = record
-            .resource
-            .map_or_else(|| self.atom_named("unlimited"), |left| Word::integer(left.max(0)));
-        self.compound("statistics", &[Word::integer(record.reductions as i64), left])
+    /// Leaves the current shōen, which gets its token back, with its ready goals if it has any.
+    fn leave(&self, goals: &mut Goals) {
+        let shoen = goals.environment().shoen;
+        self.count_work(goals);
+        match goals.leave_level() {
+            Some(batch) => self.withhold(goals, batch),
+            None => self.change(goals, |_, table| table.release(shoen)),
+        }
     }
 
-    pub(crate) fn release_token(&mut self, shoen: ShoenId) {
-        self.with_shoens(|_, shoens| shoens.release(shoen));
-    }
-
-    /// The reductions that `shoen` may take now, if any.
-    pub(crate) fn permit(&mut self, shoen: ShoenId) -> Option<u64> {
-        let shoens = self.cluster.shoens.lock();
-        self.priority_range = shoens[shoen].priorities;
-        shoens.allowance(shoen)
+    /// Hands the stacks of the shōens that have been stopped or aborted over to them.
+    pub fn review_levels(&self, goals: &mut Goals) {
+        let table = self.table.lock();
+        let barred = goals.extract_levels(|shoen| !table.may_run(shoen));
+        drop(table);
+        barred.into_iter().for_each(|batch| self.withhold(goals, batch));
     }
 
     /// Takes a stack that may not run: it is kept until it may, or else discarded.
-    pub(crate) fn withhold(&mut self, batch: Batch) {
-        let shoen = batch.environment.shoen;
-        if let Some(aborted) = self.with_shoens(|_, shoens| shoens.hold(batch)) {
-            stack(Some(aborted.top)).for_each(|goal| self.drop_goal(goal));
-            self.release_token(shoen);
+    fn withhold(&self, goals: &mut Goals, batch: Batch) {
+        let shoen = batch.environment().shoen;
+        if let Some(aborted) = self.change(goals, |_, table| table.hold(batch)) {
+            goals.discard(aborted);
+            self.change(goals, |_, table| table.release(shoen));
         }
     }
 
-    fn drop_goal(&mut self, goal: Goal) {
-        self.clean_up_after(goal);
-        self.free_goal(goal);
+    /// The goals that wait, but for those of aborted shōens. No goal may be ready, and no other
+    /// processor active.
+    pub unsafe fn waiting_goals(&self, heap: &Heap) -> Vec<Goal> {
+        if self.suspended.load(Relaxed) == 0 {
+            return Vec::new();
+        }
+        let (table, mut goals) = (self.table.lock(), heap.goals());
+        goals.retain(|goal| !goal.is_stamped_ready() && !table.is_aborted(goal.shoen()));
+        goals
     }
 
-    /// Closes what a goal that is never to run again has open.
-    pub(crate) fn clean_up_after(&mut self, goal: Goal) {
-        if let Some(clean_up) = goal.procedure().native().and_then(|native| native.clean_up) {
-            clean_up(&mut self.cluster.host(), goal);
+    /// Frees the waiting goals of aborted shōens, except those that are `parked` on the outside
+    /// world. Processors must be paused until a collection has followed.
+    pub unsafe fn discard_aborted_goals(
+        &self,
+        goals: &mut Goals,
+        parked: impl FnOnce() -> Vec<Goal>,
+    ) {
+        if !self.table.lock().is_in_use() {
+            return;
+        }
+        let parked: rustc_hash::FxHashSet<Goal> = parked().into_iter().collect();
+        let (table, mut doomed) = (self.table.lock(), goals.heap().goals());
+        doomed.retain(|goal| {
+            !goal.is_stamped_ready() && table.is_aborted(goal.shoen()) && !parked.contains(goal)
+        });
+        drop(table);
+        for goal in doomed {
+            self.roots().forget_suspended(goal.shoen());
+            goals.discard_waiting(goal);
         }
     }
 }

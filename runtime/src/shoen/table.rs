@@ -6,19 +6,19 @@ use std::ops::{Index, IndexMut};
 use rustc_hash::{FxHashMap, FxHashSet};
 use slab::Slab;
 
-use crate::ProcedureRef;
+use super::protocol::{Decree, Petition, ShoenName, Weight};
 use crate::abi::{Environment, ShoenId, Word};
-use crate::network::{Decree, Petition, ShoenName, Weight};
-use crate::schedule::Batch;
+use crate::goals::Batch;
+use crate::program::ProcedureRef;
 
-pub(crate) enum Report {
+pub(super) enum Report {
     Terminated,
     Aborted,
     Exhausted,
-    /// From a foster-parent.
+    /// A foster-parent whose lease is recalled has nothing to run.
     LeaseUnused,
     Message(Word),
-    /// To its foster-parents.
+    /// A decree for all its foster-parents.
     Decree(Decree),
 }
 
@@ -29,7 +29,7 @@ pub(super) struct Notice {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Phase {
+pub(super) enum Phase {
     Running,
     Stopped,
     /// Some processor may still have goals of it.
@@ -39,7 +39,7 @@ pub(crate) enum Phase {
 }
 
 /// What makes a record the branch of a shōen of another cluster.
-pub(crate) struct Foster {
+pub(super) struct Foster {
     pub name: ShoenName,
     pub weight: Weight,
     pub wants_weight: bool,
@@ -48,21 +48,21 @@ pub(crate) struct Foster {
 }
 
 impl Foster {
-    /// Tells whether there was one.
+    /// Gives up the lease, and tells whether the foster-parent had one.
     pub fn end_lease(&mut self) -> bool {
         self.is_recalled = false;
         std::mem::take(&mut self.has_lease)
     }
 }
 
-pub(crate) struct Shoen {
+pub(super) struct Shoen {
     pub foster: Option<Foster>,
     /// The weight that its foster-parents and its messages hold, and the clusters that have asked to run.
     pub given_out: Weight,
     pub foster_nodes: FxHashSet<u32>,
     /// The leases that it has granted and that have not been accounted for.
     pub leases_out: u32,
-    /// That of the goal that created it.
+    /// The environment of the goal that created it.
     pub creator: Environment,
     pub site: ProcedureRef,
     /// Tells it from the others that have had its place.
@@ -74,7 +74,7 @@ pub(crate) struct Shoen {
     /// A variable for the final statistics.
     pub ended: Word,
     pub phase: Phase,
-    /// With those of its descendants.
+    /// The reductions that it and its descendants have made.
     pub reductions: u64,
     pub resource: Option<i64>,
     pub told_of_exhaustion: bool,
@@ -115,18 +115,18 @@ impl Shoen {
 }
 
 #[derive(Default)]
-pub(crate) struct Shoens {
+pub(super) struct Table {
     fosters: FxHashMap<ShoenName, ShoenId>,
     table: Slab<Shoen>,
     last_serial: i64,
-    pub(super) notices: VecDeque<Notice>,
+    pub notices: VecDeque<Notice>,
     /// Stacks that may run again.
     pub released: Vec<Batch>,
     /// Whether some shōen has been left with only goals that wait, since this was last cleared.
-    pub(super) has_stalled: bool,
+    pub has_stalled: bool,
 }
 
-impl Index<ShoenId> for Shoens {
+impl Index<ShoenId> for Table {
     type Output = Shoen;
 
     fn index(&self, id: ShoenId) -> &Shoen {
@@ -134,13 +134,13 @@ impl Index<ShoenId> for Shoens {
     }
 }
 
-impl IndexMut<ShoenId> for Shoens {
+impl IndexMut<ShoenId> for Table {
     fn index_mut(&mut self, id: ShoenId) -> &mut Shoen {
         &mut self.table[id.0 as usize - 1]
     }
 }
 
-impl Shoens {
+impl Table {
     pub fn is_in_use(&self) -> bool {
         !self.table.is_empty()
     }
@@ -162,7 +162,7 @@ impl Shoens {
     }
 
     /// A new shōen with one token, unless there are too many.
-    pub(super) fn create(
+    pub fn create(
         &mut self,
         creator: Environment,
         site: ProcedureRef,
@@ -202,9 +202,9 @@ impl Shoens {
         Some(id)
     }
 
-    /// The shōen with this place and serial, unless it has been aborted or has ended.
-    pub(super) fn controllable(&self, id: ShoenId, serial: i64) -> bool {
-        let shoen = self.table.get(id.0 as usize - 1);
+    /// Whether the shōen with this place and serial is there, and has neither been aborted nor ended.
+    pub fn controllable(&self, id: ShoenId, serial: i64) -> bool {
+        let shoen = self.table.get((id.0 as usize).wrapping_sub(1));
         shoen.is_some_and(|shoen| {
             shoen.serial == serial && matches!(shoen.phase, Phase::Running | Phase::Stopped)
         })
@@ -273,7 +273,7 @@ impl Shoens {
         Some(id)
     }
 
-    /// A weight has come back to a shōen of this cluster.
+    /// Returns a weight to a shōen of this cluster, and gives its place.
     pub fn take_back(&mut self, name: ShoenName, weight: Weight) -> Result<ShoenId, &'static str> {
         let shoen = self
             .table
@@ -335,11 +335,11 @@ impl Shoens {
     }
 
     /// Keeps a stack until it may run, or gives it back to be discarded.
-    pub(super) fn hold(&mut self, batch: Batch) -> Option<Batch> {
-        if self.is_aborted(batch.environment.shoen) {
+    pub fn hold(&mut self, batch: Batch) -> Option<Batch> {
+        if self.is_aborted(batch.environment().shoen) {
             return Some(batch);
         }
-        let Some(id) = self.obstacle(batch.environment.shoen) else {
+        let Some(id) = self.obstacle(batch.environment().shoen) else {
             self.released.push(batch);
             return None;
         };
@@ -358,13 +358,21 @@ impl Shoens {
         None
     }
 
+    /// Gives a new stack a token, and lets it go to a processor.
+    pub fn make_ready(&mut self, batch: Batch) {
+        if !batch.environment().is_root() {
+            self.count(batch.environment().shoen, 1, 0);
+        }
+        self.released.push(batch);
+    }
+
     /// The stacks that `id` holds go back to a processor, which looks at them anew.
     pub fn release_held(&mut self, id: ShoenId) {
         let held = std::mem::take(&mut self[id].held);
         self.released.extend(held);
     }
 
-    /// Gives the shōen and its descendants.
+    /// Aborts the shōen and its descendants, and gives them all.
     pub fn abort(&mut self, id: ShoenId) -> Vec<ShoenId> {
         let family = self.family(id);
         family.iter().for_each(|&member| self[member].phase = Phase::Aborting);
@@ -384,7 +392,7 @@ impl Shoens {
         self.notices.push_back(Notice { shoen, report });
     }
 
-    pub(super) fn release(&mut self, id: ShoenId) {
+    pub fn release(&mut self, id: ShoenId) {
         self[id].tokens -= 1;
         self.settle(id);
     }
@@ -407,7 +415,8 @@ impl Shoens {
         }
     }
 
-    /// If `id` is or is within a foster-parent whose lease is recalled, and which has nothing to run.
+    /// Returns the lease of the foster-parent that `id` is or is within, if that lease is recalled
+    /// and the foster-parent has nothing to run.
     pub fn heed_recall(&mut self, id: ShoenId) {
         if !self.fosters.is_empty()
             && let Some(shoen) = self.lineage(id).last()
@@ -418,7 +427,7 @@ impl Shoens {
         }
     }
 
-    pub(super) fn end(&mut self, id: ShoenId, report: Report) {
+    pub fn end(&mut self, id: ShoenId, report: Report) {
         self.tell(id, report);
         // This one stands for the notice, which needs the record.
         self[id].tokens += 1;
@@ -438,7 +447,7 @@ impl Shoens {
         }
     }
 
-    /// In a pause: a goal of `id` that was waiting has been discarded.
+    /// Notes that a waiting goal of `id` has been discarded.
     pub fn forget_suspended(&mut self, id: ShoenId) {
         self[id].suspended -= 1;
         self.settle(id);

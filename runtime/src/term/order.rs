@@ -8,11 +8,9 @@ use kl1b::Type;
 use kl1b::arithmetic::MAX_INTEGER;
 use rustc_hash::FxBuildHasher;
 
-use super::View;
-use super::pairs::Pairs;
+use super::{Builder, Pairs, with_bytes};
 use crate::abi::word::{BOXED_TAG, LIST_TAG, TAG_MASK};
-use crate::abi::{Cell, Kind, Word};
-use crate::{Atom, Processor};
+use crate::abi::{Atom, Cell, Kind, View, Word};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Equality {
@@ -22,28 +20,26 @@ pub enum Equality {
     Unknown(Word, Word),
 }
 
-impl Word {
-    /// A difference anywhere settles the matter, even beyond an unbound variable.
-    pub fn equality(self, other: Self) -> Equality {
-        let mut answer = Equality::Equal;
-        let mut pairs = Pairs::default();
-        let mut next = Some((self.follow(), other.follow()));
-        while let Some((left, right)) = next {
-            let unknown = match (left.is_reference(), right.is_reference()) {
-                _ if left.bare() == right.bare() => None,
-                (true, true) => Some((left, right)),
-                (true, false) => Some((left, left)),
-                (false, true) => Some((right, right)),
-                (false, false) if pairs.enter_if_alike(left, right) => None,
-                (false, false) => return Equality::Different,
-            };
-            if let (Equality::Equal, Some((first, second))) = (answer, unknown) {
-                answer = Equality::Unknown(first, second);
-            }
-            next = pairs.pop();
+/// Passive unification. A difference anywhere settles the matter, even beyond an unbound variable.
+pub unsafe fn equality(left: Word, right: Word) -> Equality {
+    let mut answer = Equality::Equal;
+    let mut pairs = Pairs::default();
+    let mut next = Some((left.follow(), right.follow()));
+    while let Some((left, right)) = next {
+        let unknown = match (left.is_reference(), right.is_reference()) {
+            _ if left.bare() == right.bare() => None,
+            (true, true) => Some((left, right)),
+            (true, false) => Some((left, left)),
+            (false, true) => Some((right, right)),
+            (false, false) if pairs.enter_if_alike(left, right) => None,
+            (false, false) => return Equality::Different,
+        };
+        if let (Equality::Equal, Some((first, second))) = (answer, unknown) {
+            answer = Equality::Unknown(first, second);
         }
-        answer
+        next = pairs.pop();
     }
+    answer
 }
 
 /// As in `strcmp`, but the magnitude is one more than the index of the first difference.
@@ -58,7 +54,7 @@ const SHALLOW_DEPTH: usize = 16;
 
 /// The order of small terms of integers, atoms, lists and functor structures, which most keys are.
 #[inline]
-fn compare_shallow(mut left: Word, mut right: Word) -> Option<Ordering> {
+unsafe fn compare_shallow(mut left: Word, mut right: Word) -> Option<Ordering> {
     // For each structure that has been entered: the next fields, and how many are left.
     let mut entered = ArrayVec::<(Cell, Cell, usize), SHALLOW_DEPTH>::new();
     for _ in 0..SHALLOW_STEPS {
@@ -104,13 +100,13 @@ fn compare_shallow(mut left: Word, mut right: Word) -> Option<Ordering> {
     None
 }
 
-impl Processor {
+impl Builder {
     /// The standard order as an integer, or else the variable that it has to wait for.
     ///
     /// Types are in the order of [`Type`]. Atoms are in the order of their numbers, and functor
     /// structures in that of name, arity and arguments.
     #[inline]
-    pub fn compare(&self, left: Word, right: Word) -> Result<i64, Word> {
+    pub unsafe fn compare(&self, left: Word, right: Word) -> Result<i64, Word> {
         match compare_shallow(left, right) {
             Some(order) => Ok(order as i64),
             None => self.compare_any(left, right),
@@ -118,7 +114,7 @@ impl Processor {
     }
 
     #[inline(never)]
-    fn compare_any(&self, left: Word, right: Word) -> Result<i64, Word> {
+    unsafe fn compare_any(&self, left: Word, right: Word) -> Result<i64, Word> {
         let mut pairs = Pairs::default();
         let mut next = Some((left.follow(), right.follow()));
         while let Some((left, right)) = next {
@@ -136,9 +132,9 @@ impl Processor {
                     self.image.procedure(left).name.cmp(&self.image.procedure(right).name)
                 }
                 (View::String(left), View::String(right)) => {
-                    match left
-                        .with_bytes(|left| right.with_bytes(|right| compare_strings(left, right)))
-                    {
+                    match with_bytes(left, |left| {
+                        with_bytes(right, |right| compare_strings(left, right))
+                    }) {
                         0 => Ordering::Equal,
                         difference => return Ok(difference),
                     }
@@ -170,7 +166,7 @@ impl Processor {
 
     /// A hash of a term, or else the variable that it has to wait for. It does not look at the
     /// elements of a structure, since KLIC's programs hash structures that are not yet ground.
-    pub fn hash(&self, term: Word) -> Result<i64, Word> {
+    pub unsafe fn hash(&self, term: Word) -> Result<i64, Word> {
         let atoms = &self.image.atoms;
         let hash = match term.view() {
             View::Variable(variable) => return Err(variable),
@@ -179,12 +175,12 @@ impl Processor {
             View::Float(value) if !value.is_nan() => {
                 FxBuildHasher.hash_one((value + 0.0).to_bits())
             }
-            View::Float(_) => 0,
+            View::Float(_) | View::Internal => 0,
             View::Atom(atom) | View::Module(atom) => atoms.hash(atom),
             View::List(..) => atoms.hash(Atom::DOT),
             View::Functor(name, fields) => atoms.hash(name).wrapping_add(fields.len() as u64),
             View::Vector(vector) => vector.length() as u64,
-            View::String(string) => string.with_bytes(|bytes| FxBuildHasher.hash_one(bytes)),
+            View::String(string) => with_bytes(string, |bytes| FxBuildHasher.hash_one(bytes)),
             View::Predicate(number) => FxBuildHasher.hash_one(&self.image.procedure(number).name),
         };
         Ok(hash as i64 & MAX_INTEGER)

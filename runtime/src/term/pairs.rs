@@ -3,6 +3,7 @@
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
+use super::{elements, with_bytes};
 use crate::abi::{Cell, Kind, Word};
 
 /// One in this many pairs of structures is remembered, and is not entered again. A cycle has
@@ -11,7 +12,7 @@ const REMEMBER_EVERY: usize = 256;
 
 /// The pairs that are still to be visited, leftmost first.
 #[derive(Default)]
-pub(super) struct Pairs {
+pub(crate) struct Pairs {
     pending: SmallVec<[(Word, Word); 8]>,
     entered: usize,
     remembered: FxHashSet<(Cell, Cell)>,
@@ -19,12 +20,12 @@ pub(super) struct Pairs {
 
 impl Pairs {
     /// The next pair, with references followed.
-    pub fn pop(&mut self) -> Option<(Word, Word)> {
+    pub unsafe fn pop(&mut self) -> Option<(Word, Word)> {
         self.pending.pop().map(|(left, right)| (left.follow(), right.follow()))
     }
 
     /// Whether two bound terms agree apart from their elements. If so, those are visited next.
-    pub fn enter_if_alike(&mut self, left: Word, right: Word) -> bool {
+    pub unsafe fn enter_if_alike(&mut self, left: Word, right: Word) -> bool {
         if left.bare() == right.bare() {
             return true;
         }
@@ -33,7 +34,7 @@ impl Pairs {
             () if !left.is_boxed() || !right.is_boxed() || left.header() != right.header() => false,
             () if left.header().is(Kind::Float) => return same_float(left, right),
             () if left.header().is(Kind::String) => {
-                return left.with_bytes(|left| right.with_bytes(|right| left == right));
+                return with_bytes(left, |left| with_bytes(right, |right| left == right));
             }
             () => true,
         };
@@ -44,7 +45,7 @@ impl Pairs {
     }
 
     /// Visits next the elements that two structures of one type both have.
-    pub fn enter(&mut self, left: Word, right: Word) {
+    pub unsafe fn enter(&mut self, left: Word, right: Word) {
         let cells = (left.cell(), right.cell());
         if !self.remembered.is_empty() && self.remembered.contains(&cells) {
             return;
@@ -54,7 +55,7 @@ impl Pairs {
             self.remembered.insert(cells);
         }
         if left.has_header(Kind::Vector) {
-            self.pending.extend(left.elements().into_iter().zip(right.elements()).rev());
+            self.pending.extend(elements(left).into_iter().zip(elements(right)).rev());
         } else {
             self.pending.extend(left.fields().zip(right.fields()).rev());
         }
@@ -66,7 +67,7 @@ impl Pairs {
 }
 
 /// A NaN equals itself here, since a term must unify with its own copy.
-fn same_float(left: Word, right: Word) -> bool {
+unsafe fn same_float(left: Word, right: Word) -> bool {
     let (left, right) = (left.float_value(), right.float_value());
     left == right || left.is_nan() && right.is_nan()
 }

@@ -7,9 +7,8 @@ use std::sync::LazyLock;
 use kl1_syntax::{Operators, Shape, Style, Writable};
 use rustc_hash::FxHashMap;
 
-use super::View;
-use crate::Image;
-use crate::abi::{Cell, Word};
+use super::{Term, View};
+use crate::program::Image;
 
 pub static STANDARD_OPERATORS: LazyLock<Operators> = LazyLock::new(Operators::standard);
 
@@ -20,19 +19,19 @@ const BRIEF_BYTES: usize = 600;
 
 #[derive(Default)]
 pub(crate) struct VariableNames {
-    numbers: FxHashMap<Cell, usize>,
+    numbers: FxHashMap<u64, usize>,
     last: usize,
 }
 
 impl VariableNames {
-    fn number(&mut self, variable: Cell) -> usize {
-        *self.numbers.entry(variable).or_insert_with(|| {
+    fn number(&mut self, address: u64) -> usize {
+        *self.numbers.entry(address).or_insert_with(|| {
             self.last += 1;
             self.last
         })
     }
 
-    /// No number is given again.
+    /// Forgets the variables, which have moved. No number is given again.
     pub fn forget(&mut self) {
         self.numbers.clear();
     }
@@ -55,9 +54,9 @@ enum Manner {
 }
 
 #[derive(Clone, Copy)]
-struct Shown<'a> {
+struct Shown<'a, 'h> {
     printer: &'a Printer<'a>,
-    term: Word,
+    term: Term<'h>,
     manner: Manner,
 }
 
@@ -75,14 +74,14 @@ impl<'a> Printer<'a> {
     }
 
     /// Appends a term, and tells whether it was within the limit of `style`.
-    pub fn write(&self, term: Word, style: Style, out: &mut Vec<u8>) -> bool {
+    pub fn write(&self, term: Term, style: Style, out: &mut Vec<u8>) -> bool {
         kl1_syntax::write(Shown { printer: self, term, manner: Manner::Whole }, style, out)
     }
 
-    /// Likewise for a wrapped term, or gives `None` if it is not one.
+    /// Like [`Self::write`] for the term that a wrapped term stands for. `None` if it is not wrapped.
     pub(crate) fn write_wrapped(
         &self,
-        term: Word,
+        term: Term,
         style: Style,
         out: &mut Vec<u8>,
     ) -> Option<bool> {
@@ -92,7 +91,7 @@ impl<'a> Printer<'a> {
     }
 
     /// The term in a line or so, even if it is huge or cyclic.
-    pub fn brief(&self, term: Word) -> String {
+    pub fn brief(&self, term: Term) -> String {
         let shown =
             Shown { printer: self, term, manner: Manner::Brief(BRIEF_DEPTH, BRIEF_ELEMENTS) };
         let mut text = Vec::new();
@@ -104,7 +103,7 @@ impl<'a> Printer<'a> {
     }
 
     /// The whole term if it is finite and of a size that can be shown, and otherwise its beginning.
-    pub fn full(&self, term: Word) -> String {
+    pub fn full(&self, term: Term) -> String {
         const MOST_BYTES: usize = 64 << 20;
         let mut text = Vec::new();
         match !term.is_cyclic(MOST_BYTES)
@@ -120,8 +119,8 @@ fn verbatim<'a, T>(text: String) -> Shape<'a, T> {
     Shape::Verbatim(Cow::Owned(text.into_bytes()))
 }
 
-impl<'a> Shown<'a> {
-    fn part(self, term: Word) -> Self {
+impl<'a, 'h> Shown<'a, 'h> {
+    fn part(self, term: Term<'h>) -> Self {
         let manner = match self.manner {
             Manner::Brief(depth, _) => Manner::Brief(depth.saturating_sub(1), BRIEF_ELEMENTS),
             other => other,
@@ -129,7 +128,7 @@ impl<'a> Shown<'a> {
         Self { term, manner, ..self }
     }
 
-    fn parts(self, terms: impl IntoIterator<Item = Word>) -> Vec<Self> {
+    fn parts(self, terms: impl IntoIterator<Item = Term<'h>>) -> Vec<Self> {
         let most = if matches!(self.manner, Manner::Brief(..)) { BRIEF_BYTES } else { usize::MAX };
         terms.into_iter().take(most).map(|term| self.part(term)).collect()
     }
@@ -151,15 +150,16 @@ impl<'a> Shown<'a> {
             }
             (View::Vector(vector), _) => Shape::Vector(self.parts(vector.elements())),
             (View::Variable(variable), _) => {
-                verbatim(format!("_{}", self.printer.names.borrow_mut().number(variable.cell())))
+                verbatim(format!("_{}", self.printer.names.borrow_mut().number(variable.address())))
             }
             (View::Integer(value), _) => Shape::Integer(value),
             (View::Float(value), _) => Shape::Float(value),
             (View::Atom(atom), _) => Shape::Atom(image.atoms.name(atom)),
-            (View::String(string), _) => Shape::String(string.bytes().into()),
+            (View::String(string), _) => Shape::String(string.to_vec().into()),
             (View::Module(name), _) => {
                 Shape::Verbatim([b"module#", image.atoms.name(name)].concat().into())
             }
+            (View::Internal, _) => Shape::Atom(b"$internal"),
             (View::Predicate(number), _) => {
                 verbatim(format!("predicate#({})", image.procedure(number).name))
             }
@@ -185,7 +185,7 @@ impl<'a> Shown<'a> {
     }
 }
 
-impl<'a> Writable<'a> for Shown<'a> {
+impl<'a> Writable<'a> for Shown<'a, '_> {
     fn shape(self) -> Shape<'a, Self> {
         match self.manner {
             Manner::Wrapped => self.unwrapped().unwrap_or_else(|| {

@@ -1,7 +1,6 @@
 //! A walk over one term that finds its unbound variables, and notices a cycle.
 
-use super::View;
-use crate::abi::Word;
+use super::{Term, View};
 
 /// Which parts of a term matter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,8 +10,8 @@ pub enum Extent {
     Whole,
 }
 
-pub(crate) enum Finding {
-    Variable(Word),
+pub(crate) enum Finding<'h> {
+    Variable(Term<'h>),
     Cycle,
     /// The walk has taken all the steps that it was allowed.
     TooLarge,
@@ -20,29 +19,29 @@ pub(crate) enum Finding {
 
 /// A depth-first walk of a cyclic term goes down one path that repeats itself. So, as in Brent's
 /// method, it is enough to compare each structure with its ancestor at the last power of two.
-pub(crate) struct Walk {
+pub(crate) struct Walk<'h> {
     extent: Extent,
-    /// Each with its depth, from 1.
-    pending: Vec<(Word, u64)>,
-    ancestors: [Word; u64::BITS as usize],
+    /// The parts that are yet to be visited, each with its depth, from 1.
+    pending: Vec<(Term<'h>, u64)>,
+    ancestors: [Term<'h>; u64::BITS as usize],
     pub steps: usize,
 }
 
-impl Walk {
-    pub fn new(term: Word, extent: Extent) -> Self {
-        Self { extent, pending: vec![(term, 1)], ancestors: [Word::ZERO; _], steps: 0 }
+impl<'h> Walk<'h> {
+    pub fn new(term: Term<'h>, extent: Extent) -> Self {
+        Self { extent, pending: vec![(term, 1)], ancestors: [Term::ZERO; _], steps: 0 }
     }
 
     /// Goes on to the next finding, if any, until `steps` is `most_steps`.
-    pub fn next(&mut self, most_steps: usize) -> Option<Finding> {
+    pub fn next(&mut self, most_steps: usize) -> Option<Finding<'h>> {
         while self.steps < most_steps {
             let (term, depth) = self.pending.pop()?;
-            let term = term.follow().marked();
+            let term = term.follow();
             self.steps += 1;
-            if !term.is_pointer() {
+            if !term.has_cell() {
                 continue;
             }
-            if depth > 1 && self.ancestors[(depth - 1).ilog2() as usize] == term {
+            if depth > 1 && self.ancestors[(depth - 1).ilog2() as usize].is(term) {
                 return Some(Finding::Cycle);
             }
             if depth.is_power_of_two() {
@@ -63,12 +62,12 @@ impl Walk {
     }
 
     /// The parts that are yet to be visited, the next first.
-    pub fn remaining(&self) -> impl Iterator<Item = Word> {
+    pub fn remaining(&self) -> impl Iterator<Item = Term<'h>> {
         self.pending.iter().rev().map(|&(term, _)| term)
     }
 }
 
-impl Word {
+impl Term<'_> {
     /// Whether a cycle is found within `most_steps` nodes.
     pub fn is_cyclic(self, most_steps: usize) -> bool {
         let mut walk = Walk::new(self, Extent::Whole);

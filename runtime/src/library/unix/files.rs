@@ -1,26 +1,23 @@
 //! Files and directories.
 
-use std::ffi::CString;
 use std::fs::{OpenOptions, Permissions};
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::path::PathBuf;
 
-use super::{Request, granted, status};
-use crate::Store;
-use crate::abi::Word;
-use crate::host::{Device, Job, Product};
-use crate::library::arguments::Done;
+use super::{Request, granted, integer, status};
+use crate::io::{Device, Job, Product, system};
+use crate::library::Done;
+use crate::term::{Owned, Term};
 
-impl Request<'_, '_> {
-    pub(super) fn path(&mut self, name: Word) -> Done<io::Result<PathBuf>> {
-        let name = self.io.pe.bytes_of(name)?;
+impl<'c> Request<'_, '_, 'c> {
+    pub(super) fn path(&mut self, name: Term<'c>) -> Done<io::Result<PathBuf>> {
+        let name = self.io.call.bytes_of(name)?;
         Ok(granted(self.io.host.grants.files).map(|()| self.io.host.path(name)))
     }
 
-    pub(super) fn open(&mut self, message: &[u8], name: Word) -> Done<Word> {
+    pub(super) fn open(&mut self, message: &[u8], name: Term<'c>) -> Done<Owned<'c>> {
         let (reads, writes) =
             (matches!(message, b"read_open" | b"update_open"), message != b"read_open");
         let mut options = OpenOptions::new();
@@ -32,7 +29,7 @@ impl Request<'_, '_> {
         let opened = match kind {
             Ok(kind) if kind.is_dir() => return Ok(self.abnormal()),
             // Opening one waits for its other end.
-            _ if self.job.is_integer() || kind.is_ok_and(|kind| kind.is_fifo()) => {
+            _ if self.has_job() || kind.is_ok_and(|kind| kind.is_fifo()) => {
                 self.finish_job(|_| Job::for_descriptor(move || Ok(options.open(path)?.into())))?
             }
             _ => options.open(path).map(|file| Product::Descriptor(file.into())),
@@ -42,17 +39,17 @@ impl Request<'_, '_> {
         Ok(self.stream(channel.filter(|_| reads), channel.filter(|_| writes)))
     }
 
-    pub(super) fn change_directory(&mut self, name: Word) -> Done<Word> {
+    pub(super) fn change_directory(&mut self, name: Term<'c>) -> Done<Owned<'c>> {
         // With `.` added, this fails unless it is a directory that may be searched.
         let directory = self
             .path(name)?
             .and_then(|path| path.join(".").metadata().and_then(|_| path.canonicalize()));
-        Ok(status(directory.map(|directory| self.io.host.directory = directory)))
+        Ok(status(directory.map(|directory| self.io.host.set_directory(directory))))
     }
 
     /// The template with six random letters added, such that no file has that name, or else `""`.
-    pub(super) fn temporary_name(&mut self, template: Word) -> Done<Word> {
-        let template = self.io.pe.bytes_of(template)?;
+    pub(super) fn temporary_name(&mut self, template: Term<'c>) -> Done<Owned<'c>> {
+        let template = self.io.call.bytes_of(template)?;
         let candidate = |attempt: u32| {
             let random = RandomState::new().hash_one(attempt).to_le_bytes();
             template
@@ -67,36 +64,26 @@ impl Request<'_, '_> {
             found.is_err_and(|error| error.kind() == io::ErrorKind::NotFound)
         };
         let name = (0..100).take_while(|_| host.grants.files).map(candidate).find(is_free);
-        Ok(self.io.pe.string(&name.unwrap_or_default()))
+        Ok(self.io.call.string(&name.unwrap_or_default()))
     }
 
-    pub(super) fn access(&mut self, name: Word, mode: Word) -> Done<Word> {
-        let mode = self.io.pe.integer_of(mode)?;
-        let path =
-            self.path(name)?.and_then(|path| Ok(CString::new(path.into_os_string().into_vec())?));
-        // SAFETY: the path is a C string that outlives the call.
-        Ok(Word::integer(
-            path.map_or(-1, |path| unsafe { libc::access(path.as_ptr(), mode as i32) }).into(),
-        ))
+    pub(super) fn access(&mut self, name: Term<'c>, mode: Term<'c>) -> Done<Owned<'c>> {
+        let mode = self.io.call.integer_of(mode)?;
+        let is_allowed = self.path(name)?.is_ok_and(|path| system::may_access(path, mode as i32));
+        Ok(status(granted(is_allowed)))
     }
 
-    pub(super) fn change_mode(&mut self, name: Word, mode: Word) -> Done<Word> {
-        let permissions = Permissions::from_mode(self.io.pe.integer_of(mode)? as u32);
+    pub(super) fn change_mode(&mut self, name: Term<'c>, mode: Term<'c>) -> Done<Owned<'c>> {
+        let permissions = Permissions::from_mode(self.io.call.integer_of(mode)? as u32);
         Ok(status(self.path(name)?.and_then(|path| std::fs::set_permissions(path, permissions))))
     }
 
     /// The mask belongs to the whole process.
-    pub(super) fn umask(&mut self, mask: Option<Word>) -> Done<Word> {
-        let mask = mask.map(|mask| self.io.pe.integer_of(mask)).transpose()?;
+    pub(super) fn umask(&mut self, mask: Option<Term<'c>>) -> Done<Owned<'c>> {
+        let mask = mask.map(|mask| self.io.call.integer_of(mask)).transpose()?;
         if !self.io.host.grants.files {
-            return Ok(Word::integer(-1));
+            return Ok(integer(-1));
         }
-        // SAFETY: `umask` takes any value and touches no memory. It can be read only by setting it.
-        let old = unsafe {
-            let old = libc::umask(0o077);
-            libc::umask(mask.map_or(old, |mask| mask as libc::mode_t));
-            old
-        };
-        Ok(Word::integer(old.into()))
+        Ok(integer(system::umask(mask.map(|mask| mask as libc::mode_t)).into()))
     }
 }

@@ -6,50 +6,53 @@ mod sockets;
 
 use std::io;
 
-use super::arguments::{Done, type_error};
+use super::arguments::{own_number, type_error};
+use super::call::{Builtin, Call, Done, Stop, builtin};
 use super::stream::{Interface, Io, with_io};
-use crate::abi::Word;
-use crate::host::{Channel, Device, Job, Product, STDERR, STDIN, STDOUT};
-use crate::{Native, Processor, Stop};
+use crate::io::{Channel, Device, Job, Product, STDERR, STDIN, STDOUT};
+use crate::term::{Elements, Owned, Term};
 
-pub(super) const NATIVES: &[Native] = &[
-    Native::new("unix", "unix", "?", |pe, arguments| serve(pe, arguments[0], Interface::Bytes)),
-    Native::new("$system", "unix", "?", |pe, arguments| serve(pe, arguments[0], Interface::Bytes)),
-    Native::new("klicio", "klicio", "?", |pe, arguments| serve(pe, arguments[0], Interface::Terms)),
+pub(super) const NATIVES: &[Builtin] = &[
+    builtin("unix", "unix", "?", |call, arguments| {
+        serve(call, arguments[0].share(), Interface::Bytes)
+    }),
+    builtin("$system", "unix", "?", |call, arguments| {
+        serve(call, arguments[0].share(), Interface::Bytes)
+    }),
+    builtin("klicio", "klicio", "?", |call, arguments| {
+        serve(call, arguments[0].share(), Interface::Terms)
+    }),
 ];
 
-static UNIX: Native =
-    Native::new("unix", "unix", "??", |pe, arguments| resume(pe, arguments, Interface::Bytes))
+static UNIX: Builtin =
+    builtin("unix", "unix", "??", |call, arguments| resume(call, arguments, Interface::Bytes))
         .showing(1);
-static KLICIO: Native =
-    Native::new("klicio", "klicio", "??", |pe, arguments| resume(pe, arguments, Interface::Terms))
+static KLICIO: Builtin =
+    builtin("klicio", "klicio", "??", |call, arguments| resume(call, arguments, Interface::Terms))
         .showing(1);
 
-fn serve(pe: &mut Processor, messages: Word, interface: Interface) -> Done {
-    pe.spawn_native(
-        if interface == Interface::Bytes { &UNIX } else { &KLICIO },
-        &[messages, Word::NIL],
-    );
+fn serve<'c>(call: &mut Call<'c>, messages: Term<'c>, interface: Interface) -> Done {
+    call.start(if interface == Interface::Bytes { &UNIX } else { &KLICIO }, [messages, Term::NIL]);
     Ok(())
 }
 
 /// The arguments are the messages, and the number of the job that the first of them has started.
-fn resume(pe: &mut Processor, arguments: &mut [Word], interface: Interface) -> Done {
+fn resume<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>], interface: Interface) -> Done {
     let [messages, job] = arguments else { unreachable!("it has two modes") };
-    let image = pe.image.clone();
-    with_io(pe, |io| {
+    let image = call.program();
+    with_io(call, |io| {
         io.serve(messages, |io, message| {
-            let (name, arguments) = io.pe.form_of(message)?;
+            let (name, arguments) = io.call.form_of(message)?;
             Request { io, interface, job }.perform(image.atoms.name(name), &arguments)
         })
     })
 }
 
 /// One message that is being served.
-struct Request<'a, 'b> {
-    io: &'a mut Io<'b>,
+struct Request<'a, 'b, 'c> {
+    io: &'a mut Io<'b, 'c>,
     interface: Interface,
-    job: &'a mut Word,
+    job: &'a mut Owned<'c>,
 }
 
 fn granted(grant: bool) -> io::Result<()> {
@@ -57,26 +60,30 @@ fn granted(grant: bool) -> io::Result<()> {
 }
 
 /// 0 or -1, as a system call gives.
-fn status<T>(result: io::Result<T>) -> Word {
-    Word::integer(result.map_or(-1, |_| 0))
+fn status<'c, T>(result: io::Result<T>) -> Owned<'c> {
+    integer(result.map_or(-1, |_| 0))
 }
 
-impl Request<'_, '_> {
-    fn perform(&mut self, name: &[u8], arguments: &[Word]) -> Done {
+fn integer<'c>(value: i64) -> Owned<'c> {
+    Term::integer(value).into()
+}
+
+impl<'c> Request<'_, '_, 'c> {
+    fn perform(&mut self, name: &[u8], arguments: &[Term<'c>]) -> Done {
         let (result, value) = match (name, arguments) {
             (b"stdin", &[result]) => (result, self.stream(Some(STDIN), None)),
             (b"stdout", &[result]) => (result, self.stream(None, Some(STDOUT))),
             (b"stderr", &[result]) => (result, self.stream(None, Some(STDERR))),
             (b"stdio", &[result]) => (result, self.stream(Some(STDIN), Some(STDOUT))),
             (b"string_input", &[result, text]) => {
-                let channel = Channel::in_memory(self.io.pe.bytes_of(text)?);
-                let input = self.io.host.channels.insert(channel);
+                let channel = Channel::in_memory(self.io.call.bytes_of(text)?);
+                let input = self.io.host.open_channel(channel);
                 (result, self.stream(Some(input), None))
             }
             (b"string_output", &[result, text]) => {
                 let output = self.io.add_channel(Device::Memory, "a string");
                 let stream = self.io.open_stream_to(self.interface, None, output, text);
-                (result, self.normal(&[stream]))
+                (result, self.normal([stream]))
             }
             (b"read_open" | b"write_open" | b"append_open" | b"update_open", &[path, result]) => {
                 (result, self.open(name, path)?)
@@ -98,12 +105,12 @@ impl Request<'_, '_> {
             (b"getenv", &[variable, result]) => (result, self.get_environment(variable)?),
             (b"putenv", &[setting, result]) => (result, self.put_environment(setting)?),
             (b"kill", &[process, signal, result]) => (result, self.kill(process, signal)?),
-            (b"fork", &[result]) => (result, Word::integer(self.fork().unwrap_or(-1))),
+            (b"fork", &[result]) => (result, integer(self.fork().unwrap_or(-1))),
             (b"fork_with_pipes", &[result]) => {
                 (result, self.fork_with_pipes().unwrap_or_else(|_| self.abnormal()))
             }
             (b"signal_stream", &[signal, result]) => (result, self.signal_stream(signal)?),
-            (b"sync", &[result]) => (result, Word::ZERO),
+            (b"sync", &[result]) => (result, integer(0)),
             _ => {
                 return Err(type_error(format!(
                     "{}/{} is not a message of the unix stream",
@@ -112,26 +119,26 @@ impl Request<'_, '_> {
                 )));
             }
         };
-        self.io.pe.unify_here(result, value);
+        self.io.call.unify(result, value);
         Ok(())
     }
 
-    fn normal(&mut self, arguments: &[Word]) -> Word {
-        self.io.pe.compound("normal", arguments)
+    fn normal(&mut self, arguments: impl Elements<'c>) -> Owned<'c> {
+        self.io.call.compound("normal", arguments)
     }
 
-    fn abnormal(&self) -> Word {
-        self.io.pe.atom_named("abnormal")
+    fn abnormal(&self) -> Owned<'c> {
+        self.io.call.atom_named("abnormal").into()
     }
 
     /// `normal(Stream)`.
-    fn stream(&mut self, input: Option<usize>, output: Option<usize>) -> Word {
+    fn stream(&mut self, input: Option<usize>, output: Option<usize>) -> Owned<'c> {
         let stream = self.io.open_stream(self.interface, input, output);
-        self.normal(&[stream])
+        self.normal([stream])
     }
 
     /// A stream from `input` and a stream to `output`.
-    fn stream_pair(&mut self, input: Device, output: Device, name: &str) -> [Word; 2] {
+    fn stream_pair(&mut self, input: Device, output: Device, name: &str) -> [Owned<'c>; 2] {
         let (input, output) = (self.io.add_channel(input, name), self.io.add_channel(output, name));
         [
             self.io.open_stream(self.interface, input, None),
@@ -139,21 +146,25 @@ impl Request<'_, '_> {
         ]
     }
 
+    /// Whether an earlier try of this message has started a job.
+    fn has_job(&self) -> bool {
+        !self.job.share().is_nil()
+    }
+
     /// The result of this message's job, which `start` starts when the message is first tried.
     fn finish_job(
         &mut self,
         start: impl FnOnce(&mut Self) -> io::Result<Job>,
     ) -> Done<io::Result<Product>> {
-        if !self.job.is_integer() {
+        if !self.has_job() {
             match start(self) {
-                Ok(job) => *self.job = Word::integer(self.io.host.jobs.insert(job) as i64),
+                Ok(job) => *self.job = integer(self.io.host.add_job(job) as i64),
                 Err(error) => return Ok(Err(error)),
             }
         }
-        let number = self.job.integer_value() as usize;
-        let result = self.io.host.jobs[number].poll().map_err(Stop::Readable)?;
-        self.io.host.jobs.remove(number);
-        *self.job = Word::NIL;
+        let result =
+            self.io.host.finish_job(own_number(&*self.job) as usize).map_err(Stop::Readable)?;
+        *self.job = Term::NIL.into();
         Ok(result)
     }
 }

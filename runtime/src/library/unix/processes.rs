@@ -4,144 +4,124 @@ use std::ffi::OsString;
 use std::io;
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::process::ExitStatusExt;
-use std::process::Command;
 
-use super::{Request, granted, status};
-use crate::abi::Word;
-use crate::host::{Device, Job, Product};
-use crate::library::arguments::Done;
+use super::{Request, granted, integer, status};
+use crate::io::{Device, Job, Product, system};
+use crate::library::arguments::own_number;
+use crate::library::call::{Builtin, Call, Done, builtin};
 use crate::library::stream::with_io;
-use crate::{Native, Processor, Store};
+use crate::term::{Owned, Term};
 
-static SIGNALS: Native =
-    Native::new("unix", "signal_stream", "???", forward_signals).in_background();
+static SIGNALS: Builtin = builtin("unix", "signal_stream", "???", forward_signals).in_background();
 
 /// The arguments are the stream, the signal, and the channel that has a byte for each.
-fn forward_signals(pe: &mut Processor, arguments: &mut [Word]) -> Done {
-    with_io(pe, |io| {
+fn forward_signals<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    with_io(call, |io| {
         loop {
-            let channel = io.filled(arguments[2].integer_value() as usize)?;
-            if channel.at_end {
+            let channel = io.filled(own_number(&arguments[2]) as usize)?;
+            if channel.is_at_end() {
                 return Ok(());
             }
             channel.consume(1);
-            let tail = io.pe.variable();
-            let cell = io.pe.cons(arguments[1], tail);
-            io.pe.unify_here(std::mem::replace(&mut arguments[0], tail), cell);
+            let (rest, tail) = io.call.variable();
+            let cell = io.call.cons(arguments[1].share(), rest);
+            io.call.unify(std::mem::replace(&mut arguments[0], tail), cell);
         }
     })
 }
 
-impl Request<'_, '_> {
-    /// So that what this process has written comes before what another one writes, and only once.
+impl<'c> Request<'_, '_, 'c> {
+    /// Flushes all output, so that what this process has written comes before what another one writes, and only once.
     fn flush_for_child(&mut self) -> io::Result<()> {
         granted(self.io.host.grants.processes)?;
-        let pe = &self.io.pe;
-        self.io.host.flush_all(&|| pe.reached_limit().is_none()).map_err(|(_, error)| error)
+        let call = &*self.io.call;
+        self.io.host.flush_all(&|| call.reached_limit().is_none()).map_err(|(_, error)| error)
     }
 
     /// Gives the wait status, as C's `system` does.
-    pub(super) fn system(&mut self, command: Word) -> Done<Word> {
-        let text = OsString::from_vec(self.io.pe.bytes_of(command)?);
+    pub(super) fn system(&mut self, command: Term<'c>) -> Done<Owned<'c>> {
+        let text = OsString::from_vec(self.io.call.bytes_of(command)?);
         let result = self.finish_job(|request| {
             request.flush_for_child()?;
-            let host = &request.io.host;
-            let mut command = Command::new("/bin/sh");
-            command.arg("-c").arg(text).current_dir(host.directory.join("."));
-            if !host.grants.environment {
-                command.env_clear();
-            }
-            let mut child = command.envs(&host.environment).spawn()?;
+            let mut child = request.io.host.shell(text).spawn()?;
             Job::for_status(move || Ok(child.wait()?.into_raw()))
         })?;
-        Ok(Word::integer(if let Ok(Product::Status(status)) = result { status.into() } else { -1 }))
+        Ok(integer(if let Ok(Product::Status(status)) = result { status.into() } else { -1 }))
     }
 
-    pub(super) fn get_environment(&mut self, name: Word) -> Done<Word> {
-        let (name, host) = (OsString::from_vec(self.io.pe.bytes_of(name)?), &self.io.host);
-        let value = host.environment.get(&name).cloned().or_else(|| std::env::var_os(&name));
+    pub(super) fn get_environment(&mut self, name: Term<'c>) -> Done<Owned<'c>> {
+        let (name, host) = (OsString::from_vec(self.io.call.bytes_of(name)?), &self.io.host);
+        let value = host.variable(&name);
         Ok(value
             .filter(|_| host.grants.environment)
-            .map_or(Word::ZERO, |value| self.io.pe.string(&value.into_vec())))
+            .map_or(integer(0), |value| self.io.call.string(&value.into_vec())))
     }
 
-    pub(super) fn put_environment(&mut self, setting: Word) -> Done<Word> {
-        let mut name = self.io.pe.bytes_of(setting)?;
+    pub(super) fn put_environment(&mut self, setting: Term<'c>) -> Done<Owned<'c>> {
+        let mut name = self.io.call.bytes_of(setting)?;
         let equals =
             name.iter().position(|&byte| byte == b'=').filter(|&at| at > 0 && !name.contains(&0));
         Ok(status(granted(self.io.host.grants.environment).and_then(|()| {
             let value = name.split_off(equals.ok_or(io::ErrorKind::InvalidInput)?)[1..].to_vec();
-            Ok(self.io.host.environment.insert(OsString::from_vec(name), OsString::from_vec(value)))
+            self.io.host.set_variable(OsString::from_vec(name), OsString::from_vec(value));
+            Ok(())
         })))
     }
 
-    pub(super) fn kill(&mut self, process: Word, signal: Word) -> Done<Word> {
-        let (process, signal) = (self.io.pe.integer_of(process)?, self.io.pe.integer_of(signal)?);
+    pub(super) fn kill(&mut self, process: Term<'c>, signal: Term<'c>) -> Done<Owned<'c>> {
+        let (process, signal) =
+            (self.io.call.integer_of(process)?, self.io.call.integer_of(signal)?);
         let (Ok(process), Ok(signal), true) =
             (process.try_into(), signal.try_into(), self.io.host.grants.processes)
         else {
-            return Ok(Word::integer(-1));
+            return Ok(integer(-1));
         };
         // The signal may end this very process.
         self.io.host.flush_without_waiting();
-        // SAFETY: `kill` takes any values and touches no memory.
-        Ok(Word::integer(unsafe { libc::kill(process, signal) }.into()))
+        Ok(status(granted(system::kill(process, signal))))
     }
 
-    /// The child would have none of the other threads, so there must be none that it needs.
     pub(super) fn fork(&mut self) -> io::Result<i64> {
-        granted(self.io.pe.is_alone() && self.io.host.jobs.is_empty())?;
         self.flush_for_child()?;
-        // SAFETY: this thread holds every lock of the runtime that the child will take, or none does.
-        match unsafe { libc::fork() } {
-            -1 => Err(io::Error::last_os_error()),
-            0 => {
-                self.io.pe.cluster.alarm().renew();
-                Ok(0)
-            }
-            child => Ok(child.into()),
-        }
+        self.io.call.fork(self.io.host)
     }
 
-    pub(super) fn fork_with_pipes(&mut self) -> io::Result<Word> {
+    pub(super) fn fork_with_pipes(&mut self) -> io::Result<Owned<'c>> {
         let ((child_input, parent_output), (parent_input, child_output)) =
             (io::pipe()?, io::pipe()?);
         Ok(match self.fork()? {
             0 => {
                 let streams =
                     self.stream_pair(Device::of(child_input), Device::of(child_output), "a pipe");
-                self.io.pe.compound("child", &streams)
+                self.io.call.compound("child", streams)
             }
             child => {
                 let [input, output] =
                     self.stream_pair(Device::of(parent_input), Device::of(parent_output), "a pipe");
-                self.io.pe.compound("parent", &[Word::integer(child), input, output])
+                self.io.call.compound("parent", [integer(child), input, output])
             }
         })
     }
 
-    pub(super) fn pipe(&mut self) -> Word {
+    pub(super) fn pipe(&mut self) -> Owned<'c> {
         let Ok((reader, writer)) = granted(self.io.host.grants.processes).and_then(|()| io::pipe())
         else {
             return self.abnormal();
         };
         let streams = self.stream_pair(Device::of(reader), Device::of(writer), "a pipe");
-        self.normal(&streams)
+        self.normal(streams)
     }
 
-    pub(super) fn signal_stream(&mut self, signal: Word) -> Done<Word> {
-        let (signal, host) = (self.io.pe.integer_of(signal)?, &self.io.host);
-        let claimed = granted(host.grants.processes).and_then(|()| host.signals.claim(signal));
+    pub(super) fn signal_stream(&mut self, signal: Term<'c>) -> Done<Owned<'c>> {
+        let (signal, host) = (self.io.call.integer_of(signal)?, &self.io.host);
+        let claimed = granted(host.grants.processes).and_then(|()| host.signals().claim(signal));
         let Some(channel) =
             claimed.ok().and_then(|socket| self.io.add_channel(Device::of(socket), "signals"))
         else {
             return Ok(self.abnormal());
         };
-        let stream = self.io.pe.variable();
-        self.io.pe.spawn_native(
-            &SIGNALS,
-            &[stream, Word::integer(signal), Word::integer(channel as i64)],
-        );
-        Ok(self.normal(&[stream]))
+        let (stream, tail) = self.io.call.variable();
+        self.io.call.start(&SIGNALS, [tail, integer(signal), integer(channel as i64)]);
+        Ok(self.normal([stream]))
     }
 }

@@ -1,0 +1,289 @@
+//! A processor's ready-goal stacks, one for each environment that it has goals of.
+//!
+//! The stack of the current environment is in the context. Within a stack, goals run depth first,
+//! and a woken goal runs before the body goals of the goal that woke it. The shōens of one priority
+//! take turns, so an endless loop in one does not starve another.
+//!
+//! Each stack of a shōen, wherever it is, holds one *token* of that shōen. The `shoen` layer counts them.
+
+use std::ops::Bound::{Excluded, Included};
+
+use super::{Goals, SLICE};
+use crate::abi::goal::stack;
+use crate::abi::{Environment, Goal, MAX_PRIORITY, ShoenId, Word};
+use crate::program::ProcedureRef;
+
+/// A stack of ready goals on its way to a processor. Whoever holds it owns its records and its token.
+pub(crate) struct Batch {
+    environment: Environment,
+    top: Goal,
+}
+
+impl Batch {
+    /// A stack of one goal that is on no list. The caller sees to the token.
+    pub unsafe fn of(goal: Goal, environment: Environment) -> Self {
+        goal.set_next(None);
+        Self { environment, top: goal }
+    }
+
+    pub fn environment(&self) -> Environment {
+        self.environment
+    }
+
+    /// Lets a collection tell these goals from waiting ones, and see their shōen.
+    pub fn stamp(&self) {
+        // SAFETY: the batch owns its records.
+        unsafe {
+            stack(Some(self.top))
+                .for_each(|goal| goal.set_environment(self.environment.word().marked()))
+        }
+    }
+}
+
+impl Goals {
+    #[inline]
+    pub fn environment(&self) -> Environment {
+        Environment::of(self.context().environment)
+    }
+
+    pub fn priority(&self) -> i64 {
+        self.environment().priority
+    }
+
+    #[inline]
+    pub fn has_woken_goals(&self) -> bool {
+        self.context().ready != self.context().base
+    }
+
+    /// The goal that is to run next.
+    #[inline]
+    pub fn top_goal(&self) -> Option<Goal> {
+        self.context().ready
+    }
+
+    /// Takes the top goal off the ready-goal stack.
+    #[inline]
+    pub fn pop_goal(&mut self) -> Option<Goal> {
+        let context = self.own_context();
+        let goal = context.ready?;
+        // SAFETY: a ready goal is in use.
+        context.ready = unsafe { goal.next() };
+        context.base = context.ready;
+        Some(goal)
+    }
+
+    /// Makes a new goal ready beneath all the others.
+    pub(crate) unsafe fn enqueue_last(&mut self, goal: Goal) {
+        self.own_context().base = None;
+        self.enqueue(goal);
+    }
+
+    /// Pushes a body goal, which runs after the goals that its parent woke.
+    #[inline]
+    pub unsafe fn enqueue(&mut self, goal: Goal) {
+        self.insert_beneath_woken(goal, goal);
+    }
+
+    #[inline]
+    pub(super) unsafe fn insert_beneath_woken(&mut self, first: Goal, last: Goal) {
+        let base = self.own_context().base.replace(first);
+        last.set_next(base);
+        match stack(self.context().ready).take_while(|&goal| Some(goal) != base).last() {
+            Some(lowest) => lowest.set_next(Some(first)),
+            None => self.own_context().ready = Some(first),
+        }
+    }
+
+    /// Makes a new goal ready, to run as soon as a woken one would.
+    pub(crate) unsafe fn spawn(&mut self, procedure: ProcedureRef, arguments: &[Word]) {
+        let goal = self.goal_with(procedure, arguments);
+        self.push_woken(goal);
+    }
+
+    #[inline]
+    pub(crate) unsafe fn push_woken(&mut self, goal: Goal) {
+        goal.set_next(self.own_context().ready.replace(goal));
+    }
+
+    /// The lowest and the highest priority that the current goal may give.
+    pub(crate) fn priority_range(&self) -> (i64, i64) {
+        if self.environment().is_root() { (0, MAX_PRIORITY) } else { self.priority_range }
+    }
+
+    pub(crate) fn set_priority_range(&mut self, range: (i64, i64)) {
+        self.priority_range = range;
+    }
+
+    /// Pushes a body goal with a priority, which is brought into the range of the shōen.
+    pub unsafe fn enqueue_with_priority(&mut self, goal: Goal, priority: i64) {
+        let current = self.environment();
+        let (lowest, highest) = self.priority_range();
+        match priority.clamp(lowest, highest) {
+            priority if priority == current.priority => self.enqueue(goal),
+            priority => self.push_elsewhere(goal, Environment { priority, ..current }, false),
+        }
+    }
+
+    pub unsafe fn enqueue_with_lower_priority(&mut self, goal: Goal, amount: i64) {
+        self.enqueue_with_priority(goal, self.priority() - amount.max(0));
+    }
+
+    /// Makes ready a goal that has waited.
+    #[inline]
+    pub(crate) unsafe fn resume(&mut self, goal: Goal) {
+        if self.options.tracer.is_some() {
+            self.trace_resumption(goal);
+        }
+        if goal.environment() == self.context().environment {
+            self.own_context().resumptions += 1;
+            self.push_woken(goal);
+        } else {
+            self.tally.foreign_resumptions += 1;
+            self.push_elsewhere(goal, Environment::of(goal.environment()), true);
+        }
+    }
+
+    /// Makes ready a new goal of the root or of a shōen that the caller keeps alive.
+    pub(crate) unsafe fn push_in(&mut self, goal: Goal, environment: Environment) {
+        if environment == self.environment() {
+            self.push_woken(goal)
+        } else {
+            self.push_elsewhere(goal, environment, false)
+        }
+    }
+
+    unsafe fn push_elsewhere(&mut self, goal: Goal, environment: Environment, has_waited: bool) {
+        let below = self.levels.insert(environment, goal);
+        goal.set_next(below);
+        if !environment.is_root() && (has_waited || below.is_none()) {
+            self.above.count_in_shoen(
+                environment.shoen,
+                below.is_none().into(),
+                -i64::from(has_waited),
+            );
+        }
+        if environment.priority > self.priority() {
+            self.interrupt();
+        }
+    }
+
+    /// Takes over a stack and its token.
+    pub(crate) fn adopt(&mut self, Batch { environment, top }: Batch) {
+        let below = if environment == self.environment() {
+            self.own_context().ready.replace(top)
+        } else if let Some(below) = self.levels.insert(environment, top) {
+            Some(below)
+        } else {
+            if environment.priority > self.priority() {
+                self.interrupt();
+            }
+            return;
+        };
+        // SAFETY: the batch owned these records.
+        unsafe { stack(Some(top)).last().inspect(|bottom| bottom.set_next(below)) };
+        if !environment.is_root() {
+            self.above.count_in_shoen(environment.shoen, -1, 0);
+        }
+    }
+
+    /// Frees the goals of a stack that is never to run. Its token is the caller's.
+    pub(crate) fn discard(&mut self, batch: Batch) {
+        // SAFETY: the batch owned these records.
+        unsafe { stack(Some(batch.top)).for_each(|goal| self.drop_goal(goal)) }
+    }
+
+    /// Takes out those of the `most` goals beneath the top one that are `wanted`, as a stack with a token.
+    pub(crate) fn split_off(
+        &mut self,
+        most: usize,
+        mut wanted: impl FnMut(Goal) -> bool,
+    ) -> Option<Batch> {
+        let (mut kept, mut given) = (self.context().ready?, Vec::<Goal>::new());
+        // SAFETY: ready goals are in use, and each stays on exactly one stack.
+        unsafe {
+            for goal in stack(kept.next()).take(most) {
+                if wanted(goal) {
+                    kept.set_next(goal.next());
+                    goal.set_next(None);
+                    given.last().inspect(|previous| previous.set_next(Some(goal)));
+                    given.push(goal);
+                } else {
+                    kept = goal;
+                }
+            }
+        }
+        let (&top, environment) = (given.first()?, self.environment());
+        if !environment.is_root() {
+            self.above.count_in_shoen(environment.shoen, 1, 0);
+        }
+        Some(Batch { environment, top })
+    }
+
+    /// Takes out the most urgent stack that is not the current one, if its priority is above `floor`.
+    pub(crate) fn spare_level(&mut self, floor: i64) -> Option<Batch> {
+        let (environment, top) =
+            self.levels.last_entry().filter(|level| level.key().priority > floor)?.remove_entry();
+        Some(Batch { environment, top })
+    }
+
+    /// Takes out the stacks, other than the current one, of the shōens that are `barred`.
+    pub(crate) fn extract_levels(&mut self, barred: impl Fn(ShoenId) -> bool) -> Vec<Batch> {
+        let is_barred = |each: &Environment, _: &mut Goal| !each.is_root() && barred(each.shoen);
+        self.levels
+            .extract_if(.., is_barred)
+            .map(|(environment, top)| Batch { environment, top })
+            .collect()
+    }
+
+    /// Lets a collection tell this processor's ready goals from waiting ones.
+    pub(crate) fn stamp_ready_goals(&self) {
+        let current = self.context().ready.map(|top| (self.environment(), top));
+        let others = self.levels.iter().map(|(&environment, &top)| (environment, top));
+        others.chain(current).for_each(|(environment, top)| Batch { environment, top }.stamp());
+    }
+
+    /// Whether more than `count` goals are ready.
+    pub(crate) fn has_more_ready_than(&self, count: usize) -> bool {
+        let tops = self.levels.values().copied().chain(self.context().ready);
+        // SAFETY: ready goals are in use.
+        tops.flat_map(|top| unsafe { stack(Some(top)) }).nth(count).is_some()
+    }
+
+    /// The environment to go on in, if it is not the current one.
+    pub(crate) fn next_level(&self) -> Option<Environment> {
+        let (current, (&highest, _)) = (self.environment(), self.levels.last_key_value()?);
+        let is_empty = self.top_goal().is_none();
+        if highest.priority != current.priority {
+            return (is_empty || highest.priority > current.priority).then_some(highest);
+        }
+        let before = self
+            .levels
+            .range((Included(Environment { shoen: ShoenId::ROOT, ..current }), Excluded(current)));
+        (is_empty || self.reductions() - self.tally.turn_began >= SLICE)
+            .then(|| before.map(|(&environment, _)| environment).next_back().unwrap_or(highest))
+    }
+
+    /// Sets the current stack aside, which must not be an empty one of a shōen: its token would be lost.
+    pub(crate) fn switch_level(&mut self, next: Environment) {
+        let stack = self.levels.remove(&next);
+        if let Some(top) = std::mem::replace(&mut self.own_context().ready, stack) {
+            self.levels.insert(self.environment(), top);
+        }
+        let context = self.own_context();
+        (context.environment, context.base) = (next.word(), stack);
+        self.tally.turn_began = self.reductions();
+    }
+
+    /// Leaves a shōen for the main environment, and gives its stack if that has goals. Either way
+    /// the token is the caller's.
+    pub(crate) fn leave_level(&mut self) -> Option<Batch> {
+        let (environment, top) = (self.environment(), self.own_context().ready.take());
+        self.switch_level(Environment::MAIN);
+        Some(Batch { environment, top: top? })
+    }
+
+    /// From now on, none of the ready goals counts as just woken.
+    pub(crate) fn settle_woken(&mut self) {
+        self.own_context().base = self.context().ready;
+    }
+}

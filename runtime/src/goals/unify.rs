@@ -1,0 +1,139 @@
+//! Active unification.
+
+use super::{Goals, Site};
+use crate::abi::{Kind, Word};
+use crate::heap::CountedPath;
+use crate::program::ProcedureRef;
+use crate::term::Pairs;
+
+impl Goals {
+    /// Unifies two terms, consuming a path to each. A failure is a fault of `line` in `procedure`.
+    #[inline]
+    pub unsafe fn unify(&mut self, left: Word, right: Word, procedure: ProcedureRef, line: u32) {
+        let (mut left, mut right) = (left, right);
+        if self.counts_references() {
+            let Some(rest) = self.unify_counted(left, right) else { return };
+            (left, right) = rest;
+        }
+        loop {
+            (left, right) = (self.dereference(left), self.dereference(right));
+            if !left.is_reference() && !right.is_reference() {
+                break;
+            } else if self.unify_with_variable(left, right, (procedure, line)) {
+                return;
+            }
+        }
+        // The elements that get bound to variables stay where they are too, for the report.
+        if left.bare() != right.bare()
+            && !self.unify_structures(left.marked(), right.marked(), (procedure, line))
+        {
+            self.fail_unification(left.marked(), right.marked(), procedure, line);
+        }
+    }
+
+    /// [`Self::unify`] for a `value` that is bound and an `output` that is most likely not.
+    #[inline(always)]
+    pub(super) unsafe fn unify_output(
+        &mut self,
+        output: Word,
+        value: Word,
+        procedure: ProcedureRef,
+    ) {
+        if output.is_reference() && !self.counts_references() {
+            let content = output.cell().content();
+            if !content.is_special() && self.bind(output, content, value) {
+                return;
+            }
+        }
+        self.unify(output, value, procedure, procedure.position.line);
+    }
+
+    unsafe fn unify_structures(&mut self, left: Word, right: Word, site: Site) -> bool {
+        let mut pairs = Pairs::default();
+        let mut next = Some((left, right));
+        while let Some((left, right)) = next {
+            if left.is_reference() || right.is_reference() {
+                if !self.unify_with_variable(left, right, site) {
+                    pairs.push(left, right);
+                }
+            } else if !pairs.enter_if_alike(left, right) {
+                return false;
+            }
+            next = pairs.pop();
+        }
+        true
+    }
+
+    /// Binds one of two terms to the other. Gives `false` if another processor has changed the
+    /// variable meanwhile.
+    ///
+    /// Of two variables, one without hooks is bound if there is one, so that no goal wakes in vain.
+    /// But while processors race, references go only to lower addresses, so that none form a loop.
+    #[inline]
+    unsafe fn unify_with_variable(&mut self, left: Word, right: Word, site: Site) -> bool {
+        let binds_right = match (left.is_reference(), right.is_reference()) {
+            (true, true) if left.cell() == right.cell() => return true,
+            (true, true) if self.is_shared() && self.options.may_be_preempted => {
+                right.cell() > left.cell()
+            }
+            (true, true) => right.cell().content() == Word::UNBOUND,
+            (_, is_variable) => is_variable,
+        };
+        let (variable, value) = if binds_right { (right, left) } else { (left, right) };
+        let content = variable.cell().content();
+        if !content.is_special() {
+            return self.bind(variable, content, value);
+        }
+        match value.is_reference().then(|| value.cell().content()) {
+            Some(other) if !other.is_special() => self.bind(value, other, variable),
+            _ => self.unify_elsewhere(variable, value, site),
+        }
+    }
+
+    #[cold]
+    unsafe fn unify_elsewhere(&mut self, variable: Word, value: Word, site: Site) -> bool {
+        self.above.clone().unify_special(self, variable, value, site)
+    }
+
+    /// Binds a variable in a way that keeps the counts, if there is one. Otherwise gives the terms
+    /// for a unification that pins them.
+    unsafe fn unify_counted(&mut self, left: Word, right: Word) -> Option<(Word, Word)> {
+        let (left, right) = (self.skip_own_cells(left), self.skip_own_cells(right));
+        if !left.is_counted() && !right.is_counted() {
+            return Some((left, right));
+        }
+        for (path, value) in [(left, right), (right, left)] {
+            let end = value.follow();
+            let variable = match path.is_counted() {
+                true if !end.is_reference()
+                    && let Some(variable) = path.sole_variable() =>
+                {
+                    variable
+                }
+                false if path.is_reference() => path,
+                _ => continue,
+            };
+            let content = variable.cell().content();
+            let may_loop =
+                end.is_reference() && (self.is_shared() || end.cell() == variable.cell());
+            if !may_loop && !content.is_special() && self.bind(variable, content, value) {
+                if variable != path {
+                    self.release(path);
+                }
+                return None;
+            }
+        }
+        Some((left, right))
+    }
+
+    /// Binds a variable that was seen to hold `content`, and tells whether it still did.
+    #[inline]
+    unsafe fn bind(&mut self, variable: Word, content: Word, value: Word) -> bool {
+        let is_bound = content.is(Kind::Unbound)
+            && self.replace(variable.cell(), content, value.through(variable));
+        if is_bound {
+            self.wake_hooks(content.first_hook());
+        }
+        is_bound
+    }
+}

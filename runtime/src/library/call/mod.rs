@@ -1,0 +1,242 @@
+//! The narrow context of a native: its builders, and the ways to bind, spawn, wait and raise.
+
+mod run;
+mod shoen;
+mod system;
+
+use std::ops::{Deref, DerefMut};
+use std::os::fd::RawFd;
+use std::time::Instant;
+
+pub(crate) use run::Surroundings;
+
+use crate::abi::word::WORD_BYTES;
+use crate::abi::{Goal, Word};
+use crate::goals::{FaultKind, Goals, Limit, Outcome};
+use crate::io::Host;
+use crate::program::service::Service;
+use crate::program::{Image, Native, ProcedureRef};
+use crate::term::{Elements, Owned, Scope, Term, with_versions_fixed};
+
+/// Why a native has not finished. Unless it is an error, it will be called again from the start,
+/// with its inputs as it has left them.
+pub enum Stop {
+    /// It waits for the variables that it has named to [`Call::wait_for`].
+    Wait,
+    /// It waits until its first argument is bound, or some goal waits for that. This needs
+    /// [`Native::on_demand`].
+    Demand,
+    Readable(RawFd),
+    Writable(RawFd),
+    Until(Instant),
+    /// It gives way to the scheduler.
+    Again,
+    Error(FaultKind, Box<str>),
+    /// Its first argument is a program's own exception, with these bits for a shōen's mask.
+    Raise(i64),
+    /// It ends the run at once.
+    Halt(Box<Outcome>),
+    /// It ends the run, once the output of the goals before it is written.
+    Finish(Box<Outcome>),
+}
+
+impl Stop {
+    pub fn error(kind: FaultKind, detail: impl Into<Box<str>>) -> Self {
+        Self::Error(kind, detail.into())
+    }
+
+    pub fn halt(outcome: Outcome) -> Self {
+        Self::Halt(outcome.into())
+    }
+
+    pub(super) fn heap_limit() -> Self {
+        Self::halt(Outcome::Limit(Limit::Heap))
+    }
+}
+
+pub type Done<T = ()> = Result<T, Stop>;
+
+/// Takes the arguments, and on success leaves each output in its place.
+pub(super) type Run = for<'c> fn(&mut Call<'c>, &mut [Owned<'c>]) -> Done;
+
+/// The body of a native of the library.
+#[derive(Clone, Copy)]
+pub(crate) struct Behaviour {
+    run: Run,
+    /// Closes what a goal holds open, given its arguments, if it is never to run again.
+    clean_up: Option<fn(&mut Host, &[Term])>,
+}
+
+pub(super) type Builtin = Native<Behaviour>;
+
+/// See [`Native`] for the modes.
+pub(super) const fn builtin(
+    module: &'static str,
+    name: &'static str,
+    modes: &'static str,
+    run: Run,
+) -> Builtin {
+    Native::new(module, name, modes, Behaviour { run, clean_up: None })
+}
+
+impl Builtin {
+    pub(super) const fn cleaning_up(self, clean_up: fn(&mut Host, &[Term])) -> Self {
+        Self { body: Behaviour { clean_up: Some(clean_up), ..self.body }, ..self }
+    }
+}
+
+/// One run of a native, during which no collection happens. It builds terms as the [`Scope`] that it
+/// dereferences to, and can reach nothing else of the processor.
+///
+/// ```compile_fail,E0616
+/// fn reach_the_goals(call: &mut kl1_runtime::library::Call) {
+///     call.goals.clear_waits();
+/// }
+/// ```
+pub struct Call<'c> {
+    goals: &'c mut Goals,
+    surroundings: &'c Surroundings,
+    procedure: ProcedureRef,
+}
+
+impl<'c> Deref for Call<'c> {
+    type Target = Scope<'c>;
+
+    #[inline]
+    fn deref(&self) -> &Scope<'c> {
+        // SAFETY: a native cannot collect, and is generic over `'c`, so no other scope has that.
+        unsafe { Scope::new_shared(self.goals) }
+    }
+}
+
+impl<'c> DerefMut for Call<'c> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut Scope<'c> {
+        // SAFETY: as in `deref`.
+        unsafe { Scope::new(self.goals) }
+    }
+}
+
+impl<'c> Call<'c> {
+    /// The image, for longer than the call is borrowed.
+    #[inline]
+    pub fn program(&self) -> &'c Image {
+        &self.surroundings.image
+    }
+
+    /// The procedure of this call, which has the caller's place in the source.
+    #[inline]
+    pub fn procedure(&self) -> ProcedureRef {
+        self.procedure
+    }
+
+    /// Unifies two terms. A failure is a fault of the caller's line.
+    #[inline]
+    pub fn unify(&mut self, left: impl Into<Owned<'c>>, right: impl Into<Owned<'c>>) {
+        let (left, right) = (left.into().into_word(), right.into().into_word());
+        // SAFETY: both paths are live, and are given up.
+        unsafe { self.goals.unify(left, right, self.procedure, self.procedure.position.line) }
+    }
+
+    /// What a native returns when it needs the value of `variable`.
+    pub fn wait_for(&mut self, variable: Term<'c>) -> Stop {
+        let variable = variable.follow().word();
+        if !variable.is_reference() {
+            return Stop::Again;
+        }
+        // SAFETY: it is a live reference, and the stack is emptied when the call ends.
+        unsafe { self.goals.push_wait(variable) };
+        Stop::Wait
+    }
+
+    /// `term` with its references followed, once it is bound.
+    #[inline]
+    pub fn bound(&mut self, term: impl Into<Term<'c>>) -> Done<Term<'c>> {
+        let term = term.into().follow();
+        if term.word().is_reference() { Err(self.wait_for(term)) } else { Ok(term) }
+    }
+
+    /// Makes ready a goal, which runs as soon as a woken one would.
+    pub fn spawn(&mut self, procedure: ProcedureRef, arguments: impl Elements<'c>) -> Done {
+        check_call(procedure, arguments.words().len())?;
+        // SAFETY: the paths are live, are given up, and are as many as the procedure takes.
+        unsafe { self.goals.spawn(procedure, arguments.words()) };
+        Ok(())
+    }
+
+    /// Like [`Self::spawn`] with the elements of a vector, which is reclaimed if this is its only
+    /// path. After an error it is still in its place.
+    #[inline]
+    pub(super) fn spawn_with_vector(
+        &mut self,
+        procedure: ProcedureRef,
+        vector: &mut Owned<'c>,
+    ) -> Done {
+        let length = vector
+            .vector_length()
+            .ok_or_else(|| Stop::error(FaultKind::Type, "expected a vector of arguments"))?;
+        check_call(procedure, length)?;
+        let (vector, goals) = (vector.take().into_word(), &mut *self.goals);
+        // SAFETY: it is a live vector with an element for each argument, and its path is given up.
+        unsafe {
+            let goal = goals.new_goal(procedure);
+            with_versions_fixed(vector, || {
+                let storage = goals.current_storage(vector);
+                (0..length)
+                    .for_each(|index| goal.set_argument(index, storage.get(index).through(vector)));
+            });
+            goals.collect(vector);
+            goals.push_woken(goal);
+        }
+        Ok(())
+    }
+
+    /// A goal of `native` that carries on the work of this call, and is reported at its place.
+    fn goal_of(&mut self, native: &'static Builtin, arguments: impl Elements<'c>) -> Goal {
+        assert_eq!(native.modes.len(), arguments.words().len());
+        let procedure = self.program().companion(self.procedure, native);
+        // SAFETY: the paths are live, are given up, and are as many as the procedure takes.
+        unsafe { self.goals.goal_with(procedure, arguments.words()) }
+    }
+
+    /// Makes ready a goal of `native` that carries on the work of this call.
+    pub(super) fn start(&mut self, native: &'static Builtin, arguments: impl Elements<'c>) {
+        let goal = self.goal_of(native, arguments);
+        // SAFETY: the goal is new.
+        unsafe { self.goals.push_woken(goal) };
+    }
+
+    pub(super) fn start_merger(&mut self, input: Owned<'c>, output: Owned<'c>) {
+        // SAFETY: both paths are live, and are given up.
+        unsafe { self.goals.start_merger(self.procedure, input.into_word(), output.into_word()) }
+    }
+
+    /// The limit on time or reductions that the run has reached, if any. Long work has to ask.
+    pub fn reached_limit(&self) -> Option<Limit> {
+        self.goals.limits().reached()
+    }
+
+    /// Makes sure that the heap's limit allows `words` more, for a size that a program has chosen.
+    pub(super) fn check_room(&self, words: usize) -> Done {
+        if words > self.max_heap_bytes() / WORD_BYTES { Err(Stop::heap_limit()) } else { Ok(()) }
+    }
+}
+
+/// Whether a goal of `procedure` may be made with this many arguments of any kind.
+#[inline]
+fn check_call(procedure: ProcedureRef, arguments: usize) -> Done {
+    let is_service = || procedure.native().is_some_and(|native| native.body::<Service>().is_some());
+    let detail = match () {
+        () if procedure.arity != arguments => {
+            format!("{} is given {arguments} arguments", procedure.name)
+        }
+        () if !procedure.is_linked() || is_service() => {
+            format!("{} is not defined", procedure.name)
+        }
+        () => return Ok(()),
+    };
+    Err(Stop::error(FaultKind::Type, detail))
+}
+
+/// The goal to run after the program, and its arguments.
+type Postmortem = Option<(ProcedureRef, Vec<Word>)>;

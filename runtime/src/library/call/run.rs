@@ -1,0 +1,74 @@
+//! How the machine runs a native of the library.
+
+use std::sync::Arc;
+
+use parking_lot::{Mutex, MutexGuard};
+
+use super::{Behaviour, Call, Done, Postmortem, Stop};
+use crate::abi::{Goal, Word};
+use crate::goals::Goals;
+use crate::io::Outside;
+use crate::network::Port;
+use crate::program::{Image, ProcedureRef, Record};
+use crate::shoen::Shoens;
+use crate::term::{Owned, Term};
+
+/// The parts of a cluster that a [`Call`] passes some requests on to.
+pub(crate) struct Surroundings {
+    pub(super) image: Arc<Image>,
+    pub(super) shoens: Arc<Shoens>,
+    pub(super) outside: Arc<Outside>,
+    pub(super) port: Option<Arc<Port>>,
+    /// The cluster's number, and how many there are.
+    pub(super) place: (usize, usize),
+    /// Whether no other thread runs goals.
+    pub(super) is_alone: bool,
+    pub(super) postmortem: Mutex<Postmortem>,
+}
+
+impl Surroundings {
+    pub fn new(
+        image: Arc<Image>,
+        shoens: Arc<Shoens>,
+        outside: Arc<Outside>,
+        port: Option<Arc<Port>>,
+        place: (usize, usize),
+        is_alone: bool,
+    ) -> Self {
+        Self { image, shoens, outside, port, place, is_alone, postmortem: Mutex::default() }
+    }
+
+    /// The goal that the program has asked to be run after it. Its arguments are roots.
+    pub fn postmortem(&self) -> MutexGuard<'_, Postmortem> {
+        self.postmortem.lock()
+    }
+
+    /// Closes what a goal that is never to run again has open.
+    pub unsafe fn clean_up(&self, goal: Goal) {
+        let behaviour = goal.procedure().native().and_then(|native| native.body::<Behaviour>());
+        if let Some(clean_up) = behaviour.and_then(|behaviour| behaviour.clean_up) {
+            let arguments: Vec<Term> =
+                goal.arguments().map(|argument| Term::new(argument)).collect();
+            clean_up(&mut self.outside.host(), &arguments);
+        }
+    }
+}
+
+impl Behaviour {
+    /// Runs the native for `procedure`. Each of `arguments` is a path of its own, before and after.
+    #[inline]
+    pub unsafe fn run(
+        &self,
+        goals: &mut Goals,
+        surroundings: &Surroundings,
+        procedure: ProcedureRef,
+        arguments: &mut [Word],
+    ) -> Done {
+        let result =
+            (self.run)(&mut Call { goals, surroundings, procedure }, Owned::slice(arguments));
+        if !matches!(result, Err(Stop::Wait)) {
+            goals.clear_waits();
+        }
+        result
+    }
+}

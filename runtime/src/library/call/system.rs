@@ -1,0 +1,74 @@
+//! What a native may know of the run, and do to it.
+
+use std::io;
+
+use parking_lot::MutexGuard;
+
+use super::{Call, Done, check_call};
+use crate::io::Host;
+use crate::program::ProcedureRef;
+use crate::term::{Elements, Term};
+
+impl<'c> Call<'c> {
+    /// The program's channels and environment, locked against all other processors.
+    pub(in crate::library) fn host(&self) -> MutexGuard<'c, Host> {
+        self.surroundings.outside.host()
+    }
+
+    /// The number of this cluster, and how many there are.
+    pub(in crate::library) fn node(&self) -> (usize, usize) {
+        self.surroundings.place
+    }
+
+    /// Whether `term` is unbound here, but stands for a value in another cluster.
+    pub(in crate::library) fn is_remote_value(&mut self, term: Term<'c>) -> bool {
+        let (Some(port), variable) = (&self.surroundings.port, term.follow().word()) else {
+            return false;
+        };
+        // SAFETY: it is a live reference.
+        variable.is_reference() && unsafe { port.with(self.goals).is_remote_value(variable) }
+    }
+
+    pub(in crate::library) fn heap_bytes(&mut self) -> usize {
+        self.goals.settle_account();
+        self.goals.heap().bytes_in_use()
+    }
+
+    /// Has the whole heap collected before the next goal runs.
+    pub(in crate::library) fn request_collection(&mut self) {
+        self.goals.request_collection(true);
+    }
+
+    /// Lets each goal that waits for a time look again.
+    pub(in crate::library) fn wake_sleepers(&mut self) {
+        self.surroundings.outside.wake_sleepers(self.goals);
+    }
+
+    /// Sets the goal to run after the program.
+    pub(in crate::library) fn set_postmortem(
+        &mut self,
+        procedure: ProcedureRef,
+        arguments: impl Elements<'c>,
+    ) -> Done {
+        check_call(procedure, arguments.words().len())?;
+        *self.surroundings.postmortem() = Some((procedure, arguments.words().to_vec()));
+        Ok(())
+    }
+
+    /// Forks the process, and gives 0 in the child and its number in the parent. The child would
+    /// have none of the other threads, so this is refused if there are any that it needs.
+    pub(in crate::library) fn fork(&mut self, host: &mut Host) -> io::Result<i64> {
+        if !self.surroundings.is_alone || host.has_jobs() {
+            return Err(io::ErrorKind::PermissionDenied.into());
+        }
+        // SAFETY: this thread holds every lock of the runtime that the child will take, or none does.
+        match unsafe { libc::fork() } {
+            -1 => Err(io::Error::last_os_error()),
+            0 => {
+                self.surroundings.outside.alarm().renew();
+                Ok(0)
+            }
+            child => Ok(child.into()),
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! The bodies of the entry points that [`Entry`] lists.
+
+use kl1b::{FloatBinary, FloatUnary};
+
+use super::Processor;
+use crate::abi::entry::{Entry, placement, reason};
+use crate::abi::{Goal, Store, Word};
+use crate::program::{ProcedureRef, Record};
+use crate::term::{Equality, equality};
+
+macro_rules! bodies {
+    ($($variant:ident => |$processor:ident $(, $argument:ident: $ty:ty)*| $body:expr;)*) => {
+        /// The address of an entry point: an `unsafe extern "C"` function of the processor and the arguments.
+        pub fn entry_address(entry: Entry) -> usize {
+            match entry {
+                $(Entry::$variant => {
+                    const { assert!(Entry::$variant.arity() == <[&str]>::len(&[$(stringify!($argument)),*])) };
+                    unsafe extern "C" fn entry($processor: &mut Processor $(, $argument: $ty)*) { $body }
+                    entry as *const () as usize
+                })*
+            }
+        }
+    };
+}
+
+bodies! {
+    SlitCheck => |pe, count: i64| {
+        pe.context_mut().count = count;
+        pe.slit_check();
+    };
+    Straighten => |pe, list: Word| {
+        let now = pe.reductions();
+        pe.context_mut().result = pe.straighten(list, now);
+    };
+    RefillCells => |pe, words: usize| { pe.refill_cells(words); };
+    RefillGoals => |pe, class: usize| { pe.refill_goals(class); };
+    Boxed => |pe, header: Word| pe.context_mut().result = pe.boxed(header);
+    Unify => |pe, left: Word, right: Word, procedure: u32, line: u32| {
+        let procedure = pe.image().procedure(procedure);
+        pe.unify(left, right, procedure, line);
+    };
+    Wake => |pe, hooks: Goal| pe.wake_hooks(Some(hooks));
+    Leave => |pe, procedure: u32, outputs: u64, reason: i64| _ = pe.leave(pe.image().procedure(procedure), outputs, reason);
+    Place => |pe, procedure: ProcedureRef, how: u64, operand: Word| pe.place(procedure, how, operand.integer_value());
+    CallNative => |pe, procedure: ProcedureRef| {
+        if let Some(native) = procedure.native() {
+            pe.call_native(procedure, native);
+        }
+    };
+    RunNative => |pe, goal: Goal| {
+        if let Some(native) = goal.procedure().native() {
+            pe.run_native(goal, native);
+        }
+    };
+    Equal => |pe, left: Word, right: Word| {
+        let results = match equality(left, right) {
+            Equality::Equal => (Word::integer(1), Word::ZERO),
+            Equality::Different => (Word::ZERO, Word::ZERO),
+            Equality::Unknown(first, second) => (first, second),
+        };
+        pe.give_two(results);
+    };
+    Differ => |pe, left: Word, right: Word| pe.context_mut().result = Word::integer(left.differs_from(right).into());
+    Compare => |pe, left: Word, right: Word| {
+        pe.context_mut().result = pe.compare(left, right).map_or_else(|variable| variable, Word::integer);
+    };
+    Hash => |pe, term: Word| pe.context_mut().result = pe.hash(term).map_or_else(|variable| variable, Word::integer);
+    Size => |pe, term: Word| pe.context_mut().result = pe.size_of(term);
+    FunctorName => |pe, term: Word| pe.context_mut().result = pe.functor_name(term);
+    Pack => |pe, like: Word, count: usize| {
+        let elements = pe.context().arguments[..count].to_vec();
+        pe.context_mut().result = pe.pack(like, &elements);
+    };
+    MakeCurrent => |pe, array: Word| { pe.current_storage(array); };
+    Element => |pe, array: Word, index: Word| pe.context_mut().result = pe.shared_element(array, index.integer_value() as usize);
+    Update => |pe, array: Word, index: Word, element: Word| {
+        let results = pe.update_array(array, index.integer_value() as usize, element);
+        pe.give_two(results);
+    };
+    Retrieve => |pe, term: Word| pe.context_mut().result = pe.retrieve(term);
+    FollowPinning => |pe, term: Word| pe.context_mut().result = pe.follow_pinning(term);
+    CountedVariable => |pe, count: i64| pe.context_mut().result = pe.counted_variable(count);
+    AddReference => |pe, term: Word, more: i64| pe.context_mut().result = pe.add_reference(term, more);
+    AddElementReference => |pe, structure: Word, index: usize, element: Word| {
+        pe.context_mut().result = pe.add_element_reference(structure, index, element);
+    };
+    Release => |pe, term: Word| pe.release(term);
+    ReleaseElement => |pe, structure: Word, index: usize| pe.release_element(structure, index);
+    FloatUnary => |pe, op: usize, bits: u64| pe.give_float(FloatUnary::ALL[op].apply(f64::from_bits(bits)));
+    FloatPower => |pe, left: u64, right: u64| {
+        pe.give_float(FloatBinary::Power.apply(f64::from_bits(left), f64::from_bits(right)));
+    };
+}
+
+impl Processor {
+    /// Gives the bits of a float. The collector does not look at the result.
+    unsafe fn give_float(&mut self, value: f64) {
+        self.context_mut().result = Word::from_bits(value.to_bits());
+    }
+
+    unsafe fn give_two(&mut self, results: (Word, Word)) {
+        let context = self.context_mut();
+        (context.result, context.arguments[0]) = results;
+    }
+
+    #[inline]
+    unsafe fn goal_from_context(&mut self, procedure: ProcedureRef, mut outputs: u64) -> Goal {
+        while outputs != 0 {
+            self.context_mut().arguments[outputs.trailing_zeros() as usize] = self.variable();
+            outputs &= outputs - 1;
+        }
+        let goal = self.new_goal(procedure);
+        for index in 0..procedure.arity {
+            goal.set_argument(index, self.context().arguments[index]);
+        }
+        goal
+    }
+
+    /// The body of [`Entry::Leave`], for an engine that has more to do there. Tells whether the goal
+    /// has gone the way that `reason` says, which it does not if the processor is interrupted.
+    #[inline]
+    pub unsafe fn leave(&mut self, procedure: ProcedureRef, outputs: u64, reason: i64) -> bool {
+        let goal = self.goal_from_context(procedure, outputs);
+        match reason {
+            // What it waits for is most likely the output of a goal that was just deferred.
+            1.. | reason::DEFERRED if self.is_interrupted() => {
+                self.defer(goal);
+                return false;
+            }
+            1 => {
+                let variable = self.context().waits[0];
+                self.suspend_on(goal, variable);
+            }
+            2.. => {
+                for index in 0..reason as usize {
+                    let variable = self.context().waits[index];
+                    self.push_wait(variable);
+                }
+                self.suspend(goal);
+            }
+            reason::FAILED => self.fail(goal),
+            reason::DEFERRED => self.defer(goal),
+            _ => self.fail_division(goal, (reason::DIVIDED_BY_ZERO - reason) as u32),
+        }
+        true
+    }
+
+    unsafe fn place(&mut self, procedure: ProcedureRef, how: u64, operand: i64) {
+        let goal = self.goal_from_context(procedure, 0);
+        match how {
+            placement::PRIORITY => self.enqueue_with_priority(goal, operand),
+            placement::LOWER_PRIORITY => self.enqueue_with_lower_priority(goal, operand),
+            placement::NODE => self.enqueue_to_node(goal, operand),
+            _ => self.enqueue(goal),
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Taking in packets, and handing each message to what deals with it.
+
+use super::message::{self, Message};
+use super::{Exchange, Nudge, undecodable};
+use crate::goals::Outcome;
+
+const MOST_PACKETS: usize = 16;
+/// With more goals ready than this it gives credit only now and then, which holds back their senders.
+const BACKLOG: usize = 1024;
+const REDUCTIONS_BETWEEN_CREDITS: u64 = 1 << 26;
+
+impl Exchange<'_> {
+    /// Deals with the packets that have come and sends what has been batched, between two slices.
+    /// `next_credit` is the count of reductions at which this processor gives credit however busy it
+    /// is. Gives the outcome if the run is to end.
+    pub fn exchange_packets(&mut self, next_credit: &mut u64) -> Option<Outcome> {
+        let (port, mut has_received, mut ending) = (self.port, false, None);
+        if let Some(_receiving) = port.receiving.try_lock() {
+            for (from, packet) in std::iter::from_fn(|| port.link().receive()).take(MOST_PACKETS) {
+                has_received = true;
+                // SAFETY: a message holds no word, and those of the tables are roots.
+                let deliver = |message: Result<_, _>| unsafe {
+                    self.deliver(from as u32, message?, &mut ending)
+                };
+                if let Err(cause) = message::decode(&packet[1..]).try_for_each(deliver) {
+                    return ending.or(Some(undecodable(from, &cause)));
+                }
+            }
+        }
+        let mut link = port.link();
+        if link.owes_credit
+            && (port.is_congested()
+                || self.reductions() >= *next_credit
+                || !self.has_more_ready_than(BACKLOG))
+        {
+            *next_credit = self.reductions() + REDUCTIONS_BETWEEN_CREDITS;
+            link.give_credit();
+        }
+        // Releases can travel with what the goals that were just woken send.
+        let can_wait =
+            has_received && !link.is_urgent && link.mailed.is_empty() && !port.is_congested();
+        drop(link);
+        if !can_wait {
+            port.flush();
+        }
+        ending
+    }
+
+    unsafe fn deliver(
+        &mut self,
+        from: u32,
+        message: Message,
+        ending: &mut Option<Outcome>,
+    ) -> Result<(), String> {
+        let port = self.port;
+        if message.is_work() {
+            port.link().counts.received += 1;
+        }
+        match message {
+            Message::Throw { ticket, procedure, arguments } => {
+                self.receive_throw(&mut port.tables.lock(), ticket, &procedure, &arguments)?;
+            }
+            Message::Read { target, reply } => {
+                self.receive_read(&mut port.tables.lock(), from, target, reply)?
+            }
+            Message::AnswerValue { reply, value, rest } => {
+                let tables = &mut port.tables.lock();
+                rest.map_or(Ok(()), |rest| self.read_ahead(tables, reply, rest))?;
+                self.receive_answer(tables, reply, &value)?;
+            }
+            Message::Unify(unification) => {
+                self.receive_unification(&mut port.tables.lock(), unification)?
+            }
+            Message::Release(access) => _ = port.tables.lock().redeem(access)?,
+            Message::Petition(name, petition) => {
+                port.shoens.receive_petition(self.goals, from, name, petition)?
+            }
+            Message::Decree(name, _) if name.home != from => {
+                return Err("it is a decree of another cluster's shōen".into());
+            }
+            Message::Decree(name, decree) => {
+                let aborted = port.shoens.receive_decree(self.goals, name, decree);
+                port.outside.wake_goals_of(self.goals, &aborted);
+                self.alert_cluster();
+            }
+            Message::Nudge { collects } => port.rounds.lock().note_nudge(Nudge::new(collects)),
+            Message::Credit(bytes) => port.link().take_credit(from as usize, bytes),
+            Message::Probe { with_remains } => port.rounds.lock().note_probe(with_remains),
+            Message::Status(counts, remains) => port.rounds.lock().add(counts, *remains)?,
+            Message::Halt(outcome) => _ = ending.get_or_insert(*outcome),
+            // It follows a halt, and is for what comes after the run.
+            Message::Goodbye(_) => port.link().keep_for_later(from as usize, &message),
+            Message::Hello(_) => return Err("it is a greeting in the middle of a run".into()),
+        }
+        Ok(())
+    }
+}

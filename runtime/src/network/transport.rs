@@ -1,0 +1,38 @@
+//! What carries packets between clusters.
+
+use std::sync::Arc;
+
+use crossbeam_queue::SegQueue;
+
+/// One cluster's end of a network that loses nothing and keeps the packets of each pair in order.
+pub trait Transport: Send {
+    /// Does not wait for the receiver.
+    fn send(&mut self, to: usize, packet: Vec<u8>);
+
+    /// A packet that has arrived, with its sender.
+    fn receive(&mut self) -> Option<(usize, Vec<u8>)>;
+}
+
+type Mailbox = SegQueue<(usize, Vec<u8>)>;
+
+/// Between the clusters of one process.
+struct Mailboxes {
+    own: usize,
+    all: Arc<[crossbeam_utils::CachePadded<Mailbox>]>,
+}
+
+impl Transport for Mailboxes {
+    fn send(&mut self, to: usize, packet: Vec<u8>) {
+        self.all[to].push((self.own, packet));
+    }
+
+    fn receive(&mut self) -> Option<(usize, Vec<u8>)> {
+        self.all[self.own].pop()
+    }
+}
+
+/// A transport for each cluster of a machine that is all in this process.
+pub(crate) fn mailboxes(clusters: usize) -> Vec<Box<dyn Transport>> {
+    let all: Arc<[_]> = (0..clusters).map(|_| Mailbox::new().into()).collect();
+    (0..clusters).map(|own| Box::new(Mailboxes { own, all: all.clone() }) as _).collect()
+}

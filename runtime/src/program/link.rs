@@ -1,0 +1,167 @@
+//! Verifying KL1-B, and resolving its literals and callees.
+
+use kl1b::{Linker, Literal, LiteralNode, Predicate, PredicateName, Program};
+use rustc_hash::FxHashMap;
+
+use super::atom_order::number_atoms;
+use super::image::Tables;
+use super::procedure::Origin;
+use super::{Code, Collector, Image, Instruction, Position, ProcedureRef};
+use crate::abi::{Atom, Store, Word};
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum LinkError {
+    #[error("{position}: {name} is not defined")]
+    Undefined { name: PredicateName, position: Position },
+    #[error("{position}: {name} is defined twice")]
+    Duplicate { name: PredicateName, position: Position },
+    #[error("{position}: the code of {name} is not valid: {message}")]
+    Invalid { name: PredicateName, position: Position, message: String },
+}
+
+impl Image {
+    /// Verifies and links `program`, whose calls go to itself, to what was loaded before it, or to
+    /// native predicates. After an error, none of it can be called.
+    pub fn load(&self, program: &Program) -> Result<(), LinkError> {
+        let mut tables = self.tables();
+        let mut added = FxHashMap::default();
+        program
+            .predicates
+            .chunk_by(|one, other| one.name.module == other.name.module)
+            .for_each(|module| number_atoms(&self.atoms, module));
+        for predicate in &program.predicates {
+            let name = predicate.name.clone();
+            let position = |line| Position { file: predicate.file.clone(), line };
+            if let Err(error) = kl1b::verify(predicate) {
+                return Err(LinkError::Invalid {
+                    name,
+                    position: position(predicate.line),
+                    message: error.to_string(),
+                });
+            }
+            if tables.procedures.contains_key(&name) || added.contains_key(&name) {
+                return Err(LinkError::Duplicate { name, position: position(predicate.line) });
+            }
+            let origin = Origin { position: position(predicate.line), module: name.module.clone() };
+            let procedure = self.add(name.clone(), origin, None, None);
+            procedure.tier.set_budget((self.budget)(predicate));
+            procedure.profile.add_reads(awaited_arguments(predicate));
+            added.insert(name, procedure);
+        }
+        for predicate in &program.predicates {
+            let position = Position { file: predicate.file.clone(), line: predicate.line };
+            let counted = (self.collector == Collector::Lrc).then(|| predicate.with_counts());
+            let origin = Origin { position, module: predicate.name.module.clone() };
+            let code = Link { image: self, tables: &mut tables, added: &added, origin }
+                .code(counted.as_ref().unwrap_or(predicate))?;
+            added[&predicate.name].set_code(code);
+        }
+        tables.modules.extend(added.keys().map(|name| name.module.clone()));
+        tables.procedures.extend(added);
+        Ok(())
+    }
+}
+
+fn with_sorted_cases(mut instruction: Instruction) -> Instruction {
+    match &mut instruction {
+        Instruction::BranchOnConst { cases, .. } => cases.sort_by_key(|(key, _)| key.bits()),
+        Instruction::BranchOnFunctor { cases, .. } => {
+            cases.sort_by_key(|(key, _)| Word::header_of(key).bits())
+        }
+        _ => {}
+    }
+    instruction
+}
+
+/// A bit for each of the first arguments that a guard waits for.
+fn awaited_arguments(predicate: &Predicate) -> u64 {
+    let awaited = predicate.code.iter().filter_map(|instruction| Some(instruction.awaited()?.0));
+    awaited
+        .filter(|&index| index < predicate.name.arity.min(u64::BITS))
+        .fold(0, |bits, index| bits | 1 << index)
+}
+
+struct Link<'a> {
+    image: &'a Image,
+    tables: &'a mut Tables,
+    added: &'a FxHashMap<PredicateName, ProcedureRef>,
+    /// Where the instruction that is being linked is written.
+    origin: Origin,
+}
+
+impl Link<'_> {
+    fn code(&mut self, predicate: &Predicate) -> Result<Code, LinkError> {
+        let builtin = match &predicate.kind {
+            kl1b::Kind::Clauses => None,
+            kl1b::Kind::Builtin(goal) => Some(self.constant(goal)?),
+        };
+        let instructions =
+            predicate.code.iter().zip(&predicate.lines).map(|(instruction, &line)| {
+                self.origin.position.line = line;
+                instruction.link(self).map(with_sorted_cases)
+            });
+        Ok(Code::new(instructions.collect::<Result<_, _>>()?, predicate.lines[..].into(), builtin))
+    }
+
+    fn find(&mut self, name: &PredicateName) -> Result<ProcedureRef, LinkError> {
+        let found = self.added.get(name).copied().or_else(|| self.image.find_in(self.tables, name));
+        found.ok_or_else(|| LinkError::Undefined {
+            name: name.clone(),
+            position: self.origin.position.clone(),
+        })
+    }
+
+    /// Builds one node of a literal, whose elements it takes off `stack`.
+    fn node(&mut self, node: &LiteralNode, stack: &mut Vec<Word>) -> Result<Word, LinkError> {
+        let (atoms, literals) = (&self.image.atoms, &mut self.tables.literals);
+        let mut take = |count: u32| stack.split_off(stack.len() - count as usize);
+        // SAFETY: the stack holds only literals, which are marked and are never reclaimed.
+        let structure = unsafe {
+            match node {
+                LiteralNode::Integer(value) => return Ok(Word::integer(*value)),
+                LiteralNode::Atom(name) => return Ok(Word::atom(atoms.intern(name.as_bytes()))),
+                LiteralNode::Predicate(name) => {
+                    return Ok(Word::predicate(self.find(name)?.number));
+                }
+                LiteralNode::Float(value) => literals.float(*value),
+                LiteralNode::Cons => literals.functor(Atom::DOT, &take(2)),
+                LiteralNode::Functor(name, arity) => {
+                    literals.functor(atoms.intern(name.as_bytes()), &take(*arity))
+                }
+                LiteralNode::String(bytes) => literals.string(bytes),
+                LiteralNode::Vector(length) => literals.vector(&take(*length)),
+            }
+        };
+        Ok(structure.marked())
+    }
+}
+
+impl Linker for Link<'_> {
+    type Constant = Word;
+    type Callee = ProcedureRef;
+    type Error = LinkError;
+
+    fn constant(&mut self, literal: &Literal) -> Result<Word, LinkError> {
+        let (root, elements) = literal.0.split_last().expect("a verified literal has a root");
+        let mut stack = Vec::new();
+        for node in elements {
+            let word = self.node(node, &mut stack)?;
+            stack.push(word);
+        }
+        self.node(root, &mut stack)
+    }
+
+    /// Each call of a native gets a procedure of its own, so that its faults name the caller's line.
+    fn callee(&mut self, name: &PredicateName) -> Result<ProcedureRef, LinkError> {
+        let procedure = self.find(name)?;
+        Ok(match procedure.native() {
+            None => procedure,
+            native => self.image.add(
+                name.clone(),
+                self.origin.clone(),
+                native,
+                procedure.state().cloned(),
+            ),
+        })
+    }
+}

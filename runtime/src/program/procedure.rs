@@ -1,0 +1,224 @@
+//! A predicate as the engines see it, once it is linked.
+
+use std::any::Any;
+use std::ops::Deref;
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use kl1b::{Name, PredicateName};
+use serde::{Deserialize, Serialize};
+
+use super::{Counts, Native, Profile, Tier};
+use crate::abi::Word;
+
+pub type Instruction = kl1b::Instruction<Word, ProcedureRef>;
+
+/// Verified KL1-B with its literals and callees resolved, and its cases sorted by the bits of
+/// their constant or header.
+pub struct Code {
+    pub instructions: Box<[Instruction]>,
+    pub lines: Box<[u32]>,
+    /// Set if this is one built-in goal of a clause: the goal, with `'$'(N)` for its arguments.
+    pub builtin: Option<Word>,
+    /// What the interpreter has counted at each instruction: at `commit` the commitments, and at
+    /// `collect_*` the paths that were on.
+    tallies: Box<[AtomicU32]>,
+}
+
+impl Code {
+    pub(super) fn new(
+        instructions: Box<[Instruction]>,
+        lines: Box<[u32]>,
+        builtin: Option<Word>,
+    ) -> Self {
+        let tallies = instructions.iter().map(|_| AtomicU32::new(0)).collect();
+        Self { instructions, lines, builtin, tallies }
+    }
+
+    pub fn tally(&self, at: usize) -> u32 {
+        self.tallies[at].load(Ordering::Relaxed)
+    }
+
+    #[inline]
+    pub fn add_to_tally(&self, at: usize) {
+        self.tallies[at].store(self.tally(at).saturating_add(1), Ordering::Relaxed);
+    }
+}
+
+/// Where a goal is written.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Position {
+    pub file: Arc<str>,
+    pub line: u32,
+}
+
+impl std::fmt::Display for Position {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}:{}", self.file, self.line)
+    }
+}
+
+/// Where a procedure is defined or, for a native, called.
+#[derive(Clone)]
+pub(super) struct Origin {
+    pub position: Position,
+    pub module: Name,
+}
+
+impl Origin {
+    /// For a native that no clause calls. Goals that it is given as terms are looked for in `main`.
+    pub fn library() -> Self {
+        Self { position: Position { file: "library".into(), line: 0 }, module: "main".into() }
+    }
+}
+
+/// What a native that is defined at run time needs besides its arguments.
+pub(crate) type State = Arc<dyn Any + Send + Sync>;
+
+/// A native predicate has one procedure for each call of it, so that its faults name the caller's line.
+#[repr(C)]
+pub struct Procedure {
+    /// The host code that runs a goal record of this procedure, or 0.
+    entry: AtomicUsize,
+    pub arity: usize,
+    pub number: u32,
+    native: Option<&'static Native>,
+    pub name: PredicateName,
+    pub position: Position,
+    module: Name,
+    pub profile: Profile,
+    pub tier: Tier,
+    pub counts: Counts,
+    code: OnceLock<Code>,
+    state: Option<State>,
+    companions: Mutex<Vec<ProcedureRef>>,
+}
+
+impl Procedure {
+    /// Where compiled code finds what [`Self::entry`] gives.
+    pub const ENTRY_OFFSET: usize = std::mem::offset_of!(Self, entry);
+
+    pub(super) fn new(
+        number: u32,
+        name: PredicateName,
+        Origin { position, module }: Origin,
+        native: Option<&'static Native>,
+        state: Option<State>,
+    ) -> Self {
+        Self {
+            entry: AtomicUsize::new(0),
+            arity: name.arity as usize,
+            number,
+            native,
+            name,
+            position,
+            module,
+            profile: Profile::default(),
+            tier: Tier::default(),
+            counts: Counts::default(),
+            code: OnceLock::new(),
+            state,
+            companions: Mutex::default(),
+        }
+    }
+
+    /// The address of the host code that runs a goal record of this procedure, or 0.
+    #[inline]
+    pub fn entry(&self) -> usize {
+        self.entry.load(Ordering::Acquire)
+    }
+
+    /// # Safety
+    /// `address` must be that of code which runs a goal record of this procedure, and which stays
+    /// mapped until the entry is cleared.
+    pub unsafe fn set_entry(&self, address: usize) {
+        self.entry.store(address, Ordering::Release);
+    }
+
+    pub fn clear_entry(&self) {
+        self.entry.store(0, Ordering::Relaxed);
+    }
+
+    /// Whether goals may be made of it. A load that fails leaves procedures that are not linked.
+    pub fn is_linked(&self) -> bool {
+        self.native.is_some() || self.code().is_some()
+    }
+
+    #[inline]
+    pub fn code(&self) -> Option<&Code> {
+        self.code.get()
+    }
+
+    pub(super) fn set_code(&self, code: Code) {
+        self.code.get_or_init(|| code);
+    }
+
+    #[inline]
+    pub fn native(&self) -> Option<&'static Native> {
+        self.native
+    }
+
+    #[inline]
+    pub(crate) fn runs(&self, native: &Native) -> bool {
+        self.native.is_some_and(|own| std::ptr::addr_eq(own, native))
+    }
+
+    pub(crate) fn state(&self) -> Option<&State> {
+        self.state.as_ref()
+    }
+
+    /// For a native, the module of the clause that calls it. Otherwise its own module.
+    pub(crate) fn calling_module(&self) -> &Name {
+        &self.module
+    }
+
+    pub(super) fn origin(&self) -> Origin {
+        Origin { position: self.position.clone(), module: self.module.clone() }
+    }
+
+    /// The procedures that [`Image::companion`](super::Image::companion) has made for this one.
+    pub(super) fn companions(&self) -> MutexGuard<'_, Vec<ProcedureRef>> {
+        self.companions.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// A procedure of an image. It must not outlive the image, which every processor keeps alive.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(transparent)]
+pub struct ProcedureRef(NonNull<Procedure>);
+
+impl ProcedureRef {
+    /// # Safety
+    /// `procedure` must point into an image that outlives every use of the result.
+    #[inline]
+    pub(super) unsafe fn new(procedure: NonNull<Procedure>) -> Self {
+        Self(procedure)
+    }
+
+    #[inline]
+    pub fn address(self) -> u64 {
+        self.0.as_ptr() as u64
+    }
+}
+
+impl Deref for ProcedureRef {
+    type Target = Procedure;
+
+    #[inline]
+    fn deref(&self) -> &Procedure {
+        // SAFETY: an image neither moves nor drops a procedure while it lives.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+impl std::fmt::Debug for ProcedureRef {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}", self.name)
+    }
+}
+
+// SAFETY: it is a shared reference to a procedure, whose mutable parts are atomic.
+unsafe impl Send for ProcedureRef {}
+// SAFETY: as above.
+unsafe impl Sync for ProcedureRef {}

@@ -1,0 +1,99 @@
+//! What the engines count for each procedure. Only [`Counts`] is exact: elsewhere processors may
+//! lose each other's updates, which does no harm.
+
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicU64, Ordering::Relaxed};
+
+/// The figures of `--profile`, which are kept only when that is asked for.
+#[derive(Default)]
+pub struct Counts {
+    pub reductions: AtomicU64,
+    pub suspensions: AtomicU64,
+}
+
+/// How a procedure has behaved, which steers its compilation and the sharing of its goals.
+#[derive(Default)]
+pub struct Profile {
+    goals: AtomicU32,
+    suspensions: AtomicU32,
+    reads: AtomicU64,
+}
+
+impl Profile {
+    #[inline]
+    pub fn count_goal(&self) {
+        self.goals.store(self.goals().saturating_add(1), Relaxed);
+    }
+
+    #[inline]
+    pub fn count_suspension(&self) {
+        self.suspensions.store(self.suspensions().saturating_add(1), Relaxed);
+    }
+
+    /// How many of its goals were interpreted.
+    #[inline]
+    pub fn goals(&self) -> u32 {
+        self.goals.load(Relaxed)
+    }
+
+    /// How many of the interpreted goals suspended.
+    #[inline]
+    pub fn suspensions(&self) -> u32 {
+        self.suspensions.load(Relaxed)
+    }
+
+    /// Whether it suspends all the time. With no profile, it is assumed to.
+    pub fn is_process(&self) -> bool {
+        const GOALS_PER_SUSPENSION: u32 = 16;
+        self.suspensions().saturating_mul(GOALS_PER_SUSPENSION) >= self.goals()
+    }
+
+    /// Makes it count as a process for good, and tells whether this is the first time.
+    pub fn declare_process(&self) -> bool {
+        self.suspensions.swap(u32::MAX, Relaxed) != u32::MAX
+    }
+
+    /// A bit for each argument that it is known to wait for, itself or in something that it calls.
+    pub fn reads(&self) -> u64 {
+        self.reads.load(Relaxed)
+    }
+
+    pub fn add_reads(&self, reads: u64) {
+        self.reads.fetch_or(reads, Relaxed);
+    }
+}
+
+/// Where an engine that compiles keeps its view of a procedure. The runtime decides nothing by it.
+#[derive(Default)]
+pub struct Tier {
+    /// How many more goals the interpreter runs before it leaves them to the compiling engine.
+    budget: AtomicI64,
+    /// How often compiled code has left a suspension to the runtime.
+    pub late_suspensions: AtomicU32,
+    /// The count of reductions when those were last looked at.
+    pub reviewed_at: AtomicU64,
+    /// Whether the compiled code is to be replaced.
+    pub is_outdated: AtomicBool,
+}
+
+impl Tier {
+    #[inline]
+    pub fn budget(&self) -> i64 {
+        self.budget.load(Relaxed)
+    }
+
+    #[inline]
+    pub fn set_budget(&self, goals: i64) {
+        self.budget.store(goals, Relaxed);
+    }
+
+    /// Notes a cost, counted in interpreted goals, that compiled code would not have had.
+    #[inline]
+    pub fn spend(&self, goals: i64) {
+        self.set_budget(self.budget().saturating_sub(goals));
+    }
+
+    #[inline]
+    pub fn is_spent(&self) -> bool {
+        self.budget() <= 0
+    }
+}
