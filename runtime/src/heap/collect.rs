@@ -50,6 +50,7 @@ impl Spaces {
         tally: Tally,
         record_words: usize,
         policy: &Policy,
+        outside: usize,
     ) {
         self.large.retain(|large| large.mapping.chunk().space() == Space::Kept);
         self.large.iter().for_each(|large| large.mapping.chunk().set_space(Space::Large));
@@ -67,7 +68,7 @@ impl Spaces {
         }
         let visited = self.young_bytes + self.remembered.len() * WORD_BYTES;
         let wanted = (self.young_bytes + initial).max(GROWTH * visited);
-        self.threshold = wanted.min(policy.max_bytes.saturating_sub(self.old_bytes));
+        self.threshold = wanted.min(policy.max_bytes.saturating_sub(self.old_bytes + outside));
     }
 }
 
@@ -76,7 +77,8 @@ impl Heap {
     pub fn needs_major_collection(&self) -> bool {
         let spaces = self.spaces.lock();
         spaces.old_bytes >= spaces.major_threshold
-            || spaces.bytes_in_use() >= self.policy.max_bytes && spaces.old_bytes > 0
+            || spaces.bytes_in_use() + self.bytes_outside() >= self.policy.max_bytes
+                && spaces.old_bytes > 0
     }
 
     /// Whether a collection is likely to copy so much that other processors should help.
@@ -183,6 +185,6 @@ impl Allocator {
         let record_words = spaces.sweep_records(&mut self.context.free_goals);
         spaces.pool.give(emptied);
         spaces.peak_bytes = spaces.peak_bytes.max(bytes_before + copied_bytes);
-        spaces.end_collection(major, tally, record_words, &self.policy);
+        spaces.end_collection(major, tally, record_words, &self.policy, self.heap.bytes_outside());
     }
 }

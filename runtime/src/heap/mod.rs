@@ -24,7 +24,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use parking_lot::Mutex;
 
 use crate::abi::Context;
-use crate::memory::Region;
+use crate::memory::{Account, Region};
 use crate::program::Collector;
 use counted::Counting;
 use locality::Locality;
@@ -58,16 +58,43 @@ pub(crate) struct Heap {
     spaces: Mutex<Spaces>,
     spares: Spares,
     epoch: AtomicU64,
+    /// The memory outside the heap that counts against its limit: that of this cluster, and that
+    /// which all the clusters of the process share.
+    account: Account,
+    shared_accounts: [Account; 2],
 }
 
 impl Heap {
-    pub fn new(policy: Policy) -> Self {
+    pub fn new(policy: Policy, shared_accounts: [Account; 2]) -> Self {
         let spaces = Mutex::new(Spaces::new(policy.nursery_bytes()));
-        Self { policy, spaces, spares: Spares::default(), epoch: AtomicU64::new(0) }
+        Self {
+            policy,
+            spaces,
+            spares: Spares::default(),
+            epoch: AtomicU64::new(0),
+            account: Account::default(),
+            shared_accounts,
+        }
     }
 
     pub fn bytes_in_use(&self) -> usize {
         self.spaces.lock().bytes_in_use()
+    }
+
+    /// Where the cluster's tables are counted.
+    pub fn account(&self) -> &Account {
+        &self.account
+    }
+
+    /// The memory that counts against the limit without being in the heap.
+    #[inline]
+    pub fn bytes_outside(&self) -> usize {
+        self.account.bytes() + self.shared_accounts.iter().map(Account::bytes).sum::<usize>()
+    }
+
+    /// All that counts against the limit.
+    pub fn bytes_charged(&self) -> usize {
+        self.bytes_in_use() + self.bytes_outside()
     }
 
     pub fn has_old_cells(&self) -> bool {
@@ -109,6 +136,8 @@ pub struct Allocator {
     refilled: u64,
     fresh_cells: u64,
     request: Option<Request>,
+    /// The bytes outside the heap when it last held them against the limit.
+    seen_outside: usize,
     counting: Counting,
     locality: Locality,
 }
@@ -125,6 +154,7 @@ impl Allocator {
             refilled: 0,
             fresh_cells: 0,
             request: None,
+            seen_outside: 0,
             counting: Counting::default(),
             locality: Locality::default(),
         }
@@ -181,6 +211,18 @@ impl Allocator {
         let major = major || self.request.is_some_and(|request| request.major);
         self.request = Some(Request { epoch: self.epoch, major });
         self.interrupt();
+    }
+
+    /// Asks for a collection if memory outside the heap has grown past the limit. The collection may
+    /// free some of it, and ends the run if it does not.
+    #[inline]
+    pub(crate) fn watch_outside(&mut self) {
+        let outside = self.heap.bytes_outside();
+        if std::mem::replace(&mut self.seen_outside, outside) < outside
+            && self.heap.bytes_charged() > self.policy.max_bytes
+        {
+            self.request_collection(true);
+        }
     }
 
     pub(crate) fn has_request(&self) -> bool {

@@ -13,6 +13,7 @@ use kl1_syntax::Operators;
 use slab::Slab;
 
 use super::{Channel, Device, Job, Listener, Signals};
+use crate::memory::Account;
 
 /// What a program may touch beyond its standard streams. What it may not touch fails as if the
 /// system had refused it.
@@ -53,6 +54,7 @@ pub struct Host {
     listeners: Slab<Listener>,
     jobs: Slab<Job>,
     signals: Arc<Signals>,
+    account: Account,
     /// The program's working directory and environment are its own, not the process's.
     directory: PathBuf,
     environment: BTreeMap<OsString, OsString>,
@@ -76,6 +78,7 @@ impl Default for Host {
             listeners: Slab::new(),
             jobs: Slab::new(),
             signals: Arc::default(),
+            account: Account::default(),
             directory: PathBuf::new(),
             environment: BTreeMap::new(),
             is_ending: false,
@@ -98,6 +101,11 @@ impl Host {
 
     pub fn signals(&self) -> Arc<Signals> {
         self.signals.clone()
+    }
+
+    /// Where the buffers and tables of the process's streams are counted.
+    pub(crate) fn account(&self) -> &Account {
+        &self.account
     }
 
     pub(crate) fn path(&self, name: Vec<u8>) -> PathBuf {

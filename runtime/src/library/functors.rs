@@ -73,8 +73,7 @@ fn from_list<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
 
 fn make_atom<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
     let atom = call.string_of(&arguments[0])?.with_bytes(|name| call.program().atoms.intern(name));
-    // Atoms are never collected, so they count against the heap's limit by themselves.
-    call.check_room(call.program().atoms.words())?;
+    call.check_room(0)?;
     arguments[1] = Term::atom(atom).into();
     Ok(())
 }

@@ -120,6 +120,7 @@ impl Cluster {
             Some(port) => port.shoens().clone(),
             None => Arc::new(Shoens::new(number as u32, None)),
         };
+        let accounts = [image.atoms.account().clone(), world.host.lock().account().clone()];
         let policy = Policy {
             collector,
             audit,
@@ -145,7 +146,7 @@ impl Cluster {
             shoens,
             versions: VersionLock::default(),
             held: Mutex::default(),
-            heap: Arc::new(Heap::new(policy)),
+            heap: Arc::new(Heap::new(policy, accounts)),
         }
     }
 

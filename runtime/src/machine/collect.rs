@@ -12,7 +12,7 @@ impl Processor {
     /// Collects, and ends the run if the heap stays so full that it would be collected without end.
     pub(super) unsafe fn collect_within_limit(&mut self, major: bool) {
         let started = Instant::now();
-        let is_full = |pe: &Self| pe.heap().bytes_in_use() > pe.settings.max_heap / 8 * 7;
+        let is_full = |pe: &Self| pe.heap().bytes_charged() > pe.settings.max_heap / 8 * 7;
         if self.settings.audit && !self.audit_heap() {
             return;
         }

@@ -159,6 +159,7 @@ impl Processor {
         self.continue_releases(LATER_RELEASE_STEPS);
         let now = self.reductions();
         self.watch_locality(now);
+        self.watch_outside();
         self.pause_if_needed();
         self.cluster.outside.poll(&mut self.goals);
         if let Some(outcome) =

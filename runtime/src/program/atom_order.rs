@@ -55,7 +55,11 @@ pub(super) fn number_atoms(atoms: &Atoms, module: &[Predicate]) {
     }
     names.atoms.sort_by_cached_key(rank_in_module);
     names.functors.sort_by_cached_key(rank_in_module);
-    names.atoms.iter().chain(&names.functors).for_each(|name| _ = atoms.intern(name.as_bytes()));
+    names
+        .atoms
+        .iter()
+        .chain(&names.functors)
+        .for_each(|name| _ = atoms.intern_in_code(name.as_bytes()));
 }
 
 #[derive(Default)]

@@ -1,7 +1,6 @@
 //! The atom table.
 
 use std::hash::BuildHasher;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use kl1b::Name;
@@ -9,9 +8,10 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::atom_order::FIRST_ATOMS;
 use crate::abi::Atom;
+use crate::memory::Account;
 
 /// About what an atom takes besides its name.
-const ENTRY_WORDS: usize = 16;
+const ENTRY_BYTES: usize = 128;
 
 struct Entry {
     name: Name,
@@ -22,7 +22,8 @@ struct Entry {
 pub struct Atoms {
     entries: boxcar::Vec<Entry>,
     numbers: Mutex<FxHashMap<Name, Atom>>,
-    words: AtomicUsize,
+    /// The atoms that were made at run time.
+    account: Account,
 }
 
 impl Atoms {
@@ -30,21 +31,31 @@ impl Atoms {
         let atoms = Self {
             entries: boxcar::Vec::new(),
             numbers: Mutex::default(),
-            words: AtomicUsize::new(0),
+            account: Account::default(),
         };
         for name in FIRST_ATOMS.split_ascii_whitespace() {
-            atoms.intern(name.as_bytes());
+            atoms.intern_in_code(name.as_bytes());
         }
         atoms
     }
 
+    /// The atom of a name that has come up at run time. A new one counts against the heap's limit.
     pub fn intern(&self, name: &[u8]) -> Atom {
+        self.find_or_add(name, ENTRY_BYTES + name.len())
+    }
+
+    /// The atom of a name in code that is being loaded.
+    pub(super) fn intern_in_code(&self, name: &[u8]) -> Atom {
+        self.find_or_add(name, 0)
+    }
+
+    fn find_or_add(&self, name: &[u8], cost: usize) -> Atom {
         let mut numbers = self.numbers.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(&atom) = numbers.get(name) {
             return atom;
         }
         let entry = Entry { name: name.into(), hash: FxBuildHasher.hash_one(name) };
-        self.words.fetch_add(ENTRY_WORDS + name.len() / 8, Ordering::Relaxed);
+        self.account.add(cost);
         let name = entry.name.clone();
         let atom = Atom(self.entries.push(entry) as u32);
         numbers.insert(name, atom);
@@ -55,9 +66,8 @@ impl Atoms {
         self.entries.count() as u32
     }
 
-    /// About how much memory the table takes.
-    pub(crate) fn words(&self) -> usize {
-        self.words.load(Ordering::Relaxed)
+    pub(crate) fn account(&self) -> &Account {
+        &self.account
     }
 
     pub fn name(&self, atom: Atom) -> &[u8] {

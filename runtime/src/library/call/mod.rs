@@ -216,9 +216,26 @@ impl<'c> Call<'c> {
         self.goals.limits().reached()
     }
 
+    /// Charges long work to the slice. A step is about a word read or written.
+    #[inline]
+    pub fn charge(&mut self, steps: usize) {
+        self.goals.charge(steps);
+    }
+
+    /// Whether the scheduler wants control back, so that work which can be resumed should give way.
+    #[inline]
+    pub fn is_slice_over(&self) -> bool {
+        self.goals.slit_check_is_due()
+    }
+
     /// Makes sure that the heap's limit allows `words` more, for a size that a program has chosen.
     pub(super) fn check_room(&self, words: usize) -> Done {
-        if words > self.max_heap_bytes() / WORD_BYTES { Err(Stop::heap_limit()) } else { Ok(()) }
+        let room = self.max_heap_bytes().checked_sub(self.goals.heap().bytes_outside());
+        if room.is_some_and(|room| words <= room / WORD_BYTES) {
+            Ok(())
+        } else {
+            Err(Stop::heap_limit())
+        }
     }
 }
 
