@@ -47,6 +47,6 @@ pub use error::{Deadlock, Error, Exception, ExceptionKind, Limit, SuspendedGoal}
 pub use foreign::ForeignError;
 pub use listing::{Listing, MachineCode, PredicateCode};
 pub use loader::{Encoding, Source};
-pub use statistics::{PeStatistics, PredicateStatistics, Statistics, Traffic};
+pub use statistics::{Interpreted, PeStatistics, PredicateStatistics, Statistics, Traffic};
 pub use streams::{Input, Output};
 pub use value::Value;

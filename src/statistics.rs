@@ -39,6 +39,17 @@ pub struct Statistics {
     pub traffic: Vec<Traffic>,
     /// The entries of the export tables at the end of the last run.
     pub exports_left: u64,
+    /// What has run and could not be compiled to host code, and so was interpreted.
+    pub interpreted: Vec<Interpreted>,
+}
+
+/// Code that the JIT has left to the interpreter.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Interpreted {
+    /// The predicate as `module:name/arity`, or `None` for all that was not yet compiled.
+    pub predicate: Option<String>,
+    pub reason: String,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -96,6 +107,7 @@ impl Engine {
 
     pub fn statistics(&mut self) -> Statistics {
         let (each, jit_time) = (self.machine.statistics(), self.cache.compile_time());
+        let refusals = self.cache.refusals().into_iter().map(|(name, reason)| (Some(name), reason));
         let total = |figure: fn(&kl1_runtime::Statistics) -> u64| each.iter().map(figure).sum();
         let share = |counts: &kl1_runtime::Statistics| PeStatistics {
             reductions: counts.reductions,
@@ -118,6 +130,10 @@ impl Engine {
             peak_heap: each.iter().map(|counts| counts.peak_heap).sum(),
             compile_time: self.compile_time,
             jit_time,
+            interpreted: refusals
+                .chain(self.jit_failure().map(|reason| (None, reason)))
+                .map(|(predicate, reason)| Interpreted { predicate, reason })
+                .collect(),
             run_time: self.run_time.saturating_sub(jit_time),
             collection_time: each.iter().map(|counts| counts.collection_time).sum(),
             pes: each.iter().map(share).collect(),

@@ -33,6 +33,12 @@ impl Cell {
         Self(NonNull::from(word))
     }
 
+    /// Consecutive words outside the heap.
+    #[inline]
+    pub fn of_all(words: &mut [Word]) -> Self {
+        Self(NonNull::from(words).cast())
+    }
+
     #[inline]
     pub fn address(self) -> u64 {
         self.0.as_ptr() as u64

@@ -8,6 +8,10 @@ pub const MAX_LISTED_WORDS: usize = 16;
 /// What one reduction adds to [`Context::count`]. The bits below count reclaimed cells.
 pub const REDUCTION: i64 = 1 << 26;
 
+/// What one step of work that is no reduction takes from [`Context::limit`]. A step is about a word
+/// read or written.
+pub const STEP: i64 = REDUCTION / 64;
+
 /// The most variables that compiled code can push in [`Context::waits`].
 pub const MAX_WAITS: usize = 256;
 
@@ -49,6 +53,12 @@ pub struct Context {
 }
 
 impl Context {
+    /// Shortens the slice for work that is no reduction, so that limits are seen in time.
+    #[inline]
+    pub fn charge(&mut self, steps: usize) {
+        self.limit = self.limit.saturating_sub(steps.min(u32::MAX as usize) as i64 * STEP);
+    }
+
     /// Ends the slice as soon as the running reduction does.
     #[inline]
     pub fn interrupt(&mut self) {

@@ -43,7 +43,7 @@ mod view;
 pub mod word;
 
 pub use cell::Cell;
-pub use context::{Context, MAX_LISTED_WORDS, MAX_WAITS, REDUCTION};
+pub use context::{Context, MAX_LISTED_WORDS, MAX_WAITS, REDUCTION, STEP};
 pub use environment::{Environment, MAX_PRIORITY, ShoenId};
 pub use goal::Goal;
 pub use kind::{Contents, Kind};

@@ -1,7 +1,7 @@
 //! Passive unification, indexing and the guard built-ins.
 
 use kl1_runtime::abi::{Kind, Word};
-use kl1_runtime::term::{Equality, equality, shared_argument};
+use kl1_runtime::term::{Equality, shared_argument};
 use kl1_runtime::{Code, Instruction, Processor};
 use kl1b::{Label, Reg, instructions_of};
 
@@ -118,7 +118,7 @@ impl Interpreter {
                 require(term.is_boxed() && term.header() == Word::header_of(functor))
             }
             WaitValue { left, right } => {
-                match equality(registers.get(left), registers.get(right)) {
+                match pe.equality(registers.get(left), registers.get(right)) {
                     Equality::Equal => Some(Step::Next),
                     Equality::Different => None,
                     Equality::Unknown(first, second) => {

@@ -25,10 +25,17 @@ pub(crate) fn analyse(
     }
     let mut added = DiGraph::new();
     let mut nodes = FxHashMap::from_iter([(root, added.add_node(root))]);
-    let mut lifted = FxHashMap::default();
+    let (mut lifted, mut refusals) = (FxHashMap::default(), FxHashMap::default());
     let mut pending = vec![root];
     while let Some(procedure) = pending.pop() {
-        let Some(predicate) = lift::lift(procedure, options.parallel) else { continue };
+        let Some(code) = procedure.code() else { continue };
+        let predicate = match lift::lift(procedure, code, options.parallel) {
+            Ok(predicate) => predicate,
+            Err(refusal) => {
+                refusals.insert(procedure, refusal);
+                continue;
+            }
+        };
         for call in predicate.clauses.iter().flat_map(Clause::calls) {
             if !graph.contains(call.callee) {
                 let callee = *nodes.entry(call.callee).or_insert_with(|| {
@@ -45,7 +52,7 @@ pub(crate) fn analyse(
             component.iter().filter_map(|&node| lifted.remove(&added[node])).collect();
         if members.is_empty() {
             let procedure = added[component[0]];
-            graph.add_uncompiled(procedure, declared_modes(procedure));
+            graph.add_uncompiled(procedure, declared_modes(procedure), refusals.remove(&procedure));
         } else {
             analyse_group(graph, members, options.passes, remarks);
         }

@@ -12,6 +12,8 @@ use crate::plan::Callees;
 struct Analysed {
     /// `None` for a procedure that is never compiled.
     predicate: Option<Predicate>,
+    /// Why a predicate of KL1-B is left to the interpreter.
+    refusal: Option<&'static str>,
     modes: Arc<[Mode]>,
     group: usize,
 }
@@ -87,6 +89,17 @@ impl CallGraph {
         self.procedures[&procedure].predicate.as_ref()
     }
 
+    /// Why `procedure` is left to the interpreter, if it is known to be.
+    pub fn refusal(&self, procedure: ProcedureRef) -> Option<&'static str> {
+        self.procedures.get(&procedure)?.refusal
+    }
+
+    pub fn refusals(&self) -> impl Iterator<Item = (ProcedureRef, &str)> {
+        self.procedures
+            .iter()
+            .filter_map(|(&procedure, analysed)| Some((procedure, analysed.refusal?)))
+    }
+
     pub fn modes(&self, procedure: ProcedureRef) -> &Arc<[Mode]> {
         &self.procedures[&procedure].modes
     }
@@ -106,8 +119,10 @@ impl CallGraph {
 
     /// Makes the function of `procedure` a stub that leaves its goals to the interpreter. The modes
     /// stay, since callers may have been compiled with them.
-    pub fn leave_to_interpreter(&mut self, procedure: ProcedureRef) {
-        self.procedures.entry(procedure).and_modify(|analysed| analysed.predicate = None);
+    pub fn leave_to_interpreter(&mut self, procedure: ProcedureRef, refusal: &'static str) {
+        self.procedures
+            .entry(procedure)
+            .and_modify(|analysed| (analysed.predicate, analysed.refusal) = (None, Some(refusal)));
     }
 
     /// Adds a group of predicates, with the modes of each.
@@ -116,14 +131,25 @@ impl CallGraph {
         for (predicate, modes) in members.into_iter().zip(modes) {
             self.procedures.insert(
                 predicate.procedure,
-                Analysed { predicate: Some(predicate), modes: modes.into(), group: self.groups },
+                Analysed {
+                    predicate: Some(predicate),
+                    refusal: None,
+                    modes: modes.into(),
+                    group: self.groups,
+                },
             );
         }
     }
 
     /// Adds a procedure that is native or too large to compile, as a group of its own.
-    pub fn add_uncompiled(&mut self, procedure: ProcedureRef, modes: Arc<[Mode]>) {
+    pub fn add_uncompiled(
+        &mut self,
+        procedure: ProcedureRef,
+        modes: Arc<[Mode]>,
+        refusal: Option<&'static str>,
+    ) {
         self.groups += 1;
-        self.procedures.insert(procedure, Analysed { predicate: None, modes, group: self.groups });
+        self.procedures
+            .insert(procedure, Analysed { predicate: None, refusal, modes, group: self.groups });
     }
 }

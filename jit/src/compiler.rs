@@ -5,15 +5,14 @@
 use std::mem::ManuallyDrop;
 
 use cranelift_codegen::Context;
-use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::UserFuncName;
-use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, ModuleReloc, default_libcall_names};
 use kl1_runtime::ProcedureRef;
-use target_lexicon::PointerWidth;
 
+use crate::backend::{self, Error, Setback, failure};
 use crate::call_graph::CallGraph;
 use crate::link::{Links, Target};
 use crate::options::Options;
@@ -23,10 +22,6 @@ use crate::{analysis, emit, tiering};
 
 /// The address space for all the code, small enough for a direct call to span it on every host.
 const ARENA_BYTES: usize = 120 << 20;
-
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("cannot generate host code: {0}")]
-pub struct Error(String);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Listing {
@@ -38,6 +33,7 @@ pub enum Listing {
 
 pub(crate) struct Compiler {
     options: Options,
+    isa: OwnedTargetIsa,
     graph: CallGraph,
     links: ManuallyDrop<Links>,
     context: Context,
@@ -45,36 +41,16 @@ pub(crate) struct Compiler {
     remarks: Remarks,
 }
 
-fn failure(error: impl std::fmt::Display) -> Error {
-    Error(error.to_string())
-}
-
 impl Compiler {
     pub fn new(options: Options, remarks: Remarks) -> Result<Self, Error> {
-        let mut flags = settings::builder();
-        let verify = if options.audit || cfg!(debug_assertions) { "true" } else { "false" };
-        for (name, value) in [
-            ("opt_level", "speed"),
-            ("enable_verifier", verify),
-            ("enable_pinned_reg", "true"),
-            ("preserve_frame_pointers", "true"),
-            ("unwind_info", "false"),
-        ] {
-            flags.set(name, value).map_err(failure)?;
-        }
-        let isa = cranelift_native::builder()
-            .map_err(failure)?
-            .finish(settings::Flags::new(flags))
-            .map_err(failure)?;
-        if isa.triple().pointer_width() != Ok(PointerWidth::U64) {
-            return Err(failure("the host is not a 64-bit machine"));
-        }
-        let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
+        let isa = backend::host_isa(options.audit || cfg!(debug_assertions))?;
+        let mut builder = JITBuilder::with_isa(isa.clone(), default_libcall_names());
         builder.memory_provider(Box::new(
             ArenaMemoryProvider::new_with_size(ARENA_BYTES).map_err(failure)?,
         ));
         Ok(Self {
             options,
+            isa,
             graph: CallGraph::default(),
             links: ManuallyDrop::new(Links::new(JITModule::new(builder))),
             context: Context::new(),
@@ -84,37 +60,61 @@ impl Compiler {
     }
 
     /// Compiles `procedure`, its warm callees and its entry stub, and gives the address of the
-    /// dispatcher. A procedure that is too large to compile gets no entry.
-    pub fn compile_entry(&mut self, procedure: ProcedureRef) -> Result<usize, Error> {
-        let entry = match procedure.native() {
-            Some(_) => Target::NativeEntry,
-            None => {
-                analysis::analyse(&mut self.graph, procedure, self.options, &mut self.remarks);
-                let function = Target::Predicate(procedure, self.graph.modes(procedure).clone());
-                if tiering::take_outdated(procedure) {
-                    self.links.forget(&function);
-                    self.links.forget(&Target::Entry(procedure));
-                }
-                self.links.require(&function);
-                Target::Entry(procedure)
+    /// dispatcher. A procedure that cannot be compiled gets no entry.
+    pub fn compile_entry(
+        &mut self,
+        procedure: ProcedureRef,
+        must_stop: &dyn Fn() -> bool,
+    ) -> Result<usize, Setback> {
+        let mut entry = Some(Target::NativeEntry);
+        if procedure.native().is_none() {
+            analysis::analyse(&mut self.graph, procedure, self.options, &mut self.remarks);
+            let function = Target::Predicate(procedure, self.graph.modes(procedure).clone());
+            if tiering::take_outdated(procedure) {
+                self.links.forget(&function);
+                self.links.forget(&Target::Entry(procedure));
             }
-        };
-        self.links.require(&entry);
-        self.links.require(&Target::Dispatcher);
-        if !self.links.pending.is_empty() {
-            while let Some((target, id)) = self.links.pending.pop() {
-                self.define(&target, id)?;
-            }
-            self.links.module.finalize_definitions().map_err(failure)?;
-            self.links.fill_slots();
+            entry = self.graph.predicate(procedure).map(|_| Target::Entry(procedure));
+            entry.iter().for_each(|_| _ = self.links.require(&function));
         }
-        if procedure.native().is_some() || self.graph.predicate(procedure).is_some() {
+        entry.iter().chain([&Target::Dispatcher]).for_each(|target| _ = self.links.require(target));
+        self.compile_pending(must_stop)?;
+        match entry
+            .filter(|_| self.graph.refusal(procedure).is_none())
+            .and_then(|entry| self.links.address(&entry))
+        {
             // SAFETY: this is its entry stub, and the cache clears every entry before the code goes.
-            unsafe { procedure.set_entry(self.links.address(&entry).unwrap_or(0)) };
-        } else {
-            tiering::give_up(procedure);
+            Some(address) => unsafe { procedure.set_entry(address) },
+            None => tiering::give_up(procedure),
         }
-        self.links.address(&Target::Dispatcher).ok_or_else(|| failure("the dispatcher is missing"))
+        Ok(self
+            .links
+            .address(&Target::Dispatcher)
+            .ok_or_else(|| failure("the dispatcher is missing"))?)
+    }
+
+    /// Compiles all that is declared, and makes it executable.
+    fn compile_pending(&mut self, must_stop: &dyn Fn() -> bool) -> Result<(), Setback> {
+        if self.links.pending.is_empty() {
+            return Ok(());
+        }
+        while let Some((target, id)) = self.links.pending.pop() {
+            let result = if must_stop() {
+                Err(Setback::Interrupted)
+            } else {
+                self.define(&target, id, must_stop)
+            };
+            result.inspect_err(|_| self.links.pending.push((target, id)))?;
+        }
+        backend::check_executable_memory()?;
+        self.links.module.finalize_definitions().map_err(failure)?;
+        self.links.fill_slots();
+        Ok(())
+    }
+
+    /// The predicates that cannot be compiled, each with the reason.
+    pub fn refusals(&self) -> impl Iterator<Item = (ProcedureRef, &str)> {
+        self.graph.refusals()
     }
 
     /// Puts the Cranelift form of `target` in the context.
@@ -122,36 +122,58 @@ impl Compiler {
         self.context.clear();
         self.context.func.signature = self.links.signature(target);
         self.context.func.name = UserFuncName::user(0, id.as_u32());
-        let Self { context, builder_context, links, graph, options, remarks } = self;
+        let Self { context, builder_context, links, graph, options, remarks, .. } = self;
         emit::emit(target, &mut context.func, builder_context, links, graph, *options, remarks);
     }
 
-    /// Compiles the function in the context to host code.
-    fn translate(&mut self) -> Result<(), Error> {
-        let result = self.context.compile(self.links.module.isa(), &mut ControlPlane::default());
-        result.map(|_| ()).map_err(|error| failure(format_args!("{:?}", error.inner)))
+    /// Compiles `target` to host code in the context. A predicate that this fails for is left to
+    /// the interpreter, and its function becomes a stub.
+    fn translate(
+        &mut self,
+        target: &Target,
+        id: FuncId,
+        must_stop: &dyn Fn() -> bool,
+    ) -> Result<(), Setback> {
+        self.generate(target, id);
+        let result = backend::compile(&mut self.context, &self.isa, must_stop);
+        let (&Target::Predicate(procedure, _), false) =
+            (target, matches!(result, Err(Setback::Interrupted)))
+        else {
+            return result;
+        };
+        if self.graph.predicate(procedure).is_none() {
+            return result;
+        }
+        let frame = self.context.compiled_code().and_then(|code| code.buffer.frame_layout());
+        let refusal = match result {
+            // An audit is a test, which a fault of the compiler must not pass unnoticed.
+            Err(setback) if self.options.audit => return Err(setback),
+            Err(_) => "Cranelift has refused it",
+            Ok(())
+                if frame
+                    .is_some_and(|frame| frame.frame_to_fp_offset as usize > MAX_FRAME_BYTES) =>
+            {
+                "its frame is too large"
+            }
+            Ok(()) => {
+                tiering::note_function(procedure);
+                return Ok(());
+            }
+        };
+        self.graph.leave_to_interpreter(procedure, refusal);
+        self.generate(target, id);
+        backend::compile(&mut self.context, &self.isa, must_stop)
     }
 
     /// Compiles `target` and adds its code to the current batch.
-    fn define(&mut self, target: &Target, id: FuncId) -> Result<(), Error> {
-        self.generate(target, id);
-        self.translate()?;
-        let Some(code) = self.context.compiled_code() else {
-            return Err(failure("Cranelift gave no code"));
-        };
-        if let Target::Predicate(procedure, _) = *target {
-            if code
-                .buffer
-                .frame_layout()
-                .is_some_and(|frame| frame.frame_to_fp_offset as usize > MAX_FRAME_BYTES)
-            {
-                self.graph.leave_to_interpreter(procedure);
-                return self.define(target, id);
-            }
-            if self.graph.predicate(procedure).is_some() {
-                tiering::note_function(procedure);
-            }
-        }
+    fn define(
+        &mut self,
+        target: &Target,
+        id: FuncId,
+        must_stop: &dyn Fn() -> bool,
+    ) -> Result<(), Setback> {
+        self.translate(target, id, must_stop)?;
+        let code = self.context.compiled_code().ok_or_else(|| failure("Cranelift gave no code"))?;
         let relocations: Vec<ModuleReloc> = code
             .buffer
             .relocs()
@@ -159,10 +181,13 @@ impl Compiler {
             .map(|each| ModuleReloc::from_mach_reloc(each, &self.context.func, id))
             .collect();
         let alignment = u64::from(code.buffer.alignment).max(32);
-        self.links
-            .module
-            .define_function_bytes(id, alignment, code.code_buffer(), &relocations)
-            .map_err(failure)
+        let defined = self.links.module.define_function_bytes(
+            id,
+            alignment,
+            code.code_buffer(),
+            &relocations,
+        );
+        Ok(defined.map_err(failure)?)
     }
 
     /// The listing of a procedure's function and the size of its code, or `None` if it is too large
@@ -184,7 +209,11 @@ impl Compiler {
         let mut text = self.context.func.display().to_string();
         if listing == Listing::Assembly {
             self.context.set_disasm(true);
-            self.translate()?;
+            if let Err(Setback::Failed(error)) =
+                backend::compile(&mut self.context, &self.isa, &|| false)
+            {
+                return Err(error);
+            }
             text = self
                 .context
                 .compiled_code()

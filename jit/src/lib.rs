@@ -7,6 +7,7 @@
 //! another.
 
 mod analysis;
+mod backend;
 mod call_graph;
 mod compiler;
 mod emit;
@@ -21,13 +22,16 @@ mod stack;
 mod text;
 mod tiering;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use kl1_runtime::{Engine, Image, ProcedureRef, Processor, Record};
+use parking_lot::{Mutex, MutexGuard};
 
+pub use backend::Error;
+use backend::{Setback, failure};
 use compiler::Compiler;
-pub use compiler::{Error, Listing};
+pub use compiler::Listing;
 pub use options::{Options, Pass, Passes};
 use remarks::Remarks;
 use stack::Stack;
@@ -54,11 +58,11 @@ impl CodeCache {
     }
 
     fn progress(&self) -> MutexGuard<'_, Progress> {
-        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+        self.progress.lock()
     }
 
     fn is_busy(&self) -> bool {
-        matches!(self.progress.try_lock(), Err(TryLockError::WouldBlock))
+        self.progress.is_locked()
     }
 
     pub fn compile_time(&self) -> Duration {
@@ -70,20 +74,41 @@ impl CodeCache {
         self.progress().error.clone()
     }
 
+    /// The predicates that have run but cannot be compiled, each with the reason, in the order of their names.
+    pub fn refusals(&self) -> Vec<(String, String)> {
+        let progress = self.progress();
+        let refusals = progress.compiler.iter().flat_map(Compiler::refusals);
+        let mut refusals: Vec<_> = refusals
+            .filter(|(procedure, _)| procedure.profile.goals() > 0)
+            .map(|(procedure, reason)| (procedure.name.to_string(), reason.into()))
+            .collect();
+        refusals.sort();
+        refusals
+    }
+
     /// Compiles `procedure` and its entry stub if it can, and gives the address of the dispatcher.
-    /// Gives `None` once compilation has failed.
-    fn compile(&self, procedure: ProcedureRef) -> Option<usize> {
+    /// Once compilation has failed, it fails at once.
+    fn compile(
+        &self,
+        procedure: ProcedureRef,
+        must_stop: &dyn Fn() -> bool,
+    ) -> Result<usize, Setback> {
         let (progress, started) = (&mut *self.progress(), Instant::now());
-        if progress.error.is_some() {
-            return None;
+        if let Some(error) = &progress.error {
+            return Err(error.clone().into());
         }
         let result = match &mut progress.compiler {
-            Some(compiler) => compiler.compile_entry(procedure),
-            none => Compiler::new(self.options, Remarks::default())
-                .and_then(|compiler| none.insert(compiler).compile_entry(procedure)),
+            Some(compiler) => compiler.compile_entry(procedure, must_stop),
+            none => backend::check_executable_memory()
+                .and_then(|()| Compiler::new(self.options, Remarks::default()))
+                .map_err(Setback::Failed)
+                .and_then(|compiler| none.insert(compiler).compile_entry(procedure, must_stop)),
         };
         progress.time += started.elapsed();
-        result.map_err(|error| progress.error = Some(error)).ok()
+        if let Err(Setback::Failed(error)) = &result {
+            progress.error = Some(error.clone());
+        }
+        result
     }
 }
 
@@ -120,7 +145,7 @@ impl Jit {
     }
 
     /// Compiles `procedure` if it is hot, and tells whether its goals can now run as host code.
-    fn prepare(&mut self, procedure: ProcedureRef) -> bool {
+    fn prepare(&mut self, procedure: ProcedureRef, processor: &mut Processor) -> bool {
         let has_entry = || procedure.entry() != 0;
         if has_entry() && self.ready.is_some() {
             return true;
@@ -137,9 +162,19 @@ impl Jit {
             tiering::postpone(procedure);
             return false;
         }
-        let dispatcher = self.cache.compile(procedure);
-        if self.ready.is_none() {
-            self.ready = dispatcher.and_then(|dispatcher| Some((dispatcher, Stack::new().ok()?)));
+        match self.cache.compile(procedure, &|| processor.reached_limit().is_some()) {
+            Ok(dispatcher) if self.ready.is_none() => match Stack::new() {
+                Ok(stack) => self.ready = Some((dispatcher, stack)),
+                Err(error) => {
+                    self.cache.progress().error =
+                        Some(failure(format_args!("there is no stack for it ({error})")))
+                }
+            },
+            Ok(_) | Err(Setback::Failed(_)) => {}
+            Err(Setback::Interrupted) => {
+                processor.interrupt();
+                return false;
+            }
         }
         let prepared = has_entry() && self.ready.is_some();
         if !prepared {
@@ -155,7 +190,7 @@ impl Engine for Jit {
         assert!(self.cache.options.suit(processor.settings()), "the code is for other settings");
         while let Some(goal) = processor.top_goal().filter(|_| !processor.slit_check_is_due())
             // SAFETY: a ready goal is in use.
-            && self.prepare(unsafe { goal.procedure() })
+            && self.prepare(unsafe { goal.procedure() }, processor)
             && let Some((dispatcher, stack)) = &mut self.ready
         {
             // SAFETY: the cache compiled this dispatcher, and keeps its code for as long as it lives.

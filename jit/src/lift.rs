@@ -21,11 +21,16 @@ const MAX_ARITY: usize = 64;
 
 type Registers = FxHashMap<Reg, Var>;
 
-/// `None` if the procedure is native or too large to compile.
-pub(crate) fn lift(procedure: ProcedureRef, parallel: bool) -> Option<Predicate> {
-    let code = procedure.code()?;
-    if code.instructions.len() > MAX_INSTRUCTIONS || procedure.arity > MAX_ARITY {
-        return None;
+/// The predicate of `procedure`, whose code this is, or why it is left to the interpreter.
+pub(crate) fn lift(
+    procedure: ProcedureRef,
+    code: &Code,
+    parallel: bool,
+) -> Result<Predicate, &'static str> {
+    if procedure.arity > MAX_ARITY {
+        return Err("it has too many arguments");
+    } else if code.instructions.len() > MAX_INSTRUCTIONS {
+        return Err("it is too long");
     }
     // The interpreter has the lock for reading a long vector by position, and reclaims nothing in a
     // guard that a packed term might lead to.
@@ -34,7 +39,7 @@ pub(crate) fn lift(procedure: ProcedureRef, parallel: bool) -> Option<Predicate>
         _ => matches!(instruction, Pack { .. }),
     };
     if parallel && code.instructions.iter().any(needs_care) {
-        return None;
+        return Err("its guards need a lock on several processors");
     }
     let mut lifter = Lifter {
         code,
@@ -49,18 +54,20 @@ pub(crate) fn lift(procedure: ProcedureRef, parallel: bool) -> Option<Predicate>
         reads: Vec::new(),
         marks_arguments: false,
     };
-    let guard = lifter.node(0, 0)?;
+    let guard = lifter.node(0, 0).ok_or("a clause is too long, or its guard too deep")?;
     let Lifter { defs, clauses, inspected, marks_arguments, .. } = lifter;
     let is_builtin = code.builtin.is_some();
-    (most_waits(&guard) <= MAX_WAITS).then_some(Predicate {
-        procedure,
-        is_builtin,
-        defs,
-        guard,
-        clauses,
-        inspected,
-        marks_arguments,
-    })
+    (most_waits(&guard) <= MAX_WAITS)
+        .then_some(Predicate {
+            procedure,
+            is_builtin,
+            defs,
+            guard,
+            clauses,
+            inspected,
+            marks_arguments,
+        })
+        .ok_or("it may wait for too many variables")
 }
 
 /// A bound on the variables that one attempt pushes on the suspension stack.
@@ -513,6 +520,9 @@ impl Lifter<'_> {
                 }
             }
         }
+        // No function has so many parameters.
+        let wide = calls.extract_if(.., |call| call.callee.arity > MAX_ARITY);
+        placed.extend(wide.map(|call| Step::Place { call, how: placement::HERE, operand: None }));
         clause.steps.extend(
             unifications.into_iter().chain(placed).chain(calls.into_iter().rev().map(Step::Call)),
         );

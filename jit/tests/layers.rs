@@ -19,6 +19,7 @@ const ORDER: &[&str] = &[
     "link",
     "emit",
     "stack",
+    "backend",
     "compiler",
 ];
 

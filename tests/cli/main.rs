@@ -7,6 +7,7 @@ mod counting;
 mod generated;
 mod harness;
 mod klic;
+mod limits;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod pimp;

@@ -5,7 +5,7 @@ use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{BOXED_TAG, MRB, PAYLOAD_SHIFT, REFERENCE_TAG, WORD_BYTES};
-use kl1_runtime::abi::{Kind, MAX_LISTED_WORDS, Word, array, goal};
+use kl1_runtime::abi::{Kind, MAX_LISTED_WORDS, STEP, Word, array, goal};
 use kl1_runtime::{Collector, ProcedureRef};
 
 use super::asm::{Asm, Field, TRUSTED};
@@ -178,11 +178,8 @@ impl Asm<'_> {
     pub fn dereference(&mut self, word: Value, holder: Option<Value>, reclaims: bool) -> Value {
         let (again, done) = (self.block(), self.block());
         let (reference, result) = (self.parameter(again, I64), self.parameter(done, I64));
-        let go_on_from = |asm: &mut Self, term: Value| {
-            let is_reference = asm.has_tag(term, REFERENCE_TAG);
-            asm.builder.ins().brif(is_reference, again, &[term.into()], done, &[term.into()]);
-        };
-        go_on_from(self, word);
+        let is_reference = self.has_tag(word, REFERENCE_TAG);
+        self.builder.ins().brif(is_reference, again, &[word.into()], done, &[word.into()]);
         self.enter(again);
         let cell = self.cell(reference);
         let content = self.acquire(cell, 0);
@@ -216,9 +213,22 @@ impl Asm<'_> {
                 }
             });
         }
-        go_on_from(self, value);
+        let (is_reference, chain) = (self.has_tag(value, REFERENCE_TAG), self.block());
+        self.builder.ins().brif(is_reference, chain, &[], done, &[value.into()]);
+        self.enter(chain);
+        self.charge_step();
+        self.jump(again, &[value]);
         self.enter(done);
         result
+    }
+
+    /// Shortens the slice by one step, down to nothing: a shared chain of references stays as long
+    /// as it is, however often it is followed.
+    fn charge_step(&mut self) {
+        let (limit, least) = (self.get(Field::LIMIT), self.constant(STEP as u64));
+        let limit = self.builder.ins().smax(limit, least);
+        let limit = self.add(limit, -STEP);
+        self.set(Field::LIMIT, limit);
     }
 
     /// [`Self::dereference`] out of line.

@@ -7,7 +7,7 @@ use super::Goals;
 use crate::abi::goal::stack;
 use crate::abi::{Cell, Goal, View, Word};
 use crate::program::{Position, Record};
-use crate::term::{Printer, Term, elements};
+use crate::term::{Printer, Term};
 
 /// How many goals a report shows.
 const LISTED: usize = 20;
@@ -58,9 +58,8 @@ impl Waits {
             match term.view() {
                 View::Variable(variable) => self.note_variable(goal, variable),
                 _ if !term.is_pointer() || !self.visited.insert(term.cell()) => {}
-                View::Vector(vector) => pending.extend(elements(vector)),
-                View::Internal => pending.extend(term.raw_fields()),
-                _ => pending.extend(term.fields()),
+                // A handle leads to its storage, which the versions of a vector share.
+                _ => pending.extend(term.raw_fields()),
             }
         }
     }

@@ -28,15 +28,17 @@ pub(crate) struct Limits {
     meter: Arc<Meter>,
     max_reductions: Option<u64>,
     deadline: Option<Instant>,
+    /// A limit at which this processor has left work undone, so that the run cannot go on.
+    stopped_at: Option<Limit>,
 }
 
 impl Limits {
     pub fn new(meter: Arc<Meter>, max_reductions: Option<u64>) -> Self {
-        Self { meter, max_reductions, deadline: None }
+        Self { meter, max_reductions, deadline: None, stopped_at: None }
     }
 
     pub fn begin_run(&mut self, deadline: Option<Instant>) {
-        self.deadline = deadline;
+        (self.deadline, self.stopped_at) = (deadline, None);
         self.meter.reductions.store(0, Relaxed);
     }
 
@@ -46,7 +48,9 @@ impl Limits {
 
     #[inline]
     pub fn reached(&self) -> Option<Limit> {
-        if self.meter.cancelled.load(Relaxed) {
+        if self.stopped_at.is_some() {
+            self.stopped_at
+        } else if self.meter.cancelled.load(Relaxed) {
             Some(Limit::Cancelled)
         } else if self.max_reductions.is_some_and(|max| self.meter.reductions.load(Relaxed) > max) {
             Some(Limit::Reductions)
@@ -55,6 +59,10 @@ impl Limits {
         } else {
             None
         }
+    }
+
+    pub(super) fn stop_at(&mut self, limit: Limit) {
+        self.stopped_at = Some(limit);
     }
 
     pub(super) fn count(&self, reductions: u64) {

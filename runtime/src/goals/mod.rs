@@ -1,5 +1,6 @@
 //! A processor's goals: those that are ready, and how they wait, are woken and fail.
 
+mod compare;
 mod deadlock;
 mod fault;
 mod goal_term;
@@ -120,6 +121,11 @@ impl Goals {
 
     pub(crate) fn limits(&self) -> &Limits {
         &self.limits
+    }
+
+    /// The limit that the run has reached, if any. An engine that is about to take long has to ask.
+    pub fn reached_limit(&self) -> Option<Limit> {
+        self.limits.reached()
     }
 
     pub(crate) fn limits_mut(&mut self) -> &mut Limits {

@@ -46,15 +46,6 @@ impl Goals {
         self.own_context().limit = self.context().limit.saturating_sub(REDUCTION);
     }
 
-    /// Shortens the slice for work that is no reduction, so that limits are seen in time. A step is
-    /// about a word read or written.
-    #[inline]
-    pub(crate) fn charge(&mut self, steps: usize) {
-        const STEPS_PER_REDUCTION: usize = 64;
-        let reductions = (steps / STEPS_PER_REDUCTION).min(SLICE as usize) as i64;
-        self.own_context().limit = self.context().limit.saturating_sub(reductions * REDUCTION);
-    }
-
     /// Whether the engine has to return to the scheduler.
     #[inline]
     pub fn slit_check_is_due(&self) -> bool {

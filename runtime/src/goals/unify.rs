@@ -1,5 +1,6 @@
 //! Active unification.
 
+use super::compare::STEPS_BETWEEN_CHECKS;
 use super::{Goals, Site};
 use crate::abi::{Kind, Word};
 use crate::heap::CountedPath;
@@ -50,17 +51,25 @@ impl Goals {
 
     unsafe fn unify_structures(&mut self, left: Word, right: Word, site: Site) -> bool {
         let mut pairs = Pairs::default();
-        let mut next = Some((left, right));
+        let (mut next, mut pause) = (Some((left, right)), STEPS_BETWEEN_CHECKS);
         while let Some((left, right)) = next {
             if left.is_reference() || right.is_reference() {
                 if !self.unify_with_variable(left, right, site) {
                     pairs.push(left, right);
                 }
             } else if !pairs.enter_if_alike(left, right) {
+                self.charge(pairs.steps());
                 return false;
+            }
+            if pairs.steps() >= pause {
+                if self.must_abandon(&pairs) {
+                    break;
+                }
+                pause = pairs.steps() + STEPS_BETWEEN_CHECKS;
             }
             next = pairs.pop();
         }
+        self.charge(pairs.steps());
         true
     }
 

@@ -142,6 +142,9 @@ impl Allocator {
             term = content.through(term);
             if !term.is_marked() {
                 self.reclaim(cell, 1);
+            } else if term.is_reference() {
+                // A shared chain stays as long as it is, however often it is followed.
+                self.charge(1);
             }
         }
         term
@@ -155,8 +158,12 @@ impl Allocator {
 
     /// Dereferences a path for a guard that cannot replace it, and so may reclaim nothing.
     #[inline]
-    pub unsafe fn follow_in_guard(&self, term: Word) -> Word {
-        if self.counts_references() { self.follow_pinning(term) } else { term.follow() }
+    pub unsafe fn follow_in_guard(&mut self, term: Word) -> Word {
+        match () {
+            () if self.counts_references() => self.follow_pinning(term),
+            () if term.is_marked() => self.dereference(term),
+            () => term.follow(),
+        }
     }
 
     /// Stores `new` in a variable or a stamp that was seen to hold `old`, unless it has changed since.

@@ -288,7 +288,7 @@ impl Allocator {
     }
 
     /// Like [`Word::follow`], where whatever the result leads to stays.
-    pub(crate) unsafe fn pin(&self, path: Word) -> Word {
+    pub(crate) unsafe fn pin(&mut self, path: Word) -> Word {
         let term = self.follow_in_guard(path);
         if term.is_counted() {
             self.change_count(term.cell(), 1);

@@ -198,8 +198,14 @@ impl Allocator {
 
     /// Asks for the scheduler to get control back as soon as the running reduction ends.
     #[inline]
-    pub(crate) fn interrupt(&mut self) {
+    pub fn interrupt(&mut self) {
         self.context.interrupt();
+    }
+
+    /// Shortens the slice for work that is no reduction. A step is about a word read or written.
+    #[inline]
+    pub(crate) fn charge(&mut self, steps: usize) {
+        self.context.charge(steps);
     }
 
     #[inline]

@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 
 use super::call::{Builtin, Call, Done, Stop, builtin};
 use crate::abi::Atom;
+use crate::abi::word::WORD_BYTES;
 use crate::goals::FaultKind;
 use crate::program::ProcedureRef;
 use crate::term::{Extent, Finding, Owned, Term, Text, View, Walk};
@@ -41,9 +42,8 @@ pub(crate) static FETCH: Builtin = builtin("$runtime", "fetch", "+", |call, argu
 
 /// Binds the second argument once the list is complete.
 fn await_spine<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
-    if let Some(Finding::Variable(variable)) =
-        Walk::new(arguments[0].share(), Extent::Spine).next(usize::MAX)
-    {
+    let mut walk = Walk::new(arguments[0].share(), Extent::Spine);
+    if let Some(Finding::Variable(variable)) = call.continue_walk(&mut walk)? {
         arguments[0] = variable.into();
         return Err(call.wait_for(variable));
     }
@@ -96,7 +96,11 @@ impl<'c> Call<'c> {
 
     pub(super) fn string_of(&mut self, term: impl Into<Term<'c>>) -> Done<Text<'c>> {
         match self.bound(term)?.view() {
-            View::String(string) => Ok(string),
+            View::String(string) => {
+                // Whoever asks for a string is about to read it.
+                self.charge(string.length() / WORD_BYTES);
+                Ok(string)
+            }
             _ => Err(expected("a string")),
         }
     }
@@ -148,8 +152,11 @@ impl<'c> Call<'c> {
     /// memory, so the run's limits hold here too.
     pub(super) fn continue_walk(&mut self, walk: &mut Walk<'c>) -> Done<Option<Finding<'c>>> {
         loop {
-            match walk.next(walk.steps + STEPS_BETWEEN_CHECKS) {
-                Some(Finding::TooLarge) if walk.steps > self.max_heap_bytes() => {
+            let before = walk.steps;
+            let finding = walk.next(before + STEPS_BETWEEN_CHECKS);
+            self.charge(walk.steps - before);
+            match finding {
+                Some(Finding::TooLarge) if walk.steps.max(walk.bytes()) > self.max_heap_bytes() => {
                     return Err(Stop::heap_limit());
                 }
                 Some(Finding::TooLarge) if self.reached_limit().is_some() => {

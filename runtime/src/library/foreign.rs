@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use kl1b::PredicateName;
 
-use super::call::{Builtin, Call, Done, builtin};
+use super::call::{Builtin, Call, Done, Stop, builtin};
 use crate::program::{Image, MAX_NATIVE_ARITY, ProcedureRef};
 use crate::term::Owned;
 
@@ -14,6 +14,10 @@ type Foreign = Box<dyn for<'c> Fn(&mut Call<'c>, &mut [Owned<'c>]) -> Done + Sen
 
 const fn foreign(modes: &'static str) -> Builtin {
     builtin("$runtime", "foreign", modes, |call, arguments| {
+        // How long the function takes is unknown, so a slice may be too long to wait for.
+        if call.reached_limit().is_some() {
+            return Err(Stop::Again);
+        }
         let procedure = call.procedure();
         let function = procedure.state().and_then(|state| state.downcast_ref::<Foreign>());
         function.expect("only `define` makes procedures of these natives")(call, arguments)

@@ -6,7 +6,7 @@ use super::Processor;
 use crate::abi::entry::{Entry, placement, reason};
 use crate::abi::{Goal, Store, Word};
 use crate::program::{ProcedureRef, Record};
-use crate::term::{Equality, equality};
+use crate::term::Equality;
 
 macro_rules! bodies {
     ($($variant:ident => |$processor:ident $(, $argument:ident: $ty:ty)*| $body:expr;)*) => {
@@ -53,7 +53,7 @@ bodies! {
         }
     };
     Equal => |pe, left: Word, right: Word| {
-        let results = match equality(left, right) {
+        let results = match pe.equality(left, right) {
             Equality::Equal => (Word::integer(1), Word::ZERO),
             Equality::Different => (Word::ZERO, Word::ZERO),
             Equality::Unknown(first, second) => (first, second),

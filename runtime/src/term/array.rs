@@ -46,15 +46,20 @@ impl VersionLock {
     }
 }
 
-/// Runs `access` while no other processor can change the versions of `array`.
 #[inline]
-pub(crate) unsafe fn with_versions_fixed<R>(array: Word, access: impl FnOnce() -> R) -> R {
+unsafe fn may_have_versions(array: Word) -> bool {
     let most_copied = if array.header().is(Kind::String) {
         COPIED_WORDS * size_of::<Word>()
     } else {
         COPIED_WORDS
     };
-    if !array.is_marked() || array.length() <= most_copied || is_literal(array.cell()) {
+    array.is_marked() && array.length() > most_copied && !is_literal(array.cell())
+}
+
+/// Runs `access` while no other processor can change the versions of `array`.
+#[inline]
+pub(crate) unsafe fn with_versions_fixed<R>(array: Word, access: impl FnOnce() -> R) -> R {
+    if !may_have_versions(array) {
         return access();
     }
     SHARING.with_borrow(|lock| {
@@ -65,6 +70,14 @@ pub(crate) unsafe fn with_versions_fixed<R>(array: Word, access: impl FnOnce() -
 
 unsafe fn is_current(array: Word) -> bool {
     array.cell().get(INDEX).integer_value() < 0
+}
+
+/// The elements of a vector or a string, if they can be read in place until this processor updates
+/// or reads some array in another way.
+#[inline]
+pub(super) unsafe fn stable_storage(array: Word) -> Option<Cell> {
+    let is_alone = || SHARING.with_borrow(Option::is_none);
+    (!may_have_versions(array) || is_alone() && is_current(array)).then(|| array.storage())
 }
 
 /// The old versions from `array` up to the current one, and that.
@@ -94,8 +107,12 @@ unsafe fn gather_elements(array: Word) -> Vec<Word> {
 }
 
 /// Lends the bytes of a string, copying them only if it is an old version.
+#[inline]
 pub(crate) unsafe fn with_bytes<R>(array: Word, read: impl FnOnce(&[u8]) -> R) -> R {
-    with_versions_fixed(array, || gather_bytes(array, read))
+    match stable_storage(array) {
+        Some(storage) => storage.read_bytes(array.length(), read),
+        None => with_versions_fixed(array, || gather_bytes(array, read)),
+    }
 }
 
 unsafe fn gather_bytes<R>(array: Word, read: impl FnOnce(&[u8]) -> R) -> R {
@@ -150,6 +167,7 @@ impl Builder {
     #[cold]
     unsafe fn make_current(&mut self, array: Word) {
         let (old, mut current) = versions(array);
+        self.charge(old.len());
         let work = current.cell().get(VALUE).integer_value() + old.len() as i64;
         if work > array.length() as i64 {
             let copy = self.copy_array(array);

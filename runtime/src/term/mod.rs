@@ -9,13 +9,15 @@ mod inspect;
 mod order;
 mod pairs;
 mod scope;
+pub(crate) mod shallow;
 mod text;
 mod walk;
 
 pub(crate) use array::{VersionLock, elements, with_bytes, with_versions_fixed};
 pub use checked::{Elements, Fields, Owned, Term, Text, Vector, View};
 pub use inspect::shared_argument;
-pub use order::{Equality, equality};
+pub(crate) use order::Comparison;
+pub use order::Equality;
 pub(crate) use pairs::Pairs;
 pub use scope::Scope;
 pub(crate) use text::VariableNames;

@@ -53,12 +53,21 @@ impl<'h> Walk<'h> {
                 (View::List(_, cdr), Extent::Spine) => self.pending.push(deeper(cdr)),
                 (_, Extent::Spine) => {}
                 (View::Vector(vector), _) => {
+                    self.steps += vector.length();
                     self.pending.extend(vector.elements().into_iter().rev().map(deeper))
                 }
-                _ => self.pending.extend(term.fields().rev().map(deeper)),
+                _ => {
+                    self.steps += term.fields().len().saturating_sub(2);
+                    self.pending.extend(term.fields().rev().map(deeper));
+                }
             }
         }
         Some(Finding::TooLarge)
+    }
+
+    /// The memory that the walk holds.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.pending[..])
     }
 
     /// The parts that are yet to be visited, the next first.

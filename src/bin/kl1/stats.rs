@@ -29,6 +29,10 @@ pub fn text(statistics: &Statistics) -> String {
     ];
     let mut text: String =
         rows.iter().map(|(name, value)| format!("{name:<26}{value:>14}\n")).collect();
+    for each in &statistics.interpreted {
+        let what = each.predicate.as_deref().unwrap_or("all that was not yet compiled");
+        text += &format!("interpreted: {what}: {}\n", each.reason);
+    }
     if statistics.pes.len() > 1 {
         text +=
             &format!("\n{:<4}{:>14}{:>12}{:>10}\n", "PE", "reductions", "suspensions", "handovers");
@@ -130,6 +134,7 @@ pub fn json(statistics: &Statistics) -> Value {
         "peak_heap": statistics.peak_heap,
         "seconds": statistics.run_time.as_secs_f64(),
         "compile_seconds": statistics.compile_time.as_secs_f64(),
+        "interpreted": statistics.interpreted.iter().map(|each| json!({"predicate": each.predicate, "reason": each.reason})).collect::<Vec<_>>(),
         "jit_seconds": statistics.jit_time.as_secs_f64(),
         "collection_seconds": statistics.collection_time.as_secs_f64(),
     })

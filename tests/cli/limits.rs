@@ -1,0 +1,66 @@
+//! Limits hold whatever is running, and what cannot be compiled still runs.
+
+use crate::harness::{Case, check_all, kl1, run_source, text};
+
+/// The cases are large, so they leave out the audited tiny heap.
+#[test]
+fn large_and_endless_work() {
+    let configurations =
+        ["", "--engine interp", "--eager", "--eager --gc lrc", "--eager --gc copy", "--pes 4"];
+    check_all(&Case::all_in("tests/limits"), &configurations.map(String::from));
+}
+
+fn joined(count: usize, item: impl Fn(usize) -> String) -> String {
+    (0..count).map(item).collect::<Vec<_>>().join(", ")
+}
+
+#[test]
+fn a_predicate_of_any_width_runs() {
+    for width in [65, 400, 1000] {
+        let (values, names) =
+            (joined(width, |i| i.to_string()), joined(width, |i| format!("A{i}")));
+        let rotated = joined(width, |i| format!("A{}", (i + 1) % width));
+        let source = format!(
+            "main :- p(3, {values}).
+            p(0, {names}) :- builtin:print(A0).
+            p(N, {names}) :- N > 0 | p(~(N - 1), {rotated})."
+        );
+        let output = run_source("run --eager --timeout 120", source);
+        assert_eq!(text(&output.stdout), "3\n", "{width}: {}", text(&output.stderr));
+    }
+}
+
+#[test]
+fn statistics_name_a_predicate_that_is_left_to_the_interpreter() {
+    let goals = joined(20_000, |i| format!("q({i}, X)"));
+    let source = format!("main :- p(_).\np(X) :- {goals}.\nq(_, _).");
+    let output = run_source("run --eager --stats", source);
+    let report = text(&output.stderr);
+    assert!(output.status.success() && report.contains("interpreted: main:p/1: "), "{report}");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_process_that_may_not_make_executable_memory_interprets() {
+    use std::os::unix::process::CommandExt;
+
+    let mut command = kl1("run --eager --stats");
+    command.arg(crate::harness::project("examples/hello.kl1"));
+    let forbid = || {
+        let flags = libc::c_ulong::from(libc::PR_MDWE_REFUSE_EXEC_GAIN);
+        // SAFETY: the call takes no pointer.
+        match unsafe { libc::prctl(libc::PR_SET_MDWE, flags, 0_u64, 0_u64, 0_u64) } {
+            0 => Ok(()),
+            _ => Err(std::io::Error::last_os_error()),
+        }
+    };
+    // SAFETY: `forbid` makes one system call, and takes no lock.
+    let output = match unsafe { command.pre_exec(forbid) }.output() {
+        // Kernels before 6.3 have no such restriction.
+        Err(error) if error.raw_os_error() == Some(libc::EINVAL) => return,
+        output => output.unwrap(),
+    };
+    let report = text(&output.stderr);
+    assert!(output.status.success() && report.contains("executable memory"), "{report}");
+    assert!(text(&output.stdout).to_lowercase().contains("hello"));
+}
