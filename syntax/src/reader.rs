@@ -54,9 +54,16 @@ impl<'a> Reader<'a> {
 
     /// Reads the tokens of one term, up to and including its full stop or the end of the text.
     fn tokens(&mut self) -> Result<Vec<(Token<'a>, Span)>, SyntaxError> {
-        let (mut tokens, mut error) = (Vec::new(), None);
+        let (mut tokens, mut error) = (Vec::<(Token, Span)>::new(), None);
         while !matches!(tokens.last(), Some((Token::FullStop | Token::EndOfText, _))) {
             match self.lexer.next() {
+                // String literals that follow each other are one.
+                Ok((Token::String(more), end))
+                    if let Some((Token::String(bytes), span)) = tokens.last_mut() =>
+                {
+                    bytes.to_mut().extend_from_slice(&more);
+                    *span = span.to(end);
+                }
                 Ok(token) => tokens.push(token),
                 Err(next) => _ = error.get_or_insert(next),
             }
