@@ -1,7 +1,7 @@
 //! Sorts the terms of a file into modules, predicates and clauses.
 
 use kl1_syntax::Span;
-use kl1b::{Name, PredicateName};
+use kl1b::{LiteralNode, Name, PredicateName};
 use rustc_hash::FxHashMap;
 
 use crate::clause::Separator;
@@ -85,8 +85,14 @@ impl Outliner<'_> {
                 None => _ = self.report.error(span, "the name of a module must be an atom"),
             },
             Some((b"with", _)) => self.constants.define(self.terms, directive, self.report),
-            Some((b":", &[module, _])) if self.terms.arguments(module, "inline") == Some([]) => {
-                refuse_inline(self.report, span);
+            Some((b":", &[module, text])) if self.terms.arguments(module, "inline") == Some([]) => {
+                match self.terms.principal(text) {
+                    // Headers matter only to inline goals, which are refused in their own places.
+                    Some(LiteralNode::String(text)) if only_includes_headers(text) => {
+                        self.report.warning(span, "these C headers are ignored");
+                    }
+                    _ => refuse_inline(self.report, span),
+                }
             }
             // Declarations for PIMOS, which KLIC also passes over.
             Some((b"public" | b"mode" | b"implicit" | b"local_implicit" | b"with_macro", _)) => {}
@@ -170,4 +176,9 @@ impl Outliner<'_> {
             }
         }
     }
+}
+
+fn only_includes_headers(c_text: &[u8]) -> bool {
+    let mut lines = c_text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
+    lines.all(|line| line.is_empty() || line.starts_with(b"#include"))
 }
