@@ -8,7 +8,7 @@ use crate::{Span, SyntaxError};
 const ESCAPE: u8 = 0x1B;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Token<'a> {
+pub enum Token<'a> {
     Name {
         text: Cow<'a, [u8]>,
         quoted: bool,

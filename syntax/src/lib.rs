@@ -18,14 +18,16 @@ mod operators;
 mod quote;
 mod reader;
 mod source;
+mod tokens;
 mod tree;
 mod writer;
 
 pub use encoding::Encoding;
-pub use lexer::find_term_end;
+pub use lexer::{Token, find_term_end};
 pub use operators::{Fixity, Operators};
 pub use quote::{write_atom, write_float, write_quoted_atom, write_string};
 pub use reader::{MAX_ARGUMENTS, MAX_DEPTH, Reader, SyntaxError};
 pub use source::{MAX_SOURCE_BYTES, Source, Span};
+pub use tokens::{left_open, tokens};
 pub use tree::{Item, Node, Term, Tree};
 pub use writer::{Shape, Style, Writable, write};

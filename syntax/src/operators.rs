@@ -16,17 +16,23 @@ pub enum Fixity {
 }
 
 impl Fixity {
+    const ALL: [Self; 7] =
+        [Self::Fx, Self::Fy, Self::Xfx, Self::Xfy, Self::Yfx, Self::Xf, Self::Yf];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Fx => "fx",
+            Self::Fy => "fy",
+            Self::Xfx => "xfx",
+            Self::Xfy => "xfy",
+            Self::Yfx => "yfx",
+            Self::Xf => "xf",
+            Self::Yf => "yf",
+        }
+    }
+
     pub fn from_name(name: &[u8]) -> Option<Self> {
-        Some(match name {
-            b"fx" => Self::Fx,
-            b"fy" => Self::Fy,
-            b"xfx" => Self::Xfx,
-            b"xfy" => Self::Xfy,
-            b"yfx" => Self::Yfx,
-            b"xf" => Self::Xf,
-            b"yf" => Self::Yf,
-            _ => return None,
-        })
+        Self::ALL.into_iter().find(|fixity| fixity.name().as_bytes() == name)
     }
 }
 
@@ -112,10 +118,17 @@ impl Operators {
     /// KLIC's operators, and `@@`.
     pub fn standard() -> Self {
         let mut table = Self::default();
-        for &(priority, fixity, names) in STANDARD {
-            names.split(' ').for_each(|name| table.add(name.as_bytes(), fixity, priority));
+        for (name, fixity, priority) in Self::standard_entries() {
+            table.add(name.as_bytes(), fixity, priority);
         }
         table
+    }
+
+    /// The name, fixity and priority of each operator of [`Self::standard`].
+    pub fn standard_entries() -> impl Iterator<Item = (&'static str, Fixity, u16)> {
+        STANDARD.iter().flat_map(|&(priority, fixity, names)| {
+            names.split(' ').map(move |name| (name, fixity, priority))
+        })
     }
 
     /// Defines a prefix, infix or postfix operator, in place of any such of that name. Priority 0

@@ -8,6 +8,7 @@ mod generated;
 mod harness;
 mod klic;
 mod limits;
+mod measure;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod pimp;

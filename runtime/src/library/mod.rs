@@ -15,12 +15,17 @@ mod call;
 mod control;
 mod foreign;
 mod functors;
+mod measure;
 mod numbers;
+mod operator_table;
+mod parser;
+mod scanner;
 mod shoen;
 mod stream;
 mod system;
 mod term_io;
 mod unix;
+mod unparser;
 
 pub(crate) use arguments::FETCH;
 pub(crate) use call::{Behaviour, Surroundings};
@@ -35,11 +40,17 @@ const TABLES: &[&[Builtin]] = &[
     arrays::NATIVES,
     control::NATIVES,
     functors::NATIVES,
+    measure::NATIVES,
     numbers::NATIVES,
+    operator_table::NATIVES,
+    parser::NATIVES,
+    scanner::NATIVES,
     shoen::NATIVES,
     system::NATIVES,
     term_io::NATIVES,
     unix::NATIVES,
+    unix::predicates::NATIVES,
+    unparser::NATIVES,
 ];
 
 /// A file of the library.
@@ -62,7 +73,9 @@ pub const SOURCES: &[KL1Source] = sources! {
     "io.kl1": ["io"],
     "pools.kl1": ["keyed_set", "keyed_sorted_set", "keyed_bag", "keyed_sorted_bag", "bag", "sorted_bag", "queue", "stack", "comparator"],
     "pool_server.kl1": ["$pool"],
+    "scanner.kl1": ["scanner"],
     "shoen.kl1": ["$shoen"],
+    "splay_tree.kl1": ["splay_tree"],
     "system_control.kl1": ["system_control"],
     "timer.kl1": ["timer"],
     "tree.kl1": ["$tree"],

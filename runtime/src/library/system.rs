@@ -17,6 +17,7 @@ pub(super) const NATIVES: &[Builtin] = &[
         arguments[1] = Term::integer(clusters as i64).into();
         Ok(())
     }),
+    builtin("builtin", "idle", "", |_, _| Ok(())),
     builtin("unix", "exit", "+", exit).ordered(),
     builtin("unix", "times", "----", times).ordered(),
     builtin("unix", "argc", "-", |call, arguments| {

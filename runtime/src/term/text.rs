@@ -172,8 +172,9 @@ impl<'a, 'h> Shown<'a, 'h> {
         let shape = Self { term, ..self }.top();
         match (self.printer.image.atoms.name(tag), shape) {
             (b"variable", Shape::String(name)) => Some(Shape::Verbatim(name)),
+            (b"variable", Shape::Integer(number)) => Some(verbatim(format!("_{number}"))),
             (b"unknown", _) => Some(Self { term, manner: Manner::Whole, ..self }.top()),
-            (b"atom", shape @ Shape::Atom(_))
+            (b"atom" | b"functor", shape @ Shape::Atom(_))
             | (b"integer", shape @ Shape::Integer(_))
             | (b"floating_point", shape @ Shape::Float(_))
             | (b"string", shape @ Shape::String(_))

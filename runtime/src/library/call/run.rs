@@ -1,6 +1,7 @@
 //! How the machine runs a native of the library.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
 
@@ -24,6 +25,8 @@ pub(crate) struct Surroundings {
     /// Whether no other thread runs goals.
     pub(super) is_alone: bool,
     pub(super) postmortem: Mutex<Postmortem>,
+    /// The user and system time at the last `builtin:start_measure`.
+    pub(super) measure_start: Mutex<[Duration; 2]>,
 }
 
 impl Surroundings {
@@ -35,7 +38,16 @@ impl Surroundings {
         place: (usize, usize),
         is_alone: bool,
     ) -> Self {
-        Self { image, shoens, outside, port, place, is_alone, postmortem: Mutex::default() }
+        Self {
+            image,
+            shoens,
+            outside,
+            port,
+            place,
+            is_alone,
+            postmortem: Mutex::default(),
+            measure_start: Mutex::default(),
+        }
     }
 
     /// The goal that the program has asked to be run after it. Its arguments are roots.

@@ -1,6 +1,7 @@
 //! What a native may know of the run, and do to it.
 
 use std::io;
+use std::time::Duration;
 
 use parking_lot::MutexGuard;
 
@@ -32,6 +33,11 @@ impl<'c> Call<'c> {
     pub(in crate::library) fn heap_bytes(&mut self) -> usize {
         self.goals.settle_account();
         self.goals.heap().bytes_in_use()
+    }
+
+    /// The user and system time from which `builtin:report_measure` counts.
+    pub(in crate::library) fn measure_start(&self) -> MutexGuard<'c, [Duration; 2]> {
+        self.surroundings.measure_start.lock()
     }
 
     /// Has the whole heap collected before the next goal runs.

@@ -1,6 +1,7 @@
 //! The streams of `unix:unix/1` and `klicio:klicio/1`, whose messages reach the operating system.
 
 mod files;
+pub(super) mod predicates;
 mod processes;
 mod sockets;
 
