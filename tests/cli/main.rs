@@ -8,6 +8,7 @@ mod generated;
 mod harness;
 mod klic;
 mod limits;
+mod many_shoens;
 mod measure;
 #[cfg(feature = "mpi")]
 mod mpi;

@@ -6,12 +6,52 @@
 //!
 //! Each stack of a shōen, wherever it is, holds one *token* of that shōen. The `shoen` layer counts them.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound::{Excluded, Included};
 
 use super::{Goals, SLICE};
 use crate::abi::goal::stack;
 use crate::abi::{Environment, Goal, MAX_PRIORITY, ShoenId, Word};
 use crate::program::ProcedureRef;
+
+/// With more stacks of shōens than this, a review looks only at those of the shōens that it names.
+const FEW_LEVELS: usize = 32;
+/// A review of all the stacks follows when there have been this many reductions for each.
+const REDUCTIONS_PER_REVIEWED_LEVEL: u64 = 256;
+
+/// The stacks that a processor has set aside. Each has a goal, so the heap's limit bounds them.
+#[derive(Default)]
+pub(super) struct Levels {
+    tops: BTreeMap<Environment, Goal>,
+    /// The shōen and the priority of each that is a shōen's.
+    of_shoens: BTreeSet<(ShoenId, i64)>,
+    /// How many reviews the shōens had asked for when the last began.
+    seen_reviews: u64,
+    /// The count of reductions from which all the stacks are to be reviewed.
+    full_review: Option<u64>,
+}
+
+impl Levels {
+    fn insert(&mut self, environment: Environment, top: Goal) -> Option<Goal> {
+        let below = self.tops.insert(environment, top);
+        if below.is_none() && !environment.is_root() {
+            self.of_shoens.insert((environment.shoen, environment.priority));
+        }
+        below
+    }
+
+    fn remove(&mut self, environment: Environment) -> Option<Batch> {
+        let top = self.tops.remove(&environment)?;
+        if !environment.is_root() {
+            self.of_shoens.remove(&(environment.shoen, environment.priority));
+        }
+        Some(Batch { environment, top })
+    }
+
+    fn most_urgent(&self) -> Option<Environment> {
+        self.tops.last_key_value().map(|(&environment, _)| environment)
+    }
+}
 
 /// A stack of ready goals on its way to a processor. Whoever holds it owns its records and its token.
 pub(crate) struct Batch {
@@ -221,43 +261,70 @@ impl Goals {
 
     /// Takes out the most urgent stack that is not the current one, if its priority is above `floor`.
     pub(crate) fn spare_level(&mut self, floor: i64) -> Option<Batch> {
-        let (environment, top) =
-            self.levels.last_entry().filter(|level| level.key().priority > floor)?.remove_entry();
-        Some(Batch { environment, top })
+        self.levels.remove(self.levels.most_urgent().filter(|level| level.priority > floor)?)
     }
 
-    /// Takes out the stacks, other than the current one, of the shōens that are `barred`.
-    pub(crate) fn extract_levels(&mut self, barred: impl Fn(ShoenId) -> bool) -> Vec<Batch> {
-        let is_barred = |each: &Environment, _: &mut Goal| !each.is_root() && barred(each.shoen);
-        self.levels
-            .extract_if(.., is_barred)
-            .map(|(environment, top)| Batch { environment, top })
-            .collect()
+    pub(crate) fn has_many_levels(&self) -> bool {
+        self.levels.of_shoens.len() > FEW_LEVELS
+    }
+
+    /// Notes that the shōens have asked for `count` reviews, and gives how many they had the last time.
+    pub(crate) fn begin_review(&mut self, count: u64) -> u64 {
+        std::mem::replace(&mut self.levels.seen_reviews, count)
+    }
+
+    /// Whether it is time to review the stacks that a review of named shōens has passed over.
+    #[inline]
+    pub(crate) fn is_review_overdue(&self) -> bool {
+        self.levels.full_review.is_some_and(|due| self.reductions() >= due)
+    }
+
+    /// Takes out the stacks, other than the current one, of the shōens that are `barred`. It looks at
+    /// those that are `named`, or else at all.
+    pub(crate) fn extract_levels(
+        &mut self,
+        named: Option<&[ShoenId]>,
+        mut barred: impl FnMut(ShoenId) -> bool,
+    ) -> Vec<Batch> {
+        let (now, levels) = (self.reductions(), &mut self.levels);
+        let due = now + levels.of_shoens.len() as u64 * REDUCTIONS_PER_REVIEWED_LEVEL;
+        levels.full_review = named.map(|_| levels.full_review.unwrap_or(due));
+        let mut found: Vec<(ShoenId, i64)> = match named {
+            Some(named) => {
+                let of = |&shoen| levels.of_shoens.range((shoen, 0)..=(shoen, MAX_PRIORITY));
+                named.iter().flat_map(of).copied().collect()
+            }
+            None => levels.of_shoens.iter().copied().collect(),
+        };
+        found.retain(|&(shoen, _)| barred(shoen));
+        let take = |(shoen, priority)| levels.remove(Environment { priority, shoen });
+        found.into_iter().filter_map(take).collect()
     }
 
     /// Lets a collection tell this processor's ready goals from waiting ones.
     pub(crate) fn stamp_ready_goals(&self) {
         let current = self.context().ready.map(|top| (self.environment(), top));
-        let others = self.levels.iter().map(|(&environment, &top)| (environment, top));
+        let others = self.levels.tops.iter().map(|(&environment, &top)| (environment, top));
         others.chain(current).for_each(|(environment, top)| Batch { environment, top }.stamp());
     }
 
     /// Whether more than `count` goals are ready.
     pub(crate) fn has_more_ready_than(&self, count: usize) -> bool {
-        let tops = self.levels.values().copied().chain(self.context().ready);
+        let tops = self.levels.tops.values().copied().chain(self.context().ready);
         // SAFETY: ready goals are in use.
         tops.flat_map(|top| unsafe { stack(Some(top)) }).nth(count).is_some()
     }
 
     /// The environment to go on in, if it is not the current one.
     pub(crate) fn next_level(&self) -> Option<Environment> {
-        let (current, (&highest, _)) = (self.environment(), self.levels.last_key_value()?);
+        let (current, highest) = (self.environment(), self.levels.most_urgent()?);
         let is_empty = self.top_goal().is_none();
         if highest.priority != current.priority {
             return (is_empty || highest.priority > current.priority).then_some(highest);
         }
         let before = self
             .levels
+            .tops
             .range((Included(Environment { shoen: ShoenId::ROOT, ..current }), Excluded(current)));
         (is_empty || self.reductions() - self.tally.turn_began >= SLICE)
             .then(|| before.map(|(&environment, _)| environment).next_back().unwrap_or(highest))
@@ -265,7 +332,7 @@ impl Goals {
 
     /// Sets the current stack aside, which must not be an empty one of a shōen: its token would be lost.
     pub(crate) fn switch_level(&mut self, next: Environment) {
-        let stack = self.levels.remove(&next);
+        let stack = self.levels.remove(next).map(|batch| batch.top);
         if let Some(top) = std::mem::replace(&mut self.own_context().ready, stack) {
             self.levels.insert(self.environment(), top);
         }

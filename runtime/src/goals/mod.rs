@@ -23,7 +23,6 @@ pub use outcome::{Fault, FaultKind, Limit, Outcome};
 pub use slice::SLICE;
 pub use trace::Tracer;
 
-use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
@@ -72,7 +71,7 @@ pub struct Goals {
     above: Arc<dyn Above>,
     limits: Limits,
     /// The ready-goal stacks of the environments other than the current one.
-    levels: BTreeMap<Environment, Goal>,
+    levels: levels::Levels,
     /// The lowest and the highest priority that the current shōen allows.
     priority_range: (i64, i64),
     /// Goals that compiled code gave up, in the order in which it would have run them.
@@ -97,7 +96,7 @@ impl Goals {
             options,
             above,
             limits,
-            levels: BTreeMap::new(),
+            levels: levels::Levels::default(),
             priority_range: (0, MAX_PRIORITY),
             deferred: Vec::new(),
             waits: Vec::new(),
@@ -147,7 +146,7 @@ impl Goals {
     pub(crate) fn forget_goals(&mut self) {
         let context = self.own_context();
         (context.ready, context.base, context.environment) = (None, None, Environment::MAIN.word());
-        self.levels.clear();
+        self.levels = levels::Levels::default();
         self.pending_fault = None;
     }
 }

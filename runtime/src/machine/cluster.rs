@@ -113,13 +113,6 @@ impl Cluster {
     ) -> Self {
         let &Settings { clusters, weight_unit, collector, audit, pes, .. } = settings;
         let outside = Arc::new(Outside::new(world.host.clone(), world.alarms.clone(), number));
-        let port = transport.map(|transport| {
-            Arc::new(Port::new(transport, number as u32, clusters, weight_unit, outside.clone()))
-        });
-        let shoens = match &port {
-            Some(port) => port.shoens().clone(),
-            None => Arc::new(Shoens::new(number as u32, None)),
-        };
         let accounts = [image.atoms.account().clone(), world.host.lock().account().clone()];
         let policy = Policy {
             collector,
@@ -128,6 +121,22 @@ impl Cluster {
             max_bytes: settings.max_heap,
             pes,
             slab_alignment: world.tuning.slab_alignment.max(align_of::<Word>()),
+        };
+        let heap = Arc::new(Heap::new(policy, accounts));
+        let port = transport.map(|transport| {
+            let node = number as u32;
+            Arc::new(Port::new(
+                transport,
+                node,
+                clusters,
+                weight_unit,
+                outside.clone(),
+                heap.account(),
+            ))
+        });
+        let shoens = match &port {
+            Some(port) => port.shoens().clone(),
+            None => Arc::new(Shoens::new(number as u32, None, heap.account())),
         };
         Self {
             number,
@@ -146,7 +155,7 @@ impl Cluster {
             shoens,
             versions: VersionLock::default(),
             held: Mutex::default(),
-            heap: Arc::new(Heap::new(policy, accounts)),
+            heap,
         }
     }
 

@@ -59,6 +59,7 @@ impl Processor {
         }
         self.observe_team();
         self.prepare_for_pause();
+        self.cluster.shoens.stamp_held_goals();
         let result = work(self);
         if self.settings.pes > 1 {
             self.cluster.team.end_pause();
@@ -88,6 +89,7 @@ impl Processor {
     /// Checks the heap, ends the run if it is broken, and tells whether it is sound. Every other
     /// processor must be paused or idle.
     pub(super) unsafe fn audit_heap(&mut self) -> bool {
+        self.cluster.shoens.stamp_held_goals();
         let result = self.audit(self.root_paths());
         match &result {
             Ok((cells, pinned)) => {
@@ -112,15 +114,19 @@ impl Processor {
         }
         let search = |pe: &mut Self| {
             let (cluster, is_final) = (&pe.cluster, occasion == Occasion::Quiescent);
-            let exported =
-                cluster.port.as_ref().map(|port| port.roots().words().map(|word| *word).collect());
-            let parked = cluster.outside.parked_goals();
-            // SAFETY: this is a pause, and the goals and the words are roots.
-            let (has_told, cells) = unsafe {
-                cluster.shoens.search(&mut pe.goals, parked, exported.unwrap_or_default(), is_final)
+            let outside = || {
+                let exported = cluster
+                    .port
+                    .as_ref()
+                    .map(|port| port.roots().words().map(|word| *word).collect());
+                (cluster.outside.parked_goals(), exported.unwrap_or_default())
             };
-            pe.pauses.next_search += cells as u64 * REDUCTIONS_PER_VISITED_CELL;
-            pe.pauses.searched_cells = cells;
+            // SAFETY: this is a pause, and the goals and the words are roots.
+            let (has_told, cells) =
+                unsafe { cluster.shoens.search(&mut pe.goals, outside, is_final) };
+            pe.pauses.searched_cells = cells.unwrap_or(pe.pauses.searched_cells);
+            let pause = pe.pauses.searched_cells as u64 * REDUCTIONS_PER_VISITED_CELL;
+            pe.pauses.next_search = pe.reductions() + LEAST_REDUCTIONS_BETWEEN_SEARCHES + pause;
             has_told
         };
         self.in_pause(search).unwrap_or(true)

@@ -32,6 +32,7 @@ use crate::abi::Word;
 use crate::goals::{Goals, Outcome};
 use crate::heap::Survivors;
 use crate::io::Outside;
+use crate::memory::Account;
 use crate::program::ProcedureRef;
 use crate::shoen::{Courier, Decree, Neighbours, Petition, ShoenName, Shoens, Weight};
 use link::Link;
@@ -91,6 +92,7 @@ impl Port {
         clusters: usize,
         weight_unit: Weight,
         outside: Arc<Outside>,
+        account: &Account,
     ) -> Self {
         let post = Arc::new(Post(Mutex::new(Link::new(transport, clusters))));
         let neighbours = Neighbours { courier: post.clone(), clusters, weight_unit };
@@ -98,7 +100,7 @@ impl Port {
             node,
             clusters,
             weight_unit,
-            shoens: Arc::new(Shoens::new(node, Some(neighbours))),
+            shoens: Arc::new(Shoens::new(node, Some(neighbours), account)),
             outside,
             receiving: Mutex::default(),
             rounds: Mutex::default(),

@@ -80,7 +80,9 @@ impl Exchange<'_> {
             }
             Message::Decree(name, decree) => {
                 let aborted = port.shoens.receive_decree(self.goals, name, decree);
-                port.outside.wake_goals_of(self.goals, &aborted);
+                if !aborted.is_empty() {
+                    port.outside.wake_goals_of(self.goals, &aborted);
+                }
                 self.alert_cluster();
             }
             Message::Nudge { collects } => port.rounds.lock().note_nudge(Nudge::new(collects)),

@@ -2,7 +2,7 @@
 
 use super::Shoens;
 use super::reports::statistics;
-use super::table::{Phase, Shoen};
+use super::table::Shoen;
 use crate::abi::word::WORD_BYTES;
 use crate::abi::{Environment, ShoenId, Word};
 use crate::goals::{Batch, FaultKind, Goals};
@@ -42,6 +42,7 @@ impl Shoens {
         let mut table = self.table.lock();
         let place = table.create(creator, site, priorities, mask, [report, ended])?;
         let identity = Identity { place, serial: table[place].serial };
+        self.publish(&table);
         drop(table);
         goals.account(size_of::<Shoen>() / WORD_BYTES);
         let priority = creator.priority.clamp(priorities.0, priorities.1);
@@ -59,24 +60,16 @@ impl Shoens {
             if !table.controllable(place, serial) {
                 return Vec::new();
             }
-            let shoen = &mut table[place];
             match command {
                 Command::Abort => return table.abort(place),
-                Command::Start => shoen.phase = Phase::Running,
-                Command::Stop => shoen.phase = Phase::Stopped,
-                Command::SetResource(amount) => {
-                    (shoen.resource, shoen.told_of_exhaustion) = (amount, false)
-                }
-                Command::AddResource(amount) => {
-                    let left = shoen.resource.unwrap_or(0).max(0);
-                    (shoen.resource, shoen.told_of_exhaustion) =
-                        (Some(left.saturating_add(amount)), false);
-                }
+                Command::Start => table.set_stopped(place, false),
+                Command::Stop => table.set_stopped(place, true),
+                Command::SetResource(amount) => table.set_resource(place, amount),
+                Command::AddResource(amount) => table.add_resource(place, amount),
             }
             if matches!(command, Command::Stop | Command::SetResource(Some(_))) {
-                table.recall(place);
+                table.revoke_leases(place);
             }
-            table.release_held(place);
             Vec::new()
         })
     }
@@ -88,8 +81,9 @@ impl Shoens {
         Identity { place, serial }: Identity,
     ) -> Option<Word> {
         self.change(goals, |goals, table| {
+            let figures = table.controllable(place, serial).then(|| table.lineages.figures(place));
             // SAFETY: the term is built of constants.
-            table.controllable(place, serial).then(|| unsafe { statistics(goals, &table[place]) })
+            figures.map(|figures| unsafe { statistics(goals, figures) })
         })
     }
 

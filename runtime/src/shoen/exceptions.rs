@@ -30,7 +30,7 @@ impl Shoens {
                 table.tell(handler, Report::Message(message));
                 return true;
             }
-            let outermost = table.lineage(environment.shoen).last();
+            let outermost = (!environment.is_root()).then(|| table[environment.shoen].outermost);
             let Some((shoen, foster)) =
                 outermost.and_then(|id| Some((id, table[id].foster.as_ref()?)))
             else {

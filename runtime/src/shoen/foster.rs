@@ -24,7 +24,7 @@ impl Shoens {
         // Half, so that one foster-parent does not leave the others with nothing.
         let lease = (allowance / 2).clamp(1, LONGEST_LEASE);
         table.charge(id, 0, lease as i64);
-        table[id].leases_out += 1;
+        table.count_leases(id, 1);
         self.neighbours().courier.decree(node, table.name(id, self.node), Decree::Lease(lease));
         true
     }
@@ -127,7 +127,7 @@ impl Shoens {
             if let Petition::Lease { ends_lease: true, .. }
             | Petition::Return { ends_lease: true, .. } = petition
             {
-                table[id].leases_out = table[id].leases_out.saturating_sub(1);
+                table.count_leases(id, -1);
             }
             let decree = match petition {
                 Petition::Lease { .. } if table.is_aborted(id) => Decree::Abort,
@@ -136,7 +136,7 @@ impl Shoens {
                     Decree::Weight(self.neighbours().weight_unit)
                 }
                 Petition::Lease { reductions, .. } => {
-                    table[id].foster_nodes.insert(from);
+                    table.spread_to(id, from);
                     table.charge(id, reductions, 0);
                     let grant = goals.image().companion(goals.image().raise(), &service::GRANT);
                     let environment = Environment { priority: table[id].priorities.1, shoen: id };
@@ -151,12 +151,8 @@ impl Shoens {
                 }
                 Petition::Return { weight, unused, reductions, .. } => {
                     table.take_back(name, weight)?;
+                    table.reopen_exhausted(id);
                     table.charge(id, reductions, -(unused.min(LONGEST_LEASE) as i64));
-                    table
-                        .lineage(id)
-                        .collect::<Vec<_>>()
-                        .into_iter()
-                        .for_each(|each| table.release_held(each));
                     table.settle(id);
                     return Ok(());
                 }
@@ -198,15 +194,7 @@ impl Shoens {
         match decree {
             Decree::Lease(lease) => {
                 foster.has_lease = true;
-                record.resource = Some(
-                    record
-                        .resource
-                        .unwrap_or(0)
-                        .max(0)
-                        .saturating_add(lease.min(LONGEST_LEASE) as i64),
-                );
-                record.told_of_exhaustion = false;
-                table.release_held(id);
+                table.add_resource(id, lease.min(LONGEST_LEASE) as i64);
             }
             Decree::Weight(weight) => {
                 (foster.weight, foster.wants_weight) =

@@ -6,11 +6,18 @@
 //! whenever no token is out, which is the only time that it is looked at.
 //!
 //! Reports are made by goals of the parent, so that a failure in making one is the parent's.
+//!
+//! No event but a pause or an abort costs time in the number of shōens, in their depth or in the
+//! stacks that they hold.
 
 mod control;
 mod exceptions;
+mod family;
 mod foster;
+mod holding;
+mod lineage;
 mod protocol;
+mod queues;
 mod reports;
 mod stuck;
 mod table;
@@ -19,13 +26,14 @@ pub(crate) use control::{Command, Identity};
 pub(crate) use protocol::{Courier, Decree, Petition, ShoenName, Ticket, Weight};
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed};
 
 use parking_lot::{Mutex, MutexGuard};
 
 use crate::abi::{Goal, ShoenId, Word};
 use crate::goals::{Batch, Goals};
 use crate::heap::Heap;
+use crate::memory::{Account, Expense};
 use crate::program::Record;
 use table::Table;
 
@@ -44,10 +52,14 @@ pub(crate) struct Shoens {
     neighbours: Option<Neighbours>,
     /// The goals that wait, in a shōen or outside, as of each processor's last slit-check.
     suspended: AtomicI64,
+    /// Whether some held stacks may be able to run again.
+    has_reopened: AtomicBool,
+    /// The memory of the table. It is changed under the table's lock.
+    expense: Mutex<Expense>,
 }
 
 /// The table while a collection or an audit looks at its roots.
-pub(crate) struct Roots<'a>(MutexGuard<'a, Table>, &'a AtomicI64);
+pub(crate) struct Roots<'a>(MutexGuard<'a, Table>, &'a Shoens);
 
 impl Roots<'_> {
     pub fn words(&mut self) -> impl Iterator<Item = &mut Word> {
@@ -56,16 +68,30 @@ impl Roots<'_> {
 
     /// Notes that a waiting goal of `shoen` has been discarded.
     pub fn forget_suspended(&mut self, shoen: ShoenId) {
-        self.1.fetch_sub(1, Relaxed);
+        self.1.suspended.fetch_sub(1, Relaxed);
         if shoen != ShoenId::ROOT {
             self.0.forget_suspended(shoen);
+            self.1.publish(&self.0);
         }
     }
 }
 
 impl Shoens {
-    pub fn new(node: u32, neighbours: Option<Neighbours>) -> Self {
-        Self { table: Mutex::default(), node, neighbours, suspended: AtomicI64::new(0) }
+    pub fn new(node: u32, neighbours: Option<Neighbours>, account: &Account) -> Self {
+        Self {
+            table: Mutex::default(),
+            node,
+            neighbours,
+            suspended: AtomicI64::new(0),
+            has_reopened: AtomicBool::new(false),
+            expense: Mutex::new(account.expense()),
+        }
+    }
+
+    /// Shows what is read without the table's lock, after a change.
+    fn publish(&self, table: &Table) {
+        self.has_reopened.store(!table.queues.is_empty(queues::OPEN), Relaxed);
+        self.expense.lock().set(table.bytes());
     }
 
     fn neighbours(&self) -> &Neighbours {
@@ -73,7 +99,12 @@ impl Shoens {
     }
 
     pub fn roots(&self) -> Roots<'_> {
-        Roots(self.table.lock(), &self.suspended)
+        Roots(self.table.lock(), self)
+    }
+
+    /// Lets whatever looks at every goal tell those of the held stacks from those that wait.
+    pub fn stamp_held_goals(&self) {
+        self.table.lock().queues.stamp();
     }
 
     /// Whether any shōen or waiting goal is left.
@@ -83,7 +114,9 @@ impl Shoens {
 
     /// Forgets every shōen after a run, whose records are about to be discarded.
     pub fn clear(&self) {
-        *self.table.lock() = Table::default();
+        let mut table = self.table.lock();
+        *table = Table::default();
+        self.publish(&table);
         self.suspended.store(0, Relaxed);
     }
 
@@ -116,17 +149,26 @@ impl Shoens {
             if goals.top_goal().is_none() && !goals.environment().is_root() {
                 self.leave(goals);
             }
+            if self.has_reopened.load(Relaxed) {
+                self.change(goals, |_, table| table.release_some());
+            }
+            if goals.is_review_overdue() {
+                self.review(goals, None);
+            }
             if let Some(next) = goals.next_level() {
                 self.count_work(goals);
                 goals.switch_level(next);
             }
             goals.settle_woken();
+            if goals.top_goal().is_none() && self.has_reopened.load(Relaxed) {
+                continue;
+            }
             goals.top_goal()?;
             let environment = goals.environment();
             if environment.is_root() {
                 return Some(u64::MAX);
             }
-            let table = self.table.lock();
+            let mut table = self.table.lock();
             goals.set_priority_range(table[environment.shoen].priorities);
             if let Some(allowance) = table.allowance(environment.shoen) {
                 return Some(allowance);
@@ -149,7 +191,16 @@ impl Shoens {
     /// Hands the stacks of the shōens that have been stopped or aborted over to them.
     pub fn review_levels(&self, goals: &mut Goals) {
         let table = self.table.lock();
-        let barred = goals.extract_levels(|shoen| !table.may_run(shoen));
+        let named = table.reviews_since(goals.begin_review(table.review_count));
+        drop(table);
+        self.review(goals, named.filter(|_| goals.has_many_levels()).as_deref());
+    }
+
+    /// Withholds the stacks that may not run, of the `named` shōens or else of all.
+    #[inline(never)]
+    fn review(&self, goals: &mut Goals, named: Option<&[ShoenId]>) {
+        let mut table = self.table.lock();
+        let barred = goals.extract_levels(named, |shoen| table.allowance(shoen).is_none());
         drop(table);
         barred.into_iter().for_each(|batch| self.withhold(goals, batch));
     }
@@ -169,6 +220,7 @@ impl Shoens {
         if self.suspended.load(Relaxed) == 0 {
             return Vec::new();
         }
+        self.stamp_held_goals();
         let (table, mut goals) = (self.table.lock(), heap.goals());
         goals.retain(|goal| !goal.is_stamped_ready() && !table.is_aborted(goal.shoen()));
         goals

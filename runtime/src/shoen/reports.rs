@@ -1,6 +1,7 @@
 //! Carrying out what a change of the table brings about: reports, petitions and decrees.
 
-use super::table::{Foster, Notice, Report, Shoen, Table};
+use super::lineage::Figures;
+use super::table::{Foster, Notice, Report, Table};
 use super::{Petition, Shoens};
 use crate::abi::{Environment, ShoenId, Store, Word};
 use crate::goals::{Batch, Goals};
@@ -20,6 +21,7 @@ impl Shoens {
             // SAFETY: the words of the table are roots, and that of a notice was made under this lock.
             batches.extend(unsafe { self.goals_for(goals, notice, &mut table) });
         }
+        self.publish(&table);
         drop(table);
         batches.into_iter().for_each(|batch| goals.adopt(batch));
         result
@@ -67,16 +69,14 @@ impl Shoens {
             std::mem::replace(&mut record.report, rest),
             goals.cons(message, rest),
         )];
-        if is_last {
-            let figures = statistics(goals, record);
-            bindings.push((
-                Environment::MAIN,
-                std::mem::replace(&mut record.ended, Word::NIL),
-                figures,
-            ));
-        }
         let site = record.site;
         if is_last {
+            let figures = statistics(goals, table.lineages.figures(shoen));
+            bindings.push((
+                Environment::MAIN,
+                std::mem::replace(&mut table[shoen].ended, Word::NIL),
+                figures,
+            ));
             table.release(shoen);
         }
         // An aborted parent runs no goal, but the stream may have a reader outside it.
@@ -94,19 +94,21 @@ impl Shoens {
     }
 
     pub(super) fn return_lease(&self, id: ShoenId, table: &mut Table) {
-        let (name, petition) = table[id].give_back(false);
+        let (name, petition) = table.give_back(id, false);
         self.neighbours().courier.petition(name, petition);
-        table.recall(id);
+        table.revoke_leases(id);
     }
 
     /// Tells a foster-parent's shōen that it has ended, or else that it has used up its lease.
     fn petition(&self, id: ShoenId, has_ended: bool, table: &mut Table) {
         let (name, petition) = match has_ended {
-            true => table[id].give_back(true),
+            true => table.give_back(id, true),
             false => (
                 table.name(id, self.node),
                 Petition::Lease {
-                    reductions: std::mem::take(&mut table[id].reductions),
+                    reductions: table
+                        .lineages
+                        .update(id, |own| std::mem::take(&mut own.reductions)),
                     ends_lease: table[id].foster.as_mut().is_some_and(Foster::end_lease),
                 },
             ),
@@ -119,9 +121,10 @@ impl Shoens {
 }
 
 /// `statistics(Reductions, ResourceLeft)`.
-pub(super) unsafe fn statistics(goals: &mut Goals, record: &Shoen) -> Word {
-    let left = record
+pub(super) unsafe fn statistics(goals: &mut Goals, figures: Figures) -> Word {
+    let left = figures
+        .rules
         .resource
         .map_or_else(|| goals.atom_named("unlimited"), |left| Word::integer(left.max(0)));
-    goals.compound("statistics", &[Word::integer(record.reductions as i64), left])
+    goals.compound("statistics", &[Word::integer(figures.reductions as i64), left])
 }

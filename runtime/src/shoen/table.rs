@@ -1,15 +1,23 @@
-//! The shōens of a cluster, and the rules by which they run, stop and end.
+//! The shōens of a cluster, and the rules by which they begin and end.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::{Index, IndexMut};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use slab::Slab;
 
+use super::lineage::{Charge, Lineages};
 use super::protocol::{Decree, Petition, ShoenName, Weight};
+use super::queues::Queues;
+use super::stuck::Survey;
 use crate::abi::{Environment, ShoenId, Word};
 use crate::goals::Batch;
 use crate::program::ProcedureRef;
+
+/// What a shōen takes outside the heap. It is in its parent's set of children and in at most three
+/// sets of the table, which may be half empty, and a set of its own has room for a dozen.
+const SHOEN_BYTES: usize =
+    size_of::<Shoen>() + Lineages::BYTES_PER_SHOEN + 24 * size_of::<ShoenId>();
 
 pub(super) enum Report {
     Terminated,
@@ -55,35 +63,34 @@ impl Foster {
     }
 }
 
+/// A shōen, but for what it shares with its ancestors, which is in [`Lineages`].
 pub(super) struct Shoen {
     pub foster: Option<Foster>,
     /// The weight that its foster-parents and its messages hold, and the clusters that have asked to run.
     pub given_out: Weight,
-    pub foster_nodes: FxHashSet<u32>,
+    pub foster_nodes: BTreeSet<u32>,
     /// The leases that it has granted and that have not been accounted for.
-    pub leases_out: u32,
+    pub leases_out: i64,
     /// The environment of the goal that created it.
     pub creator: Environment,
+    /// The ancestor that is in no other shōen, or itself if it has none or has ended.
+    pub outermost: ShoenId,
     pub site: ProcedureRef,
     /// Tells it from the others that have had its place.
     pub serial: i64,
     pub priorities: (i64, i64),
-    pub mask: i64,
     /// The tail of the report stream. In a foster-parent, a variable that is bound when weight comes.
     pub report: Word,
     /// A variable for the final statistics.
     pub ended: Word,
     pub phase: Phase,
-    /// The reductions that it and its descendants have made.
-    pub reductions: u64,
-    pub resource: Option<i64>,
     pub told_of_exhaustion: bool,
     pub told_of_deadlock: bool,
     pub tokens: i64,
+    /// In an outermost shōen, the tokens of its whole family.
+    family_tokens: i64,
     pub suspended: i64,
-    pub children: FxHashSet<ShoenId>,
-    /// The stacks, its own or its descendants', that wait for it to start or to get a resource.
-    pub held: Vec<Batch>,
+    pub children: BTreeSet<ShoenId>,
 }
 
 impl Shoen {
@@ -95,23 +102,6 @@ impl Shoen {
     fn has_dependants(&self) -> bool {
         !self.children.is_empty() || self.given_out > 0
     }
-
-    /// For a foster-parent: gives up its lease and, if it `ends`, its weight.
-    pub fn give_back(&mut self, ends: bool) -> (ShoenName, Petition) {
-        let foster = self.foster.as_mut().expect("only a foster-parent has a lease");
-        let weight = if ends { std::mem::take(&mut foster.weight) } else { 0 };
-        let unused = self.resource.replace(0).unwrap_or(0).max(0) as u64;
-        let ends_lease = foster.end_lease();
-        (
-            foster.name,
-            Petition::Return {
-                weight,
-                unused,
-                ends_lease,
-                reductions: std::mem::take(&mut self.reductions),
-            },
-        )
-    }
 }
 
 #[derive(Default)]
@@ -119,11 +109,25 @@ pub(super) struct Table {
     fosters: FxHashMap<ShoenName, ShoenId>,
     table: Slab<Shoen>,
     last_serial: i64,
+    pub lineages: Lineages,
+    pub queues: Queues,
+    /// The shōens that other clusters have asked to run, and how many clusters each has, in all.
+    pub spread: BTreeSet<ShoenId>,
+    foster_nodes: usize,
+    /// The shōens that have granted a lease since theirs were last recalled.
+    pub unrecalled: BTreeSet<ShoenId>,
+    /// The latest shōens whose stacks every processor is to look at, and how many there have ever been.
+    reviews: VecDeque<ShoenId>,
+    pub review_count: u64,
     pub notices: VecDeque<Notice>,
     /// Stacks that may run again.
     pub released: Vec<Batch>,
     /// Whether some shōen has been left with only goals that wait, since this was last cleared.
     pub has_stalled: bool,
+    /// The shōens that may be due to be told of a deadlock. None of the others is.
+    pub suspects: BTreeSet<ShoenId>,
+    /// What the last search for deadlocks found, if the next may use it.
+    pub survey: Option<Survey>,
 }
 
 impl Index<ShoenId> for Table {
@@ -153,12 +157,12 @@ impl Table {
         self.table.iter_mut().flat_map(|(_, shoen)| [&mut shoen.report, &mut shoen.ended])
     }
 
-    /// A shōen and its ancestors, innermost first.
-    pub fn lineage(&self, id: ShoenId) -> impl Iterator<Item = ShoenId> {
-        let unless_root = |id: ShoenId| (id != ShoenId::ROOT).then_some(id);
-        std::iter::successors(unless_root(id), move |&id| {
-            unless_root(self[id].creator.shoen).filter(|_| self[id].phase != Phase::Ended)
-        })
+    /// About the memory that the shōens and their held stacks take outside the heap.
+    pub fn bytes(&self) -> usize {
+        self.table.len() * SHOEN_BYTES
+            + self.fosters.len() * 2 * size_of::<(ShoenName, ShoenId)>()
+            + self.foster_nodes * 2 * size_of::<u32>()
+            + self.queues.bytes()
     }
 
     /// A new shōen with one token, unless there are too many.
@@ -178,24 +182,24 @@ impl Table {
             foster: None,
             given_out: 0,
             leases_out: 0,
-            foster_nodes: FxHashSet::default(),
+            foster_nodes: BTreeSet::new(),
             creator,
+            outermost: if creator.is_root() { id } else { self[creator.shoen].outermost },
             site,
             serial: self.last_serial,
             priorities,
-            mask,
             report,
             ended,
             phase: if is_doomed { Phase::Aborting } else { Phase::Running },
-            reductions: 0,
-            resource: None,
             told_of_exhaustion: false,
             told_of_deadlock: false,
-            tokens: 1,
+            tokens: 0,
+            family_tokens: 0,
             suspended: 0,
-            children: FxHashSet::default(),
-            held: Vec::new(),
+            children: BTreeSet::new(),
         });
+        self.add_tokens(id, 1);
+        self.lineages.add(id, creator.shoen, mask);
         if !creator.is_root() {
             self[creator.shoen].children.insert(id);
         }
@@ -210,10 +214,16 @@ impl Table {
         })
     }
 
+    fn add_tokens(&mut self, id: ShoenId, tokens: i64) {
+        self[id].tokens += tokens;
+        let outermost = self[id].outermost;
+        self[outermost].family_tokens += tokens;
+    }
+
     /// Changes the counts in a way that leaves the shōen a token.
     pub fn count(&mut self, id: ShoenId, tokens: i64, suspended: i64) {
+        self.add_tokens(id, tokens);
         let shoen = &mut self[id];
-        shoen.tokens += tokens;
         shoen.suspended += suspended;
         shoen.told_of_deadlock &= suspended >= 0 && tokens <= 0;
     }
@@ -225,12 +235,8 @@ impl Table {
 
     /// Adds to the reductions of a shōen and its ancestors, and takes from their resources.
     pub fn charge(&mut self, id: ShoenId, reductions: u64, resource: i64) {
-        let mut next = id;
-        while next != ShoenId::ROOT && self[next].phase != Phase::Ended {
-            let shoen = &mut self[next];
-            shoen.reductions = shoen.reductions.saturating_add(reductions);
-            shoen.resource = shoen.resource.map(|left| left.saturating_sub(resource));
-            next = shoen.creator.shoen;
+        if self[id].phase != Phase::Ended {
+            self.lineages.charge(id, Charge { reductions, resource, leases: 0 });
         }
     }
 
@@ -258,7 +264,8 @@ impl Table {
     ) -> Option<ShoenId> {
         let id = self.foster_of(name).or_else(|| {
             let id = self.create(Environment::MAIN, site, priorities, 0, [supplied, Word::NIL])?;
-            (self[id].tokens, self[id].resource) = (0, Some(0));
+            self.add_tokens(id, -1);
+            self.lineages.update(id, |figures| figures.rules.resource = Some(0));
             self.fosters.insert(name, id);
             Some(id)
         })?;
@@ -287,75 +294,42 @@ impl Table {
         Ok(ShoenId(name.place))
     }
 
-    /// A shōen and its descendants, each before its children.
-    fn family(&self, id: ShoenId) -> Vec<ShoenId> {
-        let (mut family, mut index) = (vec![id], 0);
-        while let Some(&member) = family.get(index) {
-            family.extend(&self[member].children);
-            index += 1;
-        }
-        family
+    /// Notes that a shōen has a foster-parent on `node`, which is to get its decrees.
+    pub fn spread_to(&mut self, id: ShoenId, node: u32) {
+        self.foster_nodes += usize::from(self[id].foster_nodes.insert(node));
+        self.spread.insert(id);
     }
 
-    fn decree(&mut self, family: &[ShoenId], decree: Decree) {
-        let spread: Vec<ShoenId> =
-            family.iter().copied().filter(|&member| self[member].given_out > 0).collect();
-        self.notices.extend(
-            spread.into_iter().map(|shoen| Notice { shoen, report: Report::Decree(decree) }),
-        );
+    /// Has a foster-parent give up its lease and, if it `ends`, its weight.
+    pub fn give_back(&mut self, id: ShoenId, ends: bool) -> (ShoenName, Petition) {
+        let (unused, reductions) = self.lineages.update(id, |figures| {
+            let unused = figures.rules.resource.replace(0).unwrap_or(0).max(0) as u64;
+            (unused, std::mem::take(&mut figures.reductions))
+        });
+        let foster = self[id].foster.as_mut().expect("only a foster-parent has a lease");
+        let weight = if ends { std::mem::take(&mut foster.weight) } else { 0 };
+        (
+            foster.name,
+            Petition::Return { weight, unused, ends_lease: foster.end_lease(), reductions },
+        )
     }
 
-    /// Takes back the leases of the family's foster-parents, which then ask again.
-    pub fn recall(&mut self, id: ShoenId) {
-        self.decree(&self.family(id), Decree::Revoke);
+    /// Has every processor look at its stacks of `id`, when it is next alerted.
+    pub fn ask_for_review(&mut self, id: ShoenId) {
+        self.reviews.push_back(id);
+        self.review_count += 1;
+        // A processor that has missed more than there are shōens may as well look at all its stacks.
+        self.reviews.drain(..self.reviews.len().saturating_sub(self.table.len()));
     }
 
-    /// The innermost shōen that keeps `id` from running.
-    fn obstacle(&self, id: ShoenId) -> Option<ShoenId> {
-        self.lineage(id).find(|&each| {
-            self[each].phase != Phase::Running || self[each].resource.is_some_and(|left| left <= 0)
-        })
-    }
-
-    pub fn may_run(&self, id: ShoenId) -> bool {
-        self.obstacle(id).is_none()
-    }
-
-    pub fn allowance(&self, id: ShoenId) -> Option<u64> {
-        self.may_run(id).then(|| {
-            self.lineage(id)
-                .filter_map(|each| self[each].resource)
-                .min()
-                .map_or(u64::MAX, |left| left as u64)
-        })
+    /// The shōens that a review has been asked for since there had been `count`, if they are still known.
+    pub fn reviews_since(&self, count: u64) -> Option<Vec<ShoenId>> {
+        let missed = usize::try_from(self.review_count.checked_sub(count)?).ok()?;
+        Some(self.reviews.range(self.reviews.len().checked_sub(missed)?..).copied().collect())
     }
 
     pub fn is_aborted(&self, id: ShoenId) -> bool {
         id != ShoenId::ROOT && matches!(self[id].phase, Phase::Aborting | Phase::Ended)
-    }
-
-    /// Keeps a stack until it may run, or gives it back to be discarded.
-    pub fn hold(&mut self, batch: Batch) -> Option<Batch> {
-        if self.is_aborted(batch.environment().shoen) {
-            return Some(batch);
-        }
-        let Some(id) = self.obstacle(batch.environment().shoen) else {
-            self.released.push(batch);
-            return None;
-        };
-        batch.stamp();
-        self[id].held.push(batch);
-        if self[id].phase == Phase::Running && !self[id].told_of_exhaustion {
-            let family = self.family(id);
-            if self[id].foster.is_none() && family.iter().any(|&each| self[each].leases_out > 0) {
-                // What comes back of them may be enough.
-                self.decree(&family, Decree::Recall);
-            } else {
-                self[id].told_of_exhaustion = true;
-                self.tell(id, Report::Exhausted);
-            }
-        }
-        None
     }
 
     /// Gives a new stack a token, and lets it go to a processor.
@@ -366,34 +340,16 @@ impl Table {
         self.released.push(batch);
     }
 
-    /// The stacks that `id` holds go back to a processor, which looks at them anew.
-    pub fn release_held(&mut self, id: ShoenId) {
-        let held = std::mem::take(&mut self[id].held);
-        self.released.extend(held);
-    }
-
-    /// Aborts the shōen and its descendants, and gives them all.
-    pub fn abort(&mut self, id: ShoenId) -> Vec<ShoenId> {
-        let family = self.family(id);
-        family.iter().for_each(|&member| self[member].phase = Phase::Aborting);
-        self.decree(&family, Decree::Abort);
-        for holder in self.lineage(id).skip(1).chain(family.iter().copied()).collect::<Vec<_>>() {
-            self.release_held(holder);
-        }
-        family.iter().for_each(|&member| self.settle(member));
-        family
-    }
-
     pub fn tell(&mut self, shoen: ShoenId, report: Report) {
         let parent = self[shoen].creator;
         if !parent.is_root() {
-            self[parent.shoen].tokens += 1;
+            self.add_tokens(parent.shoen, 1);
         }
         self.notices.push_back(Notice { shoen, report });
     }
 
     pub fn release(&mut self, id: ShoenId) {
-        self[id].tokens -= 1;
+        self.add_tokens(id, -1);
         self.settle(id);
     }
 
@@ -409,6 +365,10 @@ impl Table {
                 self.end(id, Report::Terminated)
             }
             _ => {
+                let suspect = if shoen.told_of_deadlock { shoen.creator.shoen } else { id };
+                if suspect != ShoenId::ROOT {
+                    self.suspects.insert(suspect);
+                }
                 self.has_stalled = true;
                 self.heed_recall(id);
             }
@@ -418,10 +378,9 @@ impl Table {
     /// Returns the lease of the foster-parent that `id` is or is within, if that lease is recalled
     /// and the foster-parent has nothing to run.
     pub fn heed_recall(&mut self, id: ShoenId) {
-        if !self.fosters.is_empty()
-            && let Some(shoen) = self.lineage(id).last()
-            && self[shoen].foster.as_ref().is_some_and(|foster| foster.is_recalled)
-            && self.family(shoen).into_iter().all(|each| self[each].tokens == 0)
+        let shoen = self[id].outermost;
+        if self[shoen].foster.as_ref().is_some_and(|foster| foster.is_recalled)
+            && self[shoen].family_tokens == 0
         {
             self.notices.push_back(Notice { shoen, report: Report::LeaseUnused });
         }
@@ -429,8 +388,20 @@ impl Table {
 
     pub fn end(&mut self, id: ShoenId, report: Report) {
         self.tell(id, report);
-        // This one stands for the notice, which needs the record.
-        self[id].tokens += 1;
+        if self[id].leases_out > 0 {
+            // A foster-parent was aborted while its lease was on the way.
+            self.reopen_exhausted(id);
+            self.count_leases(id, -self[id].leases_out);
+        }
+        self.lineages.detach(id);
+        self.queues.withdraw(id);
+        self.spread.remove(&id);
+        self.suspects.remove(&id);
+        let tokens = self[id].tokens;
+        self.add_tokens(id, -tokens);
+        self[id].outermost = id;
+        // The one more stands for the notice, which needs the record.
+        self.add_tokens(id, tokens + 1);
         self[id].phase = Phase::Ended;
         if let Some(name) = self[id].foster.as_ref().map(|foster| foster.name) {
             self.fosters.remove(&name);
@@ -443,7 +414,7 @@ impl Table {
 
     fn vacate_if_unused(&mut self, id: ShoenId) {
         if self[id].tokens == 0 && self[id].suspended == 0 {
-            self.table.remove(id.0 as usize - 1);
+            self.foster_nodes -= self.table.remove(id.0 as usize - 1).foster_nodes.len();
         }
     }
 
@@ -454,7 +425,7 @@ impl Table {
     }
 
     /// The shōen that is to hear of an exception with this bit in `id`.
-    pub fn handler(&self, id: ShoenId, bit: i64) -> Option<ShoenId> {
-        self.lineage(id).find(|&each| self[each].mask & bit != 0)
+    pub fn handler(&mut self, id: ShoenId, bit: i64) -> Option<ShoenId> {
+        self.lineages.innermost(id, |rules| rules.mask & bit != 0)
     }
 }

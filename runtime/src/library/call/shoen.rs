@@ -56,7 +56,9 @@ impl<'c> Call<'c> {
     /// The command takes effect before the next goal runs. One for a shōen that has ended is ignored.
     pub(in crate::library) fn command_shoen(&mut self, shoen: Identity, command: Command) {
         let aborted = self.surroundings.shoens.command(self.goals, shoen, command);
-        self.surroundings.outside.wake_goals_of(self.goals, &aborted);
+        if !aborted.is_empty() {
+            self.surroundings.outside.wake_goals_of(self.goals, &aborted);
+        }
         self.goals.alert_cluster();
         self.goals.interrupt();
     }
