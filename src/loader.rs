@@ -129,7 +129,7 @@ fn add_library(image: &Image, program: &mut Program, mut wanted: Vec<Name>) {
 pub(crate) fn load_library_module(image: &Image, module: &Name) {
     let mut program = Program::default();
     add_library(image, &mut program, vec![module.clone()]);
-    let result = image.load(&program);
+    let result = image.load_with_library(&program, 0);
     debug_assert_eq!(result, Ok(()), "the tests load all of the library");
 }
 
@@ -309,7 +309,7 @@ impl Loader {
 pub(crate) fn link(image: &Image, mut program: Program) -> Result<Program, Error> {
     let own = program.predicates.len();
     add_library(image, &mut program, Vec::new());
-    image.load(&program).map_err(|error| Error::Internal(error.to_string()))?;
+    image.load_with_library(&program, own).map_err(|error| Error::Internal(error.to_string()))?;
     program.predicates.truncate(own);
     Ok(program)
 }

@@ -10,6 +10,7 @@ mod klic;
 mod limits;
 mod many_shoens;
 mod measure;
+mod misuse;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod pimp;

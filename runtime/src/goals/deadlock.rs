@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::Goals;
 use crate::abi::goal::stack;
 use crate::abi::{Cell, Goal, View, Word};
-use crate::program::{Position, Record};
+use crate::program::{Position, Record, Role};
 use crate::term::{Printer, Term};
 
 /// How many goals a report shows.
@@ -51,6 +51,16 @@ struct Waits {
 }
 
 impl Waits {
+    unsafe fn among(goals: &[Goal]) -> Self {
+        let mut waits = Self::default();
+        goals.iter().for_each(|&goal| waits.visit(goal));
+        waits
+    }
+
+    fn variables_of(&self, goal: Goal) -> &[Word] {
+        self.variables.get(&goal).map_or(&[], Vec::as_slice)
+    }
+
     /// Visits each structure once in all, so one that several goals share counts for the first.
     unsafe fn visit(&mut self, goal: Goal) {
         let mut pending: Vec<Word> = goal.arguments().collect();
@@ -83,34 +93,47 @@ impl Waits {
 }
 
 impl Goals {
+    /// Those of `goals`, which wait and can never be woken, that a report lists. There are none only
+    /// if all are daemons.
+    pub(crate) unsafe fn stuck_goals(&self, goals: &[Goal]) -> Vec<Goal> {
+        let needs_waits = goals.iter().any(|&goal| self.is_bystander(goal, &[]));
+        self.without_bystanders(goals, &Waits::among(if needs_waits { goals } else { &[] }))
+    }
+
+    unsafe fn without_bystanders(&self, goals: &[Goal], waits: &Waits) -> Vec<Goal> {
+        let stuck = goals.iter().copied().filter(|goal| !goal.is_daemon());
+        let (bystanders, mut listed): (Vec<Goal>, Vec<Goal>) =
+            stuck.partition(|&goal| self.is_bystander(goal, waits.variables_of(goal)));
+        if !bystanders.is_empty() {
+            listed.extend(self.unrepresented(&bystanders, &listed));
+        }
+        listed
+    }
+
     /// The report of `goals`, which wait and can never be woken, unless all are daemons. `place`
     /// follows each goal's text.
-    pub(crate) unsafe fn deadlock(
-        &mut self,
-        mut goals: Vec<Goal>,
-        place: &str,
-    ) -> Option<Deadlock> {
+    pub(crate) unsafe fn deadlock(&mut self, goals: Vec<Goal>, place: &str) -> Option<Deadlock> {
         if goals.iter().all(|goal| goal.is_daemon()) {
             return None;
         }
-        let mut waits = Waits::default();
-        goals.iter().for_each(|&goal| waits.visit(goal));
-        goals.retain(|goal| !goal.is_daemon());
+        let waits = Waits::among(&goals);
+        let mut goals = self.without_bystanders(&goals, &waits);
         goals.sort_by_cached_key(|goal| {
-            let Position { file, line } = goal.procedure().position.clone();
-            (waits.dependent.contains(goal), !waits.awaited.contains(goal), file, line)
+            let Position { file, line } = self.place_of(*goal).position.clone();
+            let procedure = goal.procedure();
+            let is_library = procedure.native().is_some() || procedure.role() != Role::Program;
+            (waits.dependent.contains(goal), !waits.awaited.contains(goal), is_library, file, line)
         });
 
         let image = self.image().clone();
         let printer = Printer::new(&image);
         let listed = goals.iter().take(LISTED).map(|&goal| SuspendedGoal {
             goal: printer.brief(Term::new(self.goal_term(goal))) + place,
-            position: goal.procedure().position.clone(),
+            position: self.place_of(goal).position.clone(),
             waits_for: waits
-                .variables
-                .get(&goal)
-                .into_iter()
-                .flatten()
+                .variables_of(goal)
+                .iter()
+                .filter(|_| !self.is_bystander(goal, waits.variables_of(goal)))
                 .map(|&each| printer.brief(Term::new(each)))
                 .collect(),
         });

@@ -6,7 +6,7 @@
 
 use super::{Fault, FaultKind, Goals, Outcome, Site};
 use crate::abi::{Goal, Kind, Store, Word};
-use crate::program::{Position, ProcedureRef, Record};
+use crate::program::{Position, ProcedureRef, Record, Role};
 use crate::term::{Printer, Term, with_bytes};
 
 /// How many reductions the goals ahead of a fault may take before it is reported anyway.
@@ -66,13 +66,15 @@ impl Goals {
     /// Raises the failure of `goal`, which is off every list and has no clause that matches.
     #[cold]
     pub unsafe fn fail(&mut self, goal: Goal) {
-        match goal.procedure().code().and_then(|code| code.builtin) {
-            Some(_) => self.raise_on(
+        let procedure = goal.procedure();
+        let is_builtin = procedure.code().is_some_and(|code| code.builtin.is_some());
+        match is_builtin || procedure.role() != Role::Program {
+            true => self.raise_on(
                 goal,
                 FaultKind::Type,
                 "an argument has the wrong type or is out of range",
             ),
-            None => self.raise_on(goal, FaultKind::Failure, "no clause matches the goal"),
+            false => self.raise_on(goal, FaultKind::Failure, "no clause matches the goal"),
         }
     }
 
@@ -80,7 +82,7 @@ impl Goals {
     #[cold]
     pub unsafe fn fail_division(&mut self, goal: Goal, line: u32) {
         self.clear_waits();
-        self.raise_at(goal, line, FaultKind::Arithmetic, "division by zero");
+        self.raise_at(goal, (goal.procedure(), line), FaultKind::Arithmetic, "division by zero");
     }
 
     #[cold]
@@ -91,18 +93,25 @@ impl Goals {
         procedure: ProcedureRef,
         line: u32,
     ) {
-        let term = self.compound("=", &[left, right]);
-        self.raise(
-            term,
-            (procedure, line),
-            (FaultKind::Unification, FaultKind::Unification.bit()),
-            "unification failed",
-        );
+        let detail = match procedure.head().or(procedure.native().map(|_| procedure)) {
+            Some(called) if !called.name.module.as_bytes().starts_with(b"$") => {
+                format!("unification failed in {}:{}", called.name.module, called.name.name)
+            }
+            _ => "unification failed".into(),
+        };
+        self.raise_mismatch([left, right], (procedure, line), &detail);
+    }
+
+    /// Raises the failure to unify two shared terms.
+    pub(crate) unsafe fn raise_mismatch(&mut self, terms: [Word; 2], site: Site, detail: &str) {
+        let term = self.compound("=", &terms);
+        self.raise(term, site, (FaultKind::Unification, FaultKind::Unification.bit()), detail);
     }
 
     #[cold]
     pub(crate) unsafe fn raise_on(&mut self, goal: Goal, kind: FaultKind, detail: &str) {
-        self.raise_at(goal, goal.procedure().position.line, kind, detail);
+        let place = self.place_of(goal);
+        self.raise_at(goal, (place, place.position.line), kind, detail);
     }
 
     /// Raises a program's own exception.
@@ -116,10 +125,10 @@ impl Goals {
         self.raise(term, (procedure, procedure.position.line), (FaultKind::Raised, bits), &detail);
     }
 
-    unsafe fn raise_at(&mut self, goal: Goal, line: u32, kind: FaultKind, detail: &str) {
-        let (procedure, term) = (goal.procedure(), self.goal_term(goal));
+    unsafe fn raise_at(&mut self, goal: Goal, site: Site, kind: FaultKind, detail: &str) {
+        let term = self.goal_term(goal);
         self.drop_goal(goal);
-        self.raise(term, (procedure, line), (kind, kind.bit()), detail);
+        self.raise(term, site, (kind, kind.bit()), detail);
     }
 
     /// The goal that raises an exception about `term`, with its place in the source, its kind and bits.
@@ -131,7 +140,7 @@ impl Goals {
         detail: &str,
     ) -> Goal {
         let (detail, procedure) =
-            (self.string(detail.as_bytes()), Word::predicate(procedure.number));
+            (self.string(detail.as_bytes()), Word::predicate(procedure.anchor().number));
         let [kind, bits, line] = [kind as i64, bits, line.into()].map(Word::integer);
         let raise = self.image().raise();
         self.goal_with(raise, &[kind, bits, detail, term, procedure, line, Word::ZERO])

@@ -5,11 +5,7 @@ use crate::abi::{Atom, Goal, Store, View, Word};
 use crate::program::{ProcedureRef, Record, service};
 
 impl Goals {
-    /// The goal as the source would write it. It shares the goal's arguments.
-    pub(crate) unsafe fn goal_term(&mut self, goal: Goal) -> Word {
-        self.call_term(goal.procedure(), &goal.arguments().collect::<Vec<_>>())
-    }
-
+    /// The call as the source would write it. It shares the arguments.
     pub(super) unsafe fn call_term(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Word {
         let arguments: Vec<Word> = arguments
             .iter()
@@ -20,9 +16,20 @@ impl Goals {
         if let Some(template) = procedure.code().and_then(|code| code.builtin) {
             return self.instantiate(template, &arguments);
         }
-        let name = self.image().atoms.intern(procedure.name.name.as_bytes());
-        let term = self.functor(name, &arguments);
-        let module = Word::atom(self.image().atoms.intern(procedure.name.module.as_bytes()));
+        let kl1b::PredicateName { module, name, .. } = &procedure.name;
+        self.qualified_term(module.as_bytes(), name.as_bytes(), &arguments)
+    }
+
+    /// `Module:Name(Arguments)`.
+    pub(super) unsafe fn qualified_term(
+        &mut self,
+        module: &[u8],
+        name: &[u8],
+        arguments: &[Word],
+    ) -> Word {
+        let name = self.image().atoms.intern(name);
+        let term = self.functor(name, arguments);
+        let module = Word::atom(self.image().atoms.intern(module));
         self.compound(":", &[module, term])
     }
 

@@ -1,6 +1,7 @@
 //! A processor's goals: those that are ready, and how they wait, are woken and fail.
 
 mod compare;
+mod culprit;
 mod deadlock;
 mod fault;
 mod goal_term;

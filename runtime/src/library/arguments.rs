@@ -73,35 +73,43 @@ fn await_whole<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
 impl<'c> Call<'c> {
     #[inline]
     pub(super) fn integer_of(&mut self, term: impl Into<Term<'c>>) -> Done<i64> {
-        self.bound(term)?.as_integer().ok_or_else(|| expected("an integer"))
+        let term = self.bound(term)?;
+        term.as_integer().ok_or_else(|| self.mismatch("an integer", term))
     }
 
     /// An integer from 0 to `most`.
     pub(super) fn index_of(&mut self, term: impl Into<Term<'c>>, most: usize) -> Done<usize> {
+        let term = term.into();
         let index = usize::try_from(self.integer_of(term)?).ok().filter(|&index| index <= most);
-        index.ok_or_else(|| expected(&format!("an integer from 0 to {most}")))
+        index.ok_or_else(|| match most {
+            usize::MAX => self.mismatch("an integer that is not negative", term),
+            _ => self.mismatch(&format!("an integer from 0 to {most}"), term),
+        })
     }
 
     pub(super) fn float_of(&mut self, term: impl Into<Term<'c>>) -> Done<f64> {
-        match self.bound(term)?.view() {
+        let term = self.bound(term)?;
+        match term.view() {
             View::Float(value) => Ok(value),
-            _ => Err(expected("a float")),
+            _ => Err(self.mismatch("a float", term)),
         }
     }
 
     #[inline]
     pub(super) fn atom_of(&mut self, term: impl Into<Term<'c>>) -> Done<Atom> {
-        self.bound(term)?.word().as_atom().ok_or_else(|| expected("an atom"))
+        let term = self.bound(term)?;
+        term.word().as_atom().ok_or_else(|| self.mismatch("an atom", term))
     }
 
     pub(super) fn string_of(&mut self, term: impl Into<Term<'c>>) -> Done<Text<'c>> {
-        match self.bound(term)?.view() {
+        let term = self.bound(term)?;
+        match term.view() {
             View::String(string) => {
                 // Whoever asks for a string is about to read it.
                 self.charge(string.length() / WORD_BYTES);
                 Ok(string)
             }
-            _ => Err(expected("a string")),
+            _ => Err(self.mismatch("a string", term)),
         }
     }
 
@@ -114,10 +122,11 @@ impl<'c> Call<'c> {
         &mut self,
         term: impl Into<Term<'c>>,
     ) -> Done<(Atom, SmallVec<[Term<'c>; 4]>)> {
-        match self.bound(term)?.view() {
+        let term = self.bound(term)?;
+        match term.view() {
             View::Atom(name) => Ok((name, SmallVec::new())),
             View::Functor(name, fields) => Ok((name, fields.collect())),
-            _ => Err(expected("an atom or a functor structure")),
+            _ => Err(self.mismatch("an atom or a functor structure", term)),
         }
     }
 
@@ -133,7 +142,11 @@ impl<'c> Call<'c> {
             elements.push(car);
             list = cdr;
         }
-        if list.is_nil() { Ok(elements) } else { Err(expected("a list that ends in []")) }
+        if list.is_nil() {
+            Ok(elements)
+        } else {
+            Err(self.mismatch("a list that ends in []", list))
+        }
     }
 
     pub(super) fn procedure_named(

@@ -16,14 +16,17 @@ mod control;
 mod foreign;
 mod functors;
 mod measure;
+mod misuse;
 mod numbers;
 mod operator_table;
 mod parser;
+mod pools;
 mod scanner;
 mod shoen;
 mod stream;
 mod system;
 mod term_io;
+mod timer;
 mod unix;
 mod unparser;
 
@@ -41,13 +44,16 @@ const TABLES: &[&[Builtin]] = &[
     control::NATIVES,
     functors::NATIVES,
     measure::NATIVES,
+    misuse::NATIVES,
     numbers::NATIVES,
+    pools::NATIVES,
     operator_table::NATIVES,
     parser::NATIVES,
     scanner::NATIVES,
     shoen::NATIVES,
     system::NATIVES,
     term_io::NATIVES,
+    timer::NATIVES,
     unix::NATIVES,
     unix::predicates::NATIVES,
     unparser::NATIVES,
@@ -74,6 +80,7 @@ pub const SOURCES: &[KL1Source] = sources! {
     "pools.kl1": ["keyed_set", "keyed_sorted_set", "keyed_bag", "keyed_sorted_bag", "bag", "sorted_bag", "queue", "stack", "comparator"],
     "pool_server.kl1": ["$pool"],
     "scanner.kl1": ["scanner"],
+    "queue.kl1": ["$queue"],
     "shoen.kl1": ["$shoen"],
     "splay_tree.kl1": ["splay_tree"],
     "system_control.kl1": ["system_control"],
@@ -91,7 +98,7 @@ pub fn catalogue() -> Catalogue {
     let has_module = |name: &[u8]| {
         source(name).is_some() || natives().any(|native| native.module.as_bytes() == name)
     };
-    Catalogue { natives: natives().collect(), has_module }
+    Catalogue { natives: natives().collect(), has_module, shared_modules: &["$pool", "$tree"] }
 }
 
 /// The file that defines `module`. The module may have native predicates too.

@@ -6,6 +6,7 @@ use kl1b::PredicateName;
 use super::arguments::{expected, own_number, type_error};
 use super::call::{Builtin, Call, Done, Stop, builtin};
 use super::control::APPLY;
+use super::misuse::{Form, unknown_message};
 use crate::abi::{Atom, ShoenId};
 use crate::goals::FaultKind;
 use crate::program::ProcedureRef;
@@ -26,8 +27,22 @@ pub(super) const NATIVES: &[Builtin] = &[
 ];
 
 /// Serves a control stream. It belongs to no shōen, so that it runs whatever becomes of them. The arguments are the messages,
-/// the variable for the final statistics, and the shōen's place and serial.
-static CONTROL: Builtin = builtin("shoen", "control", "????", control).collectable();
+/// the variable for the final statistics, the shōen's place and serial, whether it is outermost, and
+/// whether the first message has its [`WATCH`].
+static CONTROL: Builtin = builtin("shoen", "control", "??????", control).collectable();
+
+/// Waits until the first message of a control stream is complete. It belongs to the shōen's creator,
+/// so a message that never is complete is a deadlock there.
+static WATCH: Builtin = builtin("shoen", "control", "?", watch);
+
+const COMMANDS: &[Form] = &[
+    ("start", 0),
+    ("stop", 0),
+    ("abort", 0),
+    ("set_resource", 1),
+    ("add_resource", 1),
+    ("statistics", 1),
+];
 
 /// Calls a term once it is bound. The arguments are the term and the module that it is in.
 pub(crate) static CALL: Builtin = builtin("shoen", "goal", "+?", call_term).showing(1);
@@ -58,7 +73,7 @@ fn metacall<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
     let [goal, control, result] = shared(arguments);
     let module = calling_module(call);
     let goal = call.compound(":", [module, goal]);
-    call.spawn(library_procedure(call, "metacall", 3)?, [goal, control.into(), result.into()])
+    call.spawn(library_procedure(call, "call", 3)?, [goal, control.into(), result.into()])
 }
 
 fn library_procedure(call: &Call, name: &str, arity: u32) -> Done<ProcedureRef> {
@@ -78,20 +93,56 @@ fn create<'c>(
     }
     let shoen = call.create_shoen((min, max), mask, report)?;
     // The messages that are there already take effect before the goal runs.
-    if serve(call, &mut messages, shoen.ended, shoen.identity).is_err() {
+    if let Err(stop) = serve(call, &mut messages, shoen.ended, shoen.identity) {
+        let is_watched = awaits_message(&stop, messages);
+        if is_watched {
+            call.start(&WATCH, [messages]);
+        }
+        let [is_outermost, is_watched] = [shoen.is_outermost, is_watched].map(flag);
         let [place, serial] =
             [shoen.identity.place.0.into(), shoen.identity.serial].map(Term::integer);
-        call.spawn_outside_shoens(&CONTROL, [messages, shoen.ended, place, serial]);
+        call.spawn_outside_shoens(
+            &CONTROL,
+            [messages, shoen.ended, place, serial, is_outermost, is_watched],
+        );
     }
     call.start_shoen(shoen, native, arguments);
     Ok(())
 }
 
+fn flag<'c>(is_set: bool) -> Term<'c> {
+    Term::integer(is_set.into())
+}
+
+/// Whether [`serve`] has stopped within the first of `messages`.
+fn awaits_message(stop: &Stop, messages: Term) -> bool {
+    matches!(stop, Stop::Wait) && !messages.is_unbound()
+}
+
+fn watch<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    if let View::List(message, _) = arguments[0].share().view()
+        && let View::Functor(name, mut fields) = call.bound(message)?.view()
+        && matches!(call.program().atoms.name(name), b"set_resource" | b"add_resource")
+        && let (Some(amount), None) = (fields.next(), fields.next())
+    {
+        call.bound(amount)?;
+    }
+    Ok(())
+}
+
 fn control<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
-    let [mut messages, ended, place, serial] = shared(arguments);
+    let [before, ended, place, serial, is_outermost, was_watched] = shared(arguments);
+    let mut messages = before;
     let shoen = Identity { place: ShoenId(own_number(place) as u32), serial: own_number(serial) };
     let result = serve(call, &mut messages, ended, shoen);
-    arguments[0] = messages.into();
+    let is_watched = result.as_ref().is_err_and(|stop| awaits_message(stop, messages));
+    if is_watched && !(was_watched.is(flag(true)) && messages.follow().is(before.follow())) {
+        match is_outermost.is(flag(true)) {
+            true => call.start(&WATCH, [messages]),
+            false => call.spawn_in_creator(shoen, &WATCH, [messages]),
+        }
+    }
+    (arguments[0], arguments[5]) = (messages.into(), flag(is_watched).into());
     let Err(Stop::Error(kind, detail)) = result else { return result };
     // A bad message is an exception where the shōen was created.
     let term = call.compound("control", [messages]);
@@ -112,7 +163,7 @@ fn serve<'c>(
         let (message, rest) = match messages.view() {
             View::List(message, rest) => (message, rest),
             View::Atom(Atom::NIL) => return Ok(()),
-            _ => return Err(expected("a list of messages")),
+            _ => return Err(call.improper_stream(*messages)),
         };
         obey(call, message, ended, shoen)?;
         *messages = rest;
@@ -138,10 +189,9 @@ fn obey<'c>(call: &mut Call<'c>, message: Term<'c>, ended: Term<'c>, shoen: Iden
             call.unify(result, figures);
             return Ok(());
         }
-        _ => {
-            return Err(expected(
-                "start, stop, abort, set_resource(N), add_resource(N) or statistics(S)",
-            ));
+        (name, _) => {
+            let detail = unknown_message(name, arguments.len(), "a control stream", COMMANDS);
+            return Err(type_error(detail));
         }
     };
     call.command_shoen(shoen, command);

@@ -6,16 +6,34 @@ use std::io::{ErrorKind, SeekFrom};
 
 use super::arguments::{own_number, type_error};
 use super::call::{Builtin, Call, Done, Stop, builtin};
+use super::misuse::{Form, unknown_message};
 use crate::abi::Atom;
 use crate::goals::{FaultKind, Outcome};
 use crate::io::{Channel, Device, Host, Obstacle, STDERR, STDIN, STDOUT};
 use crate::term::{Owned, Term, View};
 
 /// As in KLIC, a stream of `unix` that is never closed is no deadlock, and one of `klicio` is.
-static BYTE_STREAM: Builtin =
-    builtin("unix", "stream", "???", serve_port).daemon().showing(1).cleaning_up(abandon_port);
+static BYTE_STREAM: Builtin = builtin("unix", "stream", "???", serve_port)
+    .daemon_while_idle()
+    .showing(1)
+    .cleaning_up(abandon_port);
+static IO_STREAM: Builtin = builtin("io", "stream", "???", serve_port)
+    .daemon_while_idle()
+    .showing(1)
+    .cleaning_up(abandon_port);
 static TERM_STREAM: Builtin =
     builtin("klicio", "stream", "???", serve_port).showing(1).cleaning_up(abandon_port);
+
+/// The messages of every I/O stream, to suggest for one that is unknown.
+#[rustfmt::skip]
+const MESSAGES: &[Form] = &[
+    ("getc", 1), ("ungetc", 1), ("fread", 2), ("linecount", 1), ("feof", 1), ("putc", 1), ("nl", 0),
+    ("fwrite", 1), ("fwrite", 2), ("fflush", 1), ("fclose", 1), ("sync", 1), ("fseek", 3),
+    ("ftell", 1), ("gett", 1), ("getwt", 1), ("on_error", 1), ("putt", 1), ("puttq", 1),
+    ("putwt", 1), ("putwtq", 1), ("print", 1), ("addop", 3), ("rmop", 2),
+];
+/// Those that a stream of the module `io` has besides.
+const IO_MESSAGES: &[Form] = &[("puts", 1), ("flush", 0)];
 
 /// How many messages a stream serves before it lets other goals run.
 const BATCH: usize = 4096;
@@ -25,6 +43,8 @@ const BATCH: usize = 4096;
 pub(super) enum Interface {
     Bytes,
     Terms,
+    /// The module `io`.
+    Io,
 }
 
 /// One goal's hold on the host.
@@ -51,7 +71,7 @@ impl<'c> Io<'_, 'c> {
             let (message, rest) = match messages.view() {
                 View::List(message, rest) => (self.call.bound(message)?, rest),
                 View::Atom(Atom::NIL) => return Ok(()),
-                _ => return Err(type_error("a stream must be a list of messages")),
+                _ => return Err(self.call.improper_stream(messages)),
             };
             handle(self, message)?;
             *stream = rest.into();
@@ -77,7 +97,11 @@ impl<'c> Io<'_, 'c> {
     ) -> Owned<'c> {
         let port = self.host.open_port(input, output);
         let (stream, messages) = self.call.variable();
-        let server = if interface == Interface::Bytes { &BYTE_STREAM } else { &TERM_STREAM };
+        let server = match interface {
+            Interface::Bytes => &BYTE_STREAM,
+            Interface::Terms => &TERM_STREAM,
+            Interface::Io => &IO_STREAM,
+        };
         self.call.start(server, [messages, Term::integer(port as i64).into(), text.into()]);
         stream
     }
@@ -89,6 +113,16 @@ impl<'c> Io<'_, 'c> {
         output: Option<usize>,
     ) -> Owned<'c> {
         self.open_stream_to(interface, input, output, Term::ZERO)
+    }
+
+    fn serves_io_module(&self) -> bool {
+        self.call.procedure().runs(&IO_STREAM)
+    }
+
+    /// The error for a message that no I/O stream of this kind has.
+    pub fn unknown_message(&self, name: &[u8], arity: usize) -> Stop {
+        let known = [MESSAGES, if self.serves_io_module() { IO_MESSAGES } else { &[] }].concat();
+        type_error(unknown_message(name, arity, "an I/O stream", &known))
     }
 
     fn side(&self, channel: Option<usize>, direction: &str) -> Done<usize> {
@@ -233,6 +267,10 @@ impl<'c> Io<'_, 'c> {
             (b"nl", []) => return self.put_byte(self.output(port)?, Term::integer(b'\n'.into())),
             (b"fwrite", &[string]) => return self.put_string(port, string).map(|_| ()),
             (b"fwrite", &[string, result]) => (result, self.put_string(port, string)?),
+            (b"puts", &[string]) if self.serves_io_module() => {
+                return self.put_string(port, string).map(|_| ());
+            }
+            (b"flush", []) if self.serves_io_module() => return self.flush(port).map(|_| ()),
             (b"fflush", &[result]) => (result, status(self.flush(port)?.is_ok())),
             (b"getc", &[result]) => {
                 let channel = self.filled(self.input(port)?)?;

@@ -96,11 +96,7 @@ impl<'c> Io<'_, 'c> {
                 self.host.port_mut(port).error_status = (status < 0).then_some(status as i32);
                 Ok(())
             }
-            _ => Err(type_error(format!(
-                "{}/{} is not a message of an I/O stream",
-                name.escape_ascii(),
-                arguments.len()
-            ))),
+            _ => Err(self.unknown_message(name, arguments.len())),
         }
     }
 

@@ -103,7 +103,7 @@ impl Exchange<'_> {
         (ticket, site): (Ticket, Site),
     ) {
         let (site, value) = (
-            (self.encode_procedure(site.0), site.1),
+            (self.encode_procedure(site.0.anchor()), site.1),
             self.encode(tables, [term].into_iter()).terms,
         );
         self.port.send(

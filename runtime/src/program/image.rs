@@ -16,7 +16,12 @@ pub struct Catalogue {
     pub(crate) natives: Vec<&'static Native>,
     /// Whether the library has a module of this name.
     pub(crate) has_module: fn(&[u8]) -> bool,
+    /// The modules whose code no instance copies.
+    pub(crate) shared_modules: &'static [&'static str],
 }
+
+/// The copies that were made for calls at run time, by their original, anchor and line.
+type LateCopies = FxHashMap<(ProcedureRef, ProcedureRef, u32), ProcedureRef>;
 
 #[derive(Default)]
 pub(super) struct Tables {
@@ -35,6 +40,8 @@ pub struct Image {
     pub(super) budget: fn(&Predicate) -> i64,
     pub(super) collector: Collector,
     has_library_module: fn(&[u8]) -> bool,
+    shared_modules: &'static [&'static str],
+    late_copies: Mutex<LateCopies>,
     /// The lock keeps two processors from loading one module.
     loader: Mutex<fn(&Self, &Name)>,
 }
@@ -62,6 +69,8 @@ impl Image {
             budget,
             collector: Collector::default(),
             has_library_module: catalogue.has_module,
+            shared_modules: catalogue.shared_modules,
+            late_copies: Mutex::default(),
             loader: Mutex::new(loader),
         };
         for (number, native) in [(HOOK, &service::HOOK), (RAISE, &service::RAISE)] {
@@ -82,6 +91,14 @@ impl Image {
 
     pub(super) fn tables(&self) -> MutexGuard<'_, Tables> {
         self.tables.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn late_copies(&self) -> MutexGuard<'_, LateCopies> {
+        self.late_copies.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn is_shared(&self, module: &Name) -> bool {
+        self.shared_modules.iter().any(|shared| shared.as_bytes() == module.as_bytes())
     }
 
     pub(super) fn add(

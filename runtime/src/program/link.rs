@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::atom_order::number_atoms;
 use super::image::Tables;
-use super::procedure::Origin;
+use super::procedure::{Origin, Role};
 use super::{Code, Collector, Image, Instruction, Position, ProcedureRef};
 use crate::abi::{Atom, Store, Word};
 
@@ -23,13 +23,18 @@ impl Image {
     /// Verifies and links `program`, whose calls go to itself, to what was loaded before it, or to
     /// native predicates. After an error, none of it can be called.
     pub fn load(&self, program: &Program) -> Result<(), LinkError> {
+        self.load_with_library(program, program.predicates.len())
+    }
+
+    /// Like [`Self::load`], where the predicates after the first `own` are the library's.
+    pub fn load_with_library(&self, program: &Program, own: usize) -> Result<(), LinkError> {
         let mut tables = self.tables();
         let mut added = FxHashMap::default();
         program
             .predicates
             .chunk_by(|one, other| one.name.module == other.name.module)
             .for_each(|module| number_atoms(&self.atoms, module));
-        for predicate in &program.predicates {
+        for (index, predicate) in program.predicates.iter().enumerate() {
             let name = predicate.name.clone();
             let position = |line| Position { file: predicate.file.clone(), line };
             if let Err(error) = kl1b::verify(predicate) {
@@ -42,20 +47,27 @@ impl Image {
             if tables.procedures.contains_key(&name) || added.contains_key(&name) {
                 return Err(LinkError::Duplicate { name, position: position(predicate.line) });
             }
-            let origin = Origin { position: position(predicate.line), module: name.module.clone() };
+            let origin = Origin {
+                position: position(predicate.line),
+                module: name.module.clone(),
+                role: if index < own { Role::Program } else { Role::Library },
+                anchor: None,
+            };
             let procedure = self.add(name.clone(), origin, None, None);
             procedure.tier.set_budget((self.budget)(predicate));
             procedure.profile.add_reads(awaited_arguments(predicate));
             added.insert(name, procedure);
         }
+        let mut heads = Vec::new();
         for predicate in &program.predicates {
-            let position = Position { file: predicate.file.clone(), line: predicate.line };
             let counted = (self.collector == Collector::Lrc).then(|| predicate.with_counts());
-            let origin = Origin { position, module: predicate.name.module.clone() };
-            let code = Link { image: self, tables: &mut tables, added: &added, origin }
+            let procedure = added[&predicate.name];
+            let (tables, heads, origin) = (&mut *tables, &mut heads, procedure.origin());
+            let code = Link { image: self, tables, added: &added, heads, origin }
                 .code(counted.as_ref().unwrap_or(predicate))?;
-            added[&predicate.name].set_code(code);
+            procedure.set_code(code);
         }
+        heads.into_iter().for_each(|(original, head)| self.complete_instance(original, head));
         tables.modules.extend(added.keys().map(|name| name.module.clone()));
         tables.procedures.extend(added);
         Ok(())
@@ -85,6 +97,8 @@ struct Link<'a> {
     image: &'a Image,
     tables: &'a mut Tables,
     added: &'a FxHashMap<PredicateName, ProcedureRef>,
+    /// Each library predicate that is called, and its head, which gets code once all is linked.
+    heads: &'a mut Vec<(ProcedureRef, ProcedureRef)>,
     /// Where the instruction that is being linked is written.
     origin: Origin,
 }
@@ -151,17 +165,17 @@ impl Linker for Link<'_> {
         self.node(root, &mut stack)
     }
 
-    /// Each call of a native gets a procedure of its own, so that its faults name the caller's line.
+    /// Each call of a native, and each of the library by the program, gets a procedure of its own,
+    /// so that its faults name the caller's line.
     fn callee(&mut self, name: &PredicateName) -> Result<ProcedureRef, LinkError> {
         let procedure = self.find(name)?;
-        Ok(match procedure.native() {
-            None => procedure,
-            native => self.image.add(
-                name.clone(),
-                self.origin.clone(),
-                native,
-                procedure.state().cloned(),
-            ),
-        })
+        if procedure.native().is_some() {
+            return Ok(self.image.copy(procedure, Origin { anchor: None, ..self.origin.clone() }));
+        } else if procedure.role() != Role::Library || self.origin.role == Role::Library {
+            return Ok(procedure);
+        }
+        let head = self.image.copy(procedure, Origin { role: Role::Head, ..self.origin.clone() });
+        self.heads.push((procedure, head));
+        Ok(head)
     }
 }

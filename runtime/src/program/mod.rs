@@ -3,6 +3,7 @@
 mod atom_order;
 mod atoms;
 mod image;
+mod instance;
 mod link;
 mod native;
 mod procedure;
@@ -14,6 +15,7 @@ pub use atoms::Atoms;
 pub use image::{Catalogue, Image};
 pub use link::LinkError;
 pub use native::{MAX_NATIVE_ARITY, Native};
+pub(crate) use procedure::Role;
 pub use procedure::{Code, Instruction, Position, Procedure, ProcedureRef};
 pub use profile::{Counts, Profile, Tier};
 pub use record::Record;

@@ -21,6 +21,8 @@ pub struct Native<Body: ?Sized = dyn Any + Sync> {
     pub ordered: bool,
     /// It is no deadlock if it waits for ever.
     pub daemon: bool,
+    /// Its first argument is a stream of messages. It is a daemon only while that has none for it.
+    pub serves_stream: bool,
     /// It generates a lazy stream, and is woken when a goal comes to wait for that.
     pub on_demand: bool,
     /// The run stays for the time or the signal that it waits for only while some other goal waits too.
@@ -48,6 +50,7 @@ impl<Body: Copy> Native<Body> {
             consumes: false,
             ordered: false,
             daemon: false,
+            serves_stream: false,
             on_demand: false,
             background: false,
             collectable: false,
@@ -66,6 +69,10 @@ impl<Body: Copy> Native<Body> {
 
     pub(crate) const fn daemon(self) -> Self {
         Self { daemon: true, ..self }
+    }
+
+    pub(crate) const fn daemon_while_idle(self) -> Self {
+        Self { daemon: true, serves_stream: true, ..self }
     }
 
     pub(crate) const fn on_demand(self) -> Self {

@@ -59,24 +59,42 @@ impl std::fmt::Display for Position {
     }
 }
 
-/// Where a procedure is defined or, for a native, called.
+/// Whose code a procedure has. `instance` defines the terms.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// The program's own, or a native that the program calls.
+    Program,
+    /// The library's, with no place in the program.
+    Library,
+    /// That of a library predicate, for one call in the program.
+    Head,
+    /// That of a member of the instance with this head.
+    Member(ProcedureRef),
+}
+
+/// Where a procedure is defined or, if it is a native or belongs to an instance, called.
 #[derive(Clone)]
 pub(super) struct Origin {
     pub position: Position,
     pub module: Name,
+    pub role: Role,
+    /// See [`ProcedureRef::anchor`]. `None` if the procedure is its own.
+    pub anchor: Option<ProcedureRef>,
 }
 
 impl Origin {
     /// For a native that no clause calls. Goals that it is given as terms are looked for in `main`.
     pub fn library() -> Self {
-        Self { position: Position { file: "library".into(), line: 0 }, module: "main".into() }
+        let position = Position { file: "library".into(), line: 0 };
+        Self { position, module: "main".into(), role: Role::Library, anchor: None }
     }
 }
 
 /// What a native that is defined at run time needs besides its arguments.
 pub(crate) type State = Arc<dyn Any + Send + Sync>;
 
-/// A native predicate has one procedure for each call of it, so that its faults name the caller's line.
+/// A predicate of the library has one procedure for each call of it, so that its faults name the
+/// caller's line.
 #[repr(C)]
 pub struct Procedure {
     /// The host code that runs a goal record of this procedure, or 0.
@@ -87,12 +105,15 @@ pub struct Procedure {
     pub name: PredicateName,
     pub position: Position,
     module: Name,
+    role: Role,
+    anchor: Option<ProcedureRef>,
     pub profile: Profile,
     pub tier: Tier,
     pub counts: Counts,
     code: OnceLock<Code>,
     state: Option<State>,
     companions: Mutex<Vec<ProcedureRef>>,
+    first_callee: OnceLock<(ProcedureRef, ProcedureRef)>,
 }
 
 impl Procedure {
@@ -102,7 +123,7 @@ impl Procedure {
     pub(super) fn new(
         number: u32,
         name: PredicateName,
-        Origin { position, module }: Origin,
+        Origin { position, module, role, anchor }: Origin,
         native: Option<&'static Native>,
         state: Option<State>,
     ) -> Self {
@@ -114,12 +135,15 @@ impl Procedure {
             name,
             position,
             module,
+            role,
+            anchor,
             profile: Profile::default(),
             tier: Tier::default(),
             counts: Counts::default(),
             code: OnceLock::new(),
             state,
             companions: Mutex::default(),
+            first_callee: OnceLock::new(),
         }
     }
 
@@ -173,8 +197,22 @@ impl Procedure {
         &self.module
     }
 
-    pub(super) fn origin(&self) -> Origin {
-        Origin { position: self.position.clone(), module: self.module.clone() }
+    #[inline]
+    pub(crate) fn role(&self) -> Role {
+        self.role
+    }
+
+    /// Its module as a report names it: without the `$` that hides one from programs.
+    pub(crate) fn public_module(&self) -> &[u8] {
+        let module = self.name.module.as_bytes();
+        module.strip_prefix(b"$").unwrap_or(module)
+    }
+
+    /// The first library predicate that this native has called, and the copy that it has got. That
+    /// is found without a lock.
+    #[inline]
+    pub(super) fn first_callee(&self) -> &OnceLock<(ProcedureRef, ProcedureRef)> {
+        &self.first_callee
     }
 
     /// The procedures that [`Image::companion`](super::Image::companion) has made for this one.
@@ -199,6 +237,31 @@ impl ProcedureRef {
     #[inline]
     pub fn address(self) -> u64 {
         self.0.as_ptr() as u64
+    }
+
+    /// The head of the instance that it belongs to, if any.
+    pub(crate) fn head(self) -> Option<Self> {
+        match self.role {
+            Role::Head => Some(self),
+            Role::Member(head) => Some(head),
+            Role::Program | Role::Library => None,
+        }
+    }
+
+    /// A procedure of the program's own that has the file and the calling module of this one. The
+    /// linker has made it, so every cluster knows it by its number.
+    pub(crate) fn anchor(self) -> Self {
+        self.anchor.unwrap_or(self)
+    }
+
+    /// The origin of a procedure that carries on the work of this one.
+    pub(super) fn origin(self) -> Origin {
+        Origin {
+            position: self.position.clone(),
+            module: self.module.clone(),
+            role: self.head().map_or(self.role, Role::Member),
+            anchor: Some(self.anchor()),
+        }
     }
 }
 

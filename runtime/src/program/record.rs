@@ -23,6 +23,7 @@ pub trait Record: Copy {
     /// Whether this is a hook whose goal has been woken or discarded.
     unsafe fn is_stale_hook(self) -> bool;
 
+    /// Whether it is no deadlock if the goal waits for ever as it does now.
     unsafe fn is_daemon(self) -> bool;
 
     /// Whether the goal waits, and may be collected along with its variable. Processors must be paused.
@@ -60,7 +61,9 @@ impl Record for Goal {
     }
 
     unsafe fn is_daemon(self) -> bool {
-        self.procedure().native().is_some_and(|native| native.daemon)
+        self.procedure().native().is_some_and(|native| {
+            native.daemon && (!native.serves_stream || self.argument(0).follow().is_reference())
+        })
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use super::Shoens;
 use super::reports::statistics;
 use super::table::Shoen;
 use crate::abi::word::WORD_BYTES;
-use crate::abi::{Environment, ShoenId, Word};
+use crate::abi::{Environment, Goal, ShoenId, Word};
 use crate::goals::{Batch, FaultKind, Goals};
 use crate::program::ProcedureRef;
 
@@ -85,6 +85,20 @@ impl Shoens {
             // SAFETY: the term is built of constants.
             figures.map(|figures| unsafe { statistics(goals, figures) })
         })
+    }
+
+    /// Makes a new `goal` ready where a shōen was created, or frees it if that has been aborted or
+    /// has ended.
+    pub unsafe fn spawn_in_creator(
+        &self,
+        goals: &mut Goals,
+        Identity { place, serial }: Identity,
+        goal: Goal,
+    ) {
+        self.change(goals, |goals, table| match table.controllable(place, serial) {
+            true => table.make_ready(Batch::of(goal, table[place].creator)),
+            false => goals.free_goal(goal),
+        });
     }
 
     /// Raises an exception about `term` where a shōen was created, unless that has been aborted or

@@ -177,8 +177,8 @@ impl Shoens {
 }
 
 unsafe fn tell_of_deadlock(goals: &mut Goals, table: &mut Table, id: ShoenId, members: &[Goal]) {
-    let members: Vec<Goal> =
-        members.iter().copied().filter(|goal| !goal.is_daemon()).take(LISTED).collect();
+    let mut members = goals.stuck_goals(members);
+    members.truncate(LISTED);
     if members.is_empty() && table[id].children.is_empty() && table[id].given_out == 0 {
         return table.end(id, Report::Terminated);
     }

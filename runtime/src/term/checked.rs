@@ -260,6 +260,19 @@ impl<'h> Owned<'h> {
         std::mem::replace(self, Term::ZERO.into())
     }
 
+    /// Whether it is an unbound variable. Unlike [`Term::is_unbound`], this does not share it.
+    #[inline]
+    pub fn is_unbound(&self) -> bool {
+        // SAFETY: the word is live.
+        unsafe { self.0.get().follow() }.is_reference()
+    }
+
+    /// Like [`Term::has_cell`], without sharing it.
+    #[inline]
+    pub fn has_cell(&self) -> bool {
+        self.0.get().is_pointer()
+    }
+
     /// How many arguments it has if it is a functor structure or a list cell, and otherwise 0.
     #[inline]
     pub fn arity(&self) -> usize {

@@ -133,9 +133,21 @@ impl<'c> Call<'c> {
     /// Unifies two terms. A failure is a fault of the caller's line.
     #[inline]
     pub fn unify(&mut self, left: impl Into<Owned<'c>>, right: impl Into<Owned<'c>>) {
-        let (left, right) = (left.into().into_word(), right.into().into_word());
+        self.unify_at(self.procedure, left.into(), right.into());
+    }
+
+    /// Like [`Self::unify`], where a failure is a fault of the line of `site`.
+    #[inline]
+    pub(super) fn unify_at(&mut self, site: ProcedureRef, left: Owned<'c>, right: Owned<'c>) {
         // SAFETY: both paths are live, and are given up.
-        unsafe { self.goals.unify(left, right, self.procedure, self.procedure.position.line) }
+        unsafe { self.goals.unify(left.into_word(), right.into_word(), site, site.position.line) }
+    }
+
+    /// Raises the failure to unify two terms, with its cause in words. The native goes on.
+    pub(super) fn fail_unification(&mut self, left: Term<'c>, right: Term<'c>, detail: &str) {
+        let site = (self.procedure, self.procedure.position.line);
+        // SAFETY: both terms are live and shared.
+        unsafe { self.goals.raise_mismatch([left.word(), right.word()], site, detail) }
     }
 
     /// What a native returns when it needs the value of `variable`.
@@ -158,7 +170,18 @@ impl<'c> Call<'c> {
 
     /// Makes ready a goal, which runs as soon as a woken one would.
     pub fn spawn(&mut self, procedure: ProcedureRef, arguments: impl Elements<'c>) -> Done {
+        self.spawn_at(self.procedure, procedure, arguments)
+    }
+
+    /// Like [`Self::spawn`], where a goal of the library is reported at the line of `site`.
+    pub(super) fn spawn_at(
+        &mut self,
+        site: ProcedureRef,
+        procedure: ProcedureRef,
+        arguments: impl Elements<'c>,
+    ) -> Done {
         check_call(procedure, arguments.words().len())?;
+        let procedure = self.program().called_at(procedure, site);
         // SAFETY: the paths are live, are given up, and are as many as the procedure takes.
         unsafe { self.goals.spawn(procedure, arguments.words()) };
         Ok(())
@@ -176,6 +199,7 @@ impl<'c> Call<'c> {
             .vector_length()
             .ok_or_else(|| Stop::error(FaultKind::Type, "expected a vector of arguments"))?;
         check_call(procedure, length)?;
+        let procedure = self.program().called_at(procedure, self.procedure);
         let (vector, goals) = (vector.take().into_word(), &mut *self.goals);
         // SAFETY: it is a live vector with an element for each argument, and its path is given up.
         unsafe {

@@ -12,6 +12,8 @@ pub(in crate::library) struct NewShoen<'c> {
     pub identity: Identity,
     /// A variable for its final statistics.
     pub ended: Term<'c>,
+    /// Whether its creator is in no shōen.
+    pub is_outermost: bool,
     environment: Environment,
 }
 
@@ -28,7 +30,8 @@ impl<'c> Call<'c> {
         // SAFETY: both terms are live and shared.
         let created = unsafe { shoens.create(self.goals, self.procedure, priorities, mask, words) };
         let (identity, environment) = created.ok_or_else(Stop::heap_limit)?;
-        Ok(NewShoen { identity, ended, environment })
+        let is_outermost = self.goals.environment().is_root();
+        Ok(NewShoen { identity, ended, is_outermost, environment })
     }
 
     pub(in crate::library) fn start_shoen(
@@ -51,6 +54,18 @@ impl<'c> Call<'c> {
         let goal = self.goal_of(native, arguments);
         // SAFETY: the goal is new.
         unsafe { self.goals.push_in(goal, Environment::MAIN) };
+    }
+
+    /// Makes ready a goal where a shōen was created, unless that has been aborted or has ended.
+    pub(in crate::library) fn spawn_in_creator(
+        &mut self,
+        shoen: Identity,
+        native: &'static Builtin,
+        arguments: impl Elements<'c>,
+    ) {
+        let goal = self.goal_of(native, arguments);
+        // SAFETY: the goal is new.
+        unsafe { self.surroundings.shoens.spawn_in_creator(self.goals, shoen, goal) }
     }
 
     /// The command takes effect before the next goal runs. One for a shōen that has ended is ignored.

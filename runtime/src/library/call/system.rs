@@ -57,6 +57,7 @@ impl<'c> Call<'c> {
         arguments: impl Elements<'c>,
     ) -> Done {
         check_call(procedure, arguments.words().len())?;
+        let procedure = self.program().called_at(procedure, self.procedure);
         *self.surroundings.postmortem() = Some((procedure, arguments.words().to_vec()));
         Ok(())
     }

@@ -17,34 +17,43 @@ impl<'c> Request<'_, '_, 'c> {
         Ok(granted(self.io.host.grants.files).map(|()| self.io.host.path(name)))
     }
 
-    pub(super) fn open(&mut self, message: &[u8], name: Term<'c>) -> Done<Owned<'c>> {
+    /// The stream of a file, which is opened as the `message` of that name says.
+    pub(super) fn open(&mut self, message: &[u8], name: Term<'c>) -> Done<io::Result<Owned<'c>>> {
         let (reads, writes) =
             (matches!(message, b"read_open" | b"update_open"), message != b"read_open");
         let mut options = OpenOptions::new();
         options.read(reads).write(writes).create(!reads);
         options.append(message == b"append_open").truncate(message == b"write_open");
-        let Ok(path) = self.path(name)? else { return Ok(self.abnormal()) };
+        let path = match self.path(name)? {
+            Ok(path) => path,
+            Err(refusal) => return Ok(Err(refusal)),
+        };
         let name = path.display().to_string();
         let kind = path.metadata().map(|metadata| metadata.file_type());
         let opened = match kind {
-            Ok(kind) if kind.is_dir() => return Ok(self.abnormal()),
+            Ok(kind) if kind.is_dir() => Err(io::Error::from_raw_os_error(libc::EISDIR)),
             // Opening one waits for its other end.
             _ if self.has_job() || kind.is_ok_and(|kind| kind.is_fifo()) => {
                 self.finish_job(|_| Job::for_descriptor(move || Ok(options.open(path)?.into())))?
             }
             _ => options.open(path).map(|file| Product::Descriptor(file.into())),
         };
-        let Ok(Product::Descriptor(file)) = opened else { return Ok(self.abnormal()) };
-        let channel = self.io.add_channel(Device::of(file), name);
-        Ok(self.stream(channel.filter(|_| reads), channel.filter(|_| writes)))
+        Ok(opened.and_then(|product| {
+            let Product::Descriptor(file) = product else {
+                return Err(io::ErrorKind::InvalidData.into());
+            };
+            let channel = self.io.add_channel(Device::of(file), name);
+            let (input, output) = (channel.filter(|_| reads), channel.filter(|_| writes));
+            Ok(self.io.open_stream(self.interface, input, output))
+        }))
     }
 
-    pub(super) fn change_directory(&mut self, name: Term<'c>) -> Done<Owned<'c>> {
+    pub(super) fn change_directory(&mut self, name: Term<'c>) -> Done<io::Result<()>> {
         // With `.` added, this fails unless it is a directory that may be searched.
         let directory = self
             .path(name)?
             .and_then(|path| path.join(".").metadata().and_then(|_| path.canonicalize()));
-        Ok(status(directory.map(|directory| self.io.host.set_directory(directory))))
+        Ok(directory.map(|directory| self.io.host.set_directory(directory)))
     }
 
     /// The template with six random letters added, such that no file has that name, or else `""`.
@@ -73,9 +82,9 @@ impl<'c> Request<'_, '_, 'c> {
         Ok(status(granted(is_allowed)))
     }
 
-    pub(super) fn change_mode(&mut self, name: Term<'c>, mode: Term<'c>) -> Done<Owned<'c>> {
+    pub(super) fn change_mode(&mut self, name: Term<'c>, mode: Term<'c>) -> Done<io::Result<()>> {
         let permissions = Permissions::from_mode(self.io.call.integer_of(mode)? as u32);
-        Ok(status(self.path(name)?.and_then(|path| std::fs::set_permissions(path, permissions))))
+        Ok(self.path(name)?.and_then(|path| std::fs::set_permissions(path, permissions)))
     }
 
     /// The mask belongs to the whole process.

@@ -1,6 +1,7 @@
 //! The streams of `unix:unix/1` and `klicio:klicio/1`, whose messages reach the operating system.
 
 mod files;
+mod io_module;
 pub(super) mod predicates;
 mod processes;
 mod sockets;
@@ -9,6 +10,7 @@ use std::io;
 
 use super::arguments::{own_number, type_error};
 use super::call::{Builtin, Call, Done, Stop, builtin};
+use super::misuse::{Form, unknown_message};
 use super::stream::{Interface, Io, with_io};
 use crate::io::{Channel, Device, Job, Product, STDERR, STDIN, STDOUT};
 use crate::term::{Elements, Owned, Term};
@@ -18,8 +20,10 @@ pub(super) const NATIVES: &[Builtin] = &[
         serve(call, arguments[0].share(), Interface::Bytes)
     }),
     builtin("$system", "unix", "?", |call, arguments| {
-        serve(call, arguments[0].share(), Interface::Bytes)
+        serve(call, arguments[0].share(), Interface::Io)
     }),
+    builtin("$system", "open", "???", io_module::open),
+    builtin("$system", "try_open", "?????", io_module::try_open),
     builtin("klicio", "klicio", "?", |call, arguments| {
         serve(call, arguments[0].share(), Interface::Terms)
     }),
@@ -31,21 +35,36 @@ static UNIX: Builtin =
 static KLICIO: Builtin =
     builtin("klicio", "klicio", "??", |call, arguments| resume(call, arguments, Interface::Terms))
         .showing(1);
+static IO: Builtin =
+    builtin("io", "unix", "??", |call, arguments| resume(call, arguments, Interface::Io))
+        .showing(1);
+
+/// The messages that [`Request::perform`] serves, to suggest for one that is unknown.
+#[rustfmt::skip]
+const MESSAGES: &[Form] = &[
+    ("stdin", 1), ("stdout", 1), ("stderr", 1), ("stdio", 1), ("string_input", 2),
+    ("string_output", 2), ("read_open", 2), ("write_open", 2), ("append_open", 2),
+    ("update_open", 2), ("cd", 2), ("unlink", 2), ("mktemp", 2), ("access", 3), ("chmod", 3),
+    ("umask", 1), ("umask", 2), ("connect", 2), ("connect2", 2), ("bind", 2), ("pipe", 1),
+    ("system", 2), ("getenv", 2), ("putenv", 2), ("kill", 3), ("fork", 1), ("fork_with_pipes", 1),
+    ("signal_stream", 2), ("sync", 1),
+];
 
 fn serve<'c>(call: &mut Call<'c>, messages: Term<'c>, interface: Interface) -> Done {
-    call.start(if interface == Interface::Bytes { &UNIX } else { &KLICIO }, [messages, Term::NIL]);
+    let server = match interface {
+        Interface::Bytes => &UNIX,
+        Interface::Terms => &KLICIO,
+        Interface::Io => &IO,
+    };
+    call.start(server, [messages, Term::NIL]);
     Ok(())
 }
 
 /// The arguments are the messages, and the number of the job that the first of them has started.
 fn resume<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>], interface: Interface) -> Done {
     let [messages, job] = arguments else { unreachable!("it has two modes") };
-    let image = call.program();
     with_io(call, |io| {
-        io.serve(messages, |io, message| {
-            let (name, arguments) = io.call.form_of(message)?;
-            Request { io, interface, job }.perform(image.atoms.name(name), &arguments)
-        })
+        io.serve(messages, |io, message| Request { io, interface, job }.perform(message))
     })
 }
 
@@ -57,7 +76,11 @@ struct Request<'a, 'b, 'c> {
 }
 
 fn granted(grant: bool) -> io::Result<()> {
-    if grant { Ok(()) } else { Err(io::ErrorKind::PermissionDenied.into()) }
+    if grant {
+        Ok(())
+    } else {
+        Err(io::Error::new(io::ErrorKind::PermissionDenied, "the host has not granted that"))
+    }
 }
 
 /// 0 or -1, as a system call gives.
@@ -70,8 +93,16 @@ fn integer<'c>(value: i64) -> Owned<'c> {
 }
 
 impl<'c> Request<'_, '_, 'c> {
-    fn perform(&mut self, name: &[u8], arguments: &[Term<'c>]) -> Done {
-        let (result, value) = match (name, arguments) {
+    fn perform(&mut self, message: Term<'c>) -> Done {
+        let (name, arguments) = self.io.call.form_of(message)?;
+        let name = self.io.call.program().atoms.name(name);
+        let mut reason = None;
+        let mut explained = |outcome: io::Result<Owned<'c>>, refusal: Owned<'c>| {
+            outcome.map_err(|error| reason = Some(error)).unwrap_or(refusal)
+        };
+        let mut status =
+            |outcome: io::Result<()>| explained(outcome.map(|()| integer(0)), integer(-1));
+        let (result, value) = match (name, &arguments[..]) {
             (b"stdin", &[result]) => (result, self.stream(Some(STDIN), None)),
             (b"stdout", &[result]) => (result, self.stream(None, Some(STDOUT))),
             (b"stderr", &[result]) => (result, self.stream(None, Some(STDERR))),
@@ -87,15 +118,16 @@ impl<'c> Request<'_, '_, 'c> {
                 (result, self.normal([stream]))
             }
             (b"read_open" | b"write_open" | b"append_open" | b"update_open", &[path, result]) => {
-                (result, self.open(name, path)?)
+                let opened = self.open(name, path)?.map(|stream| self.normal([stream]));
+                (result, explained(opened, self.abnormal()))
             }
-            (b"cd", &[path, result]) => (result, self.change_directory(path)?),
+            (b"cd", &[path, result]) => (result, status(self.change_directory(path)?)),
             (b"unlink", &[path, result]) => {
                 (result, status(self.path(path)?.and_then(std::fs::remove_file)))
             }
             (b"mktemp", &[template, result]) => (result, self.temporary_name(template)?),
             (b"access", &[path, mode, result]) => (result, self.access(path, mode)?),
-            (b"chmod", &[path, mode, result]) => (result, self.change_mode(path, mode)?),
+            (b"chmod", &[path, mode, result]) => (result, status(self.change_mode(path, mode)?)),
             (b"umask", &[result]) => (result, self.umask(None)?),
             (b"umask", &[result, mask]) => (result, self.umask(Some(mask))?),
             (b"connect", &[address, result]) => (result, self.connect(address, false)?),
@@ -113,15 +145,30 @@ impl<'c> Request<'_, '_, 'c> {
             (b"signal_stream", &[signal, result]) => (result, self.signal_stream(signal)?),
             (b"sync", &[result]) => (result, integer(0)),
             _ => {
-                return Err(type_error(format!(
-                    "{}/{} is not a message of the unix stream",
-                    name.escape_ascii(),
-                    arguments.len()
-                )));
+                let detail = unknown_message(name, arguments.len(), "the unix stream", MESSAGES);
+                return Err(type_error(detail));
             }
         };
-        self.io.call.unify(result, value);
+        self.answer(message, result, value, reason);
         Ok(())
+    }
+
+    /// Gives `message` its `result`. If the program has ruled `value` out, the report of that has the
+    /// system's `reason` for it.
+    fn answer(
+        &mut self,
+        message: Term<'c>,
+        result: Term<'c>,
+        value: Owned<'c>,
+        reason: Option<io::Error>,
+    ) {
+        if value.has_cell() {
+            return self.io.call.unify(result, value);
+        }
+        self.io.call.answer_refusal(result, value.share(), |call| {
+            let reason = reason.map_or(String::new(), |reason| format!(": {reason}"));
+            format!("{} gave {}{reason}", call.brief(message), call.brief(value.share()))
+        });
     }
 
     fn normal(&mut self, arguments: impl Elements<'c>) -> Owned<'c> {
