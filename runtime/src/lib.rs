@@ -40,7 +40,7 @@ mod machine;
 pub use abi::{Atom, Store};
 pub use goals::{Deadlock, Fault, FaultKind, Goals, Limit, Outcome, SLICE, SuspendedGoal, Tracer};
 pub use heap::Allocator;
-pub use io::{Grants, Host, Signals};
+pub use io::{Grants, Host, Signals, write_standard};
 pub use machine::{
     Canceller, Engine, Machine, Platform, Prepared, Processor, Settings, Start, Statistics,
     Threads, Tuning, entry_address,

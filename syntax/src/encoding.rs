@@ -1,7 +1,13 @@
-//! The encodings that source files come in.
+//! The encodings that source and data files come in.
 //!
 //! Literals keep their bytes, so only UTF-16 is converted. Of the others, the reader needs to know
 //! just one thing: whether a backslash after a high byte is the second half of a character.
+
+use std::borrow::Cow;
+
+use encoding_rs::{SHIFT_JIS, UTF_16BE, UTF_16LE};
+
+use crate::lexer::{Lexer, Token};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Encoding {
@@ -14,6 +20,7 @@ pub enum Encoding {
     EucJp,
     ShiftJis,
     Iso2022Jp,
+    /// Also Windows-1252.
     Latin1,
 }
 
@@ -57,48 +64,169 @@ fn shift_jis_length(text: &[u8]) -> Option<usize> {
     }
 }
 
+/// The text from each two-byte character of Shift_JIS on.
+fn wide_characters(mut text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        let found = &text[text.iter().position(|&byte| is_shift_jis_lead(byte))?..];
+        text = found.get(2..)?;
+        Some(found)
+    })
+}
+
+/// Whether Shift_JIS has a character for each code in `text`.
+fn is_assigned_shift_jis(text: &[u8]) -> bool {
+    SHIFT_JIS.decode_without_bom_handling_and_without_replacement(text).is_some()
+}
+
+/// In this range Latin-1 has only control codes, Windows-1252 mostly punctuation, and Shift_JIS
+/// begins its kana and its common kanji.
+fn has_low_leads(text: &[u8]) -> bool {
+    text.iter().any(|byte| (0x80..=0x9F).contains(byte))
+}
+
+fn has_only_valid_tokens(text: &[u8], backslash: Backslash) -> bool {
+    let mut lexer = Lexer { text, offset: 0, backslash };
+    loop {
+        match lexer.next() {
+            Ok((Token::EndOfText, _)) => return true,
+            Ok(_) => {}
+            Err(_) => return false,
+        }
+    }
+}
+
+/// Whether `text` is valid as Shift_JIS, and makes no sense if its backslashes are all escapes.
+pub(crate) fn must_be_shift_jis(text: &[u8]) -> bool {
+    let escapes_nothing = |from: &[u8]| matches!(from, [_, b'\\', next, ..] if !b"abtnvfrx01234567\\'\"\r\n".contains(next));
+    has_low_leads(text)
+        && str::from_utf8(text).is_err()
+        && is_assigned_shift_jis(text)
+        && (wide_characters(text).any(escapes_nothing)
+            || !has_only_valid_tokens(text, Backslash::Escape)
+                && has_only_valid_tokens(text, Backslash::SecondByte))
+}
+
+/// Whether the Shift_JIS character that `from` begins with would be nonsense in Windows-1252.
+fn is_japanese(from: &[u8]) -> bool {
+    // Hiragana, then `ƒ`, `ˆ` or `˜` glued to another sign, and then a kanji before `\n`.
+    matches!(
+        from,
+        [0x82, 0x9F..=0xFF, ..] | [0x83 | 0x88 | 0x98, ..] | [0..=0x9F, b'\\', b'\\', b'n', ..]
+    )
+}
+
+fn detect_backslash(text: &[u8]) -> Backslash {
+    const ABSENT_FROM_WINDOWS_1252: [u8; 5] = [0x81, 0x8D, 0x8F, 0x90, 0x9D];
+    if str::from_utf8(text).is_ok()
+        || is_valid(text, euc_jp_length)
+        || !is_valid(text, shift_jis_length)
+    {
+        Backslash::Escape
+    } else if text.iter().any(|byte| ABSENT_FROM_WINDOWS_1252.contains(byte)) {
+        Backslash::SecondByte
+    } else if !is_assigned_shift_jis(text) {
+        Backslash::Escape
+    } else if wide_characters(text).any(is_japanese) || must_be_shift_jis(text) {
+        Backslash::SecondByte
+    } else if has_only_valid_tokens(text, Backslash::Escape)
+        && !has_only_valid_tokens(text, Backslash::SecondByte)
+    {
+        Backslash::Escape
+    } else {
+        Backslash::Ambiguous
+    }
+}
+
 impl Encoding {
     pub(crate) fn backslash(self, text: &[u8]) -> Backslash {
-        let could_be_shift_jis = || {
-            str::from_utf8(text).is_err()
-                && !is_valid(text, euc_jp_length)
-                && is_valid(text, shift_jis_length)
-        };
         match self {
             Self::ShiftJis => Backslash::SecondByte,
-            Self::Auto if could_be_shift_jis() => {
-                // In this range Latin-1 has only control codes, and Shift_JIS begins its kana.
-                match text.iter().any(|byte| (0x80..=0x9F).contains(byte)) {
-                    true => Backslash::SecondByte,
-                    false => Backslash::Ambiguous,
-                }
-            }
+            Self::Auto => detect_backslash(text),
             _ => Backslash::Escape,
         }
     }
 
-    /// The text without a byte-order mark, in UTF-8 if it was in UTF-16.
-    pub(crate) fn decode(self, mut bytes: Vec<u8>) -> Vec<u8> {
-        let unit: Option<fn([u8; 2]) -> u16> = match (self, &bytes[..]) {
-            (Self::Utf16Le, _) | (Self::Auto, [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..]) => {
-                Some(u16::from_le_bytes)
-            }
-            (Self::Utf16Be, _) | (Self::Auto, [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..]) => {
-                Some(u16::from_be_bytes)
-            }
-            _ => None,
+    /// The text without a byte-order mark, in UTF-8 if it was in UTF-16, and with every line end a
+    /// line feed.
+    pub fn decode(self, bytes: &[u8]) -> Cow<'_, [u8]> {
+        let unit = match self {
+            Self::Utf16Le => Unit::LittleEndian,
+            Self::Utf16Be => Unit::BigEndian,
+            Self::Auto => Unit::of(bytes),
+            _ => Unit::Byte,
         };
-        if let Some(unit) = unit {
-            let (pairs, odd) = bytes.as_chunks();
-            let units: Vec<u16> = pairs.iter().copied().map(unit).collect();
-            let mut text = String::from_utf16_lossy(&units);
-            text.extend(odd.iter().map(|_| char::REPLACEMENT_CHARACTER));
-            bytes = text.into_bytes();
-        }
-        const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
-        if bytes.starts_with(BYTE_ORDER_MARK) {
-            bytes.drain(..BYTE_ORDER_MARK.len());
-        }
-        bytes
+        with_line_feeds(unit.decode(bytes.strip_prefix(unit.mark()).unwrap_or(bytes)))
     }
+}
+
+/// What a text is made of: bytes, or the 16-bit units of UTF-16.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Unit {
+    #[default]
+    Byte,
+    LittleEndian,
+    BigEndian,
+}
+
+impl Unit {
+    /// Tells the unit from the first two bytes of a text.
+    pub fn of(bytes: &[u8]) -> Self {
+        match bytes {
+            [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => Self::LittleEndian,
+            [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => Self::BigEndian,
+            _ => Self::Byte,
+        }
+    }
+
+    /// The byte-order mark.
+    pub fn mark(self) -> &'static [u8] {
+        match self {
+            Self::Byte => b"\xEF\xBB\xBF",
+            Self::LittleEndian => b"\xFF\xFE",
+            Self::BigEndian => b"\xFE\xFF",
+        }
+    }
+
+    pub fn size(self) -> usize {
+        1 + usize::from(self != Self::Byte)
+    }
+
+    /// The unit at `offset`, if all of it is there. One of UTF-16 that is not ASCII gives 0x80.
+    #[inline]
+    pub fn at(self, bytes: &[u8], offset: usize) -> Option<u8> {
+        let code = match (self, bytes.get(offset..)?) {
+            (Self::Byte, &[byte, ..]) => return Some(byte),
+            (Self::LittleEndian, &[low, high, ..]) | (Self::BigEndian, &[high, low, ..]) => {
+                u16::from_le_bytes([low, high])
+            }
+            _ => return None,
+        };
+        Some(code.min(0x80) as u8)
+    }
+
+    /// Converts UTF-16 to UTF-8.
+    pub fn decode(self, bytes: &[u8]) -> Cow<'_, [u8]> {
+        let encoding = match self {
+            Self::Byte => return bytes.into(),
+            Self::LittleEndian => UTF_16LE,
+            Self::BigEndian => UTF_16BE,
+        };
+        encoding.decode_without_bom_handling(bytes).0.into_owned().into_bytes().into()
+    }
+}
+
+/// Makes each CR or CRLF a line feed.
+pub(crate) fn with_line_feeds(mut text: Cow<'_, [u8]>) -> Cow<'_, [u8]> {
+    if text.contains(&b'\r') {
+        let mut after_return = false;
+        text.to_mut().retain_mut(|byte| {
+            let ends_pair = after_return && *byte == b'\n';
+            after_return = *byte == b'\r';
+            if after_return {
+                *byte = b'\n';
+            }
+            !ends_pair
+        });
+    }
+    text
 }

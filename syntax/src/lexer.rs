@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use crate::encoding::{Backslash, is_shift_jis_lead};
 use crate::{Span, SyntaxError};
 
-const ESCAPE: u8 = 0x1B;
+pub(crate) const ESCAPE: u8 = 0x1B;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Token<'a> {
@@ -35,28 +35,8 @@ pub(crate) fn is_alphanumeric(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_'
 }
 
-fn is_layout(byte: u8) -> bool {
+pub(crate) fn is_layout(byte: u8) -> bool {
     matches!(byte, 1..=b' ' | 0x7F)
-}
-
-/// Looks for the full stop that ends a term, in text that may be incomplete. `from` must be between
-/// tokens. Gives the offset after the stop, or else the `from` to use once more text has come.
-pub fn find_term_end(text: &[u8], from: usize) -> Result<usize, usize> {
-    let mut lexer = Lexer { text, offset: from, backslash: Backslash::Escape };
-    let mut resume = from;
-    loop {
-        let start = lexer.offset;
-        let token = lexer.next();
-        if lexer.offset == text.len() {
-            return Err(resume);
-        }
-        match token {
-            Ok((Token::FullStop, _)) => return Ok(lexer.offset),
-            // A token may depend on bytes after it, as in `1.0e+5`, but not beyond a space.
-            _ if is_layout(text[start]) || text[start] == b',' => resume = start,
-            _ => {}
-        }
-    }
 }
 
 pub(crate) struct Lexer<'a> {

@@ -138,6 +138,11 @@ impl Operators {
         *self.0.entry(name.into()).or_default().slot(fixity) = operator;
     }
 
+    /// How many names are or have been operators.
+    pub fn name_count(&self) -> usize {
+        self.0.len()
+    }
+
     pub(crate) fn roles(&self, name: &[u8]) -> Roles {
         self.0.get(name).copied().unwrap_or_default()
     }

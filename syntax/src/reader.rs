@@ -5,7 +5,7 @@ use std::borrow::Cow;
 
 use crate::encoding::Backslash;
 use crate::lexer::{Lexer, Token};
-use crate::{Item, MAX_SOURCE_BYTES, Operators, Source, Span, Tree};
+use crate::{Item, MAX_SOURCE_BYTES, Node, Operators, Piece, Source, Span, Tree};
 
 /// The deepest that terms may nest. The elements of a list are not nested in one another.
 pub const MAX_DEPTH: usize = 1_000_000;
@@ -23,6 +23,24 @@ pub struct SyntaxError {
 impl SyntaxError {
     pub fn new(span: Span, message: impl Into<String>) -> Self {
         Self { span, message: message.into() }
+    }
+}
+
+/// Asks the caller now and then whether to go on with a long term.
+struct Watch<'w> {
+    may_go_on: &'w mut dyn FnMut(usize) -> bool,
+    steps: usize,
+}
+
+impl Watch<'_> {
+    /// Counts a step, at which the reader holds about `bytes`.
+    #[inline]
+    fn step(&mut self, bytes: usize) -> Result<(), SyntaxError> {
+        self.steps += 1;
+        if self.steps.is_multiple_of(4096) && !(self.may_go_on)(bytes) {
+            return Err(SyntaxError::new(Span::default(), "reading has been stopped"));
+        }
+        Ok(())
     }
 }
 
@@ -52,10 +70,18 @@ impl<'a> Reader<'a> {
         reader
     }
 
+    /// A reader of a piece of a stream.
+    pub fn of_piece(piece: &'a Piece, operators: &'a Operators) -> Self {
+        let mut reader = Self::new(piece.text(), operators);
+        reader.lexer.backslash = piece.backslash;
+        reader
+    }
+
     /// Reads the tokens of one term, up to and including its full stop or the end of the text.
-    fn tokens(&mut self) -> Result<Vec<(Token<'a>, Span)>, SyntaxError> {
+    fn tokens(&mut self, watch: &mut Watch) -> Result<Vec<(Token<'a>, Span)>, SyntaxError> {
         let (mut tokens, mut error) = (Vec::<(Token, Span)>::new(), None);
         while !matches!(tokens.last(), Some((Token::FullStop | Token::EndOfText, _))) {
+            watch.step(size_of_val(&tokens[..]))?;
             match self.lexer.next() {
                 // String literals that follow each other are one.
                 Ok((Token::String(more), end))
@@ -74,19 +100,21 @@ impl<'a> Reader<'a> {
         };
         error.map_or(Ok(tokens), Err)
     }
-}
 
-impl<'a> Iterator for Reader<'a> {
-    type Item = Result<Tree<'a>, SyntaxError>;
-
-    fn next(&mut self) -> Option<Self::Item> {
+    /// The next term. While it is a long one, `may_go_on` is told how many bytes the reader holds,
+    /// and can end it with an error.
+    pub fn next_while(
+        &mut self,
+        may_go_on: &mut dyn FnMut(usize) -> bool,
+    ) -> Option<Result<Tree<'a>, SyntaxError>> {
+        let watch = &mut Watch { may_go_on, steps: 0 };
         if self.lexer.text.len() > MAX_SOURCE_BYTES {
             self.lexer = Lexer { text: &[], offset: 0, ..self.lexer };
             let message =
                 format!("the text is longer than the limit of {} MB", MAX_SOURCE_BYTES >> 20);
             return Some(Err(SyntaxError::new(Span::default(), message)));
         }
-        let tokens = match self.tokens() {
+        let tokens = match self.tokens(watch) {
             Ok(tokens) if tokens[0].0 == Token::EndOfText => return None,
             Ok(tokens) => tokens,
             Err(error) => return Some(Err(error)),
@@ -102,7 +130,15 @@ impl<'a> Iterator for Reader<'a> {
             limit: Operators::MAX_PRIORITY,
             tree: Tree::default(),
         };
-        Some(parser.parse())
+        Some(parser.parse(watch))
+    }
+}
+
+impl<'a> Iterator for Reader<'a> {
+    type Item = Result<Tree<'a>, SyntaxError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.next_while(&mut |_| true)
     }
 }
 
@@ -153,9 +189,12 @@ struct Parser<'a, 'b> {
 }
 
 impl<'a, 'b> Parser<'a, 'b> {
-    fn parse(mut self) -> Result<Tree<'a>, SyntaxError> {
+    fn parse(mut self, watch: &mut Watch) -> Result<Tree<'a>, SyntaxError> {
+        // A token gives about one node.
+        let bytes = size_of_val(self.tokens) + self.tokens.len() * size_of::<Node>();
         let mut last = None;
         loop {
+            watch.step(bytes + size_of_val(&self.frames[..]))?;
             last = match last {
                 None => self.operand()?,
                 Some(left) if let Some(step) = self.operator_after(left) => step?,

@@ -1,5 +1,7 @@
 //! A source file and positions in it.
 
+use std::borrow::Cow;
+
 use crate::Encoding;
 use crate::encoding::Backslash;
 
@@ -44,16 +46,11 @@ impl Source {
         bytes: impl Into<Vec<u8>>,
         encoding: Encoding,
     ) -> Self {
-        let mut text = encoding.decode(bytes.into());
-        let mut after_return = false;
-        text.retain_mut(|byte| {
-            let ends_pair = after_return && *byte == b'\n';
-            after_return = *byte == b'\r';
-            if after_return {
-                *byte = b'\n';
-            }
-            !ends_pair
-        });
+        let bytes = bytes.into();
+        let text = match encoding.decode(&bytes) {
+            Cow::Borrowed(text) if text.len() == bytes.len() => bytes,
+            text => text.into_owned(),
+        };
         let read = text.iter().take(MAX_SOURCE_BYTES).zip(1..);
         let line_starts =
             read.filter_map(|(&byte, next)| (byte == b'\n').then_some(next)).collect();

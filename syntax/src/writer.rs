@@ -27,20 +27,27 @@ pub struct Style<'a> {
     /// The operators to write with. `None` writes as `builtin:print` does: no operators and no quotes.
     operators: Option<&'a Operators>,
     limit: usize,
+    may_go_on: Option<&'a dyn Fn() -> bool>,
 }
 
 impl<'a> Style<'a> {
-    pub const PLAIN: Self = Self { operators: None, limit: usize::MAX };
+    pub const PLAIN: Self = Self { operators: None, limit: usize::MAX, may_go_on: None };
 
     /// The style of `putt`: with these operators, and with quotes.
     pub fn with(operators: &'a Operators) -> Self {
-        Self { operators: Some(operators), limit: usize::MAX }
+        Self { operators: Some(operators), ..Self::PLAIN }
     }
 
     /// This style, with the text cut off after `limit` bytes.
     #[must_use]
     pub fn limit(self, limit: usize) -> Self {
         Self { limit, ..self }
+    }
+
+    /// This style, with a long text cut off once `may_go_on` says no.
+    #[must_use]
+    pub fn watched(self, may_go_on: &'a dyn Fn() -> bool) -> Self {
+        Self { may_go_on: Some(may_go_on), ..self }
     }
 }
 
@@ -54,12 +61,22 @@ pub fn write<'a, T: Writable<'a>>(term: T, style: Style, out: &mut Vec<u8>) -> b
         out,
         tasks: vec![Task::Term(term, Operators::MAX_PRIORITY)],
     };
+    const STEPS_BETWEEN_QUESTIONS: usize = 1 << 16;
+    let (mut tasks_done, mut next_question) = (0, STEPS_BETWEEN_QUESTIONS);
     while let Some(task) = writer.tasks.pop() {
         writer.perform(task);
+        tasks_done += 1;
         // A term that is cyclic through a left operand piles up tasks and writes nothing.
         if writer.out.len() - start > style.limit || writer.tasks.len() / 4 > style.limit {
             writer.out.truncate(start + style.limit);
             return false;
+        }
+        let steps = tasks_done + writer.out.len() - start;
+        if steps >= next_question {
+            next_question = steps + STEPS_BETWEEN_QUESTIONS;
+            if style.may_go_on.is_some_and(|may_go_on| !may_go_on()) {
+                return false;
+            }
         }
     }
     true

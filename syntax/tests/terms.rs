@@ -1,6 +1,4 @@
-use kl1_syntax::{
-    Encoding, Fixity, Item, MAX_DEPTH, Operators, Reader, Source, Style, find_term_end, write,
-};
+use kl1_syntax::{Encoding, Fixity, Item, MAX_DEPTH, Operators, Reader, Source, Style, write};
 
 /// Each term of `source` as written in `style`, or its error.
 fn rewrite(source: &Source, operators: &Operators, style: Style) -> Vec<String> {
@@ -159,6 +157,24 @@ fn literals_keep_their_bytes_in_every_encoding() {
     assert!(string(b"caf\xe9\\n", Encoding::Auto).unwrap_err().contains("--encoding"));
     assert_eq!(string(b"caf\xe9\\n", Encoding::Latin1).unwrap(), b"caf\xe9\n");
     assert_eq!(string(b"caf\xe9\\n", Encoding::ShiftJis).unwrap(), b"caf\xe9\\n");
+    for (western, bytes) in [
+        (&b"wait\x85\\n"[..], &b"wait\x85\n"[..]),
+        (b"\x80\\t5", b"\x80\t5"),
+        (b"\x93a\x94\\\"", b"\x93a\x94\""),
+    ] {
+        assert_eq!(string(western, Encoding::Auto).unwrap(), bytes);
+    }
+    for western in [&b"\x93so\x94\\n"[..], b"\x95\\tone", b"it\x92s\x97\\n"] {
+        assert!(string(western, Encoding::Auto).unwrap_err().contains("--encoding"));
+    }
+    for (japanese, bytes) in [
+        (&b"\x95\\"[..], &b"\x95\\"[..]),
+        (b"\x95\\\\n", b"\x95\\\n"),
+        (b"\x82\xcc\x95\\n", b"\x82\xcc\x95\\n"),
+        (b"\x83\\1", b"\x83\\1"),
+    ] {
+        assert_eq!(string(japanese, Encoding::Auto).unwrap(), bytes);
+    }
     assert_eq!(plain(b"/* \x1b$B!*/!\x1b(B */ a. % \x95\\\nb."), ["a", "b"]);
 }
 
@@ -168,14 +184,4 @@ fn depth_is_limited_by_the_stated_bound_alone() {
     assert_eq!(plain(nested(MAX_DEPTH) + "."), [nested(MAX_DEPTH)]);
     assert!(plain(nested(MAX_DEPTH + 1) + ".")[0].contains("limit of 1000000"));
     assert!(plain(format!("f({}a).", "a,".repeat(65_535)))[0].contains("limit of 65535"));
-}
-
-#[test]
-fn the_end_of_a_term_is_found_however_the_text_arrives() {
-    let text = b"f('a. b', 1.5e+3, 0'. , \"x\"\". \") /* . */ =.. X. next";
-    let mut from = 0;
-    let found = (0..=text.len()).find_map(|length| {
-        find_term_end(&text[..length], from).map_err(|resume| from = resume).ok()
-    });
-    assert_eq!(found, Some(text.len() - " next".len()));
 }

@@ -61,6 +61,16 @@ impl Heap {
     pub unsafe fn goals(&self) -> Vec<Goal> {
         self.spaces.lock().records_in_use().filter(|record| !record.is_hook()).collect()
     }
+
+    /// Whether some goal is `wanted`. The search starts at the slab `place` and leaves that where it
+    /// finds one, so asking again is quick. No other processor may be running.
+    pub unsafe fn has_goal(&self, place: &mut usize, wanted: impl Fn(Goal) -> bool) -> bool {
+        let slabs = &self.spaces.lock().slabs;
+        let is_wanted = |record: Goal| !record.is_free() && !record.is_hook() && wanted(record);
+        let mut places = (*place..slabs.len()).chain(0..slabs.len().min(*place));
+        let found = places.find(|&index| slabs[index].records().any(is_wanted));
+        found.inspect(|&index| *place = index).is_some()
+    }
 }
 
 impl Spaces {

@@ -1,34 +1,34 @@
 //! How another thread, or a signal handler, wakes a cluster that waits for the outside world.
 
-use std::io::{self, Read, Write};
 use std::ops::Range;
-use std::os::fd::{AsRawFd, RawFd};
-use std::os::unix::net::UnixStream;
+use std::os::fd::RawFd;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst, fence};
 
+use super::bell::Bell;
+
 /// The sleeper takes the descriptor, then checks what it waits for, and then polls. The waker
 /// changes that, and then rings. So one of the two sees the other.
+///
+/// The poller reports each ring, so the bell is never read. A forked child can therefore share it:
+/// neither process takes a ring from the other.
 #[derive(Default)]
 pub(crate) struct Alarm {
-    sockets: OnceLock<Option<(UnixStream, UnixStream)>>,
+    bell: OnceLock<Bell>,
     /// Whether the cluster sleeps until a packet comes.
     is_armed: AtomicBool,
 }
 
-fn socket_pair() -> io::Result<(UnixStream, UnixStream)> {
-    let (reader, writer) = UnixStream::pair()?;
-    reader.set_nonblocking(true)?;
-    writer.set_nonblocking(true)?;
-    Ok((reader, writer))
-}
-
 impl Alarm {
-    /// Readable after a ring. `None` if the process is out of descriptors.
+    /// `None` while the process is out of descriptors.
     pub fn descriptor(&self) -> Option<RawFd> {
-        let pair = self.sockets.get_or_init(|| socket_pair().ok());
+        if self.bell.get().is_none()
+            && let Ok(bell) = Bell::new()
+        {
+            self.bell.get_or_init(|| bell);
+        }
         fence(SeqCst);
-        pair.as_ref().map(|(reader, _)| reader.as_raw_fd())
+        self.bell.get().map(Bell::descriptor)
     }
 
     /// While it is armed, a packet for its cluster rings it.
@@ -39,29 +39,7 @@ impl Alarm {
 
     fn ring(&self) {
         fence(SeqCst);
-        if let Some(Some((_, writer))) = self.sockets.get() {
-            // If the socket is full, it is readable already.
-            let _ = (&*writer).write(&[0]);
-        }
-    }
-
-    pub(super) fn silence(&self) {
-        if let Some(Some((reader, _))) = self.sockets.get() {
-            while (&*reader).read(&mut [0; 64]).is_ok_and(|count| count == 64) {}
-        }
-    }
-
-    /// Makes new sockets for a forked child, which would otherwise take its parent's rings.
-    pub fn renew(&self) {
-        if let (Some(Some(old)), Ok(new)) = (self.sockets.get(), socket_pair()) {
-            for (from, to) in [(&new.0, &old.0), (&new.1, &old.1)] {
-                // SAFETY: both descriptors are open, and `to` stays so under its own number.
-                unsafe {
-                    libc::dup2(from.as_raw_fd(), to.as_raw_fd());
-                    libc::fcntl(to.as_raw_fd(), libc::F_SETFD, libc::FD_CLOEXEC);
-                }
-            }
-        }
+        self.bell.get().inspect(|bell| bell.ring());
     }
 }
 

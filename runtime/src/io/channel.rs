@@ -1,21 +1,22 @@
 //! Buffered input and output that never wait in the system.
-//!
-//! The standard streams are shared with other processes, so they cannot be made non-blocking.
-//! Instead a descriptor is polled before each transfer, and a write is no larger than what a
-//! writable pipe is sure to take.
 
-use std::fs::File;
-use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom, Write};
-use std::mem::ManuallyDrop;
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd, RawFd};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::os::fd::{OwnedFd, RawFd};
+
+use kl1_syntax::{Cut, Piece, Splitter};
+
+use super::blocked::{signal_of, without_signals};
+use super::{Descriptor, signals};
+use crate::memory::{Account, Expense};
 
 const BUFFER_BYTES: usize = 64 << 10;
-/// How long a final flush sleeps before it asks whether to go on waiting.
-const NAP_MILLIS: i32 = 100;
+/// What an idle buffer keeps, since a program may have many thousands.
+const IDLE_BYTES: usize = 256;
+/// What a standard channel, of which there are only three, holds without that being counted.
+const STANDARD_BYTES: usize = 4 * BUFFER_BYTES;
 
 pub(crate) enum Device {
-    Standard(RawFd),
-    File(File),
+    Descriptor(Descriptor),
     Reader(Box<dyn Read + Send>),
     Writer(Box<dyn Write + Send>),
     /// Reads what its input buffer starts with, and keeps what is written in its output buffer.
@@ -24,18 +25,7 @@ pub(crate) enum Device {
 
 impl Device {
     pub fn of(descriptor: impl Into<OwnedFd>) -> Self {
-        Self::File(descriptor.into().into())
-    }
-
-    /// The file, which must not be dropped or outlive this device.
-    fn file(&self) -> Option<ManuallyDrop<File>> {
-        let fd = match self {
-            Self::Standard(fd) => *fd,
-            Self::File(file) => file.as_raw_fd(),
-            _ => return None,
-        };
-        // SAFETY: the descriptor stays open while the device lives, and this file never closes it.
-        Some(ManuallyDrop::new(unsafe { File::from_raw_fd(fd) }))
+        Self::Descriptor(Descriptor::own(descriptor.into()))
     }
 }
 
@@ -52,55 +42,58 @@ impl From<io::Error> for Obstacle {
     }
 }
 
-fn is_ready(fd: RawFd, events: libc::c_short, millis: i32) -> bool {
-    let mut descriptor = libc::pollfd { fd, events, revents: 0 };
-    // SAFETY: the call gets one valid `pollfd`.
-    unsafe { libc::poll(&raw mut descriptor, 1, millis) > 0 }
+/// How the search for the end of a term or a line stands.
+pub(crate) enum Measure {
+    Length(usize),
+    /// It has looked at a buffer's worth, and there is more.
+    Unfinished,
+    NeedsInput,
 }
 
-fn is_transient(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
+/// Makes room for `more` bytes. A large buffer grows by an eighth, since its whole capacity counts.
+fn reserve(buffer: &mut Vec<u8>, more: usize) {
+    if buffer.capacity() - buffer.len() < more {
+        let step = buffer.len().min(BUFFER_BYTES).max(buffer.len() / 8);
+        buffer.reserve_exact(more.max(step));
+    }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Class {
-    /// Never has to be waited for.
-    Regular,
-    Terminal,
-    Stream,
+/// Frees what a buffer has to spare beyond `spare` bytes and a quarter of its length.
+fn trim(buffer: &mut Vec<u8>, spare: usize) {
+    buffer.shrink_to(buffer.len() + spare.max(buffer.len() / 4));
 }
 
 pub(crate) struct Channel {
     name: String,
     device: Device,
-    /// What the device is, which is found out when that is first needed.
-    class: Option<Class>,
     input: Vec<u8>,
     consumed: usize,
-    /// How much of the unread input is known to hold no full stop.
-    scanned: usize,
+    splitter: Splitter,
     at_end: bool,
-    /// The line feeds that have been read.
-    lines: i64,
     output: Vec<u8>,
+    /// How much of the output has been written.
+    written: usize,
     /// The error of a write that no goal was waiting for.
     error: Option<io::Error>,
+    expense: Option<Expense>,
+    /// How many bytes of its buffers are not counted.
+    allowance: usize,
 }
 
 impl Channel {
     pub fn new(device: Device, name: impl Into<String>) -> Self {
-        let (input, output) = (Vec::new(), Vec::new());
         Self {
             name: name.into(),
             device,
-            class: None,
-            input,
+            input: Vec::new(),
             consumed: 0,
-            scanned: 0,
+            splitter: Splitter::default(),
             at_end: false,
-            lines: 0,
-            output,
+            output: Vec::new(),
+            written: 0,
             error: None,
+            expense: None,
+            allowance: 0,
         }
     }
 
@@ -108,14 +101,38 @@ impl Channel {
         Self { input, ..Self::new(Device::Memory, "a string") }
     }
 
-    fn class(&mut self) -> Class {
-        *self.class.get_or_insert_with(|| match self.device.file() {
-            Some(file) if file.is_terminal() => Class::Terminal,
-            Some(file) if !file.metadata().is_ok_and(|metadata| metadata.is_file()) => {
-                Class::Stream
-            }
-            _ => Class::Regular,
-        })
+    pub(super) fn standard(device: Device, name: &str, account: &Account) -> Self {
+        Self { allowance: STANDARD_BYTES, ..Self::new(device, name) }.counted_in(account)
+    }
+
+    pub(super) fn counted_in(mut self, account: &Account) -> Self {
+        self.expense = Some(account.expense());
+        self.count_buffers();
+        self
+    }
+
+    #[inline]
+    fn count_buffers(&mut self) {
+        let bytes = self.name.len() + self.input.capacity() + self.output.capacity();
+        self.expense
+            .iter_mut()
+            .for_each(|expense| expense.set(bytes.saturating_sub(self.allowance)));
+    }
+
+    /// What a buffer may have to spare while it is idle.
+    fn spare_bytes(&self) -> usize {
+        IDLE_BYTES.max(self.allowance / 2)
+    }
+
+    pub(super) fn descriptor(&mut self) -> Option<&mut Descriptor> {
+        if let Device::Descriptor(descriptor) = &mut self.device { Some(descriptor) } else { None }
+    }
+
+    /// Lets a standard channel outlive a run. Its unread input counts again only when more is read,
+    /// so that one term that was too long does not end every later run.
+    pub(super) fn end_run(&mut self) {
+        self.descriptor().into_iter().for_each(Descriptor::forget_nature);
+        self.expense.iter_mut().for_each(|expense| expense.set(0));
     }
 
     /// What messages call it.
@@ -128,91 +145,134 @@ impl Channel {
         self.at_end
     }
 
-    /// How many line feeds have been read.
+    /// How many line ends have been read.
     pub fn lines(&self) -> i64 {
-        self.lines
-    }
-
-    /// The output that has not been written yet.
-    pub fn buffer(&mut self) -> &mut Vec<u8> {
-        &mut self.output
-    }
-
-    /// The length of the next term's text with the character after its full stop, if all of that
-    /// has been read.
-    pub fn term_length(&mut self) -> Option<usize> {
-        let end = kl1_syntax::find_term_end(self.unread(), self.scanned);
-        let end = end.map_err(|resume| self.scanned = resume).ok()?;
-        Some(end + usize::from(self.unread()[end] != b'%'))
+        self.splitter.lines()
     }
 
     pub fn unread(&self) -> &[u8] {
         &self.input[self.consumed..]
     }
 
-    pub fn consume(&mut self, length: usize) {
-        self.lines += self.unread()[..length].iter().filter(|&&byte| byte == b'\n').count() as i64;
+    /// Goes on looking for the end of the next term or line. `is_complete` says that no input will follow.
+    pub fn measure(&mut self, cut: Cut, is_complete: bool) -> Measure {
+        let unread = &self.input[self.consumed..];
+        let seen = &unread[..unread.len().min(self.splitter.searched() + BUFFER_BYTES)];
+        let is_all = seen.len() == unread.len();
+        match self.splitter.length(cut, seen, is_complete && is_all) {
+            Some(length) => Measure::Length(length),
+            None if is_all => Measure::NeedsInput,
+            None => Measure::Unfinished,
+        }
+    }
+
+    /// The text of the term or line that has been measured.
+    pub fn piece(&self, length: usize) -> Piece<'_> {
+        self.splitter.piece(&self.unread()[..length])
+    }
+
+    pub fn consume_piece(&mut self, length: usize) {
+        self.splitter.pass_piece(&self.input[self.consumed..][..length]);
         self.consumed += length;
-        self.scanned = 0;
+        if length > BUFFER_BYTES && length > self.unread().len() {
+            self.drop_consumed();
+            trim(&mut self.input, IDLE_BYTES);
+            self.count_buffers();
+        }
+    }
+
+    pub fn consume(&mut self, length: usize) {
+        self.splitter.pass_bytes(&self.input[self.consumed..][..length]);
+        self.consumed += length;
+    }
+
+    fn drop_consumed(&mut self) {
+        self.input.drain(..std::mem::take(&mut self.consumed));
     }
 
     pub fn push_back(&mut self, byte: u8) {
-        match self.consumed.checked_sub(1) {
-            Some(last) => (self.input[last], self.consumed) = (byte, last),
-            None => self.input.insert(0, byte),
+        if self.consumed == 0 {
+            // Room for many, or else each would move all the input.
+            self.consumed = 1 + self.input.len() / 8;
+            reserve(&mut self.input, self.consumed);
+            self.input.splice(..0, std::iter::repeat_n(0, self.consumed));
+            self.count_buffers();
         }
-        self.lines -= i64::from(byte == b'\n');
-        (self.scanned, self.at_end) = (0, false);
+        self.consumed -= 1;
+        self.input[self.consumed] = byte;
+        self.splitter.return_byte(byte);
+        self.at_end = false;
     }
 
     /// Reads more input, and tells whether there was any.
     pub fn refill(&mut self) -> Result<bool, Obstacle> {
         self.flush()?;
-        self.input.drain(..std::mem::take(&mut self.consumed));
-        let (length, file) = (self.input.len(), self.device.file());
-        if let Some(file) = &file
-            && self.class() != Class::Regular
-            && !is_ready(file.as_raw_fd(), libc::POLLIN, 0)
-        {
-            return Err(Obstacle::Unreadable(file.as_raw_fd()));
-        }
-        self.input.resize(length + BUFFER_BYTES.max(length), 0);
-        let result = match (&file, &mut self.device) {
-            (Some(file), _) => (&**file).read(&mut self.input[length..]),
-            (_, Device::Reader(reader)) => reader.read(&mut self.input[length..]),
-            _ => Ok(0),
+        self.drop_consumed();
+        let (length, input) = (self.input.len(), &mut self.input);
+        let result = match &mut self.device {
+            Device::Descriptor(descriptor) => {
+                reserve(input, BUFFER_BYTES);
+                descriptor.read(input, BUFFER_BYTES).map_err(|error| match error.kind() {
+                    ErrorKind::WouldBlock => Obstacle::Unreadable(descriptor.fd()),
+                    _ => error.into(),
+                })
+            }
+            Device::Reader(reader) => {
+                reserve(input, BUFFER_BYTES);
+                input.resize(length + BUFFER_BYTES, 0);
+                let result = reader.read(&mut input[length..]);
+                input.truncate(length + result.as_ref().map_or(0, |&count| count));
+                result.map_err(Obstacle::from)
+            }
+            Device::Writer(_) | Device::Memory => Ok(0),
         };
-        self.input.truncate(length + result.as_ref().map_or(0, |&count| count));
-        match (result, file) {
-            (Err(error), Some(file)) if is_transient(&error) => {
-                Err(Obstacle::Unreadable(file.as_raw_fd()))
-            }
-            (result, _) => {
-                self.at_end = result? == 0;
-                Ok(!self.at_end)
-            }
+        if !matches!(result, Ok(BUFFER_BYTES)) {
+            let spare = self.spare_bytes();
+            trim(&mut self.input, spare);
         }
+        self.count_buffers();
+        self.at_end = result? == 0;
+        Ok(!self.at_end)
+    }
+
+    /// The output that has not been written yet is at the end of this.
+    pub fn buffer(&mut self) -> &mut Vec<u8> {
+        &mut self.output
     }
 
     /// Makes room in the output buffer. To be called before adding to it.
     #[inline]
     pub fn prepare_write(&mut self) -> Result<(), Obstacle> {
-        if self.consumed < self.input.len() && self.class() == Class::Regular {
+        if self.consumed < self.input.len() && self.descriptor().is_some_and(Descriptor::is_regular)
+        {
             // What was read ahead has moved the position at which the write would land.
             self.seek(SeekFrom::Current(0))?;
         }
         if self.output.len() >= BUFFER_BYTES || self.error.is_some() {
-            self.flush()
-        } else {
-            Ok(())
+            self.flush()?;
         }
+        if self.output.len() == self.output.capacity() {
+            self.reserve_output(IDLE_BYTES);
+        }
+        Ok(())
+    }
+
+    pub fn reserve_output(&mut self, bytes: usize) {
+        reserve(&mut self.output, bytes);
+        self.count_buffers();
+    }
+
+    /// Counts what has been added to [`Self::buffer`] with no room reserved for it.
+    pub fn count_output(&mut self) {
+        trim(&mut self.output, 2 * BUFFER_BYTES);
+        self.count_buffers();
     }
 
     /// Flushes a terminal after a burst of writes, so that a person sees each line as it comes.
     pub fn show_lines(&mut self) {
         if !self.output.is_empty()
-            && self.class() == Class::Terminal
-            && self.output.contains(&b'\n')
+            && self.descriptor().is_some_and(Descriptor::is_terminal)
+            && self.output[self.written..].contains(&b'\n')
         {
             self.flush_quietly();
         }
@@ -221,79 +281,75 @@ impl Channel {
     pub fn flush(&mut self) -> Result<(), Obstacle> {
         let result = self.error.take().map_or_else(|| self.write_out(), |error| Err(error.into()));
         if let Err(Obstacle::Error(_)) = result {
-            self.output.clear();
+            self.discard_output();
         }
         result
+    }
+
+    pub(super) fn discard_output(&mut self) {
+        let spare = self.spare_bytes();
+        self.written = 0;
+        self.output.clear();
+        trim(&mut self.output, spare);
+        self.count_buffers();
     }
 
     fn write_out(&mut self) -> Result<(), Obstacle> {
-        if self.output.is_empty() {
-            return Ok(());
-        }
-        if let Device::Writer(writer) = &mut self.device {
-            writer.write_all(&self.output)?;
-            self.output.clear();
-            return Ok(writer.flush()?);
-        }
-        let Some(mut file) = self.device.file() else { return Ok(()) };
-        let (fd, is_regular, mut written) = (file.as_raw_fd(), self.class() == Class::Regular, 0);
-        let most = if is_regular { usize::MAX } else { libc::PIPE_BUF };
-        let result = loop {
-            let rest = &self.output[written..];
-            if rest.is_empty() {
-                break Ok(());
-            } else if !is_regular && !is_ready(fd, libc::POLLOUT, 0) {
-                break Err(Obstacle::Unwritable(fd));
+        match &mut self.device {
+            _ if self.output.is_empty() => return Ok(()),
+            Device::Reader(_) | Device::Memory => return Ok(()),
+            Device::Writer(writer) => {
+                without_signals(|| writer.write_all(&self.output).and_then(|()| writer.flush()))?;
             }
-            match file.write(&rest[..rest.len().min(most)]) {
-                Ok(0) => break Err(io::Error::from(ErrorKind::WriteZero).into()),
-                Ok(count) => written += count,
-                Err(error) if is_transient(&error) => break Err(Obstacle::Unwritable(fd)),
-                Err(error) => break Err(error.into()),
-            }
-        };
-        self.output.drain(..written);
-        result
-    }
-
-    pub fn flush_quietly(&mut self) {
-        if let Err(Obstacle::Error(error)) = self.flush() {
-            self.error = Some(error);
-        }
-    }
-
-    /// Flushes, waiting for room. It gives up the output if there is none and `patient` has ceased to hold.
-    pub fn flush_waiting(&mut self, patient: &dyn Fn() -> bool) -> io::Result<()> {
-        loop {
-            match self.flush() {
-                Err(Obstacle::Unwritable(fd))
-                    if is_ready(fd, libc::POLLOUT, NAP_MILLIS) || patient() => {}
-                Err(Obstacle::Error(error)) => return Err(error),
-                Err(_) => self.output.clear(),
-                Ok(()) => return Ok(()),
+            Device::Descriptor(descriptor) => {
+                while self.written < self.output.len() {
+                    match descriptor.write(&self.output[self.written..]) {
+                        Ok(0) => return Err(io::Error::from(ErrorKind::WriteZero).into()),
+                        Ok(count) => self.written += count,
+                        Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                            return Err(Obstacle::Unwritable(descriptor.fd()));
+                        }
+                        Err(error) => {
+                            // A program that has asked for the signal still hears of it.
+                            signal_of(&error).into_iter().for_each(signals::announce);
+                            return Err(error.into());
+                        }
+                    }
+                }
             }
         }
+        self.discard_output();
+        Ok(())
     }
 
-    /// The descriptor that has no room for the buffered output, if there is such output.
-    pub fn backlog(&self) -> Option<RawFd> {
-        self.device.file().filter(|_| !self.output.is_empty()).map(|file| file.as_raw_fd())
+    /// Gives the descriptor that has no room for the rest of the output, if that is why some is left.
+    pub fn flush_quietly(&mut self) -> Option<RawFd> {
+        match self.flush() {
+            Err(Obstacle::Unwritable(fd)) => return Some(fd),
+            Err(Obstacle::Error(error)) => self.error = Some(error),
+            _ => {}
+        }
+        None
     }
 
     pub fn seek(&mut self, target: SeekFrom) -> Result<u64, Obstacle> {
         self.flush()?;
-        let mut file = self.device.file().ok_or_else(|| io::Error::from(ErrorKind::NotSeekable))?;
-        let position = file.seek(match target {
+        let target = match target {
             SeekFrom::Current(offset) => SeekFrom::Current(offset - self.unread().len() as i64),
             absolute => absolute,
-        })?;
+        };
+        let descriptor =
+            self.descriptor().ok_or_else(|| io::Error::from(ErrorKind::NotSeekable))?;
+        let position = descriptor.with_file(|mut file| file.seek(target))?;
         self.input.clear();
-        (self.consumed, self.scanned, self.at_end) = (0, 0, false);
+        self.splitter.restart();
+        (self.consumed, self.at_end) = (0, false);
         Ok(position)
     }
 
     pub fn position(&mut self) -> Option<i64> {
-        let position = self.device.file()?.stream_position().ok()?;
-        Some(position as i64 + self.output.len() as i64 - self.unread().len() as i64)
+        let position = self.descriptor()?.with_file(|mut file| file.stream_position()).ok()?;
+        let unwritten = self.output.len() - self.written;
+        Some(position as i64 + unwritten as i64 - self.unread().len() as i64)
     }
 }

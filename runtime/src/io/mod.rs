@@ -1,20 +1,32 @@
 //! The world outside: a program's channels, and the goals that wait for them or for a time.
 
 mod alarm;
+mod bell;
+mod blocked;
 mod channel;
+mod children;
+mod descriptor;
+mod file_mask;
 mod host;
 mod job;
 mod listener;
+mod patience;
+mod poller;
 mod reactor;
 mod signals;
 pub(crate) mod system;
+mod wiring;
 
 pub(crate) use alarm::{Alarm, Alarms};
-pub(crate) use channel::{Channel, Device, Obstacle};
+pub(crate) use channel::{Channel, Device, Measure, Obstacle};
+pub(crate) use descriptor::Descriptor;
+pub(crate) use file_mask::FileMask;
 pub use host::{Grants, Host};
-pub(crate) use host::{STDERR, STDIN, STDOUT};
+pub(crate) use host::{STDERR, STDIN, STDOUT, Unwritten};
 pub(crate) use job::{Job, Product};
 pub(crate) use listener::{Address, Listener};
+pub(crate) use patience::Patience;
+pub use patience::write_standard;
 pub(crate) use reactor::Event;
 pub use signals::Signals;
 
@@ -27,7 +39,8 @@ use parking_lot::{Mutex, MutexGuard};
 use crate::abi::{Goal, ShoenId};
 use crate::goals::Goals;
 use crate::program::Record;
-use reactor::Reactor;
+use poller::RETRY_PERIOD;
+use reactor::{Group, Reactor, Waiter};
 
 /// How often a busy processor looks at its file descriptors.
 const POLL_PERIOD: Duration = Duration::from_millis(1);
@@ -41,11 +54,20 @@ pub(crate) struct Outside {
     reactor: Mutex<Reactor>,
     /// Whether the reactor holds a goal.
     has_parked_goals: AtomicBool,
+    /// Whether it holds a goal, or output that waits for room.
+    needs_polling: AtomicBool,
 }
 
 impl Outside {
     pub fn new(host: Arc<Mutex<Host>>, alarms: Arc<Alarms>, node: usize) -> Self {
-        Self { host, alarms, node, reactor: Mutex::default(), has_parked_goals: false.into() }
+        Self {
+            host,
+            alarms,
+            node,
+            reactor: Mutex::default(),
+            has_parked_goals: false.into(),
+            needs_polling: false.into(),
+        }
     }
 
     pub fn host(&self) -> MutexGuard<'_, Host> {
@@ -61,22 +83,34 @@ impl Outside {
         self.alarms.of(self.node).expect("the cluster is in this process")
     }
 
+    fn with_reactor<T>(&self, access: impl FnOnce(&mut Reactor) -> T) -> T {
+        let mut reactor = self.reactor.lock();
+        let result = access(&mut reactor);
+        self.has_parked_goals.store(reactor.has_goals(), Relaxed);
+        self.needs_polling.store(reactor.has_goals() || reactor.has_backlogs(), Relaxed);
+        result
+    }
+
     /// Lends the reactor to `access`, makes ready the goals that it gives, and tells whether it gave any.
     fn wake(&self, goals: &mut Goals, access: impl FnOnce(&mut Reactor) -> Vec<Goal>) -> bool {
-        let mut reactor = self.reactor.lock();
-        let woken = access(&mut reactor);
-        self.has_parked_goals.store(reactor.is_waiting(), Relaxed);
-        drop(reactor);
+        let woken = self.with_reactor(access);
         // SAFETY: they were parked, and are on no list. The one that is resumed last runs first.
         woken.iter().rev().for_each(|&goal| unsafe { goals.resume(goal) });
         !woken.is_empty()
     }
 
-    /// Lets a goal that is on no list wait for an event.
+    /// Lets a native's goal that is on no list wait for an event. If it waits for a time, its first
+    /// argument names it to [`Self::wake_sleepers`].
     pub unsafe fn park(&self, goals: &mut Goals, goal: Goal, event: Event) {
         goals.note_suspension(goal);
-        self.reactor.lock().add(goal, event);
-        self.has_parked_goals.store(true, Relaxed);
+        let name = goal.arguments().next().filter(|_| matches!(event, Event::Time(_)));
+        let sleepers = name.and_then(|name| name.as_integer()).map(Group::Sleepers);
+        let waiter = Waiter {
+            goal,
+            groups: [Some(Group::Shoen(goal.shoen())), sleepers],
+            is_foreground: goal.procedure().native().is_some_and(|native| !native.background),
+        };
+        self.with_reactor(|reactor| reactor.add(waiter, event, goals.heap().account()));
     }
 
     pub fn has_parked_goals(&self) -> bool {
@@ -89,10 +123,7 @@ impl Outside {
 
     /// Whether some goal waits whose event the run has to stay for.
     pub fn has_foreground_goal(&self) -> bool {
-        // SAFETY: a parked goal is in use.
-        let native = |goal: Goal| unsafe { goal.procedure() }.native();
-        self.has_parked_goals()
-            && self.reactor.lock().parked().filter_map(native).any(|native| !native.background)
+        self.has_parked_goals() && self.reactor.lock().has_foreground_goal()
     }
 
     /// How many goals events have woken in this run.
@@ -102,49 +133,52 @@ impl Outside {
 
     /// Forgets the parked goals after a run, whose records are about to be discarded.
     pub fn clear(&self) {
-        *self.reactor.lock() = Reactor::default();
-        self.has_parked_goals.store(false, Relaxed);
+        self.with_reactor(Reactor::clear);
+    }
+
+    /// Writes what can be written at once of the new output and of the `roomy` channels, and has
+    /// the rest watched.
+    fn write_backlogs(&self, roomy: &[usize]) {
+        let backlogs = self.host().take_backlogs(roomy);
+        if !backlogs.is_empty() {
+            self.with_reactor(|reactor| {
+                backlogs.into_iter().for_each(|(fd, channel)| reactor.add_backlog(fd, channel));
+            });
+        }
+    }
+
+    /// Waits for an event, the alarm or `until`, and acts on what has come.
+    fn wait(&self, goals: &mut Goals, until: Option<Instant>) {
+        let mut roomy = Vec::new();
+        self.wake(goals, |reactor| reactor.poll(until, &mut roomy));
+        if !roomy.is_empty() {
+            self.write_backlogs(&roomy);
+        }
     }
 
     /// Wakes the goals whose events have come, unless it has looked only a moment ago.
     #[inline]
     pub fn poll(&self, goals: &mut Goals) {
-        if self.has_parked_goals() {
-            self.wake(goals, |reactor| match reactor.has_polled_within(POLL_PERIOD) {
-                true => Vec::new(),
-                false => reactor.poll(Some(Duration::ZERO), &[]),
-            });
+        if self.needs_polling.load(Relaxed) && !self.reactor.lock().has_polled_within(POLL_PERIOD) {
+            self.wait(goals, Some(Instant::now()));
         }
     }
 
     /// For the only active processor: sleeps until an event, the alarm, the run's deadline or `until`.
     pub fn sleep(&self, goals: &mut Goals, until: Option<Instant>) {
-        let mut others: Vec<Event> = {
-            let mut host = self.host();
-            host.flush_without_waiting();
-            host.backlogs().map(Event::Writable).collect()
-        };
+        self.write_backlogs(&[]);
         let alarm = self.alarm().descriptor();
-        others.extend(alarm.map(Event::Readable));
-        if goals.limits().reached().is_some() {
-            return;
+        alarm.inspect(|&fd| self.reactor.lock().add_alarm(fd));
+        if goals.limits().reached().is_none() {
+            let nap = alarm.is_none().then(|| Instant::now() + RETRY_PERIOD);
+            let until = [until, goals.limits().deadline(), nap].into_iter().flatten().min();
+            self.wait(goals, until);
         }
-        let latest = [
-            until,
-            goals.limits().deadline(),
-            alarm.is_none().then(|| Instant::now() + 10 * POLL_PERIOD),
-        ];
-        self.wake(goals, |reactor| {
-            let until = latest.into_iter().chain([reactor.next_time()]).flatten().min();
-            reactor
-                .poll(until.map(|until| until.saturating_duration_since(Instant::now())), &others)
-        });
-        self.alarm().silence();
     }
 
-    /// Lets each goal that waits for a time look again.
-    pub fn wake_sleepers(&self, goals: &mut Goals) {
-        self.wake(goals, |reactor| reactor.take_sleepers(|_| true));
+    /// Lets each goal that sleeps until `time` on the program's clock look again.
+    pub fn wake_sleepers(&self, goals: &mut Goals, time: i64) {
+        self.wake(goals, |reactor| reactor.take_groups([Group::Sleepers(time)]));
     }
 
     /// Wakes the goals that wait for room to write, and tells whether there were any.
@@ -155,10 +189,8 @@ impl Outside {
     /// Wakes the goals of `shoens`, so that they can be discarded.
     pub fn wake_goals_of(&self, goals: &mut Goals, shoens: &[ShoenId]) {
         if self.has_parked_goals() {
-            // SAFETY: a parked goal is in use.
-            let belongs = |goal: Goal| shoens.contains(&unsafe { goal.shoen() });
             self.wake(goals, |reactor| {
-                [reactor.take_watchers(belongs), reactor.take_sleepers(belongs)].concat()
+                reactor.take_groups(shoens.iter().copied().map(Group::Shoen))
             });
         }
     }

@@ -1,6 +1,7 @@
 //! The system calls that the standard library lacks.
 
 use std::ffi::CString;
+use std::os::fd::RawFd;
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -12,14 +13,11 @@ pub(crate) fn may_access(path: PathBuf, mode: i32) -> bool {
         .is_ok_and(|path| unsafe { libc::access(path.as_ptr(), mode) } == 0)
 }
 
-/// Sets the process's file mode mask if there is a new one, and gives the old one.
-pub(crate) fn umask(new: Option<libc::mode_t>) -> libc::mode_t {
-    // SAFETY: `umask` takes any value and touches no memory. It can be read only by setting it.
-    unsafe {
-        let old = libc::umask(0o077);
-        libc::umask(new.unwrap_or(old));
-        old
-    }
+/// Whether `fd` has one of `events`, an error or a hangup, within `millis`.
+pub(super) fn is_ready(fd: RawFd, events: libc::c_short, millis: i32) -> bool {
+    let mut descriptor = libc::pollfd { fd, events, revents: 0 };
+    // SAFETY: the call gets one valid `pollfd`.
+    unsafe { libc::poll(&raw mut descriptor, 1, millis) > 0 }
 }
 
 /// Sends a signal, and tells whether that could be done.

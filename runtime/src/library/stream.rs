@@ -9,7 +9,7 @@ use super::call::{Builtin, Call, Done, Stop, builtin};
 use super::misuse::{Form, unknown_message};
 use crate::abi::Atom;
 use crate::goals::{FaultKind, Outcome};
-use crate::io::{Channel, Device, Host, Obstacle, STDERR, STDIN, STDOUT};
+use crate::io::{Channel, Device, Host, Obstacle, Patience, STDERR, STDIN, STDOUT};
 use crate::term::{Owned, Term, View};
 
 /// As in KLIC, a stream of `unix` that is never closed is no deadlock, and one of `klicio` is.
@@ -75,6 +75,9 @@ impl<'c> Io<'_, 'c> {
             };
             handle(self, message)?;
             *stream = rest.into();
+            if self.call.is_at_limit() {
+                break;
+            }
         }
         Err(Stop::Again)
     }
@@ -151,12 +154,18 @@ impl<'c> Io<'_, 'c> {
                     return Err(Stop::Writable(fd));
                 }
                 Err(Obstacle::Unwritable(_)) => {
-                    if let Err(error) = self
-                        .host
-                        .channel(number)
-                        .flush_waiting(&|| self.call.reached_limit().is_none())
-                    {
-                        return Ok(Err(error));
+                    let reached_limit = || self.call.reached_limit();
+                    let mut patience = Patience::new(&reached_limit);
+                    let flushed = patience.flush(self.host.channel(number));
+                    match (patience.exhausted_by(), flushed) {
+                        (Some(limit), _) => return Err(Stop::halt(Outcome::Limit(limit))),
+                        (_, Err(error))
+                            if error.kind() == ErrorKind::BrokenPipe && number <= STDERR =>
+                        {
+                            return Err(Stop::halt(Outcome::OutputClosed));
+                        }
+                        (_, Err(error)) => return Ok(Err(error)),
+                        (_, Ok(())) => {}
                     }
                 }
                 Err(Obstacle::Error(error))
@@ -194,7 +203,7 @@ impl<'c> Io<'_, 'c> {
     /// Ends a burst of writes.
     pub fn show(&mut self, number: usize) {
         let channel = self.host.channel(number);
-        if number == STDERR { channel.flush_quietly() } else { channel.show_lines() }
+        if number == STDERR { _ = channel.flush_quietly() } else { channel.show_lines() }
     }
 
     /// Reads more, and tells whether there was any.
@@ -202,7 +211,9 @@ impl<'c> Io<'_, 'c> {
         if number == STDIN {
             self.host.channel(STDOUT).flush_quietly();
         }
-        self.transfer(number, Channel::refill)
+        let has_read = self.transfer(number, Channel::refill)?;
+        self.call.charge(self.host.channel(number).unread().len() / 8);
+        Ok(has_read)
     }
 
     /// A channel that has unread input unless it is at its end.
@@ -221,8 +232,11 @@ impl<'c> Io<'_, 'c> {
 
     fn put_string(&mut self, port: usize, string: Term<'c>) -> Done<i64> {
         let string = self.call.string_of(string)?;
-        let buffer = self.buffer(self.output(port)?)?;
-        string.with_bytes(|bytes| buffer.extend_from_slice(bytes));
+        let number = self.output(port)?;
+        self.buffer(number)?;
+        let channel = self.host.channel(number);
+        channel.reserve_output(string.length());
+        string.with_bytes(|bytes| channel.buffer().extend_from_slice(bytes));
         Ok(string.length() as i64)
     }
 

@@ -43,8 +43,9 @@ pub(super) const NATIVES: &[Builtin] = &[
     })
     .ordered(),
     builtin("$system", "sleep_until", "+?-", sleep_until).in_background(),
-    builtin("$system", "wake_sleepers", "", |call, _| {
-        call.wake_sleepers();
+    builtin("$system", "wake_sleepers", "+", |call, arguments| {
+        let time = call.integer_of(&arguments[0])?;
+        call.wake_sleepers(time);
         Ok(())
     })
     .ordered(),

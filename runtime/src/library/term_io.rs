@@ -1,15 +1,22 @@
 //! Reading and writing terms: the messages of `klicio`, and `builtin:print`.
 
-use std::sync::Arc;
-
-use kl1_syntax::{Fixity, MAX_SOURCE_BYTES, Operators, Reader, Style};
+use kl1_syntax::{Cut, Fixity, MAX_SOURCE_BYTES, Operators, Reader, Style};
 
 use super::arguments::{expected, type_error};
 use super::call::{Builtin, Call, Done, Stop, builtin};
 use super::stream::{Io, with_io};
+use crate::abi::word::WORD_BYTES;
 use crate::goals::{FaultKind, Outcome};
-use crate::io::{STDERR, STDIN, STDOUT};
+use crate::io::{Measure, STDERR, STDIN, STDOUT};
 use crate::term::{Extent, Finding, Owned, Printer, STANDARD_OPERATORS, Term, Walk};
+
+/// The search for the end of a longer term lets other goals run.
+const LONG_TERM_BYTES: usize = 1 << 20;
+/// A shorter term is written even at the heap's limit, since a collection may yet make room.
+const SHORT_TERM_BYTES: usize = 64 << 10;
+/// What parsing one term may take for a moment beyond the heap's limit, so that a small
+/// limit does not forbid a term that fits in it.
+const SCRATCH_BYTES: usize = 16 << 20;
 
 pub(super) const NATIVES: &[Builtin] = &[
     builtin("builtin", "print", "?", |call, arguments| print(call, arguments[0].share(), b"\n"))
@@ -55,11 +62,10 @@ fn print<'c>(call: &mut Call<'c>, term: Term<'c>, ending: &[u8]) -> Done {
 /// The integer with which the next line of standard input begins, or 0.
 fn read_integer<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
     with_io(call, |io| {
-        while !io.host.channel(STDIN).unread().contains(&b'\n') && io.read_more(STDIN)? {}
+        let length = io.piece_length(STDIN, Cut::Line)?;
         let channel = io.host.channel(STDIN);
-        let line =
-            channel.unread().split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
-        let text = String::from_utf8_lossy(line.trim_ascii());
+        let line = channel.piece(length);
+        let text = String::from_utf8_lossy(line.text().trim_ascii());
         let digits = text
             .char_indices()
             .take_while(|&(index, each)| each.is_ascii_digit() || index == 0)
@@ -67,14 +73,18 @@ fn read_integer<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
         arguments[0] =
             Term::integer(text.get(..digits).and_then(|digits| digits.parse().ok()).unwrap_or(0))
                 .into();
-        channel.consume(line.len());
+        channel.consume_piece(length);
         Ok(())
     })
 }
 
 impl<'c> Io<'_, 'c> {
     pub fn term_message(&mut self, port: usize, name: &[u8], arguments: &[Term<'c>]) -> Done {
-        let operators = self.host.port(port).operators.clone();
+        let operators = match name {
+            // A second reference to the table would have it copied for each change.
+            b"addop" | b"rmop" => None,
+            _ => self.host.port(port).operators(),
+        };
         let operators = operators.as_deref().unwrap_or(&STANDARD_OPERATORS);
         let mut write = |term, style, wrapped| {
             self.call.complete(term, Extent::Whole)?;
@@ -111,52 +121,61 @@ impl<'c> Io<'_, 'c> {
         let atoms = &self.call.program().atoms;
         let fixity = Fixity::from_name(atoms.name(fixity))
             .ok_or_else(|| expected("fx, fy, xfx, xfy, yfx, xf or yf"))?;
-        let operators = self
-            .host
-            .port_mut(port)
-            .operators
-            .get_or_insert_with(|| Arc::new(Operators::standard()));
-        Arc::make_mut(operators).add(atoms.name(name).to_vec(), fixity, priority);
+        let account = self.host.account().clone();
+        self.host.port_mut(port).set_operator(atoms.name(name), fixity, priority, &account);
         Ok(())
     }
 
     fn write_term(&mut self, number: usize, term: Term<'c>, style: Style, wrapped: bool) -> Done {
-        let (image, style) = (self.call.program(), style.limit(self.call.max_heap_bytes()));
-        let (printer, buffer) = (Printer::new(image), self.buffer(number)?);
-        let start = buffer.len();
+        let start = self.buffer(number)?.len();
+        let (call, channel) = (&*self.call, self.host.channel(number));
+        let is_in_time = || call.reached_limit().is_none();
+        let style = style.limit(call.room().max(SHORT_TERM_BYTES)).watched(&is_in_time);
+        let (printer, buffer) = (Printer::new(call.program()), channel.buffer());
         let fits = match wrapped {
             true => printer.write_wrapped(term, style, buffer),
             false => Some(printer.write(term, style, buffer)),
         };
-        if fits == Some(true) {
-            return Ok(());
+        let length = buffer.len() - start;
+        if fits != Some(true) {
+            buffer.truncate(start);
         }
-        buffer.truncate(start);
-        Err(fits.map_or_else(|| expected("a wrapped term"), |_| Stop::heap_limit()))
+        channel.count_output();
+        self.call.charge(length);
+        match fits {
+            Some(true) => Ok(()),
+            Some(false) => Err(self.stop_at_limit()),
+            None => Err(expected("a wrapped term")),
+        }
     }
 
-    /// Reads more of a line or a term, and tells whether there was any.
-    fn read_more(&mut self, number: usize) -> Done<bool> {
-        let channel = self.host.channel(number);
-        if channel.unread().len() > MAX_SOURCE_BYTES {
-            let detail = format!(
-                "{}: a term is longer than the limit of {} MB",
-                channel.name(),
-                MAX_SOURCE_BYTES >> 20
-            );
-            return Err(Stop::error(FaultKind::System, detail));
-        }
-        self.refill(number)
+    /// Ends the run, after work that was given up for lack of time or else of memory.
+    fn stop_at_limit(&self) -> Stop {
+        self.call
+            .reached_limit()
+            .map_or_else(Stop::heap_limit, |limit| Stop::halt(Outcome::Limit(limit)))
     }
 
-    /// The length of the next term's text, with the character after its full stop.
-    fn term_length(&mut self, number: usize) -> Done<usize> {
+    /// The length of the next term or line, once all of it has been read.
+    fn piece_length(&mut self, number: usize, cut: Cut) -> Done<usize> {
+        let mut is_complete = false;
         loop {
-            if let Some(length) = self.host.channel(number).term_length() {
-                return Ok(length);
+            let channel = self.host.channel(number);
+            let (measure, unread) = (channel.measure(cut, is_complete), channel.unread().len());
+            match measure {
+                Measure::Length(length) => return Ok(length),
+                Measure::NeedsInput if unread > MAX_SOURCE_BYTES => {
+                    let (name, limit) = (channel.name(), MAX_SOURCE_BYTES >> 20);
+                    let detail = format!("{name}: a term is longer than the limit of {limit} MB");
+                    return Err(Stop::error(FaultKind::System, detail));
+                }
+                Measure::NeedsInput => is_complete = !self.refill(number)?,
+                Measure::Unfinished => self.call.charge(unread / WORD_BYTES),
             }
-            if !self.read_more(number)? {
-                return Ok(self.host.channel(number).unread().len());
+            // A terminal tells of its end only once, so that must not be forgotten by giving way.
+            let may_give_way = unread > LONG_TERM_BYTES && !is_complete;
+            if may_give_way && self.call.is_slice_over() {
+                return Err(Stop::Again);
             }
         }
     }
@@ -169,40 +188,40 @@ impl<'c> Io<'_, 'c> {
         wrapped: bool,
     ) -> Done {
         let number = self.input(port)?;
-        let length = self.term_length(number)?;
+        let length = self.piece_length(number, Cut::Term)?;
+        self.call.charge(length);
+        let (room, is_in_time) =
+            (self.call.room().saturating_add(SCRATCH_BYTES), self.call.timekeeper());
         let channel = self.host.channel(number);
-        let text = &channel.unread()[..length];
-        let read = match Reader::new(text, operators).next() {
-            None => Ok(self.call.atom_named("end_of_file").into()),
-            Some(Ok(tree)) => Ok(self.call.read(tree.root(), wrapped)),
+        let (piece, mut may_go_on) = (channel.piece(length), true);
+        let tree = Reader::of_piece(&piece, operators).next_while(&mut |bytes| {
+            may_go_on = bytes <= room && is_in_time();
+            may_go_on
+        });
+        let read = match tree {
+            None => Ok(Some(self.call.atom_named("end_of_file").into())),
+            Some(Ok(tree)) => Ok(self.call.read_while(tree.root(), wrapped, &is_in_time)),
+            Some(Err(_)) if !may_go_on => Ok(None),
             Some(Err(error)) => {
-                let breaks =
-                    text[..error.span.start as usize].iter().filter(|&&byte| byte == b'\n').count();
-                Err(format!(
-                    "{}:{}: syntax error: {}\n",
-                    channel.name(),
-                    channel.lines() + breaks as i64 + 1,
-                    error.message
-                ))
+                let (name, line) = (channel.name(), piece.line(error.span.start));
+                Err(format!("{name}:{line}: syntax error: {}\n", error.message))
             }
         };
-        channel.consume(length);
         match read {
-            Ok(term) => {
+            Ok(Some(term)) => {
+                channel.consume_piece(length);
                 let term = if wrapped { self.call.compound("normal", [term]) } else { term };
                 self.call.unify(result, term);
                 Ok(())
             }
+            Ok(None) => Err(self.stop_at_limit()),
             Err(message) => {
-                self.host.channel(STDOUT).flush_quietly();
-                self.host.channel(STDERR).buffer().extend(message.bytes());
+                self.buffer(STDERR)?.extend(message.bytes());
                 self.show(STDERR);
+                self.host.channel(number).consume_piece(length);
                 // The message is tried again, on the next term.
-                Err(self
-                    .host
-                    .port(port)
-                    .error_status
-                    .map_or(Stop::Again, |status| Stop::halt(Outcome::Exit(status))))
+                let status = self.host.port(port).error_status;
+                Err(status.map_or(Stop::Again, |status| Stop::halt(Outcome::Exit(status))))
             }
         }
     }

@@ -20,7 +20,8 @@ fn unparse<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>], wrapped: bool) 
     let operators = operators_of(call, table)?;
     call.complete(term, Extent::Whole)?;
 
-    let style = Style::with(&operators).limit(call.max_heap_bytes());
+    let is_in_time = call.timekeeper();
+    let style = Style::with(&operators).limit(call.max_heap_bytes()).watched(&is_in_time);
     let (printer, mut text) = (Printer::new(call.program()), Vec::new());
     let fits = match wrapped {
         true => printer
@@ -29,7 +30,7 @@ fn unparse<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>], wrapped: bool) 
         false => printer.write(term, style, &mut text),
     };
     if !fits {
-        return Err(Stop::heap_limit());
+        return Err(if is_in_time() { Stop::heap_limit() } else { Stop::Again });
     }
     call.check_room(text.len() / WORD_BYTES)?;
     call.charge(text.len());

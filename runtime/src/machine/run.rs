@@ -8,6 +8,7 @@ use super::cluster::{Cluster, World};
 use super::{Machine, Processor, Worker};
 use crate::abi::Word;
 use crate::goals::{Limit, Outcome};
+use crate::io::Unwritten;
 use crate::library::FETCH;
 use crate::program::ProcedureRef;
 use crate::program::service::Service;
@@ -170,16 +171,23 @@ impl Machine {
             outcome = self.run_postmortem(cluster, outcome);
         }
         let mut host = self.host();
-        let flushed = host.flush_all(&|| self.workers[0].processor.limits().reached().is_none());
+        let flushed = host.flush_all(&|| self.workers[0].processor.limits().reached());
         host.end_run();
-        if outcome == Outcome::Limit(Limit::Cancelled) {
+        if outcome == Outcome::Limit(Limit::Cancelled)
+            || matches!(flushed, Err(Unwritten::Limit(Limit::Cancelled)))
+        {
             self.canceller().reset();
         }
         match (flushed, outcome) {
-            (Err((name, error)), Outcome::Done | Outcome::Exit(0)) => match error.kind() {
-                ErrorKind::BrokenPipe if name.starts_with("standard") => Outcome::OutputClosed,
-                _ => Outcome::OutputLost(format!("{name}: {error}")),
-            },
+            (Err(Unwritten::Limit(limit)), Outcome::Done | Outcome::Exit(_)) => {
+                Outcome::Limit(limit)
+            }
+            (Err(Unwritten::Error(name, error)), Outcome::Done | Outcome::Exit(0)) => {
+                match error.kind() {
+                    ErrorKind::BrokenPipe if name.starts_with("standard") => Outcome::OutputClosed,
+                    _ => Outcome::OutputLost(format!("{name}: {error}")),
+                }
+            }
             (_, outcome) => outcome,
         }
     }

@@ -12,7 +12,6 @@ use super::team::Rest;
 use super::{Engine, Processor};
 use crate::goals::{Outcome, SLICE};
 use crate::heap::LATER_RELEASE_STEPS;
-use crate::program::Record;
 
 /// The longest slice when scheduling is shuffled.
 const SHUFFLED_SLICE: u64 = 48;
@@ -32,6 +31,8 @@ pub(super) struct Pace {
     last_reduction: u64,
     /// The team's count of alerts when this processor last heeded them.
     seen_alerts: u32,
+    /// Where it last found a goal that makes a timer worth waiting for.
+    waiting_goal_place: usize,
 }
 
 impl Processor {
@@ -85,8 +86,8 @@ impl Processor {
             return true;
         }
         let (outside, shoens) = (&self.cluster.outside, &self.cluster.shoens);
-        let has_waiting_goal =
-            || shoens.waiting_goals(self.heap()).iter().any(|goal| !goal.is_daemon());
+        let mut has_waiting_goal =
+            || shoens.has_waiting_goal(self.goals.heap(), &mut self.pace.waiting_goal_place);
         if outside.has_parked_goals() && (outside.has_foreground_goal() || has_waiting_goal()) {
             if !self.report_shoen_deadlocks(Occasion::Waiting) {
                 self.cluster.outside.sleep(&mut self.goals, None);

@@ -226,6 +226,15 @@ impl Shoens {
         goals
     }
 
+    /// Whether one of [`Self::waiting_goals`] is no daemon. See [`Heap::has_goal`] for `place`.
+    pub unsafe fn has_waiting_goal(&self, heap: &Heap, place: &mut usize) -> bool {
+        self.stamp_held_goals();
+        let table = self.table.lock();
+        heap.has_goal(place, |goal| {
+            !goal.is_stamped_ready() && !table.is_aborted(goal.shoen()) && !goal.is_daemon()
+        })
+    }
+
     /// Frees the waiting goals of aborted shōens, except those that are `parked` on the outside
     /// world. Processors must be paused until a collection has followed.
     pub unsafe fn discard_aborted_goals(

@@ -163,9 +163,22 @@ impl<'h> Scope<'h> {
 
     /// The term that was read as text, or its wrapped form.
     pub fn read(&mut self, term: kl1_syntax::Term, wrapped: bool) -> Owned<'h> {
+        self.read_while(term, wrapped, &|| true).expect("nothing stops it")
+    }
+
+    /// Like [`Self::read`], but a large term is given up once `may_go_on` says no.
+    pub fn read_while(
+        &mut self,
+        term: kl1_syntax::Term,
+        wrapped: bool,
+        may_go_on: &dyn Fn() -> bool,
+    ) -> Option<Owned<'h>> {
         let mut variables = FxHashMap::default();
         let mut stack: Vec<Owned<'h>> = Vec::new();
-        for node in term.nodes() {
+        for (node, count) in term.nodes().iter().zip(1_usize..) {
+            if count.is_multiple_of(4096) && !may_go_on() {
+                return None;
+            }
             let start = stack.len() - node.item.element_count();
             let (wrapper, built) = match &node.item {
                 Item::Variable(name) if wrapped => ("variable", self.string(name)),
@@ -186,6 +199,6 @@ impl<'h> Scope<'h> {
             };
             stack.push(if wrapped { self.compound(wrapper, [built]) } else { built });
         }
-        stack.swap_remove(0)
+        stack.pop()
     }
 }

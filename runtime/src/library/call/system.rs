@@ -45,9 +45,31 @@ impl<'c> Call<'c> {
         self.goals.request_collection(true);
     }
 
-    /// Lets each goal that waits for a time look again.
-    pub(in crate::library) fn wake_sleepers(&mut self) {
-        self.surroundings.outside.wake_sleepers(self.goals);
+    /// Tells whether the run is within its limits on time, for work that borrows the call meanwhile.
+    pub(in crate::library) fn timekeeper(&self) -> impl Fn() -> bool + use<> {
+        let limits = self.goals.limits().clone();
+        move || limits.reached().is_none()
+    }
+
+    /// The bytes that the heap's limit allows beyond the memory that is held outside the heap.
+    pub(in crate::library) fn room(&self) -> usize {
+        self.max_heap_bytes().saturating_sub(self.goals.heap().bytes_outside())
+    }
+
+    /// Whether the scheduler would end the run, or has to collect to know. A goal that gives way only
+    /// then keeps its place in the order of goals.
+    #[inline]
+    pub(in crate::library) fn is_at_limit(&self) -> bool {
+        self.room() == 0
+            || self.is_slice_over()
+                && (self.reached_limit().is_some()
+                    || self.goals.has_request()
+                        && self.goals.heap().bytes_charged() > self.max_heap_bytes())
+    }
+
+    /// Lets each goal that sleeps until `time` look again.
+    pub(in crate::library) fn wake_sleepers(&mut self, time: i64) {
+        self.surroundings.outside.wake_sleepers(self.goals, time);
     }
 
     /// Sets the goal to run after the program.
@@ -69,13 +91,6 @@ impl<'c> Call<'c> {
             return Err(io::ErrorKind::PermissionDenied.into());
         }
         // SAFETY: this thread holds every lock of the runtime that the child will take, or none does.
-        match unsafe { libc::fork() } {
-            -1 => Err(io::Error::last_os_error()),
-            0 => {
-                self.surroundings.outside.alarm().renew();
-                Ok(0)
-            }
-            child => Ok(child.into()),
-        }
+        unsafe { host.fork() }
     }
 }

@@ -7,7 +7,7 @@ use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::path::PathBuf;
 
 use super::{Request, granted, integer, status};
-use crate::io::{Device, Job, Product, system};
+use crate::io::{Device, FileMask, Job, Product, system};
 use crate::library::Done;
 use crate::term::{Owned, Term};
 
@@ -28,7 +28,7 @@ impl<'c> Request<'_, '_, 'c> {
             Ok(path) => path,
             Err(refusal) => return Ok(Err(refusal)),
         };
-        let name = path.display().to_string();
+        let (name, mask) = (path.display().to_string(), self.io.host.file_mask());
         let kind = path.metadata().map(|metadata| metadata.file_type());
         let opened = match kind {
             Ok(kind) if kind.is_dir() => Err(io::Error::from_raw_os_error(libc::EISDIR)),
@@ -36,7 +36,7 @@ impl<'c> Request<'_, '_, 'c> {
             _ if self.has_job() || kind.is_ok_and(|kind| kind.is_fifo()) => {
                 self.finish_job(|_| Job::for_descriptor(move || Ok(options.open(path)?.into())))?
             }
-            _ => options.open(path).map(|file| Product::Descriptor(file.into())),
+            _ => mask.open(&mut options, &path).map(|file| Product::Descriptor(file.into())),
         };
         Ok(opened.and_then(|product| {
             let Product::Descriptor(file) = product else {
@@ -87,12 +87,14 @@ impl<'c> Request<'_, '_, 'c> {
         Ok(self.path(name)?.and_then(|path| std::fs::set_permissions(path, permissions)))
     }
 
-    /// The mask belongs to the whole process.
+    /// The mask is the program's own.
     pub(super) fn umask(&mut self, mask: Option<Term<'c>>) -> Done<Owned<'c>> {
         let mask = mask.map(|mask| self.io.call.integer_of(mask)).transpose()?;
         if !self.io.host.grants.files {
             return Ok(integer(-1));
         }
-        Ok(integer(system::umask(mask.map(|mask| mask as libc::mode_t)).into()))
+        let old = self.io.host.file_mask().bits();
+        mask.inspect(|&mask| self.io.host.set_file_mask(FileMask::new(mask as u32)));
+        Ok(integer(old.map_or(-1, i64::from)))
     }
 }

@@ -12,7 +12,7 @@ use super::arguments::{own_number, type_error};
 use super::call::{Builtin, Call, Done, Stop, builtin};
 use super::misuse::{Form, unknown_message};
 use super::stream::{Interface, Io, with_io};
-use crate::io::{Channel, Device, Job, Product, STDERR, STDIN, STDOUT};
+use crate::io::{Channel, Device, Host, Job, Product, STDERR, STDIN, STDOUT};
 use crate::term::{Elements, Owned, Term};
 
 pub(super) const NATIVES: &[Builtin] = &[
@@ -31,13 +31,16 @@ pub(super) const NATIVES: &[Builtin] = &[
 
 static UNIX: Builtin =
     builtin("unix", "unix", "??", |call, arguments| resume(call, arguments, Interface::Bytes))
-        .showing(1);
+        .showing(1)
+        .cleaning_up(abandon_job);
 static KLICIO: Builtin =
     builtin("klicio", "klicio", "??", |call, arguments| resume(call, arguments, Interface::Terms))
-        .showing(1);
+        .showing(1)
+        .cleaning_up(abandon_job);
 static IO: Builtin =
     builtin("io", "unix", "??", |call, arguments| resume(call, arguments, Interface::Io))
-        .showing(1);
+        .showing(1)
+        .cleaning_up(abandon_job);
 
 /// The messages that [`Request::perform`] serves, to suggest for one that is unknown.
 #[rustfmt::skip]
@@ -49,6 +52,12 @@ const MESSAGES: &[Form] = &[
     ("system", 2), ("getenv", 2), ("putenv", 2), ("kill", 3), ("fork", 1), ("fork_with_pipes", 1),
     ("signal_stream", 2), ("sync", 1),
 ];
+
+fn abandon_job(host: &mut Host, arguments: &[Term]) {
+    if !arguments[1].is_nil() {
+        host.remove_job(own_number(arguments[1]) as usize);
+    }
+}
 
 fn serve<'c>(call: &mut Call<'c>, messages: Term<'c>, interface: Interface) -> Done {
     let server = match interface {

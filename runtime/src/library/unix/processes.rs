@@ -6,28 +6,29 @@ use std::os::unix::ffi::OsStringExt;
 use std::os::unix::process::ExitStatusExt;
 
 use super::{Request, granted, integer, status};
-use crate::io::{Device, Job, Product, system};
+use crate::io::{Device, Host, Job, Product, Unwritten, system};
 use crate::library::arguments::own_number;
-use crate::library::call::{Builtin, Call, Done, builtin};
-use crate::library::stream::with_io;
+use crate::library::call::{Builtin, Call, Done, Stop, builtin};
 use crate::term::{Owned, Term};
 
-static SIGNALS: Builtin = builtin("unix", "signal_stream", "???", forward_signals).in_background();
+static SIGNALS: Builtin = builtin("unix", "signal_stream", "??", forward_signals)
+    .in_background()
+    .cleaning_up(abandon_subscription);
 
-/// The arguments are the stream, the signal, and the channel that has a byte for each.
+fn abandon_subscription(host: &mut Host, arguments: &[Term]) {
+    host.unsubscribe(own_number(arguments[1]) as usize);
+}
+
+/// The arguments are the stream and the number of the subscription.
 fn forward_signals<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
-    with_io(call, |io| {
-        loop {
-            let channel = io.filled(own_number(&arguments[2]) as usize)?;
-            if channel.is_at_end() {
-                return Ok(());
-            }
-            channel.consume(1);
-            let (rest, tail) = io.call.variable();
-            let cell = io.call.cons(arguments[1].share(), rest);
-            io.call.unify(std::mem::replace(&mut arguments[0], tail), cell);
-        }
-    })
+    let host = call.host();
+    let subscription = host.subscription(own_number(&arguments[1]) as usize);
+    for _ in 0..subscription.take_arrivals() {
+        let (rest, tail) = call.variable();
+        let cell = call.cons(integer(subscription.signal().into()), rest);
+        call.unify(std::mem::replace(&mut arguments[0], tail), cell);
+    }
+    Err(Stop::Readable(subscription.descriptor()))
 }
 
 impl<'c> Request<'_, '_, 'c> {
@@ -35,7 +36,10 @@ impl<'c> Request<'_, '_, 'c> {
     fn flush_for_child(&mut self) -> io::Result<()> {
         granted(self.io.host.grants.processes)?;
         let call = &*self.io.call;
-        self.io.host.flush_all(&|| call.reached_limit().is_none()).map_err(|(_, error)| error)
+        self.io.host.flush_all(&|| call.reached_limit()).map_err(|unwritten| match unwritten {
+            Unwritten::Error(_, error) => error,
+            Unwritten::Limit(_) => io::ErrorKind::TimedOut.into(),
+        })
     }
 
     /// Gives the wait status, as C's `system` does.
@@ -113,15 +117,13 @@ impl<'c> Request<'_, '_, 'c> {
     }
 
     pub(super) fn signal_stream(&mut self, signal: Term<'c>) -> Done<Owned<'c>> {
-        let (signal, host) = (self.io.call.integer_of(signal)?, &self.io.host);
-        let claimed = granted(host.grants.processes).and_then(|()| host.signals().claim(signal));
-        let Some(channel) =
-            claimed.ok().and_then(|socket| self.io.add_channel(Device::of(socket), "signals"))
+        let (signal, host) = (self.io.call.integer_of(signal)?, &mut *self.io.host);
+        let Ok(number) = granted(host.grants.processes).and_then(|()| host.subscribe(signal))
         else {
             return Ok(self.abnormal());
         };
         let (stream, tail) = self.io.call.variable();
-        self.io.call.start(&SIGNALS, [tail, integer(signal), integer(channel as i64)]);
+        self.io.call.start(&SIGNALS, [tail, integer(number as i64)]);
         Ok(self.normal([stream]))
     }
 }

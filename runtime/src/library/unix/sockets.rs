@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use std::os::fd::OwnedFd;
 
 use super::{Request, granted, integer};
-use crate::io::{Address, Device, Host, Job, Listener, Product};
+use crate::io::{Address, Descriptor, Device, Host, Job, Listener, Product};
 use crate::library::arguments::{expected, own_number};
 use crate::library::call::{Builtin, Call, Done, Stop, builtin};
 use crate::library::stream::{Interface, with_io};
@@ -73,16 +73,13 @@ impl<'c> Request<'_, '_, 'c> {
 
     /// `normal(Stream)`, or `normal(Input, Output)` if the directions are to be apart.
     fn connection(&mut self, socket: io::Result<OwnedFd>, apart: bool) -> Owned<'c> {
-        let Ok((Ok(copy), socket)) =
-            socket.map(|socket| (apart.then(|| socket.try_clone()).transpose(), socket))
-        else {
-            return self.abnormal();
-        };
-        let Some(copy) = copy else {
+        let Ok(socket) = socket else { return self.abnormal() };
+        if !apart {
             let channel = self.io.add_channel(Device::of(socket), "a socket");
             return self.stream(channel, channel);
-        };
-        let streams = self.stream_pair(Device::of(socket), Device::of(copy), "a socket");
+        }
+        let [input, output] = Descriptor::halves(socket).map(Device::Descriptor);
+        let streams = self.stream_pair(input, output, "a socket");
         self.normal(streams)
     }
 
@@ -100,11 +97,16 @@ impl<'c> Request<'_, '_, 'c> {
 
     pub(super) fn bind(&mut self, address: Term<'c>) -> Done<Owned<'c>> {
         let address = self.address(address)?;
-        let Ok(listener) =
-            granted(self.io.host.grants.sockets).and_then(|()| Listener::bind(address))
-        else {
-            return Ok(self.abnormal());
+        let mask = self.io.host.file_mask();
+        let bound = match granted(self.io.host.grants.sockets) {
+            Ok(()) if address.needs_lookup() => {
+                let address = address.clone();
+                self.finish_job(|_| Job::for_descriptor(move || address.bind(mask)))?
+            }
+            granted => granted.and_then(|()| address.bind(mask)).map(Product::Descriptor),
         };
+        let Ok(Product::Descriptor(socket)) = bound else { return Ok(self.abnormal()) };
+        let Ok(listener) = Listener::new(socket, address) else { return Ok(self.abnormal()) };
         let ((stream, messages), number) =
             (self.io.call.variable(), self.io.host.add_listener(listener));
         let server =
