@@ -14,6 +14,7 @@ mod misuse;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod pimp;
+mod posix;
 mod programs;
 mod scale;
 mod watching;

@@ -1,6 +1,7 @@
 //! The `kl1` command.
 
 mod compare;
+mod console;
 mod options;
 mod progress;
 mod repl;
@@ -15,29 +16,13 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 use kl1::{Config, Diagnostics, Engine, Error, Limit, Transport};
 
+use console::{print, tell};
 use options::{Cli, Command, Files, Run};
-
-/// There is nowhere to report a failure of this.
-fn tell(text: impl std::fmt::Display) {
-    progress::erase();
-    let _ = write!(io::stderr(), "{text}");
-}
 
 fn show(diagnostics: &Diagnostics) {
     let colour = io::stderr().is_terminal()
         && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     tell(diagnostics.render(colour));
-}
-
-fn print(text: &str) -> Result<(), Error> {
-    progress::erase();
-    let mut output = io::stdout().lock();
-    output.write_all(text.as_bytes()).and_then(|()| output.flush()).map_err(|error| {
-        match error.kind() {
-            io::ErrorKind::BrokenPipe => Error::OutputClosed,
-            _ => Error::Output(format!("standard output: {error}")),
-        }
-    })
 }
 
 /// It is opened first, so that a long run does not end in a file that cannot be written.
@@ -113,6 +98,7 @@ fn run(options: &Run) -> Result<u8, Error> {
     let json = options.stats_json.as_deref().filter(|_| engine.is_principal());
     let json = json.map(ResultFile::create).transpose()?;
     signals::cancel_on_signals(&engine.canceller());
+    console::set_timeout(options.machine.timeout());
     let status = report(
         match options
             .goal

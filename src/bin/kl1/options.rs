@@ -87,7 +87,7 @@ fn encoding(given: &str) -> Result<Encoding, String> {
     let plain = |name: &str| name.to_lowercase().replace(['-', '_'], "");
     let wanted = match &plain(given)[..] {
         "sjis" | "cp932" => "shiftjis".into(),
-        "iso88591" => "latin1".into(),
+        "iso88591" | "windows1252" | "cp1252" => "latin1".into(),
         "jis" => "iso2022jp".into(),
         other => other.to_owned(),
     };
@@ -132,12 +132,14 @@ fn seconds(given: &str) -> Result<Duration, &'static str> {
 
 fn pimp_settings(path: &str) -> Result<Parameters, String> {
     const MOST_BYTES: u64 = 1 << 20;
-    let mut text = String::new();
+    let mut bytes = Vec::new();
     let read =
-        std::fs::File::open(path).and_then(|file| file.take(MOST_BYTES).read_to_string(&mut text));
+        std::fs::File::open(path).and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes));
+    // Only a comment can have a character that is not ASCII, so its code page does not matter.
+    let text = kl1_syntax::Encoding::Auto.decode(&bytes);
     match read.map_err(|error| error.to_string())? as u64 {
         MOST_BYTES => Err("it is too large to be a file of settings".into()),
-        _ => Parameters::parse(&text).map_err(|error| error.to_string()),
+        _ => Parameters::parse(&String::from_utf8_lossy(&text)).map_err(|error| error.to_string()),
     }
 }
 
@@ -219,7 +221,7 @@ pub struct Run {
     #[arg(long, default_value = "threads", value_parser = one_of(&[("threads", Transport::Threads), ("mpi", Transport::Mpi)]))]
     pub transport: Transport,
     #[command(flatten)]
-    machine: MachineOptions,
+    pub machine: MachineOptions,
     /// Print statistics on standard error
     #[arg(long, help_heading = "Measuring")]
     pub stats: bool,
@@ -317,6 +319,10 @@ fn maybe<T>(config: Config, option: Option<T>, set: fn(Config, T) -> Config) -> 
 }
 
 impl MachineOptions {
+    pub fn timeout(&self) -> Option<Duration> {
+        self.common.timeout
+    }
+
     pub fn config(&self) -> Config {
         let config = self.common.config(self.engine == Backend::Pimp).backend(self.engine);
         maybe(config, self.trace.clone(), |config, predicates| {

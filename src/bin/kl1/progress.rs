@@ -1,10 +1,12 @@
 //! The line on a terminal that shows how far a long simulation has come.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};
 
 use kl1::pimp::Progress;
 use parking_lot::Mutex;
+
+use crate::console::write_error;
 
 const PERIOD: Duration = Duration::from_millis(250);
 
@@ -30,12 +32,12 @@ fn show(Progress { instructions, seconds, .. }: Progress) {
         let text = format!("PIM/p: {} M instructions, {seconds:.3} s", instructions / 1_000_000);
         let place = format!("{TO_RIGHT_MARGIN}\x1b[{}D", text.len());
         let line = format!("{SAVE_CURSOR}{ERASE_REST_OF_LINE}{place}{text}{RESTORE_CURSOR}");
-        let _ = io::stderr().write_all(line.as_bytes());
+        write_error(&line);
     }
 }
 
 pub fn erase() {
     if let (_, true) = std::mem::take(&mut *STATE.lock()) {
-        let _ = write!(io::stderr(), "{ERASE_REST_OF_LINE}");
+        write_error(ERASE_REST_OF_LINE);
     }
 }

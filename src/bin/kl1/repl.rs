@@ -9,8 +9,8 @@ use rustyline::history::DefaultHistory;
 use rustyline::{CompletionType, Context, Editor, Helper, Highlighter, Hinter, Validator};
 
 use crate::options::{Files, Repl};
-use crate::signals::Interrupter;
-use crate::{load, print, report, run_goal, tell};
+use crate::signals::{Interrupter, die_of_ctrl_c_between_goals};
+use crate::{console, load, print, report, run_goal, tell};
 
 const HELP: &str = "\
 GOAL            run goals, as in a clause body, and show the bindings; Ctrl-C stops them
@@ -128,7 +128,10 @@ impl Session<'_> {
             }
             Some(_) => {
                 let _interrupter = Interrupter::new(self.engine.canceller());
-                run_goal(&mut self.engine, line)
+                console::set_timeout(self.options.machine.timeout());
+                let result = run_goal(&mut self.engine, line);
+                console::set_timeout(None);
+                result
             }
         }
     }
@@ -156,6 +159,8 @@ pub fn run(options: &Repl) -> Result<u8, Error> {
     }
     if is_interactive {
         tell(format_args!("kl1 {}; :help lists the commands\n", env!("CARGO_PKG_VERSION")));
+    } else {
+        die_of_ctrl_c_between_goals();
     }
     loop {
         let line = match session.editor.readline(if is_interactive { "?- " } else { "" }) {

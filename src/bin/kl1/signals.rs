@@ -1,12 +1,20 @@
 //! Ctrl-C and its kin cancel the run, so that buffered output is written before the process dies.
 
-use std::sync::atomic::{AtomicI32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 
 use kl1::Canceller;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::low_level::{emulate_default_handler, register};
 
 static RECEIVED: AtomicI32 = AtomicI32::new(0);
+/// Whether an [`Interrupter`] lives, and whether it has had a Ctrl-C.
+static IS_INTERRUPTIBLE: AtomicBool = AtomicBool::new(false);
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Whether a signal has cancelled the run.
+pub fn has_interrupted() -> bool {
+    RECEIVED.load(Ordering::SeqCst) != 0 || IS_INTERRUPTED.load(Ordering::SeqCst)
+}
 
 /// As under `nohup`, or in the background of a script.
 fn is_ignored(signal: i32) -> bool {
@@ -37,20 +45,42 @@ pub fn cancel_on_signals(canceller: &Canceller) {
     }
 }
 
+/// Lets Ctrl-C end the process whenever no [`Interrupter`] lives. It would otherwise be ignored
+/// after the first, whose handler cannot be taken back.
+pub fn die_of_ctrl_c_between_goals() {
+    let action = || {
+        if !IS_INTERRUPTIBLE.load(Ordering::SeqCst) {
+            let _ = emulate_default_handler(SIGINT);
+        }
+    };
+    if !is_ignored(SIGINT) {
+        // SAFETY: the action uses only atomics and `raise`.
+        let _ = unsafe { register(SIGINT, action) };
+    }
+}
+
 /// While it lives, Ctrl-C cancels the run and the process goes on.
 pub struct Interrupter(Option<signal_hook::SigId>, Canceller);
 
 impl Interrupter {
     pub fn new(canceller: Canceller) -> Self {
         let own = canceller.clone();
+        let action = move || {
+            IS_INTERRUPTED.store(true, Ordering::SeqCst);
+            own.cancel();
+        };
         // SAFETY: cancelling uses only atomics and `write`.
-        Self(unsafe { register(SIGINT, move || own.cancel()) }.ok(), canceller)
+        let registration = unsafe { register(SIGINT, action) };
+        IS_INTERRUPTIBLE.store(true, Ordering::SeqCst);
+        Self(registration.ok(), canceller)
     }
 }
 
 impl Drop for Interrupter {
     fn drop(&mut self) {
+        IS_INTERRUPTIBLE.store(false, Ordering::SeqCst);
         self.0.map(signal_hook::low_level::unregister);
+        IS_INTERRUPTED.store(false, Ordering::SeqCst);
         self.1.reset();
     }
 }
