@@ -44,7 +44,9 @@ typedef struct kl1_engine kl1_engine;
 // A copy of a term. A function that makes one gives null if it is given null.
 typedef struct kl1_value kl1_value;
 
-// The settings of an engine. A field that is 0 has its default. Fields are only ever added at the end.
+// The settings of an engine. A field that is 0 has its default. Fields are only ever added at the end,
+// so a host and its library may differ in age: a field that lies beyond `size` has its default, and
+// one that the library does not know must be 0.
 typedef struct kl1_options {
   // Must be set to `sizeof(kl1_options)`.
   size_t size;
@@ -68,12 +70,13 @@ typedef struct kl1_value *(*kl1_function)(void *data, const struct kl1_value *in
 extern "C" {
 #endif // __cplusplus
 
-// Makes an engine. `options` may be null. Gives null if their `size` is wrong.
+// Makes an engine. `options` may be null. If that fails, it gives null and `kl1_error(NULL)` says why.
 struct kl1_engine *kl1_engine_new(const struct kl1_options *options);
 
 void kl1_engine_free(struct kl1_engine *engine);
 
-// The message of the engine's last error. The text is valid until its next error.
+// The message of the engine's last error, or for null that of this thread's last `kl1_engine_new`
+// that failed. The text is valid until the next such error.
 const char *kl1_error(const struct kl1_engine *engine);
 
 // Stops the engine's current call, or else its next. Any thread, or a signal handler, may do this.

@@ -2,13 +2,16 @@
 
 #![expect(clippy::missing_safety_doc, reason = "the top of the header has the rules for all")]
 
+mod options;
 pub mod value;
 
+pub use options::Options;
+
+use std::cell::RefCell;
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::time::Duration;
 
-use kl1::{Canceller, Config, Error, Predicate, Source, Value};
+use kl1::{Canceller, Error, Predicate, Source, Value};
 use value::Term;
 
 /// Loads KL1 and runs it.
@@ -24,24 +27,6 @@ struct State {
     engine: kl1::Engine,
     predicates: std::collections::HashMap<String, Predicate>,
     message: CString,
-}
-
-/// The settings of an engine. A field that is 0 has its default. Fields are only ever added at the end.
-#[repr(C)]
-#[derive(Clone, Copy, Default)]
-pub struct Options {
-    /// Must be set to `sizeof(kl1_options)`.
-    pub size: usize,
-    /// The number of processing elements, each a thread.
-    pub pes: usize,
-    /// The most bytes of heap.
-    pub max_heap: usize,
-    /// The most reductions of one call.
-    pub max_reductions: u64,
-    /// The longest that one call may take.
-    pub timeout_milliseconds: u64,
-    /// Lets programs use files, processes, sockets and the environment.
-    pub allow_system: bool,
 }
 
 #[repr(C)]
@@ -79,6 +64,15 @@ impl Callback {
         // SAFETY: the function gives null, or a value that it no longer owns.
         unsafe { value::take((self.0)(self.1, &Term(inputs))) }
     }
+}
+
+thread_local! {
+    /// Why this thread has last been refused an engine.
+    static REFUSAL: RefCell<Option<CString>> = const { RefCell::new(None) };
+}
+
+fn message_of(error: &Error) -> CString {
+    CString::new(error.to_string().replace('\0', "\\0")).unwrap_or_default()
 }
 
 fn invalid(cause: &str) -> Error {
@@ -122,7 +116,7 @@ fn attempt(
     let Err(error) = result.unwrap_or_else(|_| Err(Error::Internal("a panic".into()))) else {
         return Status::Ok;
     };
-    state.message = CString::new(error.to_string().replace('\0', "\\0")).unwrap_or_default();
+    state.message = message_of(&error);
     match error {
         Error::Exception(_) => Status::Exception,
         Error::Read { .. }
@@ -138,27 +132,27 @@ fn attempt(
     }
 }
 
-/// Makes an engine. `options` may be null. Gives null if their `size` is wrong.
-#[unsafe(no_mangle)]
-pub extern "C" fn kl1_engine_new(options: Option<&Options>) -> Option<Box<Engine>> {
-    let options = options.map_or(Some(Options::default()), |given| {
-        (given.size >= size_of::<Options>()).then_some(*given)
-    })?;
-    let mut config = Config::new().pes(options.pes);
-    if options.max_heap > 0 {
-        config = config.max_heap(options.max_heap);
-    }
-    if options.max_reductions > 0 {
-        config = config.max_reductions(options.max_reductions);
-    }
-    if options.timeout_milliseconds > 0 {
-        config = config.timeout(Duration::from_millis(options.timeout_milliseconds));
-    }
-    let engine =
-        kl1::Engine::new(if options.allow_system { config.allow_all() } else { config }).ok()?;
+fn new_engine(options: Result<Options, Error>) -> Option<Box<Engine>> {
+    let made = options.and_then(|options| kl1::Engine::new(options.config()));
+    let engine = made.map_err(|error| REFUSAL.set(Some(message_of(&error)))).ok()?;
     let canceller = engine.canceller();
     let state = State { engine, predicates: Default::default(), message: CString::default() };
     Some(Box::new(Engine { canceller, state: state.into() }))
+}
+
+/// Makes an engine. `options` may be null. If that fails, it gives null and `kl1_error(NULL)` says why.
+#[unsafe(export_name = "kl1_engine_new")]
+pub unsafe extern "C" fn engine_new(options: *const Options) -> Option<Box<Engine>> {
+    // SAFETY: the caller vouches for as many bytes as the options say that they have.
+    new_engine(unsafe { Options::read(options) })
+}
+
+/// [`engine_new`] for Rust, whose options are never longer than today's.
+pub fn kl1_engine_new(options: Option<&Options>) -> Option<Box<Engine>> {
+    let options =
+        options.map(|&given| Options { size: given.size.min(size_of::<Options>()), ..given });
+    // SAFETY: the options are null, or have at least the size that they state.
+    unsafe { engine_new(options.as_ref().map_or(std::ptr::null(), std::ptr::from_ref)) }
 }
 
 #[unsafe(no_mangle)]
@@ -166,11 +160,15 @@ pub extern "C" fn kl1_engine_free(engine: Option<Box<Engine>>) {
     drop(engine);
 }
 
-/// The message of the engine's last error. The text is valid until its next error.
+/// The message of the engine's last error, or for null that of this thread's last `kl1_engine_new`
+/// that failed. The text is valid until the next such error.
 #[unsafe(no_mangle)]
 pub extern "C" fn kl1_error(engine: Option<&Engine>) -> *const c_char {
-    let state = engine.and_then(|engine| engine.state.try_lock().ok());
-    state.map_or(c"the engine is null or busy".as_ptr(), |state| state.message.as_ptr())
+    let message = match engine {
+        Some(engine) => engine.state.try_lock().ok().map(|state| state.message.as_ptr()),
+        None => REFUSAL.with_borrow(|refusal| refusal.as_deref().map(CStr::as_ptr)),
+    };
+    message.unwrap_or(c"the engine is null or busy".as_ptr())
 }
 
 /// Stops the engine's current call, or else its next. Any thread, or a signal handler, may do this.

@@ -20,22 +20,39 @@ fn the_header_is_current() {
     assert!(std::fs::read(path).unwrap() == generated, "KL1_BLESS=1 renews the header");
 }
 
-#[test]
-fn the_example_compiles_and_runs() {
+/// Compiles a C program against the library, and gives what it writes.
+fn output_of(source: &str) -> String {
     let (test, folder) = (std::env::current_exe().unwrap(), tempfile::tempdir().unwrap());
-    let (libraries, program) = (test.parent().unwrap(), folder.path().join("lengths"));
+    let (libraries, program) = (test.parent().unwrap(), folder.path().join("host"));
     let mut cc = Command::new("cc");
-    cc.args(["-Wall", "-Wextra", "-Werror", "examples/lengths.c", "-Iinclude", "-L"])
-        .arg(libraries);
+    cc.args(["-Wall", "-Wextra", "-Werror", source, "-Iinclude", "-L"]).arg(libraries);
     cc.args(["-lkl1_c", &format!("-Wl,-rpath,{}", libraries.display()), "-o"]).arg(&program);
     assert!(cc.current_dir(CRATE).status().unwrap().success());
+    // Cargo's search path would override the rpath, and may hold an older build of the library.
+    let run = Command::new(program).env_remove("LD_LIBRARY_PATH").output().unwrap();
+    assert!(run.status.success(), "{run:?}");
+    String::from_utf8(run.stdout).unwrap()
+}
+
+#[test]
+fn the_example_compiles_and_runs() {
     let expected = r#"the reductions have reached their limit
 [guard-5,"commit"-6]
 error: the foreign predicate has failed
   lengths.kl1:2: c:length(2.5,_1)
 4 calls of C
 "#;
-    assert_eq!(String::from_utf8_lossy(&Command::new(program).output().unwrap().stdout), expected);
+    assert_eq!(output_of("examples/lengths.c"), expected);
+}
+
+#[test]
+fn options_may_be_shorter_or_longer() {
+    let expected = "the `size` of the options is 0, and must be `sizeof(kl1_options)`
+the `size` of the options is 7, and must be `sizeof(kl1_options)`
+the `size` of the options is 1000000, and must be `sizeof(kl1_options)`
+the options set a field at byte 63, and this library is too old to know it
+";
+    assert_eq!(output_of("tests/options.c"), expected);
 }
 
 #[test]
