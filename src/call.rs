@@ -2,13 +2,14 @@
 
 use std::sync::{Arc, Weak};
 
-use kl1_runtime::{Image, Machine, Prepared, ProcedureRef, Start};
+use kl1_runtime::{Image, Machine, Outcome, Prepared, ProcedureRef, Start};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::engine::run;
+use crate::error::result_of;
 use crate::signature::{Mode, Signature};
-use crate::value::{Reader, build};
+use crate::value::{Glossary, Reader, Watch, build};
 use crate::{Engine, Error, Value};
 
 /// A predicate of one engine, ready to be called.
@@ -86,10 +87,13 @@ impl Engine {
         predicate: &Predicate,
         inputs: impl Serialize,
     ) -> Result<R, Error> {
-        self.call_on_values(predicate, Value::of(inputs)?)?.to()
+        let (inputs, glossary) = Value::with_glossary(inputs)?;
+        let result = self.run_on(predicate, inputs)?;
+        self.take_outputs(result, &glossary)
     }
 
-    fn call_on_values(&mut self, predicate: &Predicate, inputs: Value) -> Result<Value, Error> {
+    /// Gives how the run has ended, unless it could not begin.
+    fn run_on(&mut self, predicate: &Predicate, inputs: Value) -> Result<Result<(), Error>, Error> {
         if predicate.signature.has_stream() {
             let name = &predicate.signature.name;
             return Err(Error::Usage(format!(
@@ -97,15 +101,22 @@ impl Engine {
             )));
         }
         let prepared = predicate.prepare(&self.image, &mut self.machine, inputs, &[])?;
-        let result = run(prepared, &mut self.run_time);
-        self.take_outputs(result)
+        Ok(run(prepared, &mut self.run_time))
     }
 
-    /// Gives up the outputs of a run that has ended with `result`.
-    pub(crate) fn take_outputs(&mut self, result: Result<(), Error>) -> Result<Value, Error> {
-        self.machine.take_outputs(|scope, outputs| {
+    /// Gives up the outputs of a run that has ended with `result`. The program has chosen their
+    /// size, so its time limit and cancellation hold while they are converted.
+    pub(crate) fn take_outputs<R: DeserializeOwned>(
+        &mut self,
+        result: Result<(), Error>,
+        inputs: &Glossary,
+    ) -> Result<R, Error> {
+        let take_limit = self.machine.limit_after_run();
+        let check = || take_limit().map_or(Ok(()), |limit| result_of(Outcome::Limit(limit)));
+        let watch = Watch::new(&check);
+        let outputs = self.machine.take_outputs(|scope, outputs| {
             result?;
-            let mut reader = Reader::new(scope);
+            let mut reader = Reader::new(scope, &watch);
             match *outputs {
                 [output] => reader.read(output),
                 _ => outputs
@@ -114,6 +125,7 @@ impl Engine {
                     .collect::<Result<_, _>>()
                     .map(Value::Vector),
             }
-        })
+        });
+        outputs?.read(inputs, &watch)
     }
 }

@@ -10,14 +10,31 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::signature::{Mode, Signature};
-use crate::value::{Reader, build};
+use crate::value::{Glossary, Reader, Watch, build};
 use crate::{Engine, Error, Value};
 
 /// What a foreign predicate fails with. Any error, or a message, converts to it with `?` or `into`.
 pub type ForeignError = Box<dyn std::error::Error + Send + Sync>;
 
+/// What a native stops with when a conversion has failed.
 pub(crate) fn type_error(error: Error) -> Stop {
-    Stop::error(FaultKind::Type, error.to_string())
+    match error {
+        // The scheduler sees the limit, and ends the run.
+        Error::Cancelled => Stop::Again,
+        error => Stop::error(FaultKind::Type, error.to_string()),
+    }
+}
+
+/// Converts terms under the run's limits, and charges that to the slice.
+pub(crate) fn watched<'c, T>(
+    call: &mut Call<'c>,
+    convert: impl FnOnce(&Call<'c>, &Watch) -> Result<T, Stop>,
+) -> Result<T, Stop> {
+    let check = || call.reached_limit().map_or(Ok(()), |_| Err(Error::Cancelled));
+    let watch = Watch::new(&check);
+    let (result, steps) = (convert(call, &watch), watch.steps());
+    call.charge(steps);
+    result
 }
 
 fn panic_error(payload: Box<dyn Any + Send>) -> Stop {
@@ -29,19 +46,25 @@ fn panic_error(payload: Box<dyn Any + Send>) -> Stop {
     )
 }
 
+type OnValues = dyn Fn(Value, &Watch) -> Result<Value, Stop>;
+
 fn run<'c>(
     call: &mut Call<'c>,
     arguments: &[Owned<'c>],
     signature: &Signature,
-    function: &dyn Fn(Value) -> Result<Value, Stop>,
+    function: &OnValues,
 ) -> Result<(), Stop> {
     let inputs = || signature.positions(Mode::Input).map(|index| arguments[index].share());
     inputs().try_for_each(|input| call.ground(input))?;
-    let mut reader = Reader::new(call);
-    let values =
-        inputs().map(|input| reader.read(input)).collect::<Result<_, _>>().map_err(type_error)?;
-    let result =
-        catch_unwind(AssertUnwindSafe(|| function(Value::pack(values)))).map_err(panic_error)??;
+    let result = watched(call, |call, watch| {
+        let mut reader = Reader::new(call, watch);
+        let values = inputs()
+            .map(|input| reader.read(input))
+            .collect::<Result<_, _>>()
+            .map_err(type_error)?;
+        catch_unwind(AssertUnwindSafe(|| function(Value::pack(values), watch)))
+            .map_err(panic_error)?
+    })?;
     let outputs = result.unpack(signature.count(Mode::Output), "outputs").map_err(type_error)?;
     // All are built first, so that an error binds none.
     let outputs: Vec<Owned> = outputs
@@ -84,8 +107,8 @@ impl Engine {
             )));
         }
         self.loader.declare_foreign(&name)?;
-        let on_values = move |inputs: Value| {
-            let result = function(inputs.to().map_err(type_error)?);
+        let on_values = move |inputs: Value, watch: &Watch| {
+            let result = function(inputs.read(&Glossary::default(), watch).map_err(type_error)?);
             Value::of(result.map_err(|error| Stop::error(FaultKind::System, error.to_string()))?)
                 .map_err(type_error)
         };

@@ -15,23 +15,45 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::engine::run;
-use crate::foreign::type_error;
+use crate::foreign::{type_error, watched};
 use crate::signature::Mode;
 use crate::value::{Reader, build};
 use crate::{Engine, Error, Predicate, Value};
 
 /// How many messages the program may be ahead of the host.
 const OUTPUT_CAPACITY: usize = 1024;
-/// How many messages are fed before other goals get a turn.
+/// The program also waits while its messages take more than this part of the heap's limit. The
+/// rest is for the next one.
+const OUTPUT_SHARE: usize = 8;
+/// How many messages, and about how many bytes of them, are fed before other goals get a turn.
 const BATCH: usize = 1024;
+const BATCH_BYTES: usize = 1 << 20;
 /// How often a program that waits for the host looks at its limits.
 const NAP: Duration = Duration::from_millis(5);
 
 #[derive(Default)]
 struct Queue {
-    messages: VecDeque<Value>,
+    /// Each with its footprint.
+    messages: VecDeque<(Value, usize)>,
+    /// The sum of the footprints.
+    bytes: usize,
+    /// The bytes above which a sender that waits for room need not be woken.
+    wake_at: Option<usize>,
     has_ended: bool,
     is_abandoned: bool,
+}
+
+impl Queue {
+    fn push(&mut self, message: Value, bytes: usize) {
+        self.bytes += bytes;
+        self.messages.push_back((message, bytes));
+    }
+
+    fn pop(&mut self) -> Option<Value> {
+        let (message, bytes) = self.messages.pop_front()?;
+        self.bytes -= bytes;
+        Some(message)
+    }
 }
 
 struct Channels {
@@ -58,8 +80,10 @@ impl Channels {
     fn feed<'c>(&self, call: &mut Call<'c>, stream: &mut Owned<'c>) -> Result<(), Stop> {
         let mut input = self.input.lock();
         let (queue, is_rung) = &mut *input;
-        let messages: Vec<Value> =
-            queue.messages.drain(..BATCH.min(queue.messages.len())).collect();
+        let before = queue.bytes;
+        let next = || (before - queue.bytes < BATCH_BYTES).then(|| queue.pop()).flatten();
+        let messages: Vec<Value> = std::iter::from_fn(next).take(BATCH).collect();
+        call.charge((before - queue.bytes) / size_of::<u64>());
         let (is_drained, has_ended) = (queue.messages.is_empty(), queue.has_ended);
         if is_drained && *is_rung {
             *is_rung = (&self.bell.0).read_exact(&mut [0]).is_err();
@@ -96,22 +120,31 @@ impl Channels {
                 _ => return Err(Stop::error(FaultKind::Type, "the output stream is not a list")),
             };
             call.ground(message)?;
-            let message = Reader::new(call).read(message).map_err(type_error)?;
-            let mut queue = self.output.lock();
-            while queue.messages.len() >= OUTPUT_CAPACITY && !queue.is_abandoned {
-                if call.reached_limit().is_some() {
-                    return Err(Stop::Again);
-                }
-                self.output_changed.wait_for(&mut queue, NAP);
-            }
-            if queue.is_abandoned {
-                return Err(Stop::halt(Outcome::Exit(0)));
-            }
-            queue.messages.push_back(message);
-            self.output_changed.notify_all();
+            let room = self.await_room(call)?;
+            let message = watched(call, |call, watch| {
+                Reader::within(room, call, watch).read(message).map_err(type_error)
+            })?;
+            let bytes = message.footprint();
+            self.change_output(|queue| queue.push(message, bytes));
             *stream = rest.into();
         }
         Err(Stop::Again)
+    }
+
+    /// Waits until the host has caught up, and gives the bytes that the next message may take.
+    fn await_room(&self, call: &Call) -> Result<usize, Stop> {
+        let share = call.max_heap_bytes() / OUTPUT_SHARE;
+        let mut queue = self.output.lock();
+        while !queue.is_abandoned {
+            if queue.messages.len() < OUTPUT_CAPACITY && queue.bytes <= share {
+                return Ok(call.max_heap_bytes() - share);
+            } else if call.reached_limit().is_some() {
+                return Err(Stop::Again);
+            }
+            queue.wake_at = Some(queue.bytes / 2);
+            self.output_changed.wait_for(&mut queue, NAP);
+        }
+        Err(Stop::halt(Outcome::Exit(0)))
     }
 }
 
@@ -122,8 +155,12 @@ impl Input {
     /// Never waits. What is sent after the run has ended is dropped.
     pub fn send(&self, message: impl Serialize) -> Result<(), Error> {
         let message = Value::of(message)?;
-        self.0
-            .change_input(|queue| queue.messages.extend((!queue.is_abandoned).then_some(message)));
+        let bytes = message.footprint();
+        self.0.change_input(|queue| {
+            if !queue.is_abandoned {
+                queue.push(message, bytes);
+            }
+        });
         Ok(())
     }
 }
@@ -136,6 +173,9 @@ impl Drop for Input {
 
 /// The messages of a `-stream` argument, each once it has no unbound variable. They end with the
 /// stream or the run. Once this is dropped, a further message ends the run, without an error.
+///
+/// The program waits while 1,024 messages are unread, or an eighth of the heap's limit. A message
+/// whose copy would not fit in the other seven eighths is an exception.
 pub struct Output(Arc<Channels>);
 
 impl Iterator for Output {
@@ -146,10 +186,11 @@ impl Iterator for Output {
         self.0
             .output_changed
             .wait_while(&mut queue, |queue| queue.messages.is_empty() && !queue.has_ended);
-        if queue.messages.len() == OUTPUT_CAPACITY / 2 {
+        let (message, left) = (queue.pop(), queue.bytes);
+        if queue.wake_at.take_if(|bytes| left <= *bytes).is_some() {
             self.0.output_changed.notify_all();
         }
-        queue.messages.pop_front()
+        message
     }
 }
 
@@ -234,8 +275,8 @@ impl Engine {
         let ends = self.stream_ends.get_or_insert_with(|| StreamEnds::new(&self.image));
         *ends.current.lock() = Arc::downgrade(&channels);
         let ends = [(Mode::InputStream, ends.feed), (Mode::OutputStream, ends.drain)];
-        let prepared =
-            predicate.prepare(&self.image, &mut self.machine, Value::of(inputs)?, &ends)?;
+        let (inputs, glossary) = Value::with_glossary(inputs)?;
+        let prepared = predicate.prepare(&self.image, &mut self.machine, inputs, &ends)?;
         let lacks = |mode| predicate.signature.count(mode) == 0;
         channels.change_input(|queue| queue.is_abandoned = lacks(Mode::InputStream));
         channels.change_output(|queue| queue.has_ended = lacks(Mode::OutputStream));
@@ -268,6 +309,6 @@ impl Engine {
             Ok(()) | Err(Error::Cancelled) => conversation.and(result),
             fault => fault,
         };
-        self.take_outputs(result)?.to()
+        self.take_outputs(result, &glossary)
     }
 }

@@ -5,7 +5,7 @@ use kl1_runtime::term::{Owned, Printer, Scope, Term, View};
 use kl1_runtime::{Atom, Image};
 use kl1b::arithmetic::{MAX_INTEGER, MIN_INTEGER};
 
-use super::Value;
+use super::{OVERHEAD, Value, Watch};
 use crate::Error;
 
 fn deeper(depth: usize) -> Result<usize, Error> {
@@ -24,8 +24,12 @@ fn build_all<'h>(
     values: &[Value],
     depth: usize,
 ) -> Result<Vec<Owned<'h>>, Error> {
-    let depth = deeper(depth)?;
-    values.iter().map(|value| build_at(scope, value, depth)).collect()
+    // Unless it is optimised, collecting takes twenty frames of the stack for each level.
+    let (depth, mut terms) = (deeper(depth)?, Vec::with_capacity(values.len()));
+    for value in values {
+        terms.push(build_at(scope, value, depth)?);
+    }
+    Ok(terms)
 }
 
 fn build_list<'h>(
@@ -74,11 +78,20 @@ pub(crate) struct Reader<'a> {
     image: &'a Image,
     /// The bytes that it may still use. A copy repeats what the term shares, and so may be far larger.
     room: usize,
+    /// What it counts for each name, string or structure, beyond the contents.
+    overhead: usize,
+    watch: &'a Watch<'a>,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(scope: &'a Scope) -> Self {
-        Self { image: scope.image(), room: scope.max_heap_bytes().saturating_mul(2) }
+    /// A list cell of the heap becomes a value of twice its size, so the room is twice the heap's.
+    pub fn new(scope: &'a Scope, watch: &'a Watch<'a>) -> Self {
+        Self { overhead: 0, ..Self::within(scope.max_heap_bytes().saturating_mul(2), scope, watch) }
+    }
+
+    /// For a value whose footprint is at most `room`.
+    pub fn within(room: usize, scope: &'a Scope, watch: &'a Watch<'a>) -> Self {
+        Self { image: scope.image(), room, overhead: OVERHEAD, watch }
     }
 
     pub fn read(&mut self, term: Term) -> Result<Value, Error> {
@@ -89,12 +102,12 @@ impl<'a> Reader<'a> {
         let too_large =
             || Error::Conversion("a copy of the term would be larger than the heap's limit".into());
         self.room = self.room.checked_sub(bytes).ok_or_else(too_large)?;
-        Ok(())
+        self.watch.count(bytes)
     }
 
     fn name(&mut self, atom: Atom) -> Result<String, Error> {
         let name = self.image.atoms.name(atom);
-        self.spend(name.len())?;
+        self.spend(self.overhead + name.len())?;
         String::from_utf8(name.into()).map_err(|_| {
             Error::Conversion(format!("the atom {} is not UTF-8", name.escape_ascii()))
         })
@@ -105,12 +118,20 @@ impl<'a> Reader<'a> {
         terms: impl IntoIterator<Item = Term<'h>>,
         depth: usize,
     ) -> Result<Vec<Value>, Error> {
-        let depth = deeper(depth)?;
-        terms.into_iter().map(|term| self.read_at(term, depth)).collect()
+        let (depth, terms) = (deeper(depth)?, terms.into_iter());
+        self.spend(self.overhead)?;
+        // Collecting would allocate for four values at least, far more than has been spent.
+        let mut values =
+            Vec::with_capacity(terms.size_hint().0.min(self.room / size_of::<Value>()));
+        for term in terms {
+            values.push(self.read_at(term, depth)?);
+        }
+        Ok(values)
     }
 
     fn read_list(&mut self, mut list: Term, depth: usize) -> Result<Value, Error> {
         let (depth, mut elements, mut landmark) = (deeper(depth)?, Vec::new(), Term::NIL);
+        self.spend(self.overhead)?;
         while let View::List(car, cdr) = list.view() {
             // Brent's method.
             let cell = list.follow();
@@ -122,31 +143,42 @@ impl<'a> Reader<'a> {
             elements.push(self.read_at(car, depth)?);
             list = cdr;
         }
+        elements.shrink_to_fit();
         Ok(match list.view() {
             View::Atom(Atom::NIL) => Value::List(elements),
             _ => Value::ImproperList(elements, self.read_at(list, depth)?.into()),
         })
     }
 
+    /// This recurses, so it leaves all that it can to other functions' frames.
     fn read_at(&mut self, term: Term, depth: usize) -> Result<Value, Error> {
         self.spend(size_of::<Value>())?;
-        Ok(match term.view() {
+        match term.view() {
+            View::List(..) => self.read_list(term, depth),
+            View::Functor(name, fields) => {
+                let name = self.name(name)?;
+                self.read_all(fields, depth).map(|arguments| Value::Compound(name, arguments))
+            }
+            View::Vector(vector) => self.read_all(vector.elements(), depth).map(Value::Vector),
+            view => self.read_atomic(term, view),
+        }
+    }
+
+    fn read_atomic(&mut self, term: Term, view: View) -> Result<Value, Error> {
+        Ok(match view {
             View::Variable(_) => Value::Variable,
             View::Integer(value) => Value::Integer(value),
             View::Float(value) => Value::Float(value),
             View::Atom(Atom::NIL) => Value::List(Vec::new()),
             View::Atom(atom) => Value::Atom(self.name(atom)?),
-            View::List(..) => self.read_list(term, depth)?,
-            View::Functor(name, fields) => {
-                Value::Compound(self.name(name)?, self.read_all(fields, depth)?)
-            }
-            View::Vector(vector) => Value::Vector(self.read_all(vector.elements(), depth)?),
             View::String(string) => {
-                self.spend(string.length())?;
+                self.spend(self.overhead + string.length())?;
                 Value::String(string.to_vec())
             }
-            View::Module(_) | View::Predicate(_) | View::Internal => {
-                Value::Opaque(Printer::new(self.image).brief(term))
+            _ => {
+                let text = Printer::new(self.image).brief(term);
+                self.spend(self.overhead + text.len())?;
+                Value::Opaque(text)
             }
         })
     }

@@ -1,15 +1,21 @@
 //! How a `Value` goes through serde unchanged.
 //!
-//! What serde has no word for is a newtype with a reserved name on the way out, and a variant with
-//! that name on the way in. Other formats see only the contents.
+//! What serde has no word for is a newtype with a reserved name on the way out, and a map with
+//! that name as its first key on the way in. Other formats see only the contents.
 
 use std::fmt;
 
-use serde::de::{self, EnumAccess, MapAccess, SeqAccess, VariantAccess, Visitor};
+use serde::de::value::{MapDeserializer, SeqDeserializer};
+use serde::de::{self, MapAccess, SeqAccess, Unexpected, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Value;
+use super::inquiry::{self, Inquiry, Probe};
+use super::mismatch::Read;
+use super::node::{Node, self_describing};
+use super::reading::visit_string;
 
+pub(super) const DESCRIPTION: &str = "a KL1 term";
 pub(super) const VALUE: &str = "$kl1::value";
 const ATOM: &str = "$kl1::atom";
 const IMPROPER_LIST: &str = "$kl1::improper_list";
@@ -65,24 +71,60 @@ impl Value {
             (_, contents) => contents,
         }
     }
+}
 
-    /// The reverse, which fails for a value that needs no wrapping.
-    pub(super) fn wrapped(self) -> Result<(&'static str, Self), Self> {
-        Ok(match self {
-            Self::Atom(name) => (ATOM, Self::String(name.into())),
-            Self::Opaque(text) => (OPAQUE, Self::String(text.into())),
-            Self::Vector(elements) => (VECTOR, Self::List(elements)),
-            Self::Variable => (VARIABLE, Self::List(Vec::new())),
-            Self::Compound(name, arguments) => {
-                (COMPOUND, Self::List(vec![Self::String(name.into()), Self::List(arguments)]))
+/// Gives a term to [`AnyValue`] with nothing lost.
+pub(super) struct Exact<'a>(Piece<'a>, &'a Inquiry<'a>);
+
+#[derive(Clone, Copy)]
+enum Piece<'a> {
+    Whole(&'a Value),
+    Elements(&'a [Value]),
+    Text(&'a str),
+}
+
+impl<'a> Exact<'a> {
+    pub fn whole(node: Node<'a>) -> Self {
+        Self(Piece::Whole(node.term), node.inquiry)
+    }
+
+    fn visit<'de, V: Visitor<'de>>(self, visitor: V) -> Read<V::Value> {
+        let Self(piece, inquiry) = self;
+        let value = match piece {
+            Piece::Whole(value) => value,
+            Piece::Text(text) => return visitor.visit_str(text),
+            Piece::Elements(elements) => {
+                let elements = elements.iter().map(|element| Self(Piece::Whole(element), inquiry));
+                return visitor.visit_seq(SeqDeserializer::new(elements));
             }
-            Self::ImproperList(elements, tail) => {
-                (IMPROPER_LIST, Self::List(vec![Self::List(elements), *tail]))
+        };
+        inquiry.count(value)?;
+        let (key, first, second) = match value {
+            &Value::Integer(value) => return visitor.visit_i64(value),
+            &Value::Float(value) => return visitor.visit_f64(value),
+            Value::String(bytes) => return visit_string(bytes, visitor),
+            Value::List(elements) => {
+                return Self(Piece::Elements(elements), inquiry).visit(visitor);
             }
-            plain => return Err(plain),
-        })
+            Value::Atom(name) => (ATOM, Piece::Text(name), None),
+            Value::Opaque(text) => (OPAQUE, Piece::Text(text), None),
+            Value::Variable => (VARIABLE, Piece::Text(""), None),
+            Value::Vector(elements) => (VECTOR, Piece::Elements(elements), None),
+            Value::Compound(name, arguments) => {
+                (COMPOUND, Piece::Text(name), Some(Piece::Elements(arguments)))
+            }
+            Value::ImproperList(elements, tail) => {
+                (IMPROPER_LIST, Piece::Elements(elements), Some(Piece::Whole(tail)))
+            }
+        };
+        let entries = [(key, first)].into_iter().chain(second.map(|piece| ("", piece)));
+        visitor.visit_map(MapDeserializer::new(
+            entries.map(|(key, piece)| (key, Self(piece, inquiry))),
+        ))
     }
 }
+
+self_describing!(Exact<'_>, |exact, visitor| exact.visit(visitor));
 
 impl<'de> Deserialize<'de> for Value {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -96,11 +138,21 @@ impl<'de> Visitor<'de> for AnyValue {
     type Value = Value;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a KL1 term")
+        f.write_str(DESCRIPTION)
     }
 
     fn visit_newtype_struct<D: Deserializer<'de>>(self, inner: D) -> Result<Value, D::Error> {
+        // If this is serde's buffer, it has to be filled in another way for a `Value`.
+        inquiry::doubt();
         inner.deserialize_any(self)
+    }
+
+    fn visit_none<E>(self) -> Result<Value, E> {
+        Ok(Value::atom("none"))
+    }
+
+    fn visit_some<D: Deserializer<'de>>(self, inner: D) -> Result<Value, D::Error> {
+        Ok(Value::Compound("some".into(), vec![Value::deserialize(inner)?]))
     }
 
     fn visit_bool<E>(self, value: bool) -> Result<Value, E> {
@@ -123,8 +175,11 @@ impl<'de> Visitor<'de> for AnyValue {
         Ok(Value::String(text.into()))
     }
 
-    fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Value, E> {
-        Ok(Value::String(bytes.into()))
+    fn visit_bytes<E: de::Error>(self, bytes: &[u8]) -> Result<Value, E> {
+        match Probe::in_bytes(bytes) {
+            Some(_) => Err(E::invalid_type(Unexpected::Bytes(bytes), &self)),
+            None => Ok(Value::String(bytes.into())),
+        }
     }
 
     fn visit_unit<E>(self) -> Result<Value, E> {
@@ -138,17 +193,37 @@ impl<'de> Visitor<'de> for AnyValue {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Value, A::Error> {
-        let pair = |(key, value)| Value::Compound("-".into(), vec![key, value]);
-        let pairs =
-            std::iter::from_fn(|| map.next_entry().transpose()).map(|entry| entry.map(pair));
-        pairs.collect::<Result<_, _>>().map(Value::List)
+        let Some(key) = map.next_key()? else { return Ok(Value::List(Vec::new())) };
+        let name = if let Value::String(name) = &key { str::from_utf8(name).ok() } else { None };
+        match name {
+            Some(ATOM) => map.next_value().map(Value::Atom),
+            Some(OPAQUE) => map.next_value().map(Value::Opaque),
+            Some(VARIABLE) => map.next_value().map(|de::IgnoredAny| Value::Variable),
+            Some(VECTOR) => map.next_value().map(Value::Vector),
+            Some(COMPOUND) => both(map, Value::Compound),
+            Some(IMPROPER_LIST) => both(map, Value::ImproperList),
+            _ => pairs(key, map),
+        }
     }
+}
 
-    fn visit_enum<A: EnumAccess<'de>>(self, data: A) -> Result<Value, A::Error> {
-        let (name, variant): (String, _) = data.variant()?;
-        Ok(match (&name[..], variant.newtype_variant()?) {
-            (COMPOUND | IMPROPER_LIST, Value::List(pair)) => Value::Vector(pair).unwrapped(&name),
-            (_, contents) => contents.unwrapped(&name),
-        })
+/// Makes a term of the values of two entries, once the first key has been read.
+fn both<'de, A: MapAccess<'de>, F: Deserialize<'de>, S: Deserialize<'de>>(
+    mut map: A,
+    make: fn(F, S) -> Value,
+) -> Result<Value, A::Error> {
+    let first = map.next_value()?;
+    match map.next_key()? {
+        Some(de::IgnoredAny) => Ok(make(first, map.next_value()?)),
+        None => Err(de::Error::invalid_length(1, &AnyValue)),
     }
+}
+
+/// The list of `Key-Value` of a map whose first key has been read.
+fn pairs<'de, A: MapAccess<'de>>(key: Value, mut map: A) -> Result<Value, A::Error> {
+    let pair = |(key, value)| Value::Compound("-".into(), vec![key, value]);
+    let first = map.next_value().map(|value| (key, value))?;
+    let entries =
+        std::iter::once(Ok(first)).chain(std::iter::from_fn(|| map.next_entry().transpose()));
+    entries.map(|entry| entry.map(pair)).collect::<Result<_, _>>().map(Value::List)
 }

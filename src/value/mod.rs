@@ -1,11 +1,23 @@
 //! KL1 terms as Rust values.
 
 mod deserializer;
+mod fields;
+mod glossary;
 mod heap;
+mod inquiry;
 mod itself;
+mod mismatch;
+mod names;
+mod node;
+mod reading;
 mod serializer;
+mod untyped;
+mod want;
+mod watch;
 
+pub(crate) use glossary::Glossary;
 pub(crate) use heap::{Reader, build};
+pub(crate) use watch::Watch;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -16,6 +28,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Error;
+use mismatch::Mismatch;
+
+/// What an allocator adds to a block, at most.
+const OVERHEAD: usize = 32;
 
 /// A copy of a term, which owes nothing to an engine.
 ///
@@ -33,7 +49,29 @@ use crate::Error;
 /// | map | list of `Key-Value` |
 /// | `struct GridPoint { x, y }` | `grid_point(X, Y)` |
 /// | enum variant | likewise, or an atom if it has no fields |
-/// | newtype struct | its field |
+/// | newtype struct, `transparent`, `untagged` | its field |
+/// | `tag = "t"` on `Event::Key { code }` | `event("Key", Code)` |
+/// | `tag = "t", content = "c"` on `Event::Key(code)` | `event(key, Code)` |
+/// | struct with a `flatten` field | list of `"name"-Value` |
+/// | field left out by `skip_serializing_if` | `'$skipped'`, or nothing at the end |
+/// | `serde_json::Value` | likewise; `null` is `{}`, and an empty object `'$empty_object'` |
+///
+/// A name of words is put in snake case, after any `rename`. One with symbols, such as `+`, stays as
+/// it is. A value comes back equal, or as an [`Error::Conversion`] that names the attribute in the
+/// way. `docs/embedding.md` has the details.
+///
+/// ```
+/// #[derive(Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+/// #[serde(tag = "type")]
+/// enum Event {
+///     Key { letter: char, repeat: Option<u8> },
+/// }
+///
+/// let term = kl1::Value::of(Event::Key { letter: 'a', repeat: None })?;
+/// assert_eq!(term.to_string(), r#"event("Key",97,none)"#);
+/// assert_eq!(term.to::<Event>()?, Event::Key { letter: 'a', repeat: None });
+/// # Ok::<(), kl1::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Value {
@@ -64,12 +102,67 @@ impl Value {
 
     /// The term of a Rust value.
     pub fn of(value: impl Serialize) -> Result<Self, Error> {
-        Ok(value.serialize(serializer::Serializer)?)
+        Ok(Self::with_glossary(value)?.0)
+    }
+
+    /// The term, and what helps to read it back.
+    pub(crate) fn with_glossary(value: impl Serialize) -> Result<(Self, Glossary), Error> {
+        let mut glossary = Glossary::default();
+        let term = serializer::serialize(&value, &mut glossary)?;
+        glossary.publish();
+        Ok((term, glossary))
     }
 
     /// The Rust value of this term.
     pub fn to<T: DeserializeOwned>(self) -> Result<T, Error> {
-        Ok(T::deserialize(deserializer::Deserializer(self))?)
+        self.read(&Glossary::default(), &Watch::new(&|| Ok(())))
+    }
+
+    pub(crate) fn read<T: DeserializeOwned>(
+        self,
+        glossary: &Glossary,
+        watch: &Watch,
+    ) -> Result<T, Error> {
+        // Serde takes many frames for each level of a term, and a program chooses how many there are.
+        const LEVELS_ON_ANY_STACK: usize = 16;
+        const STACK_BYTES_OF_A_LEVEL: usize = 128 << 10;
+        let read = || inquiry::read(&self, glossary, watch);
+        match self.depth(watch)? {
+            ..=LEVELS_ON_ANY_STACK => read(),
+            depth => stacker::grow(depth * STACK_BYTES_OF_A_LEVEL, read),
+        }
+    }
+
+    fn depth(&self, watch: &Watch) -> Result<usize, Error> {
+        let (parts, mut deepest) = match self {
+            Self::List(parts) | Self::Vector(parts) | Self::Compound(_, parts) => (parts, 0),
+            Self::ImproperList(parts, tail) => (parts, tail.depth(watch)?),
+            _ => return Ok(0),
+        };
+        watch.count(size_of_val(&parts[..]))?;
+        for part in parts {
+            deepest = deepest.max(part.depth(watch)?);
+        }
+        Ok(deepest + 1)
+    }
+
+    fn as_char(&self) -> Option<char> {
+        let &Self::Integer(code) = self else { return None };
+        code.try_into().ok().and_then(char::from_u32)
+    }
+
+    /// About how many bytes of memory it takes.
+    pub(crate) fn footprint(&self) -> usize {
+        let of_all = |parts: &[Self]| OVERHEAD + parts.iter().map(Self::footprint).sum::<usize>();
+        size_of::<Self>()
+            + match self {
+                Self::Integer(_) | Self::Float(_) | Self::Variable => 0,
+                Self::Atom(text) | Self::Opaque(text) => OVERHEAD + text.len(),
+                Self::String(bytes) => OVERHEAD + bytes.len(),
+                Self::List(parts) | Self::Vector(parts) => of_all(parts),
+                Self::ImproperList(parts, tail) => of_all(parts) + OVERHEAD + tail.footprint(),
+                Self::Compound(name, parts) => OVERHEAD + name.len() + of_all(parts),
+            }
     }
 
     /// One value stands for itself, and any other number of them for a tuple.
@@ -84,29 +177,6 @@ impl Value {
             Self::Vector(values) | Self::List(values) if values.len() == count => Ok(values),
             other => Err(Error::Conversion(format!("expected {count} {what}, found {other:.80}"))),
         }
-    }
-}
-
-/// What serde's traits fail with.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct Mismatch(String);
-
-impl serde::ser::Error for Mismatch {
-    fn custom<T: fmt::Display>(message: T) -> Self {
-        Self(message.to_string())
-    }
-}
-
-impl serde::de::Error for Mismatch {
-    fn custom<T: fmt::Display>(message: T) -> Self {
-        Self(message.to_string())
-    }
-}
-
-impl From<Mismatch> for Error {
-    fn from(mismatch: Mismatch) -> Self {
-        Self::Conversion(mismatch.0)
     }
 }
 

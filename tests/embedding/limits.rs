@@ -112,3 +112,38 @@ fn a_writer_that_panics_is_an_error() {
     engine.set_stdout(Broken);
     assert!(engine.run_main().unwrap_err().to_string().contains("panicked"));
 }
+
+/// A term that is small in the heap, and quick to walk, and whose copy is 64 GB of strings.
+const SHARED: &str = "wide(X) :- new_string(S, 65536, 8), double(20, S, X).
+    double(0, X, Y) :- Y = X.
+    double(N, X, Y) :- N > 0 | double(~(N - 1), f(X, X), Y).
+    stream(Out) :- wide(X), Out = [X].
+    foreign :- wide(X), host:take(X).";
+
+#[test]
+fn copying_a_term_heeds_the_time_limit_and_cancellation() {
+    for is_cancelled in [false, true] {
+        let (config, wait) = (Config::new().max_heap(2 << 30), Duration::from_millis(50));
+        let config = if is_cancelled { config } else { config.timeout(wait) };
+        let mut engine = kl1::Engine::new(config).unwrap();
+        engine.register("host:take(+)", |_: kl1::Value| Ok(())).unwrap();
+        engine.load([kl1::Source::new("test.kl1", SHARED)]).unwrap();
+        for signature in ["wide(-)", "stream(-stream)", "foreign"] {
+            let (predicate, canceller) = (engine.predicate(signature).unwrap(), engine.canceller());
+            // A copy that went on would end with another error, for lack of room.
+            let result = std::thread::scope(|scope| {
+                scope
+                    .spawn(|| is_cancelled.then(|| (std::thread::sleep(wait), canceller.cancel())));
+                engine.call_with_streams::<kl1::Value>(&predicate, (), |_, output| {
+                    assert_eq!(output.count(), 0);
+                    Ok(())
+                })
+            });
+            match result.map(drop) {
+                Err(Error::Cancelled) if is_cancelled => assert!(engine.query("X = 1").is_ok()),
+                Err(Error::Limit(Limit::Time)) if !is_cancelled => {}
+                other => panic!("{signature}: {other:?}"),
+            }
+        }
+    }
+}

@@ -3,6 +3,7 @@
 mod calls;
 mod foreign;
 mod limits;
+mod round_trips;
 mod streams;
 
 use kl1::{Config, Engine, Source};

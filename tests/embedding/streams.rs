@@ -73,3 +73,30 @@ fn a_fault_on_either_side_ends_both() {
     assert!(matches!(engine.call::<u32>(&squares, ()), Err(Error::Usage(_))));
     assert_eq!(engine.query("X = 1").unwrap().len(), 1);
 }
+
+#[test]
+fn unread_messages_stay_within_the_limit_of_the_heap() {
+    use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+    static SENT: AtomicUsize = AtomicUsize::new(0);
+    // Each message waits for the count, which runs only when the stream has taken the one before.
+    let program = "flood(Size, Out) :- new_string(S, Size, 8), send(S, 0, Out).
+        send(_, 40, Out) :- Out = [].
+        send(S, N, Out) :- N < 40 | Out = [{S, S, S, S}|Rest], count(S, Rest)@lower_priority.
+        count(S, Out) :- host:count(N), send(S, N, Out).";
+    let mut engine = kl1::Engine::new(Config::new().max_heap(4 << 20)).unwrap();
+    engine.register("host:count(-)", |()| Ok(SENT.fetch_add(1, SeqCst) + 1)).unwrap();
+    engine.load([kl1::Source::new("test.kl1", program)]).unwrap();
+    let flood = engine.predicate("flood(+, -stream)").unwrap();
+    let result = engine.call_with_streams::<()>(&flood, 1 << 18, |_, output| {
+        std::thread::sleep(Duration::from_millis(200));
+        assert!(SENT.load(SeqCst) <= 4);
+        assert_eq!(output.count(), 40);
+        Ok(())
+    });
+    result.unwrap();
+    let too_large = engine.call_with_streams::<()>(&flood, 1 << 20, |_, output| {
+        assert_eq!(output.count(), 0);
+        Ok(())
+    });
+    assert!(too_large.unwrap_err().to_string().contains("larger than the heap's limit"));
+}

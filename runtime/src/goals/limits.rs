@@ -61,6 +61,14 @@ impl Limits {
         }
     }
 
+    /// The limit that holds up work for a run that has ended. A cancellation is used up by this.
+    pub fn take_after_run(&self) -> Option<Limit> {
+        if self.meter.cancelled.swap(false, SeqCst) {
+            return Some(Limit::Cancelled);
+        }
+        self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Limit::Time)
+    }
+
     pub(super) fn stop_at(&mut self, limit: Limit) {
         self.stopped_at = Some(limit);
     }

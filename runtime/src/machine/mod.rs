@@ -30,6 +30,7 @@ use std::sync::Arc;
 
 use parking_lot::MutexGuard;
 
+use crate::goals::Limit;
 use crate::io::Host;
 use crate::network::{Ledger, mailboxes};
 use crate::program::{Collector, Image};
@@ -147,6 +148,13 @@ impl Machine {
 
     pub fn canceller(&self) -> Canceller {
         Canceller(self.world.clone())
+    }
+
+    /// For work on the outputs of the last run: a function that tells whether that run's time is
+    /// up, or takes a cancellation.
+    pub fn limit_after_run(&self) -> impl Fn() -> Option<Limit> + use<> {
+        let limits = self.workers[0].processor.limits().clone();
+        move || limits.take_after_run()
     }
 
     /// One for each processor. The figures of a cluster are with its first processor.
