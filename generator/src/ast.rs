@@ -10,6 +10,27 @@ pub(crate) const ENTRY: PredicateId = 0;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Program {
     pub(crate) predicates: Vec<Predicate>,
+    pub(crate) stream: Stream,
+}
+
+/// The library through which `main` prints the result.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Stream {
+    #[default]
+    Klicio,
+    Unix,
+    Io,
+}
+
+impl Stream {
+    /// The reductions of `main` and of the library.
+    pub fn reductions(self) -> u64 {
+        match self {
+            Stream::Klicio | Stream::Unix => 1,
+            // `io:outstream`, and one for each message and for the end.
+            Stream::Io => 5,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -217,6 +238,16 @@ impl Term {
             same if same == *variable => value.clone(),
             other => other,
         });
+    }
+}
+
+impl Predicate {
+    /// An `otherwise` before the clause passes to the next one.
+    pub fn remove_clause(&mut self, index: usize) {
+        let removed = self.clauses.remove(index);
+        if let Some(next) = self.clauses.get_mut(index) {
+            next.after_otherwise = index > 0 && (next.after_otherwise || removed.after_otherwise);
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Differential testing of a `kl1` command with random determinate programs.
 //!
 //! Each program runs under several sets of options, and must print what a plain evaluator of its
-//! source clauses says, in as many reductions. A program that does not is shrunk.
+//! source clauses says, in as many reductions, or else fail or deadlock as that does. A program that does not is shrunk.
 //!
 //! ```no_run
 //! let mut campaign = kl1_generator::Campaign::new("target/release/kl1");
@@ -23,7 +23,7 @@ mod shrink;
 
 pub use ast::Program;
 pub use campaign::{Campaign, Coverage, Failure};
-pub use evaluate::{Expected, Rejection, evaluate};
+pub use evaluate::{Ending, Expected, Rejection, evaluate};
 pub use generate::{Features, generate};
 pub use options::{Dimensions, OptionSet};
 pub use runner::Discrepancy;

@@ -18,6 +18,9 @@ struct Arguments {
     /// Also run sub-computations under shoen:execute/6
     #[arg(long, global = true)]
     shoen: bool,
+    /// Make programs that deadlock or fail
+    #[arg(long, global = true, conflicts_with = "shoen")]
+    faults: bool,
 }
 
 #[derive(Subcommand)]
@@ -112,7 +115,7 @@ fn show(seed: u64, features: Features) -> io::Result<ExitCode> {
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    let features = Features { shoen: arguments.shoen };
+    let features = Features { shoen: arguments.shoen, faults: arguments.faults };
     let outcome = match arguments.command {
         Command::Run(arguments) => run(arguments, features),
         Command::Show { seed } => show(seed, features),

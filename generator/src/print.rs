@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::fmt;
 
 use crate::ast::{
-    Action, Clause, ENTRY, Goal, Guard, Operator, Pragma, Program, Relation, Shape, Term, Test,
+    Action, Clause, ENTRY, Goal, Guard, Operator, Pragma, Program, Relation, Shape, Stream, Term,
+    Test,
 };
 
 /// The fixed arguments of `shoen:execute`: the least and greatest priority, and the exception mask.
@@ -13,7 +14,12 @@ const SHOEN_LIMITS: &str = "0, 4095, -1";
 impl fmt::Display for Program {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(out, ":- module main.")?;
-        writeln!(out, "main :- klicio:klicio([stdout(normal([putt(R), nl]))]), p{ENTRY}(R).")?;
+        let printing = match self.stream {
+            Stream::Klicio => "klicio:klicio([stdout(normal([putt(R), nl]))])",
+            Stream::Unix => "unix:unix([stdout(normal([putt(R), nl]))])",
+            Stream::Io => "io:outstream([putt(R), nl])",
+        };
+        writeln!(out, "main :- {printing}, p{ENTRY}(R).")?;
         for id in self.reachable() {
             if self.predicates[id].is_conditional {
                 continue;

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use std::{fmt, io, thread};
 
 use crate::ast::Program;
-use crate::evaluate::Expected;
+use crate::evaluate::{Ending, Expected};
 
 /// How long a run may outlive its own `--timeout` before it is killed.
 const GRACE: Duration = Duration::from_secs(2);
@@ -18,7 +18,7 @@ const MAX_QUOTED_LINES: usize = 8;
 pub enum Discrepancy {
     /// The run outlived its timeout, and was killed.
     Hang,
-    /// The run did not exit with status 0.
+    /// The run exited with another status, or with a report that is not about the program.
     Exit { status: ExitStatus, errors: String },
     /// The run printed this wrong output.
     Output(String),
@@ -92,11 +92,15 @@ impl Runner<'_> {
             })?;
         let limit = Duration::from_secs(self.timeout_seconds).saturating_add(GRACE);
         let Some(status) = wait_or_kill(child, limit)? else { return Ok(Some(Discrepancy::Hang)) };
-        if !status.success() {
-            return Ok(Some(Discrepancy::Exit { status, errors: read(&errors)? }));
+        let errors = read(&errors)?;
+        if status.code() != Some(expected.ending.status())
+            || expected.ending != Ending::Done && !is_placed_in(&errors, &source)
+        {
+            return Ok(Some(Discrepancy::Exit { status, errors }));
         }
         let output = read(&output)?;
-        if output != expected.output {
+        // How far a run gets before it fails is up to the schedule.
+        if output != expected.output && expected.ending != Ending::Failure {
             return Ok(Some(Discrepancy::Output(output)));
         }
         let Some(wanted) = expected.reductions else { return Ok(None) };
@@ -104,6 +108,14 @@ impl Runner<'_> {
             .ok_or_else(|| io::Error::other("the statistics have no count of reductions"))?;
         Ok((counted != wanted).then_some(Discrepancy::Reductions(counted)))
     }
+}
+
+/// Whether the report at the end of `errors` names goals, and each at a line of `source`.
+fn is_placed_in(errors: &str, source: &Path) -> bool {
+    let (report, place) = (errors.rsplit("error: ").next(), format!("  {}:", source.display()));
+    let lines = report.into_iter().flat_map(str::lines).skip(1);
+    let goals: Vec<&str> = lines.filter(|line| !line.starts_with("  and ")).collect();
+    !goals.is_empty() && goals.iter().all(|line| line.starts_with(&place))
 }
 
 fn wait_or_kill(mut child: Child, limit: Duration) -> io::Result<Option<ExitStatus>> {

@@ -24,13 +24,14 @@ const EDITS: [Edit; 8] = [
 ];
 
 /// Shrinks `program` until no edit applies or the time `patience` is up. The result `still_fails`,
-/// and the evaluator accepts it.
+/// and the evaluator accepts it and finds the same ending.
 pub fn shrink(
     mut program: Program,
     patience: Duration,
     mut still_fails: impl FnMut(&Program, &Expected) -> bool,
 ) -> Program {
     let start = Instant::now();
+    let ending = evaluate_once(&program, LARGE_BUDGET).map(|expected| expected.ending);
     loop {
         let before = program.clone();
         for edit in EDITS {
@@ -49,7 +50,9 @@ pub fn shrink(
                             return program;
                         }
                         let outcome = evaluate_within(&candidate, budget);
-                        if outcome.is_ok_and(|it| still_fails(&candidate, &it)) {
+                        if outcome
+                            .is_ok_and(|it| Ok(it.ending) == ending && still_fails(&candidate, &it))
+                        {
                             program = without_dead_code(candidate);
                             continue 'edited;
                         }
@@ -99,16 +102,7 @@ fn edit_clauses(
 
 fn without_a_clause(program: &Program, id: PredicateId) -> Vec<Program> {
     let count = program.predicates[id].clauses.len();
-    let remove = |index| {
-        edited(program, |it| {
-            let clauses = &mut it.predicates[id].clauses;
-            let removed = clauses.remove(index);
-            if let Some(next) = clauses.get_mut(index) {
-                next.after_otherwise =
-                    index > 0 && (next.after_otherwise || removed.after_otherwise);
-            }
-        })
-    };
+    let remove = |index| edited(program, |it| it.predicates[id].remove_clause(index));
     (0..count).filter(|_| count > 1).map(remove).collect()
 }
 

@@ -1,7 +1,7 @@
 //! Integers of 60 bits that wrap, and finite floats.
 
 use super::heap::{Cell, Heap};
-use super::{FAILURE, Step, TOO_LARGE};
+use super::{BAD_ARGUMENT, Step, TOO_LARGE};
 use crate::ast::Operator::{self, *};
 
 const INTEGER_BITS: i64 = 60;
@@ -23,7 +23,7 @@ pub(super) fn apply(heap: &mut Heap, operator: Operator, operands: &[Cell]) -> S
         }
         _ => {
             let value = on_integers(operator, heap.integer(first)?, heap.integer(last)?);
-            return Ok(heap.new_integer(value.ok_or(FAILURE)?));
+            return Ok(heap.new_integer(value.ok_or(BAD_ARGUMENT)?));
         }
     };
     if float.abs() < MAX_FLOAT { Ok(heap.new_float(float)) } else { Err(TOO_LARGE) }

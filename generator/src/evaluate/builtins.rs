@@ -1,7 +1,7 @@
 //! Body goals. Each reads all that it needs before it binds anything, so it can be tried again.
 
 use super::heap::Cell;
-use super::{FAILURE, Machine, Schedule, Step, TOO_LARGE, Work};
+use super::{BAD_ARGUMENT, Machine, Process, Schedule, Step, TOO_LARGE, Work};
 use crate::ast::{Action, Shape};
 
 const MAX_ARRAY_LENGTH: usize = 2000;
@@ -58,7 +58,7 @@ impl Machine<'_> {
             (Action::SetStringElement, &[array, index, code, updated]) => {
                 match u8::try_from(self.heap.integer(code)?) {
                     Ok(b'a'..=b'z') => self.update(Shape::String, array, index, &[code, updated]),
-                    _ => Err(FAILURE),
+                    _ => Err(BAD_ARGUMENT),
                 }
             }
             (Action::Join, &[lower, upper, joined]) => {
@@ -73,7 +73,7 @@ impl Machine<'_> {
                 self.give(lower, shape, &elements[..at])?;
                 self.give(upper, shape, &elements[at..])
             }
-            _ => Err(FAILURE),
+            _ => Err(BAD_ARGUMENT),
         }
     }
 
@@ -95,11 +95,25 @@ impl Machine<'_> {
                 output = rest;
                 open.push(cell[1]);
             }
-            _ => return Err(FAILURE),
+            _ => return Err(BAD_ARGUMENT),
         }
         open.insert(0, output);
         self.spawn(Work::Forward, open);
         Ok(())
+    }
+
+    /// Once nothing can run: lets each merger that is held up by one input turn to another that is
+    /// bound.
+    pub(super) fn turn_mergers(&mut self) {
+        for slot in &mut self.suspended {
+            if let Some(Process { work: Work::Forward, arguments }) = slot
+                && let Some(bound) =
+                    (1..arguments.len()).find(|&input| self.heap.value(arguments[input]).is_ok())
+            {
+                arguments[bound..].rotate_left(1);
+                self.ready.extend(slot.take());
+            }
+        }
     }
 
     fn give(&mut self, output: Cell, shape: Shape, elements: &[Cell]) -> Step<()> {
@@ -117,13 +131,15 @@ impl Machine<'_> {
     }
 
     fn call_object(&mut self, object: Cell, arguments: &[Cell]) -> Step<()> {
-        let (Shape::Code(predicate), _) = self.heap.compound(object)? else { return Err(FAILURE) };
+        let (Shape::Code(predicate), _) = self.heap.compound(object)? else {
+            return Err(BAD_ARGUMENT);
+        };
         self.reduce(predicate, arguments)
     }
 
     fn array_shape(&mut self, array: Cell) -> Step<Shape> {
         let (shape, _) = self.heap.compound(array)?;
-        if matches!(shape, Shape::Vector | Shape::String) { Ok(shape) } else { Err(FAILURE) }
+        if matches!(shape, Shape::Vector | Shape::String) { Ok(shape) } else { Err(BAD_ARGUMENT) }
     }
 
     fn new_vector(&mut self, vector: Cell, mut list: Cell) -> Step<()> {
@@ -136,7 +152,7 @@ impl Machine<'_> {
                     elements.push(cell[0]);
                     list = cell[1];
                 }
-                _ => return Err(FAILURE),
+                _ => return Err(BAD_ARGUMENT),
             }
         }
     }
@@ -150,7 +166,7 @@ impl Machine<'_> {
     /// Replaces the element of `subject` at `index`. `rest` holds the goal's other arguments: the
     /// old element if it is wanted, the new element, and the updated copy.
     fn update(&mut self, shape: Shape, subject: Cell, index: Cell, rest: &[Cell]) -> Step<()> {
-        let [old @ .., new, updated] = rest else { return Err(FAILURE) };
+        let [old @ .., new, updated] = rest else { return Err(BAD_ARGUMENT) };
         let mut elements = self.heap.elements(subject, shape)?.to_vec();
         let first = i64::from(matches!(shape, Shape::Functor(_)));
         let offset = self.heap.offset(index, first, &elements)?;

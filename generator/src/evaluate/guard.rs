@@ -1,7 +1,7 @@
 //! Heads and guards, tried from left to right.
 
 use super::heap::{Cell, Heap, Value};
-use super::{Bindings, FAILURE, Step, arithmetic};
+use super::{BAD_ARGUMENT, Bindings, Step, arithmetic};
 use crate::ast::{Clause, Guard, Relation, Shape, Term, Test};
 
 /// The bindings with which the clause can commit, or `None` if it fails.
@@ -64,7 +64,7 @@ impl Attempt<'_> {
     /// The value of a term whose variables the head or an earlier guard has all bound.
     fn known(&mut self, term: &Term) -> Step<Cell> {
         match term {
-            Term::Variable(number) => self.bindings.slot(*number).ok_or(FAILURE),
+            Term::Variable(number) => self.bindings.slot(*number).ok_or(BAD_ARGUMENT),
             Term::Integer(value) => Ok(self.heap.new_integer(*value)),
             Term::Float(value) => Ok(self.heap.new_float(*value)),
             Term::Compound(shape, arguments) => {

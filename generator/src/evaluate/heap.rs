@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{FAILURE, Rejection, Step, Stop, TOO_LARGE};
+use super::{BAD_ARGUMENT, Rejection, Step, Stop, TOO_LARGE};
 use crate::ast::{Shape, Term};
 
 const MAX_RESULT_CELLS: usize = 1500;
@@ -88,34 +88,36 @@ impl Heap {
     }
 
     pub fn integer(&mut self, cell: Cell) -> Step<i64> {
-        let Value::Integer(value) = self.value(cell)? else { return Err(FAILURE) };
+        let Value::Integer(value) = self.value(cell)? else { return Err(BAD_ARGUMENT) };
         Ok(value)
     }
 
     pub fn float(&mut self, cell: Cell) -> Step<f64> {
-        let Value::Float(value) = self.value(cell)? else { return Err(FAILURE) };
+        let Value::Float(value) = self.value(cell)? else { return Err(BAD_ARGUMENT) };
         Ok(value)
     }
 
     pub fn compound(&mut self, cell: Cell) -> Step<(Shape, Rc<[Cell]>)> {
-        let Value::Compound(shape, elements) = self.value(cell)? else { return Err(FAILURE) };
+        let Value::Compound(shape, elements) = self.value(cell)? else { return Err(BAD_ARGUMENT) };
         Ok((shape, elements))
     }
 
     pub fn elements(&mut self, cell: Cell, wanted: Shape) -> Step<Rc<[Cell]>> {
         let (shape, elements) = self.compound(cell)?;
-        if shape == wanted { Ok(elements) } else { Err(FAILURE) }
+        if shape == wanted { Ok(elements) } else { Err(BAD_ARGUMENT) }
     }
 
     pub fn functor(&mut self, cell: Cell) -> Step<(&'static str, Rc<[Cell]>)> {
-        let (Shape::Functor(name), arguments) = self.compound(cell)? else { return Err(FAILURE) };
+        let (Shape::Functor(name), arguments) = self.compound(cell)? else {
+            return Err(BAD_ARGUMENT);
+        };
         Ok((name, arguments))
     }
 
     /// The offset in `elements` that `index` names, when the first element is numbered `first`.
     pub fn offset(&mut self, index: Cell, first: i64, elements: &[Cell]) -> Step<usize> {
         let offset = usize::try_from(self.integer(index)? - first).ok();
-        offset.filter(|&offset| offset < elements.len()).ok_or(FAILURE)
+        offset.filter(|&offset| offset < elements.len()).ok_or(BAD_ARGUMENT)
     }
 
     pub fn hook(&mut self, variables: &[Cell], hook: usize) {
@@ -135,7 +137,7 @@ impl Heap {
             }
             Ok(())
         };
-        if self.correspond(left, right, bind)? { Ok(()) } else { Err(FAILURE) }
+        if self.correspond(left, right, bind)? { Ok(()) } else { Err(Stop::Fail) }
     }
 
     /// Unification in a guard: it suspends where that in a body would bind a variable.
@@ -178,7 +180,7 @@ impl Heap {
         match self.value(cell)? {
             _ if *cells > MAX_RESULT_CELLS => Err(TOO_LARGE),
             Value::Integer(value) => Ok(Term::Integer(value)),
-            Value::Float(_) | Value::Compound(Shape::Code(_), _) => Err(FAILURE),
+            Value::Float(_) | Value::Compound(Shape::Code(_), _) => Err(BAD_ARGUMENT),
             Value::Compound(shape, elements) => {
                 let mut arguments = Vec::new();
                 for &element in elements.iter() {

@@ -1,7 +1,7 @@
-//! What a program must print, found by running its source clauses in the plainest way.
+//! What a program must print and how it must end, found by running its source clauses in the plainest way.
 //!
-//! Nothing is reclaimed or updated in place, and pragmas are ignored. A program that fails,
-//! deadlocks or strays from what KL1 defines is rejected, so no engine is ever blamed for one.
+//! Nothing is reclaimed or updated in place, and pragmas are ignored. A program that strays from
+//! what KL1 defines is rejected, so no engine is ever blamed for one.
 
 mod arithmetic;
 mod builtins;
@@ -21,19 +21,47 @@ use heap::{Cell, Heap};
 pub(crate) const USUAL_BUDGET: usize = 300_000;
 pub(crate) const LARGE_BUDGET: usize = 3_000_000;
 
+/// How a run ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Done,
+    /// No clause matches a goal, or a unification fails.
+    Failure,
+    /// Goals are left suspended, or the result is not ground.
+    Deadlock,
+}
+
+impl Ending {
+    /// The exit status of `kl1`.
+    pub fn status(self) -> i32 {
+        match self {
+            Ending::Done => 0,
+            Ending::Failure => 1,
+            Ending::Deadlock => 3,
+        }
+    }
+}
+
 /// What every correct run of a program gives.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Expected {
-    /// Standard output.
+    pub ending: Ending,
+    /// Standard output, unless the program fails.
     pub output: String,
-    /// Absent if the program runs a shōen, whose report stream has no fixed length.
+    /// Absent if the program does not end well, or runs a shōen, whose report stream has no fixed length.
     pub reductions: Option<u64>,
 }
 
 impl fmt::Display for Expected {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{}", self.output.trim_end())?;
-        self.reductions.map_or(Ok(()), |count| write!(out, " in {count} reductions"))
+        let then = if self.output.is_empty() { "" } else { " and then " };
+        match (self.ending, self.reductions) {
+            (Ending::Done, None) => Ok(()),
+            (Ending::Done, Some(count)) => write!(out, " in {count} reductions"),
+            (Ending::Failure, _) => write!(out, "{then}a failure"),
+            (Ending::Deadlock, _) => write!(out, "{then}a deadlock"),
+        }
     }
 }
 
@@ -42,10 +70,8 @@ impl fmt::Display for Expected {
 pub enum Rejection {
     /// It runs too long, or makes too large a result, array or float.
     TooLarge,
-    /// A goal or a unification fails, or a built-in gets a wrong argument.
-    Failure,
-    /// Goals are left suspended, or the result is not ground.
-    Deadlock,
+    /// A guard or a built-in gets an argument that the evaluator has no rule for.
+    BadArgument,
     /// The outcome may depend on the schedule.
     Indeterminate,
 }
@@ -79,12 +105,14 @@ enum Schedule {
 enum Stop {
     /// The process must wait until one of these variables is bound.
     Suspend(Vec<Cell>),
+    /// The whole run fails.
+    Fail,
     Reject(Rejection),
 }
 
 type Step<T> = Result<T, Stop>;
 
-const FAILURE: Stop = Stop::Reject(Rejection::Failure);
+const BAD_ARGUMENT: Stop = Stop::Reject(Rejection::BadArgument);
 const TOO_LARGE: Stop = Stop::Reject(Rejection::TooLarge);
 
 #[derive(Clone, Copy)]
@@ -133,13 +161,15 @@ impl Machine<'_> {
             ready: VecDeque::new(),
             suspended: Vec::new(),
             choices: Vec::new(),
-            // `main`, which only the printed source has, is one reduction.
-            reductions: 1,
+            // `main`, which only the printed source has, counts too.
+            reductions: program.stream.reductions(),
             has_shoen: false,
         };
-        machine.finish().map_err(|stop| match stop {
-            Stop::Suspend(_) => Rejection::Deadlock,
-            Stop::Reject(rejection) => rejection,
+        let silent = |ending| Ok(Expected { ending, output: String::new(), reductions: None });
+        machine.finish().or_else(|stop| match stop {
+            Stop::Suspend(_) => silent(Ending::Deadlock),
+            Stop::Fail => silent(Ending::Failure),
+            Stop::Reject(rejection) => Err(rejection),
         })
     }
 
@@ -158,15 +188,20 @@ impl Machine<'_> {
             let woken = self.heap.woken.drain(..);
             self.ready.extend(woken.filter_map(|hook| self.suspended[hook].take()));
         }
-        if self.suspended.iter().any(Option::is_some) {
-            return Err(Stop::Reject(Rejection::Deadlock));
-        }
         self.choices.iter().try_for_each(|choice| choice.confirm(&mut self.heap))?;
         let output = print::data(&self.heap.printable(result)?) + "\n";
-        Ok(Expected { output, reductions: (!self.has_shoen).then_some(self.reductions) })
+        // A merger's open input is no deadlock.
+        if self.suspended.iter().flatten().any(|process| !matches!(process.work, Work::Forward)) {
+            return Ok(Expected { ending: Ending::Deadlock, output, reductions: None });
+        }
+        let reductions = (!self.has_shoen).then_some(self.reductions);
+        Ok(Expected { ending: Ending::Done, output, reductions })
     }
 
     fn next_process(&mut self) -> Option<Process> {
+        if self.ready.is_empty() {
+            self.turn_mergers();
+        }
         match self.schedule {
             Schedule::Forward => self.ready.pop_back(),
             Schedule::Backward => self.ready.pop_front(),
@@ -214,7 +249,7 @@ impl Machine<'_> {
                 return Err(Stop::Suspend(awaited));
             }
         }
-        Err(FAILURE)
+        Err(Stop::Fail)
     }
 
     fn commit(&mut self, clause: &Clause, mut bindings: Bindings) -> Step<()> {
@@ -278,7 +313,7 @@ mod tests {
         let body = [&[Action::Call(1).of([X, Y])], later].concat();
         let predicates = [vec![clause(&[Y], &[], &body)], clauses.into()]
             .map(|clauses| Predicate { clauses, is_conditional: false });
-        let program = Program { predicates: predicates.into() };
+        let program = Program { predicates: predicates.into(), ..Program::default() };
         evaluate_within(&program, 1000).map(|expected| expected.to_string())
     }
 
@@ -289,8 +324,8 @@ mod tests {
         let bind = |value| [Action::Unify.of([X, Term::Integer(value)])];
         assert_eq!(run(&bind(1), &clauses).unwrap(), "one in 3 reductions");
         assert_eq!(run(&bind(2), &clauses).unwrap(), "other in 3 reductions");
-        assert_eq!(run(&[], &clauses), Err(Rejection::Deadlock));
-        assert_eq!(run(&bind(2), &clauses[..1]), Err(Rejection::Failure));
+        assert_eq!(run(&[], &clauses).unwrap(), "a deadlock");
+        assert_eq!(run(&bind(2), &clauses[..1]).unwrap(), "a failure");
     }
 
     #[test]

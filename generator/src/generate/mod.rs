@@ -16,6 +16,7 @@ mod cases;
 mod draft;
 mod observers;
 mod predicates;
+mod slips;
 mod types;
 mod values;
 
@@ -24,7 +25,7 @@ use std::collections::HashMap;
 use fastrand::Rng;
 
 use crate::ast::{Action, Clause, Predicate, PredicateId, Program, Term};
-use crate::evaluate::{Expected, LARGE_BUDGET, USUAL_BUDGET, evaluate_once};
+use crate::evaluate::{Ending, Expected, LARGE_BUDGET, USUAL_BUDGET, evaluate_once};
 use draft::Draft;
 use predicates::{Parameter, Protocol};
 use types::{Type, Types};
@@ -40,11 +41,27 @@ const BUDGET_PER_REDUCTION: u64 = 75;
 pub struct Features {
     /// Sub-computations under `shoen:execute/6`.
     pub shoen: bool,
+    /// A mistake, so that every program deadlocks or fails. This rules shōens out, since the
+    /// evaluator does not know what one would catch.
+    pub faults: bool,
 }
 
 /// The program of this seed, and what it must give.
 pub fn generate(seed: u64, features: Features) -> (Program, Expected) {
     let mut rng = Rng::with_seed(seed);
+    if !features.faults {
+        return sound_program(&mut rng, features);
+    }
+    loop {
+        let (program, _) = sound_program(&mut rng, Features::default());
+        if let Some(faulty) = slips::with_a_slip(&program, &mut rng) {
+            return faulty;
+        }
+    }
+}
+
+/// A program that ends well.
+fn sound_program(rng: &mut Rng, features: Features) -> (Program, Expected) {
     // A few programs stay small enough to print their lists whole, and a few grow to recurse deeper
     // than a native stack allows.
     let (scales, budget) = match rng.u8(0..40) {
@@ -60,7 +77,11 @@ pub fn generate(seed: u64, features: Features) -> (Program, Expected) {
         for &scale in scales {
             recipe.scale = scale;
             let program = Generator::program(recipe);
-            let Ok(expected) = evaluate_once(&program, budget) else { break };
+            let Ok(expected @ Expected { ending: Ending::Done, .. }) =
+                evaluate_once(&program, budget)
+            else {
+                break;
+            };
             let is_enough = expected.reductions > Some(budget as u64 / BUDGET_PER_REDUCTION);
             largest = Some((program, expected));
             if is_enough {
@@ -182,7 +203,12 @@ mod tests {
     use crate::evaluate::{Rejection, evaluate_within};
 
     fn small(seed: u64, shoen: bool) -> Program {
-        Generator::program(Recipe { seed, features: Features { shoen }, scale: 4, knots: false })
+        Generator::program(Recipe {
+            seed,
+            features: Features { shoen, faults: false },
+            scale: 4,
+            knots: false,
+        })
     }
 
     #[test]
@@ -191,11 +217,22 @@ mod tests {
         for seed in 0..300 {
             let program = small(seed, seed % 2 == 0);
             match evaluate_within(&program, USUAL_BUDGET) {
-                Ok(_) => accepted += 1,
+                Ok(expected) => {
+                    assert_eq!(expected.ending, Ending::Done, "{program}");
+                    accepted += 1;
+                }
                 Err(rejection) => assert_eq!(rejection, Rejection::TooLarge, "{program}"),
             }
         }
         assert!(accepted > 250, "{accepted}");
+    }
+
+    #[test]
+    fn faulty_programs_end_in_each_bad_way() {
+        let features = Features { faults: true, ..Features::default() };
+        let endings: Vec<Ending> = (0..8).map(|seed| generate(seed, features).1.ending).collect();
+        assert!(endings.contains(&Ending::Deadlock) && endings.contains(&Ending::Failure));
+        assert!(!endings.contains(&Ending::Done));
     }
 
     #[test]
