@@ -100,3 +100,15 @@ fn unread_messages_stay_within_the_limit_of_the_heap() {
     });
     assert!(too_large.unwrap_err().to_string().contains("larger than the heap's limit"));
 }
+
+#[test]
+fn an_output_that_is_never_complete_is_a_deadlock_at_the_called_predicate() {
+    let mut engine = engine_with(Config::new(), "\nvague(Out) :- Out = [_].");
+    let vague = engine.predicate("vague(-stream)").unwrap();
+    let result = engine.call_with_streams::<()>(&vague, (), |_, mut output| {
+        assert_eq!(output.next(), None);
+        Ok(())
+    });
+    let Err(Error::Deadlock(deadlock)) = result else { panic!("{result:?}") };
+    assert_eq!((&*deadlock.goals[0].goal, deadlock.goals[0].line), ("host:output([_1])", 2));
+}

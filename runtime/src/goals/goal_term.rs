@@ -16,8 +16,7 @@ impl Goals {
         if let Some(template) = procedure.code().and_then(|code| code.builtin) {
             return self.instantiate(template, &arguments);
         }
-        let kl1b::PredicateName { module, name, .. } = &procedure.name;
-        self.qualified_term(module.as_bytes(), name.as_bytes(), &arguments)
+        self.qualified_term(procedure.public_module(), procedure.name.name.as_bytes(), &arguments)
     }
 
     /// `Module:Name(Arguments)`.

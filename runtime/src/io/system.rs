@@ -7,10 +7,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 /// Whether the process may use a file in the ways that `mode` selects.
-pub(crate) fn may_access(path: PathBuf, mode: i32) -> bool {
+pub(crate) fn access(path: PathBuf, mode: i32) -> std::io::Result<()> {
+    let path = CString::new(path.into_os_string().into_vec())?;
     // SAFETY: the path is a C string that outlives the call.
-    CString::new(path.into_os_string().into_vec())
-        .is_ok_and(|path| unsafe { libc::access(path.as_ptr(), mode) } == 0)
+    match unsafe { libc::access(path.as_ptr(), mode) } {
+        0 => Ok(()),
+        _ => Err(std::io::Error::last_os_error()),
+    }
 }
 
 /// Whether `fd` has one of `events`, an error or a hangup, within `millis`.

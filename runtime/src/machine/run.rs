@@ -41,7 +41,9 @@ impl Prepared<'_> {
         // SAFETY: the words were built on this machine, which has been borrowed since.
         unsafe {
             for (procedure, argument) in self.attendants {
-                self.machine.processor().spawn(procedure, &[argument]);
+                let first = self.machine.processor();
+                let procedure = first.image().called_at(procedure, self.procedure);
+                first.spawn(procedure, &[argument]);
             }
             self.machine.run_goal(self.procedure, &self.arguments)
         }

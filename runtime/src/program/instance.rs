@@ -43,7 +43,7 @@ impl Image {
         }
     }
 
-    /// What a goal of `procedure` runs when the native `site` makes it from a term or a predicate
+    /// What a goal of `procedure` runs when `site` makes it at run time, as from a term or a predicate
     /// object: for the library, a copy that is reported at the place of `site`.
     #[inline]
     pub(crate) fn called_at(&self, procedure: ProcedureRef, site: ProcedureRef) -> ProcedureRef {

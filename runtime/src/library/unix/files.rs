@@ -6,7 +6,7 @@ use std::io;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::path::PathBuf;
 
-use super::{Request, granted, integer, status};
+use super::{Request, descriptor, granted, integer};
 use crate::io::{Device, FileMask, Job, Product, system};
 use crate::library::Done;
 use crate::term::{Owned, Term};
@@ -38,13 +38,10 @@ impl<'c> Request<'_, '_, 'c> {
             }
             _ => mask.open(&mut options, &path).map(|file| Product::Descriptor(file.into())),
         };
-        Ok(opened.and_then(|product| {
-            let Product::Descriptor(file) = product else {
-                return Err(io::ErrorKind::InvalidData.into());
-            };
+        Ok(opened.and_then(descriptor).map(|file| {
             let channel = self.io.add_channel(Device::of(file), name);
             let (input, output) = (channel.filter(|_| reads), channel.filter(|_| writes));
-            Ok(self.io.open_stream(self.interface, input, output))
+            self.io.open_stream(self.interface, input, output)
         }))
     }
 
@@ -76,10 +73,9 @@ impl<'c> Request<'_, '_, 'c> {
         Ok(self.io.call.string(&name.unwrap_or_default()))
     }
 
-    pub(super) fn access(&mut self, name: Term<'c>, mode: Term<'c>) -> Done<Owned<'c>> {
+    pub(super) fn access(&mut self, name: Term<'c>, mode: Term<'c>) -> Done<io::Result<()>> {
         let mode = self.io.call.integer_of(mode)?;
-        let is_allowed = self.path(name)?.is_ok_and(|path| system::may_access(path, mode as i32));
-        Ok(status(granted(is_allowed)))
+        Ok(self.path(name)?.and_then(|path| system::access(path, mode as i32)))
     }
 
     pub(super) fn change_mode(&mut self, name: Term<'c>, mode: Term<'c>) -> Done<io::Result<()>> {

@@ -7,6 +7,7 @@ mod processes;
 mod sockets;
 
 use std::io;
+use std::os::fd::OwnedFd;
 
 use super::arguments::{own_number, type_error};
 use super::call::{Builtin, Call, Done, Stop, builtin};
@@ -92,6 +93,14 @@ fn granted(grant: bool) -> io::Result<()> {
     }
 }
 
+/// The product of a job that opens something.
+fn descriptor(product: Product) -> io::Result<OwnedFd> {
+    match product {
+        Product::Descriptor(descriptor) => Ok(descriptor),
+        _ => Err(io::ErrorKind::InvalidData.into()),
+    }
+}
+
 /// 0 or -1, as a system call gives.
 fn status<'c, T>(result: io::Result<T>) -> Owned<'c> {
     integer(result.map_or(-1, |_| 0))
@@ -135,13 +144,16 @@ impl<'c> Request<'_, '_, 'c> {
                 (result, status(self.path(path)?.and_then(std::fs::remove_file)))
             }
             (b"mktemp", &[template, result]) => (result, self.temporary_name(template)?),
-            (b"access", &[path, mode, result]) => (result, self.access(path, mode)?),
+            (b"access", &[path, mode, result]) => (result, status(self.access(path, mode)?)),
             (b"chmod", &[path, mode, result]) => (result, status(self.change_mode(path, mode)?)),
             (b"umask", &[result]) => (result, self.umask(None)?),
             (b"umask", &[result, mask]) => (result, self.umask(Some(mask))?),
-            (b"connect", &[address, result]) => (result, self.connect(address, false)?),
-            (b"connect2", &[address, result]) => (result, self.connect(address, true)?),
-            (b"bind", &[address, result]) => (result, self.bind(address)?),
+            (b"connect" | b"connect2", &[address, result]) => {
+                (result, explained(self.connect(address, name == b"connect2")?, self.abnormal()))
+            }
+            (b"bind", &[address, result]) => {
+                (result, explained(self.bind(address)?, self.abnormal()))
+            }
             (b"pipe", &[result]) => (result, self.pipe()),
             (b"system", &[command, result]) => (result, self.system(command)?),
             (b"getenv", &[variable, result]) => (result, self.get_environment(variable)?),

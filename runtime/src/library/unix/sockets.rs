@@ -4,10 +4,11 @@ use std::io;
 use std::net::Ipv4Addr;
 use std::os::fd::OwnedFd;
 
-use super::{Request, granted, integer};
+use super::{Request, descriptor, granted, integer};
 use crate::io::{Address, Descriptor, Device, Host, Job, Listener, Product};
-use crate::library::arguments::{expected, own_number};
+use crate::library::arguments::{expected, own_number, type_error};
 use crate::library::call::{Builtin, Call, Done, Stop, builtin};
+use crate::library::misuse::unknown_message;
 use crate::library::stream::{Interface, with_io};
 use crate::term::{Owned, Term, View};
 
@@ -32,9 +33,15 @@ fn listen<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>], interface: Inter
     with_io(call, |io| {
         io.serve(&mut arguments[0], |io, message| {
             let (name, parts) = io.call.form_of(message)?;
-            let (name @ (b"accept" | b"accept2"), &[result]) = (image.atoms.name(name), &parts[..])
-            else {
-                return Err(expected("accept(Result)"));
+            let name = image.atoms.name(name);
+            let (b"accept" | b"accept2", &[result]) = (name, &parts[..]) else {
+                let known = [("accept", 1), ("accept2", 1)];
+                return Err(type_error(unknown_message(
+                    name,
+                    parts.len(),
+                    "a bound socket",
+                    &known,
+                )));
             };
             let socket = io.host.listener(number).accept().map_err(Stop::Readable)?;
             let streams = Request { io, interface, job: &mut Term::NIL.into() }
@@ -83,19 +90,20 @@ impl<'c> Request<'_, '_, 'c> {
         self.normal(streams)
     }
 
-    pub(super) fn connect(&mut self, address: Term<'c>, apart: bool) -> Done<Owned<'c>> {
+    pub(super) fn connect(
+        &mut self,
+        address: Term<'c>,
+        apart: bool,
+    ) -> Done<io::Result<Owned<'c>>> {
         let address = self.address(address)?;
         let connected = self.finish_job(|request| {
             granted(request.io.host.grants.sockets)?;
             Job::for_descriptor(move || address.connect())
         })?;
-        Ok(match connected {
-            Ok(Product::Descriptor(socket)) => self.connection(Ok(socket), apart),
-            _ => self.abnormal(),
-        })
+        Ok(connected.and_then(descriptor).map(|socket| self.connection(Ok(socket), apart)))
     }
 
-    pub(super) fn bind(&mut self, address: Term<'c>) -> Done<Owned<'c>> {
+    pub(super) fn bind(&mut self, address: Term<'c>) -> Done<io::Result<Owned<'c>>> {
         let address = self.address(address)?;
         let mask = self.io.host.file_mask();
         let bound = match granted(self.io.host.grants.sockets) {
@@ -105,13 +113,15 @@ impl<'c> Request<'_, '_, 'c> {
             }
             granted => granted.and_then(|()| address.bind(mask)).map(Product::Descriptor),
         };
-        let Ok(Product::Descriptor(socket)) = bound else { return Ok(self.abnormal()) };
-        let Ok(listener) = Listener::new(socket, address) else { return Ok(self.abnormal()) };
+        let listener = match bound.and_then(descriptor).and_then(|it| Listener::new(it, address)) {
+            Ok(listener) => listener,
+            Err(refusal) => return Ok(Err(refusal)),
+        };
         let ((stream, messages), number) =
             (self.io.call.variable(), self.io.host.add_listener(listener));
         let server =
             if self.interface == Interface::Bytes { &BYTE_LISTENER } else { &TERM_LISTENER };
         self.io.call.start(server, [messages, integer(number as i64)]);
-        Ok(self.normal([stream]))
+        Ok(Ok(self.normal([stream])))
     }
 }
