@@ -172,6 +172,12 @@ impl Engine {
         self.machine.is_principal()
     }
 
+    /// Whether the last call timed out or was cancelled while it waited for another MPI rank, and
+    /// ended without it. That rank's same call ends as soon as it is made, so the engine stays usable.
+    pub fn is_ahead_of_other_ranks(&self) -> bool {
+        self.machine.is_ahead()
+    }
+
     /// What has been loaded or registered, as `module:name/arity`, in order.
     pub fn predicates(&self) -> Vec<String> {
         self.loader.predicates()

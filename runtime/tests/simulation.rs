@@ -1,19 +1,20 @@
 //! Many clusters in one thread, run in a seeded order, with packets that are delayed at random.
 //! After every step the weighted export and throw counts must add up.
 
+mod support;
+
 use std::cell::Cell;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, OnceLock};
 
 use corosensei::{Coroutine, CoroutineResult, Yielder};
-use kl1_frontend::Linkage;
 use kl1_interp::Interpreter;
 use kl1_runtime::term::Printer;
 use kl1_runtime::{
-    Engine, Host, Image, Ledger, Machine, Outcome, Platform, Processor, Settings, Start, Threads,
-    Transport, Tuning, library,
+    Engine, Host, Ledger, Machine, Outcome, Platform, Processor, Settings, Start, Threads,
+    Transport, Tuning,
 };
-use kl1b::{Name, PredicateName};
+use kl1b::PredicateName;
 use parking_lot::Mutex;
 
 thread_local! {
@@ -149,25 +150,6 @@ impl Engine for Stepping {
     }
 }
 
-fn image_of(source: &str) -> Arc<Image> {
-    let mut natives = |module: &Name| {
-        let natives =
-            library::natives().filter(|native| native.module.as_bytes() == module.as_bytes());
-        Some(natives.map(|native| (native.name.into(), native.modes.len() as u32)).collect())
-    };
-    let sources = [kl1_syntax::Source::new("test.kl1", source)];
-    let compilation = kl1_frontend::compile(&sources, &mut natives, Linkage::Program);
-    assert!(
-        !compilation.has_errors(),
-        "{}",
-        kl1_frontend::render(&compilation.diagnostics, &sources, false)
-    );
-    // SAFETY: the machine that gets its procedures keeps it.
-    let image = unsafe { Image::new(library::catalogue(), |_| 0, |_, _| ()) };
-    image.load(&compilation.program).unwrap();
-    image.into()
-}
-
 struct Run {
     outcome: Outcome,
     result: String,
@@ -194,7 +176,7 @@ fn simulate(source: &str, clusters: usize, seed: u64, garbled: usize) -> Run {
         initial_heap: 2048,
         ..Settings::default()
     };
-    let image = image_of(source);
+    let image = support::image_of(source);
     let mut machine = Machine::on(platform, &image, &settings, Host::default(), || {
         Box::new(Stepping(Interpreter::new()))
     });

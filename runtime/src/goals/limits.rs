@@ -69,7 +69,7 @@ impl Limits {
         self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Limit::Time)
     }
 
-    pub(super) fn stop_at(&mut self, limit: Limit) {
+    pub fn stop_at(&mut self, limit: Limit) {
         self.stopped_at = Some(limit);
     }
 

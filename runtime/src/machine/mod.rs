@@ -142,6 +142,11 @@ impl Machine {
         self.world.clusters.start == 0
     }
 
+    /// Whether the last run reached a limit and ended without waiting for some other process.
+    pub fn is_ahead(&self) -> bool {
+        self.clusters().filter_map(|cluster| cluster.port.as_ref()).any(|port| port.is_ahead())
+    }
+
     pub fn host(&self) -> MutexGuard<'_, Host> {
         self.world.host.lock()
     }

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::Processor;
 use super::pause::Occasion;
+use crate::goals::Outcome;
 use crate::network::{Nudge, Round, Survey};
 
 /// A reply from a cluster that is running comes within this, and sleeping would cost more.
@@ -29,6 +30,11 @@ impl Processor {
                 port.with(&mut self.goals).exchange_packets(&mut self.mail.next_credit)
         {
             self.halt(outcome);
+        } else if self.cluster.world.has_other_processes
+            && self.cluster.open_port().is_none()
+            && let Some(limit) = self.cluster.port().overhear()
+        {
+            self.halt(Outcome::Limit(limit));
         }
     }
 

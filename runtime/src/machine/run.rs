@@ -58,6 +58,16 @@ fn assert_callable(procedure: ProcedureRef, arguments: usize) {
     );
 }
 
+fn allows_postmortem(outcome: &Outcome) -> bool {
+    matches!(outcome, Outcome::Done | Outcome::Fault(_) | Outcome::Deadlock(_))
+}
+
+/// What becomes of a run's outcome when one more postmortem has ended with `last`.
+fn after_postmortem(outcome: Outcome, last: Outcome) -> Outcome {
+    let exits = matches!(last, Outcome::Exit(_)) && allows_postmortem(&outcome);
+    if outcome == Outcome::Done || exits { last } else { outcome }
+}
+
 /// Ends the run if its thread panics, so that the other threads do not wait for it.
 struct Lifeline(Arc<Cluster>);
 
@@ -168,10 +178,7 @@ impl Machine {
         self.workers
             .iter_mut()
             .for_each(|worker| worker.processor.limits_mut().begin_run(deadline));
-        let mut outcome = self.run_everywhere(procedure, arguments);
-        for cluster in 0..self.world.clusters.len() {
-            outcome = self.run_postmortem(cluster, outcome);
-        }
+        let outcome = self.run_everywhere(procedure, arguments);
         let mut host = self.host();
         let flushed = host.flush_all(&|| self.workers[0].processor.limits().reached());
         host.end_run();
@@ -200,8 +207,11 @@ impl Machine {
         for port in self.clusters().filter_map(|cluster| cluster.port.as_ref()) {
             port.open(self.workers[0].processor.image().extent(), has_others);
         }
-        let hash = self.program_hash;
-        if has_others && let Err(refusal) = self.processor().cluster.port().greet(hash) {
+        self.gathered = None;
+        let first = &self.workers[0].processor;
+        if has_others
+            && let Err(refusal) = first.cluster.port().greet(self.program_hash, first.limits())
+        {
             self.processor().forget_run();
             self.processor().discard_records();
             return refusal;
@@ -212,24 +222,33 @@ impl Machine {
         serve(&mut self.workers, &self.world);
         let outcome = self.end();
         if has_others {
-            self.gathered = None;
-            let own = self.statistics();
-            self.gathered = Some(self.processor().cluster.port().part(&outcome, &own));
+            return self.part(outcome);
         }
-        outcome
+        (0..self.world.clusters.len()).fold(outcome, |outcome, cluster| {
+            self.run_postmortem(cluster, &outcome).into_iter().fold(outcome, after_postmortem)
+        })
+    }
+
+    /// Ends a run that other processes take part in. Each runs its postmortem and hears of theirs.
+    unsafe fn part(&mut self, outcome: Outcome) -> Outcome {
+        self.processor().cluster.port().announce_end(&outcome);
+        let postmortem = (0..self.world.clusters.len())
+            .filter_map(|cluster| self.run_postmortem(cluster, &outcome))
+            .reduce(after_postmortem);
+        let (own, first) = (self.statistics(), &self.workers[0].processor);
+        let parting = first.cluster.port().part(&own, postmortem, first.limits());
+        self.gathered = Some(parting.figures);
+        parting.postmortems.into_iter().chain(parting.failure).fold(outcome, after_postmortem)
     }
 
     /// Runs the goal that a cluster has been asked to run after the program, on that cluster alone.
-    unsafe fn run_postmortem(&mut self, cluster: usize, outcome: Outcome) -> Outcome {
+    /// Gives how that ended, if there is one and the program's `outcome` lets it run.
+    unsafe fn run_postmortem(&mut self, cluster: usize, outcome: &Outcome) -> Option<Outcome> {
         let first = cluster * self.processor().settings.pes;
         let take = |machine: &Self| {
             machine.workers[first].processor.cluster.surroundings.postmortem().take()
         };
-        let Some((procedure, arguments)) = take(self).filter(|_| {
-            matches!(outcome, Outcome::Done | Outcome::Fault(_) | Outcome::Deadlock(_))
-        }) else {
-            return outcome;
-        };
+        let (procedure, arguments) = take(self).filter(|_| allows_postmortem(outcome))?;
         self.begin();
         self.clusters().filter_map(|cluster| cluster.port.as_ref()).for_each(|port| port.close());
         self.clusters()
@@ -240,7 +259,7 @@ impl Machine {
         serve(&mut self.workers, &self.world);
         let last = self.end();
         take(self);
-        if outcome == Outcome::Done || matches!(last, Outcome::Exit(_)) { last } else { outcome }
+        Some(last)
     }
 
     fn begin(&mut self) {

@@ -17,12 +17,18 @@ use crate::term::{elements, with_bytes};
 const BATCH_NODES: usize = 16_384;
 /// What a table entry counts against the heap, so that a collection comes to release it.
 const ENTRY_WORDS: usize = 12;
+/// What a node is charged to the slice. A word of a string is one step.
+const STEPS_PER_NODE: usize = 8;
+/// A long vector goes in one message, during which the run's limits are looked at this often.
+const NODES_PER_LOOK: usize = 1 << 16;
 
 pub(super) struct Encoded {
     pub terms: Terms,
     size: usize,
     /// The last structure that did not fit, which is the rest of a long list.
     pub last_left: Option<Word>,
+    /// The elements that are left of each vector that has been begun.
+    vectors: Vec<std::vec::IntoIter<Word>>,
 }
 
 /// A term to encode, or the node that follows a structure's elements.
@@ -31,6 +37,8 @@ enum Task {
     Cons,
     Functor(Atom, u32),
     Vector(u32),
+    /// What is left of the innermost vector that has been begun.
+    Elements,
 }
 
 /// Takes the elements of a structure off the stack.
@@ -47,6 +55,26 @@ fn build(
 }
 
 impl Exchange<'_> {
+    fn charge_coding(&mut self, nodes: usize, terms: &Terms) {
+        let steps = nodes * STEPS_PER_NODE + terms.bytes() / WORD_BYTES;
+        self.steps += steps;
+        self.charge(steps);
+    }
+
+    /// Whether work on a long term is to be left undone after this many nodes, since the run has
+    /// reached a limit. That then ends the run.
+    #[inline(always)]
+    fn must_stop_coding(&mut self, nodes: usize) -> bool {
+        if nodes.is_multiple_of(NODES_PER_LOOK)
+            && let Some(limit) = self.limits().reached()
+        {
+            self.limits_mut().stop_at(limit);
+            self.interrupt();
+            return true;
+        }
+        false
+    }
+
     #[inline]
     fn encode_atom(&self, atom: Atom) -> WireAtom {
         if atom.0 < self.port.common_atoms.load(Relaxed) {
@@ -127,16 +155,23 @@ impl Exchange<'_> {
             .then(|| self.by_location(tables, variable, false))
     }
 
-    /// Gives up a path to each of `terms`. The first structure always goes by value.
+    /// Gives up a path to each of `terms`. The first structure always goes by value. With `None` a
+    /// limit has been reached, and the run is about to end.
     pub(super) unsafe fn encode(
         &mut self,
         tables: &mut Tables,
         terms: impl DoubleEndedIterator<Item = Word>,
-    ) -> Encoded {
+    ) -> Option<Encoded> {
         let mut tasks = Vec::with_capacity(16);
         tasks.extend(terms.rev().map(Task::Term));
-        let mut batch = Encoded { terms: Terms::new(), size: 0, last_left: None };
+        let mut batch =
+            Encoded { terms: Terms::new(), size: 0, last_left: None, vectors: Vec::new() };
+        let mut nodes = 0;
         while let Some(task) = tasks.pop() {
+            nodes += 1;
+            if self.must_stop_coding(nodes) {
+                return None;
+            }
             let out = &mut batch.terms;
             match task {
                 Task::Cons => out.push(Node::Cons),
@@ -144,10 +179,15 @@ impl Exchange<'_> {
                     out.push(Node::Functor(self.encode_atom(name), arity))
                 }
                 Task::Vector(length) => out.push(Node::Vector(length)),
+                Task::Elements => match batch.vectors.last_mut().and_then(Iterator::next) {
+                    Some(element) => tasks.extend([Task::Elements, Task::Term(element)]),
+                    None => _ = batch.vectors.pop(),
+                },
                 Task::Term(term) => self.encode_term(tables, term, &mut tasks, &mut batch),
             }
         }
-        batch
+        self.charge_coding(nodes, &batch.terms);
+        Some(batch)
     }
 
     /// Writes a term that has no elements, and otherwise leaves tasks.
@@ -157,7 +197,7 @@ impl Exchange<'_> {
         tables: &mut Tables,
         term: Word,
         tasks: &mut Vec<Task>,
-        Encoded { terms: out, size, last_left }: &mut Encoded,
+        Encoded { terms: out, size, last_left, vectors }: &mut Encoded,
     ) {
         *size += 1;
         match term.view() {
@@ -187,8 +227,8 @@ impl Exchange<'_> {
                 tasks.extend(fields.rev().map(Task::Term));
             }
             View::Vector(vector) => {
-                tasks.push(Task::Vector(vector.length() as u32));
-                tasks.extend(elements(vector).into_iter().rev().map(Task::Term));
+                tasks.extend([Task::Vector(vector.length() as u32), Task::Elements]);
+                vectors.push(elements(vector).into_iter());
             }
         }
     }
@@ -226,7 +266,12 @@ impl Exchange<'_> {
         count: usize,
     ) -> Result<Vec<Word>, String> {
         let mut stack: Vec<Word> = Vec::with_capacity(8);
+        let mut nodes = 0;
         for node in terms.nodes() {
+            nodes += 1;
+            if self.must_stop_coding(nodes) {
+                return Err("a limit has been reached".into());
+            }
             let term = match node.map_err(|error| error.to_string())? {
                 Node::Integer(value) => Word::integer(value),
                 Node::Float(value) => self.float(value),
@@ -249,6 +294,7 @@ impl Exchange<'_> {
             };
             stack.push(term);
         }
+        self.charge_coding(nodes, terms);
         if stack.len() == count {
             Ok(stack)
         } else {

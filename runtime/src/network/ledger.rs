@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::Port;
-use super::message::{self, Access, Message};
-use super::wire::{Node, Terms};
+use super::message::{Access, Message};
+use super::wire::{self, Node, Terms};
+use super::{Port, packet};
 use crate::shoen::{Decree, Petition, ShoenName, Ticket, Weight};
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -39,8 +39,8 @@ impl Balances {
         }
     }
 
-    fn packet(&mut self, to: u32, packet: &[u8]) {
-        for message in message::decode(packet.get(1..).unwrap_or_default()).flatten() {
+    fn messages(&mut self, to: u32, bytes: &[u8]) {
+        for message in wire::values(bytes).flatten() {
             match message {
                 Message::Throw { ticket, arguments, .. } => self.contents(Some(ticket), &arguments),
                 Message::Read { target, .. } | Message::Release(target) => self.access(to, target),
@@ -79,7 +79,9 @@ impl Ledger {
     ) -> Result<usize, String> {
         let mut balances = Balances::default();
         let owed = |weight: Weight| -i128::from(weight);
-        in_transit.into_iter().for_each(|(to, packet)| balances.packet(to as u32, packet));
+        for (to, bytes) in in_transit {
+            packet::open(bytes).inspect(|(_, messages)| balances.messages(to as u32, messages));
+        }
         for port in &self.0 {
             let (node, tables) = (port.node, port.tables.lock());
             tables.exports.iter().for_each(|(entry, export)| {
@@ -92,8 +94,8 @@ impl Ledger {
                 balances.add(Account::Shoen(name), weight);
             }
             port.link()
-                .held_packets(node as usize)
-                .for_each(|(to, packet)| balances.packet(to as u32, packet));
+                .held_messages(node as usize)
+                .for_each(|(to, messages)| balances.messages(to as u32, messages));
         }
         match balances.0.iter().find(|(_, balance)| **balance != 0) {
             Some((account, balance)) => Err(format!("{account:?} is out by {balance}")),

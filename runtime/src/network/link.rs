@@ -2,27 +2,34 @@
 //!
 //! A cluster may have a window of bytes that another has not yet given credit for. Beyond that it
 //! runs no goals, but goes on receiving and giving credit, so two such clusters free each other.
+//! What it has sent beyond the window counts against its heap's limit, as do the packets that it keeps.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use super::message::{Counts, Message};
+use super::packet::{self, Packet};
 use super::wire;
 use super::{Traffic, Transport};
+use crate::memory::{Account, Expense};
 
 const WINDOW_BYTES: u64 = 1 << 20;
 const CREDIT_BYTES: u64 = WINDOW_BYTES / 4;
 /// A packet is sent at the next slit-check, or when it is this large.
 const PACKET_BYTES: usize = 64 << 10;
+/// One look for a packet ends after this much, so that a limit is seen while a long one arrives.
+const BYTES_PER_LOOK: usize = 16 << 20;
 
 #[derive(Clone, Default)]
 struct Peer {
     outbox: Vec<u8>,
     uncredited: u64,
     owed: u64,
+    /// The pieces of a packet that have come from it so far.
+    joined: Vec<u8>,
 }
 
 pub(super) struct Link {
-    transport: Box<dyn Transport>,
+    pub(super) transport: Box<dyn Transport>,
     peers: Vec<Peer>,
     /// The peers whose outbox holds something, and those that have been sent a packet since they were
     /// last woken.
@@ -30,50 +37,68 @@ pub(super) struct Link {
     pub(super) mailed: Vec<usize>,
     /// Whether the outboxes hold more than releases.
     pub(super) is_urgent: bool,
-    congested_peers: usize,
+    /// The bytes that it has sent beyond the windows, to all its peers.
+    excess: u64,
     pub(super) owes_credit: bool,
-    inbound: VecDeque<(usize, Vec<u8>)>,
-    /// The packets that are for after the run.
-    pub(super) parting: Vec<(usize, Vec<u8>)>,
-    /// The number of the run. Packets of another are dropped.
-    run: u8,
+    inbound: VecDeque<Packet>,
+    /// The number of the run. Packets of an earlier one are dropped.
+    run: u64,
+    /// The packets of later runs, from processes that are ahead of this one.
+    early: BTreeMap<u64, Vec<Packet>>,
+    /// The bytes of those, and of the peers' pieces.
+    kept_bytes: usize,
+    expense: Expense,
     pub(super) counts: Counts,
     /// The messages and bytes that it has sent, by kind.
     pub traffic: Traffic,
 }
 
 impl Link {
-    pub fn new(transport: Box<dyn Transport>, clusters: usize) -> Self {
+    pub fn new(transport: Box<dyn Transport>, clusters: usize, account: &Account) -> Self {
         Self {
             transport,
             peers: vec![Peer::default(); clusters],
             filled: Vec::new(),
             mailed: Vec::new(),
             is_urgent: false,
-            congested_peers: 0,
+            excess: 0,
             owes_credit: false,
             inbound: VecDeque::new(),
-            parting: Vec::new(),
             run: 0,
+            early: BTreeMap::new(),
+            kept_bytes: 0,
+            expense: account.expense(),
             counts: Counts::default(),
             traffic: Default::default(),
         }
     }
 
     pub fn begin_run(&mut self) {
-        self.peers.fill(Peer::default());
+        for peer in &mut self.peers {
+            (peer.outbox, peer.owed) = (Vec::new(), 0);
+        }
         self.filled.clear();
-        (self.congested_peers, self.owes_credit, self.counts) = (0, false, Counts::default());
-        self.run = self.run.wrapping_add(1);
-        self.inbound.retain(|(_, packet)| packet[0] == self.run);
-        self.parting.clear();
+        (self.owes_credit, self.counts) = (false, Counts::default());
+        self.run += 1;
+        self.inbound = self.early.remove(&self.run).unwrap_or_default().into();
+        self.kept_bytes -= self.inbound.iter().map(bytes_of).sum::<usize>();
+        self.forget_credit();
+    }
+
+    /// Opens every window, since no credit comes for a run that has ended.
+    pub fn forget_credit(&mut self) {
+        (0..self.peers.len()).for_each(|peer| self.set_uncredited(peer, 0));
+    }
+
+    fn recount(&mut self) {
+        self.expense.set(self.excess as usize + self.kept_bytes);
     }
 
     pub fn send(&mut self, to: usize, message: &Message) {
         let outbox = &mut self.peers[to].outbox;
         if outbox.is_empty() {
             outbox.reserve(128);
-            outbox.push(self.run);
+            wire::append(outbox, &self.run);
             self.filled.push(to);
         }
         let before = outbox.len();
@@ -92,19 +117,25 @@ impl Link {
         while let Some(to) = self.filled.pop() {
             let packet = std::mem::take(&mut self.peers[to].outbox);
             self.set_uncredited(to, self.peers[to].uncredited + packet.len() as u64);
-            self.transport.send(to, packet);
+            match self.transport.largest_packet() {
+                most if packet.len() <= most => self.transport.send(to, packet),
+                most => {
+                    packet::pieces(&packet, most).for_each(|piece| self.transport.send(to, piece))
+                }
+            }
             self.mailed.push(to);
         }
     }
 
     fn set_uncredited(&mut self, peer: usize, bytes: u64) {
         let before = std::mem::replace(&mut self.peers[peer].uncredited, bytes);
-        self.congested_peers = self.congested_peers + usize::from(bytes > WINDOW_BYTES)
-            - usize::from(before > WINDOW_BYTES);
+        self.excess += bytes.saturating_sub(WINDOW_BYTES);
+        self.excess -= before.saturating_sub(WINDOW_BYTES);
+        self.recount();
     }
 
     pub fn is_congested(&self) -> bool {
-        self.congested_peers > 0
+        self.excess > 0
     }
 
     pub fn take_credit(&mut self, from: usize, bytes: u64) {
@@ -123,37 +154,54 @@ impl Link {
     }
 
     pub fn has_mail(&mut self) -> bool {
+        let mut looked_at = 0;
         while self.inbound.is_empty()
-            && let Some((from, packet)) = self.transport.receive()
+            && looked_at < BYTES_PER_LOOK
+            && let Some((from, arrival)) = self.transport.receive()
         {
-            if packet.first() == Some(&self.run) && from < self.peers.len() {
-                self.inbound.push_back((from, packet));
-            }
+            looked_at += arrival.len();
+            self.admit(from, arrival);
         }
         !self.inbound.is_empty()
     }
 
-    pub fn receive(&mut self) -> Option<(usize, Vec<u8>)> {
-        let (from, packet) = self.has_mail().then(|| self.inbound.pop_front())??;
-        self.peers[from].owed += packet.len() as u64;
-        self.owes_credit |= self.peers[from].owed >= CREDIT_BYTES;
-        Some((from, packet))
+    fn admit(&mut self, from: usize, arrival: Vec<u8>) {
+        let Some(Peer { joined, .. }) = self.peers.get_mut(from) else { return };
+        self.kept_bytes -= joined.len();
+        let whole = packet::join(joined, arrival);
+        self.kept_bytes += joined.len();
+        match whole.and_then(|bytes| Packet::new(from, bytes)) {
+            Some(packet) if packet.run == self.run => self.inbound.push_back(packet),
+            Some(packet) if packet.run > self.run => {
+                self.kept_bytes += bytes_of(&packet);
+                self.early.entry(packet.run).or_default().push(packet);
+            }
+            _ => {}
+        }
+        self.recount();
     }
 
-    pub(super) fn put_back(&mut self, packets: Vec<(usize, Vec<u8>)>) {
-        packets.into_iter().rev().for_each(|packet| self.inbound.push_front(packet));
+    pub fn receive(&mut self) -> Option<Packet> {
+        let mut packet = self.has_mail().then(|| self.inbound.pop_front())??;
+        let owed = &mut self.peers[packet.from].owed;
+        *owed += std::mem::take(&mut packet.owed);
+        self.owes_credit |= *owed >= CREDIT_BYTES;
+        Some(packet)
     }
 
-    /// Makes a packet of a message that has come too soon.
-    pub(super) fn keep_for_later(&mut self, from: usize, message: &Message) {
-        let mut packet = vec![self.run];
-        wire::append(&mut packet, message);
-        self.parting.push((from, packet));
+    /// Makes what is left of a packet the next to be received.
+    pub(super) fn put_back(&mut self, packet: Packet) {
+        self.inbound.push_front(packet);
     }
 
-    /// The packets that have been neither given to the transport nor dealt with, each with its receiver.
-    pub(super) fn held_packets(&self, own: usize) -> impl Iterator<Item = (usize, &[u8])> {
-        let outgoing = self.filled.iter().map(|&to| (to, &self.peers[to].outbox[..]));
-        outgoing.chain(self.inbound.iter().map(move |(_, packet)| (own, &packet[..])))
+    /// The messages that have been neither given to the transport nor dealt with, by their receivers.
+    pub(super) fn held_messages(&self, own: usize) -> impl Iterator<Item = (usize, &[u8])> {
+        let outbox = |&to: &usize| Some((to, packet::open(&self.peers[to].outbox)?.1));
+        let inbound = self.inbound.iter().map(move |packet| (own, packet.unread()));
+        self.filled.iter().filter_map(outbox).chain(inbound)
     }
+}
+
+fn bytes_of(packet: &Packet) -> usize {
+    size_of::<Packet>() + packet.unread().len()
 }

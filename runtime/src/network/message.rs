@@ -1,9 +1,9 @@
-//! The messages between clusters. A packet is the number of its run, and then messages in postcard.
+//! The messages between clusters.
 
 use serde::{Deserialize, Serialize};
 
-use super::wire::{self, Terms};
-use crate::goals::{Deadlock, Outcome};
+use super::wire::Terms;
+use crate::goals::{Deadlock, Limit, Outcome};
 use crate::shoen::{Decree, Petition, ShoenName, Ticket, Weight};
 
 /// An atom or a procedure. Those that were loaded before the run have the same number everywhere.
@@ -72,6 +72,15 @@ pub(super) struct Remains {
     pub exports: u64,
 }
 
+/// What a process has to tell after a run.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Farewell {
+    /// Its statistics in postcard.
+    pub figures: Vec<u8>,
+    /// How its postmortem ended, if it had one.
+    pub postmortem: Option<Box<Outcome>>,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Message {
     Throw {
@@ -109,8 +118,10 @@ pub(super) enum Message {
     Halt(Box<Outcome>),
     /// The first message between processes, with a hash of the version and the program.
     Hello(u64),
-    /// The last message between processes, with the sender's statistics in postcard.
-    Goodbye(Vec<u8>),
+    /// The last message that a process waits for from another.
+    Goodbye(Farewell),
+    /// The sender has reached this limit while it waited for other processes, and waits no more.
+    Abandon(Limit),
 }
 
 /// The names of [`Message::kind`].
@@ -134,9 +145,4 @@ impl Message {
     pub fn is_work(&self) -> bool {
         self.kind() < 6 || matches!(self, Self::Nudge { .. })
     }
-}
-
-/// The messages of a packet after its first byte, or why one does not decode.
-pub(super) fn decode(bytes: &[u8]) -> impl Iterator<Item = Result<Message, String>> {
-    wire::values(bytes).map(|message| message.map_err(|error| error.to_string()))
 }

@@ -9,6 +9,7 @@ mod greeting;
 mod ledger;
 mod link;
 mod message;
+mod packet;
 mod receive;
 mod tables;
 mod throw;
@@ -67,6 +68,7 @@ pub(crate) struct Port {
     /// Held while a packet is dealt with, which keeps them in order.
     receiving: Mutex<()>,
     rounds: Mutex<ending::Rounds>,
+    heard: Mutex<greeting::Heard>,
     tables: Mutex<Tables>,
     post: Arc<Post>,
     /// Whether the other clusters take part in this run.
@@ -94,7 +96,7 @@ impl Port {
         outside: Arc<Outside>,
         account: &Account,
     ) -> Self {
-        let post = Arc::new(Post(Mutex::new(Link::new(transport, clusters))));
+        let post = Arc::new(Post(Mutex::new(Link::new(transport, clusters, account))));
         let neighbours = Neighbours { courier: post.clone(), clusters, weight_unit };
         Self {
             node,
@@ -104,7 +106,8 @@ impl Port {
             outside,
             receiving: Mutex::default(),
             rounds: Mutex::default(),
-            tables: Mutex::default(),
+            heard: Mutex::default(),
+            tables: Mutex::new(Tables::new(account.expense())),
             post,
             is_open: false.into(),
             is_congested: false.into(),
@@ -120,7 +123,7 @@ impl Port {
 
     /// Lets a processor of this cluster act in the protocol.
     pub fn with<'a>(&'a self, goals: &'a mut Goals) -> Exchange<'a> {
-        Exchange { port: self, goals }
+        Exchange { port: self, goals, steps: 0 }
     }
 
     fn link(&self) -> MutexGuard<'_, Link> {
@@ -137,6 +140,7 @@ impl Port {
             self.common_procedures.store(extent.1, Relaxed);
         }
         *self.rounds.lock() = ending::Rounds::default();
+        *self.heard.lock() = greeting::Heard::new(self.clusters);
         self.link().begin_run();
     }
 
@@ -161,7 +165,8 @@ impl Port {
 
     /// Empties the tables after a run, and gives how many exports were left.
     pub fn clear(&self) -> u64 {
-        std::mem::take(&mut *self.tables.lock()).exports.len() as u64
+        self.link().forget_credit();
+        self.tables.lock().clear()
     }
 
     fn send(&self, to: u32, message: &Message) {
@@ -226,12 +231,16 @@ impl Roots<'_> {
 pub(crate) struct Exchange<'a> {
     port: &'a Port,
     goals: &'a mut Goals,
+    /// The work that it has spent on encoding and decoding.
+    steps: usize,
 }
 
 impl Exchange<'_> {
     fn with_tables<T>(&mut self, access: impl FnOnce(&mut Self, &mut Tables) -> T) -> T {
-        let port = self.port;
-        access(self, &mut port.tables.lock())
+        let mut tables = self.port.tables.lock();
+        let result = access(self, &mut tables);
+        tables.recount();
+        result
     }
 }
 

@@ -1,10 +1,12 @@
 //! Taking in packets, and handing each message to what deals with it.
 
-use super::message::{self, Message};
+use super::message::Message;
 use super::{Exchange, Nudge, undecodable};
 use crate::goals::Outcome;
 
 const MOST_PACKETS: usize = 16;
+/// After this much encoding and decoding, the other messages wait until the limits have been looked at.
+const MOST_STEPS: usize = 4 << 20;
 /// With more goals ready than this it gives credit only now and then, which holds back their senders.
 const BACKLOG: usize = 1024;
 const REDUCTIONS_BETWEEN_CREDITS: u64 = 1 << 26;
@@ -16,16 +18,29 @@ impl Exchange<'_> {
     pub fn exchange_packets(&mut self, next_credit: &mut u64) -> Option<Outcome> {
         let (port, mut has_received, mut ending) = (self.port, false, None);
         if let Some(_receiving) = port.receiving.try_lock() {
-            for (from, packet) in std::iter::from_fn(|| port.link().receive()).take(MOST_PACKETS) {
+            for mut packet in std::iter::from_fn(|| port.link().receive()).take(MOST_PACKETS) {
                 has_received = true;
-                // SAFETY: a message holds no word, and those of the tables are roots.
-                let deliver = |message: Result<_, _>| unsafe {
-                    self.deliver(from as u32, message?, &mut ending)
-                };
-                if let Err(cause) = message::decode(&packet[1..]).try_for_each(deliver) {
-                    return ending.or(Some(undecodable(from, &cause)));
+                let from = packet.from;
+                while self.steps < MOST_STEPS
+                    && let Some(message) = packet.next()
+                {
+                    // SAFETY: a message holds no word, and those of the tables are roots.
+                    let deliver =
+                        |message| unsafe { self.deliver(from as u32, message, &mut ending) };
+                    if let Err(cause) = message.and_then(deliver) {
+                        // Decoding a long term stops at a limit.
+                        let limit = self.limits().reached().map(Outcome::Limit);
+                        return ending.or(limit).or(Some(undecodable(from, &cause)));
+                    }
+                }
+                if self.steps >= MOST_STEPS {
+                    port.link().put_back(packet);
+                    break;
                 }
             }
+        }
+        if has_received {
+            port.tables.lock().recount();
         }
         let mut link = port.link();
         if link.owes_credit
@@ -90,8 +105,11 @@ impl Exchange<'_> {
             Message::Probe { with_remains } => port.rounds.lock().note_probe(with_remains),
             Message::Status(counts, remains) => port.rounds.lock().add(counts, *remains)?,
             Message::Halt(outcome) => _ = ending.get_or_insert(*outcome),
-            // It follows a halt, and is for what comes after the run.
-            Message::Goodbye(_) => port.link().keep_for_later(from as usize, &message),
+            Message::Goodbye(_) => port.heard.lock().note(from as usize, message),
+            Message::Abandon(limit) => {
+                ending.get_or_insert(Outcome::Limit(limit));
+                port.heard.lock().note(from as usize, message);
+            }
             Message::Hello(_) => return Err("it is a greeting in the middle of a run".into()),
         }
         Ok(())

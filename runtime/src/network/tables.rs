@@ -9,6 +9,7 @@ use slab::Slab;
 
 use super::message::{Access, Reference};
 use crate::abi::{Cell, Word};
+use crate::memory::Expense;
 use crate::shoen::Weight;
 
 /// An import entry gives back what it gathers beyond this.
@@ -28,7 +29,6 @@ pub(super) struct Import {
     pub is_being_read: bool,
 }
 
-#[derive(Default)]
 pub(super) struct Tables {
     pub(super) exports: Slab<Export>,
     pub(super) imports: Slab<Import>,
@@ -36,9 +36,39 @@ pub(super) struct Tables {
     imported: FxHashMap<(u32, u32), u32>,
     /// The import entry of each external reference cell.
     cells: FxHashMap<Cell, u32>,
+    expense: Expense,
 }
 
 impl Tables {
+    pub(super) fn new(expense: Expense) -> Self {
+        Self {
+            exports: Slab::new(),
+            imports: Slab::new(),
+            exported: FxHashMap::default(),
+            imported: FxHashMap::default(),
+            cells: FxHashMap::default(),
+            expense,
+        }
+    }
+
+    /// Frees every entry, and gives how many were exports.
+    pub(super) fn clear(&mut self) -> u64 {
+        (self.exported, self.imported, self.cells, self.imports) = Default::default();
+        let exports = std::mem::take(&mut self.exports).len();
+        self.recount();
+        exports as u64
+    }
+
+    /// Brings up to date what the tables count against the heap's limit. A map may be half empty.
+    pub(super) fn recount(&mut self) {
+        let hashed = self.exported.len() + self.imported.len() + self.cells.len();
+        self.expense.set(
+            self.exports.len() * size_of::<Export>()
+                + self.imports.len() * size_of::<Import>()
+                + 2 * hashed * size_of::<(Cell, u32)>(),
+        );
+    }
+
     /// Encoding by location: gives the entry, and whether it is of the simple kind.
     pub(super) unsafe fn export(&mut self, term: Word, weight: Weight) -> (Access, bool) {
         let is_hashed = term.is_marked();
@@ -169,6 +199,7 @@ impl Tables {
                 self.exported.insert(export.term.cell(), entry as u32);
             }
         }
+        self.recount();
         released
     }
 }

@@ -1,5 +1,6 @@
 //! `%throw`: sending a goal to another cluster.
 
+use super::codec::Encoded;
 use super::message::{Message, WireProcedure};
 use super::wire::Terms;
 use super::{Exchange, Tables};
@@ -19,8 +20,11 @@ impl Exchange<'_> {
         match self.port.shoens.ticket(self.goals) {
             Ok(ticket) => self.with_tables(|this, tables| {
                 let procedure = this.encode_procedure(goal.procedure());
-                let arguments = this.encode(tables, goal.arguments()).terms;
-                this.port.send(node, &Message::Throw { ticket, procedure, arguments });
+                if let Some(Encoded { terms: arguments, .. }) =
+                    this.encode(tables, goal.arguments())
+                {
+                    this.port.send(node, &Message::Throw { ticket, procedure, arguments });
+                }
                 this.free_goal(goal);
             }),
             Err(supplied) => {

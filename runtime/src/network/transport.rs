@@ -11,6 +11,24 @@ pub trait Transport: Send {
 
     /// A packet that has arrived, with its sender.
     fn receive(&mut self) -> Option<(usize, Vec<u8>)>;
+
+    /// The most bytes that `send` takes. A longer packet is given to it in pieces.
+    fn largest_packet(&self) -> usize {
+        usize::MAX
+    }
+
+    /// Whether something for `to` would not arrive unless `receive` were called again.
+    fn is_sending(&self, _to: usize) -> bool {
+        false
+    }
+
+    /// Whether all that `peer` has sent has been received, and it will send no more.
+    fn has_left(&self, _peer: usize) -> bool {
+        false
+    }
+
+    /// Learns whether this process has stopped waiting for another, which may never answer.
+    fn set_ahead(&mut self, _is_ahead: bool) {}
 }
 
 type Mailbox = SegQueue<(usize, Vec<u8>)>;

@@ -102,10 +102,8 @@ impl Exchange<'_> {
         term: Word,
         (ticket, site): (Ticket, Site),
     ) {
-        let (site, value) = (
-            (self.encode_procedure(site.0.anchor()), site.1),
-            self.encode(tables, [term].into_iter()).terms,
-        );
+        let Some(batch) = self.encode(tables, [term].into_iter()) else { return };
+        let (site, value) = ((self.encode_procedure(site.0), site.1), batch.terms);
         self.port.send(
             target.node,
             &Message::Unify(Unification { ticket, site, target: target.access, value }),
@@ -142,7 +140,7 @@ impl Exchange<'_> {
     }
 
     unsafe fn answer(&mut self, tables: &mut Tables, value: Word, reader: u32, reply: u32) {
-        let batch = self.encode(tables, [value].into_iter());
+        let Some(batch) = self.encode(tables, [value].into_iter()) else { return };
         // An on path is hashed, so this and the reference in the value lead to one import entry.
         let rest = batch.last_left.filter(|term| term.is_marked());
         let rest = rest.map(|term| self.by_location(tables, term, false));
@@ -157,7 +155,8 @@ impl Exchange<'_> {
         reply: u32,
     ) -> Result<(), String> {
         let term = tables.redeem(target)?.follow();
-        if term.is_reference() {
+        // A goal waits for credit, so that many short requests cannot fill the network with long answers.
+        if term.is_reference() || self.port.link().is_congested() {
             let companion = || self.image().companion(self.image().raise(), &service::ANSWER);
             let answer = *self.port.answer.get_or_init(companion);
             let goal = self.goal_with(
@@ -233,7 +232,8 @@ impl Exchange<'_> {
             && (!term.is_reference() || other.is_unsafe(self.port.node))
         {
             self.check_reference(&other)?;
-            let value = self.encode(tables, [term].into_iter()).terms;
+            let Some(batch) = self.encode(tables, [term].into_iter()) else { return Ok(()) };
+            let value = batch.terms;
             self.port.send(
                 other.node,
                 &Message::Unify(Unification { target: other.access, value, ..message }),

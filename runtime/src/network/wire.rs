@@ -33,6 +33,10 @@ impl Terms {
         append(&mut self.0, &node);
     }
 
+    pub fn bytes(&self) -> usize {
+        self.0.len()
+    }
+
     /// Each node, or why it does not decode.
     #[inline(always)]
     pub fn nodes(&self) -> impl Iterator<Item = postcard::Result<Node>> {

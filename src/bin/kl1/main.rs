@@ -109,6 +109,7 @@ fn run(options: &Run) -> Result<u8, Error> {
             // The other ranks hear of the outcome too, and one report and one status are enough.
             Err(error)
                 if !engine.is_principal()
+                    && !engine.is_ahead_of_other_ranks()
                     && !matches!(
                         error,
                         Error::Network(_)
