@@ -18,7 +18,8 @@ impl Tiered {
     }
 }
 
-impl Engine for Tiered {
+// SAFETY: it only calls the methods of the processor.
+unsafe impl Engine for Tiered {
     fn run(&mut self, processor: &mut Processor) {
         while processor.top_goal().is_some() && !processor.slit_check_is_due() {
             self.jit.run(processor);

@@ -3,7 +3,7 @@
 use crate::{Cell, Environment, Goal, Word, goal};
 
 /// The largest cell, in words, that has a free list.
-pub const MAX_LISTED_WORDS: usize = 16;
+pub const MAX_LISTED_WORDS: usize = 1 + crate::array::COPIED_WORDS;
 
 /// What one reduction adds to [`Context::count`]. The bits below count reclaimed cells.
 pub const REDUCTION: i64 = 1 << 26;

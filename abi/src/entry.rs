@@ -55,8 +55,15 @@ entry_points! {
     /// Wakes the hook list, from this record on, of a variable that has just been bound.
     Wake(hooks);
     /// Makes a goal of the context's arguments for a [`reason`]. Each argument in the bit set
-    /// `outputs` becomes a new variable, whose other path is left in its place.
-    Leave(procedure, outputs, reason);
+    /// `outputs` becomes a new variable, whose other path is left in its place. Each in `tails` is
+    /// replaced with an address, where the caller must store it before it returns to the scheduler.
+    Leave(procedure, outputs, tails, reason);
+    /// Lets the next goal that is deferred run before those that have been.
+    Hasten();
+    /// Calls the predicate object in the context's first argument on the next `count`, for the native
+    /// `site`. If there is host code for that, gives a goal record for the caller to run, and the
+    /// code as the context's first argument. Otherwise gives 0.
+    Apply(site, count);
     /// Makes a goal of the context's arguments ready with a [`placement`].
     Place(procedure, how, operand);
     /// Runs a native predicate on the context's arguments, and leaves its outputs among them.

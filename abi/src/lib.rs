@@ -36,6 +36,7 @@ pub mod entry;
 mod environment;
 pub mod goal;
 mod kind;
+pub mod merger;
 #[cfg(feature = "model")]
 pub mod model;
 mod store;

@@ -1,6 +1,7 @@
 //! How each kind of term is laid out in new memory.
 
 use crate::array::{CURRENT, HANDLE_WORDS, INDEX, LINK, VALUE};
+use crate::word::WORD_BYTES;
 use crate::{Atom, Cell, Kind, Word};
 
 /// Memory in which terms are built. Each word passed in gives its path to the new term, so a word
@@ -61,6 +62,9 @@ pub trait Store {
     unsafe fn array(&mut self, kind: Kind, length: usize) -> Word {
         let storage_kind = if kind == Kind::Vector { Kind::Words } else { Kind::Bytes };
         let storage = self.boxed(Word::special(storage_kind, length as u64));
+        if kind == Kind::String && length > 0 {
+            storage.cell().set(length.div_ceil(WORD_BYTES), Word::ZERO);
+        }
         self.handle(Word::special(kind, length as u64), storage)
     }
 

@@ -7,7 +7,7 @@ use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use kl1::{Backend, Config, Engine, Listing, Source};
 
 /// Each benchmark, with a size that takes some milliseconds as host code.
-const PROGRAMS: [(&str, u32); 12] = [
+const PROGRAMS: [(&str, u32); 24] = [
     ("deriv", 20),
     ("garbage", 10),
     ("mandel", 150),
@@ -20,6 +20,18 @@ const PROGRAMS: [(&str, u32); 12] = [
     ("tak", 8),
     ("tree", 50_000),
     ("vector", 20),
+    ("closures", 200),
+    ("digits", 300),
+    ("interp", 200),
+    ("keywords", 100_000),
+    ("msort", 10_000),
+    ("pegs", 1),
+    ("prover", 6),
+    ("rewrite", 18),
+    ("router", 30),
+    ("stencil", 50),
+    ("table", 30_000),
+    ("versions", 200_000),
 ];
 
 fn sources(name: &str) -> [Source; 2] {

@@ -10,6 +10,9 @@ use anyhow::{Context, Result, ensure};
 /// Only runs shorter than this are repeated: a longer one averages out the machine's noise by itself.
 const REPEATED_SECONDS: f64 = 3.0;
 
+/// With too small a heap, KLIC takes hours over some programs.
+const KLIC_SECONDS: &str = "10";
+
 pub struct Bench {
     pub kl1: PathBuf,
     pub runs: u32,
@@ -109,7 +112,8 @@ impl Bench {
             String::from_utf8_lossy(&output.stderr)
         );
         let variant = |options: &&str| {
-            let mut command = Command::new(folder.join("program"));
+            let mut command = Command::new("timeout");
+            command.arg(KLIC_SECONDS).arg(folder.join("program"));
             // On several nodes, KLIC's runtime reports its time on standard error.
             command.args(options.split_whitespace()).current_dir(&folder).stderr(Stdio::null());
             command
@@ -117,18 +121,25 @@ impl Bench {
         Ok(variants.iter().map(variant).collect())
     }
 
-    /// Runs the commands in turn, again and again, and gives the fastest run of each.
-    pub fn race(&self, program: &str, mut commands: Vec<Command>) -> Result<Vec<Cost>> {
+    /// Runs the commands in turn, again and again, and gives the fastest run of each. Those after the
+    /// first `ours` are KLIC's, which crashes with some heaps: a wrong run of one is left out.
+    pub fn race(
+        &self,
+        program: &str,
+        mut commands: Vec<Command>,
+        ours: usize,
+    ) -> Result<Vec<Cost>> {
         let expected = std::fs::read(file(program, "out"))?;
         let mut best = vec![Cost { seconds: f64::INFINITY, megabytes: 0.0 }; commands.len()];
         for run in 0..self.runs {
-            for (command, best) in commands.iter_mut().zip(&mut best) {
+            for (index, (command, best)) in commands.iter_mut().zip(&mut best).enumerate() {
                 if run > 0 && best.seconds > REPEATED_SECONDS {
                     continue;
                 }
-                let cost = run_once(command, &expected)?;
-                if cost.seconds < best.seconds {
-                    *best = cost;
+                match run_once(command, &expected) {
+                    Ok(cost) if cost.seconds < best.seconds => *best = cost,
+                    Err(error) if index < ours => return Err(error),
+                    _ => {}
                 }
             }
         }

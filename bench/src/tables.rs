@@ -8,11 +8,12 @@ use crate::measure::{Bench, Cost};
 use crate::plain;
 
 const PROGRAMS: &[&str] = &[
-    "deriv", "garbage", "mandel", "nrev", "primes", "qsort", "queens", "ring", "server", "tak",
-    "tree", "vector",
+    "closures", "deriv", "digits", "garbage", "interp", "keywords", "mandel", "msort", "nrev",
+    "pegs", "primes", "prover", "qsort", "queens", "rewrite", "ring", "router", "server",
+    "stencil", "table", "tak", "tree", "vector", "versions",
 ];
-/// The heap options under which KLIC is timed, with its default first.
-const KLIC_HEAPS: &[&str] = &["", "-h 100k", "-h 1m", "-h 8m"];
+/// The heap options under which KLIC is timed.
+const KLIC_HEAPS: &[&str] = &["-h 100k", "-h 1m", "-h 8m"];
 
 fn heading(columns: &[&str]) {
     println!("| Program | {} |\n|---|{}", columns.join(" | "), "--:|".repeat(columns.len()));
@@ -35,45 +36,30 @@ fn fastest(costs: &[Cost]) -> Option<f64> {
 }
 
 pub fn speed(bench: &Bench) -> Result<()> {
-    heading(&[
-        "JIT s",
-        "KLIC s",
-        "KLIC / JIT",
-        "Interpreter s",
-        "Rust s",
-        "JIT MB",
-        "KLIC MB",
-        "Interpreter MB",
-    ]);
+    heading(&["JIT s", "KLIC s", "KLIC / JIT", "Rust s", "JIT MB", "KLIC MB"]);
     let mut ratios = Vec::new();
     for program in bench.programs(PROGRAMS)? {
-        let mut commands = vec![bench.kl1(program, ""), bench.kl1(program, "--engine interp")];
+        let mut commands = vec![bench.kl1(program, "")];
         if plain::find(program).is_some() {
             commands.push_mut(Command::new(std::env::current_exe()?)).args(["plain", program]);
         }
         let ours = commands.len();
         commands.extend(bench.klic(program, "-O2", KLIC_HEAPS)?);
-        let costs = bench.race(program, commands)?;
-        let (jit, interpreter, (rust, klic)) = (costs[0], costs[1], costs[2..].split_at(ours - 2));
-        let ratio = fastest(klic).map(|klic| klic / jit.seconds);
+        let costs = bench.race(program, commands, ours)?;
+        let (jit, (rust, klic)) = (costs[0], costs[1..].split_at(ours - 1));
+        let klic = klic.iter().filter(|cost| cost.seconds.is_finite());
+        let klic = klic.min_by(|one, other| one.seconds.total_cmp(&other.seconds));
+        let ratio = klic.map(|klic| klic.seconds / jit.seconds);
         ratios.extend(ratio);
-        let times = [
+        let figures = [
             (Some(jit.seconds), 3),
-            (fastest(klic), 3),
+            (klic.map(|klic| klic.seconds), 3),
             (ratio, 2),
-            (Some(interpreter.seconds), 2),
             (fastest(rust), 3),
+            (Some(jit.megabytes), 0),
+            (klic.map(|klic| klic.megabytes), 0),
         ];
-        let memory = [Some(&jit), klic.first(), Some(&interpreter)]
-            .map(|cost| (cost.map(|cost| cost.megabytes), 1));
-        row(
-            program,
-            &times
-                .into_iter()
-                .chain(memory)
-                .map(|(value, decimals)| figure(value, decimals))
-                .collect::<Vec<_>>(),
-        );
+        row(program, &figures.map(|(value, decimals)| figure(value, decimals)));
     }
     if !ratios.is_empty() {
         println!("\nGeometric mean of KLIC / JIT: {:.2}", geometric_mean(&ratios));
@@ -92,8 +78,11 @@ fn against_default(
     let mut columns = vec![Vec::new(); variants.len()];
     for program in bench.programs(PROGRAMS)? {
         let options = std::iter::once("").chain(variants.iter().map(|(_, options)| &options[..]));
-        let costs =
-            bench.race(program, options.map(|options| bench.kl1(program, options)).collect())?;
+        let costs = bench.race(
+            program,
+            options.map(|options| bench.kl1(program, options)).collect(),
+            1 + variants.len(),
+        )?;
         columns
             .iter_mut()
             .zip(&costs[1..])
@@ -125,8 +114,11 @@ pub fn collectors(bench: &Bench) -> Result<()> {
     heading(&["Seconds", "Peak MB", "Reclaimed at once, %", "Collections", "Longest pause, ms"]);
     let mut ratios = [Vec::new(), Vec::new(), Vec::new()];
     for program in bench.programs(PROGRAMS)? {
-        let costs =
-            bench.race(program, options.map(|options| bench.kl1(program, options)).into())?;
+        let costs = bench.race(
+            program,
+            options.map(|options| bench.kl1(program, options)).into(),
+            options.len(),
+        )?;
         let mut cells: [Vec<String>; 5] = Default::default();
         for ((options, cost), ratios) in options.iter().zip(&costs).zip(&mut ratios) {
             let statistics = bench.statistics(program, options)?;
@@ -161,7 +153,7 @@ pub fn nodes(bench: &Bench) -> Result<()> {
         let program = &format!("nodes/{name}");
         let mut commands = vec![bench.kl1(program, ""), bench.kl1(program, "--clusters 2")];
         commands.extend(bench.klic(program, "-O2 -dp", &["-p 2"])?);
-        let costs = bench.race(program, commands)?;
+        let costs = bench.race(program, commands, 2)?;
         row(name, &[0, 1, 2].map(|index| figure(costs.get(index).map(|cost| cost.seconds), 3)));
     }
     Ok(())

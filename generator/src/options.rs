@@ -23,7 +23,8 @@ struct Dimension {
 pub struct Dimensions(Vec<Dimension>);
 
 const PASSES: &str = "|--no-pass direct|--no-pass private|--no-pass reuse|--no-pass types\
-                      |--no-pass inline|--no-pass specialise|--no-pass select";
+                      |--no-pass inline|--no-pass specialise|--no-pass select\
+                      |--no-pass tails,order,recycle|--no-pass strings,targets,intrinsics,divisors";
 
 const DEFAULTS: [(&str, &str, Option<&str>); 8] = [
     ("engine", "--engine jit|--engine interp|--engine pimp", None),
@@ -106,7 +107,7 @@ mod tests {
     fn passes_vary_only_for_the_jit() {
         let sets = Dimensions::default().option_sets();
         let interpreted = sets.iter().filter(|set| set[1] == "interp").count();
-        assert_eq!((sets.len(), interpreted), (18 * 72, 72));
+        assert_eq!((sets.len(), interpreted), (22 * 72, 72));
     }
 
     #[test]

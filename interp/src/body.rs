@@ -23,9 +23,13 @@ unsafe fn elements_of(structure: Word) -> Cell {
 }
 
 /// A built-in goal is part of its caller once that is compiled, so it makes the caller hotter.
+/// If that will never be, it is not worth compiling by itself.
 fn charge_builtin(caller: ProcedureRef, callee: ProcedureRef) {
     if callee.code().is_some_and(|code| code.builtin.is_some()) {
         caller.tier.spend(BUILTIN_COST);
+        if caller.tier.is_endless() && !callee.tier.is_spent() {
+            callee.tier.spend(-1);
+        }
     }
 }
 

@@ -47,6 +47,10 @@ impl Interpreter {
                 Some(Step::Jump(label)) => label.0 as usize,
                 Some(Step::End(verdict)) => return verdict,
                 None => {
+                    self.failures += 1;
+                    if let Some(reg) = code.instructions[at].awaited() {
+                        code.note_miss(at, self.registers.get(reg).type_of());
+                    }
                     self.alternatives.pop().expect("the verifier puts every test in a try_me_else")
                 }
             };

@@ -20,11 +20,16 @@ use kl1_runtime::{Code, Engine, ProcedureRef, Processor, Record};
 use guard::Verdict;
 use registers::Registers;
 
+/// Trying this many alternatives takes about as long as a whole goal.
+const FAILURES_PER_GOAL: i64 = 4;
+
 #[derive(Default)]
 pub struct Interpreter {
     registers: Registers,
     /// The labels of the enclosing `try_me_else` instructions.
     alternatives: Vec<usize>,
+    /// How many alternatives the running guard has tried in vain.
+    failures: i64,
     leaves_hot_goals: bool,
 }
 
@@ -56,8 +61,8 @@ impl Interpreter {
         code: &Code,
     ) -> Option<ProcedureRef> {
         procedure.profile.count_goal();
-        procedure.tier.spend(1);
         let verdict = self.guard(pe, code, procedure.arity);
+        procedure.tier.spend(1 + std::mem::take(&mut self.failures) / FAILURES_PER_GOAL);
         if let Verdict::Commit(start) = verdict {
             pe.clear_waits();
             code.add_to_tally(start - 1);
@@ -98,7 +103,8 @@ impl Interpreter {
     }
 }
 
-impl Engine for Interpreter {
+// SAFETY: it only calls the methods of the processor.
+unsafe impl Engine for Interpreter {
     fn run(&mut self, pe: &mut Processor) {
         while let Some(goal) = pe.top_goal().filter(|_| !pe.slit_check_is_due()) {
             // SAFETY: a ready goal has live arguments, and its procedure has been verified.

@@ -8,10 +8,11 @@ use rustc_hash::FxHashMap;
 
 use crate::call_graph::{CallGraph, Group};
 use crate::ir::{Clause, Mode, Predicate};
-use crate::lift;
-use crate::options::{Options, Pass, Passes};
-use crate::passes::{direct, private};
+use crate::options::{Options, Pass};
+use crate::passes::{direct, order, private, recycle, strings, tails, targets};
 use crate::remarks::Remarks;
+use crate::{lift, traits};
+use kl1_runtime::abi::MAX_WAITS;
 
 /// Adds `root` and everything that it calls to `graph`, callees first.
 pub(crate) fn analyse(
@@ -26,10 +27,14 @@ pub(crate) fn analyse(
     let mut added = DiGraph::new();
     let mut nodes = FxHashMap::from_iter([(root, added.add_node(root))]);
     let (mut lifted, mut refusals) = (FxHashMap::default(), FxHashMap::default());
-    let mut pending = vec![root];
+    let (mut pending, mut sites) = (vec![root], FxHashMap::default());
     while let Some(procedure) = pending.pop() {
-        let Some(code) = procedure.code() else { continue };
-        let predicate = match lift::lift(procedure, code, options.parallel) {
+        let prepared = match sites.remove(&procedure) {
+            Some(site) => Ok(site),
+            None if procedure.code().is_none() => continue,
+            None => prepare(procedure, options, &mut sites, remarks),
+        };
+        let predicate = match prepared {
             Ok(predicate) => predicate,
             Err(refusal) => {
                 refusals.insert(procedure, refusal);
@@ -52,11 +57,36 @@ pub(crate) fn analyse(
             component.iter().filter_map(|&node| lifted.remove(&added[node])).collect();
         if members.is_empty() {
             let procedure = added[component[0]];
-            graph.add_uncompiled(procedure, declared_modes(procedure), refusals.remove(&procedure));
+            let (modes, traits) = (declared_modes(procedure), traits::of_uncompiled(procedure));
+            graph.add_uncompiled(procedure, modes, traits, refusals.remove(&procedure));
         } else {
-            analyse_group(graph, members, options.passes, remarks);
+            analyse_group(graph, members, options, remarks);
         }
     }
+}
+
+/// Lifts a predicate of KL1-B and runs the passes that need no modes, or tells why it is left to the
+/// interpreter. The predicates that stand for its calls of `apply` are added to `sites`.
+fn prepare(
+    procedure: ProcedureRef,
+    options: Options,
+    sites: &mut FxHashMap<ProcedureRef, Predicate>,
+    remarks: &mut Remarks,
+) -> Result<Predicate, &'static str> {
+    let code = procedure.code().ok_or("it has no code")?;
+    let mut predicate = lift::lift(procedure, code, options.parallel)?;
+    if options.passes.has(Pass::Strings) {
+        strings::index(&mut predicate, remarks);
+    }
+    if predicate.guard.most_waits() > MAX_WAITS {
+        return Err("it may wait for too many variables");
+    }
+    if options.passes.has(Pass::Targets) && options.passes.has(Pass::Direct) {
+        sites.extend(
+            targets::expand(&mut predicate, remarks).into_iter().map(|site| (site.procedure, site)),
+        );
+    }
+    Ok(predicate)
 }
 
 /// The modes of a procedure that is not compiled: only a native has outputs.
@@ -70,52 +100,37 @@ fn declared_modes(procedure: ProcedureRef) -> Arc<[Mode]> {
 fn analyse_group(
     graph: &mut CallGraph,
     mut members: Vec<Predicate>,
-    passes: Passes,
+    options: Options,
     remarks: &mut Remarks,
 ) {
-    publish_reads(&members);
+    let passes = options.passes;
+    let traits = traits::of_group(&Group::new(&members, graph));
     if !passes.has(Pass::Direct) {
         members.iter_mut().flat_map(|member| &mut member.clauses).for_each(direct::enqueue_instead);
     }
     let mut group = Group::new(&members, graph);
     if passes.has(Pass::Direct) {
-        direct::infer_outputs(&mut group, remarks);
+        direct::infer_outputs(&mut group);
+        direct::spare_servers(&mut group, passes);
     }
+    let orders = if passes.has(Pass::Order) { order::choose(&group, &traits) } else { Vec::new() };
+    let modes = group.modes;
+    orders.into_iter().for_each(|order| order.apply(&mut members, remarks));
+    if passes.has(Pass::Recycle) {
+        members.iter_mut().for_each(|member| recycle::pass_on_matched(member, remarks));
+    }
+
+    let mut group = Group::new(&members, graph).with_modes(modes);
+    // A tail is stored in the record of a goal that waits, which another processor might have woken.
+    if passes.has(Pass::Tails) && passes.has(Pass::Private) && !options.parallel {
+        tails::propose(&mut group);
+    }
+    while tails::drop_unfit(&mut group) || direct::keep_loops_iterative(&mut group) {}
+    direct::report(&group, remarks);
+    tails::report(&group, remarks);
     if passes.has(Pass::Private) {
         private::place_holes(&mut group, remarks);
     }
     let modes = group.modes;
-    graph.add_group(members, modes);
-}
-
-/// Records in each member's profile which arguments it waits for, itself or in a callee. The
-/// scheduler reads that.
-fn publish_reads(members: &[Predicate]) {
-    let own = |member: &Predicate| {
-        member.inspected.iter().enumerate().map(|(index, &is)| u64::from(is) << index).sum()
-    };
-    let mut reads: FxHashMap<ProcedureRef, u64> =
-        members.iter().map(|member| (member.procedure, own(member))).collect();
-    let mut has_changed = true;
-    while std::mem::take(&mut has_changed) {
-        for member in members {
-            let mut found = reads[&member.procedure];
-            for call in member.clauses.iter().flat_map(Clause::calls) {
-                let callee =
-                    reads.get(&call.callee).copied().unwrap_or(call.callee.profile.reads());
-                for (_, &var) in call
-                    .arguments
-                    .iter()
-                    .take(64)
-                    .enumerate()
-                    .filter(|(index, _)| callee >> index & 1 == 1)
-                {
-                    let root = member.ancestors(var).last().unwrap_or(var);
-                    found |= if root.index() < member.arity() { 1 << root.index() } else { 0 };
-                }
-            }
-            has_changed |= reads.insert(member.procedure, found) != Some(found);
-        }
-    }
-    reads.into_iter().for_each(|(procedure, reads)| procedure.profile.add_reads(reads));
+    graph.add_group(members, modes, traits);
 }

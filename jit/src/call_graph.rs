@@ -15,7 +15,18 @@ struct Analysed {
     /// Why a predicate of KL1-B is left to the interpreter.
     refusal: Option<&'static str>,
     modes: Arc<[Mode]>,
+    traits: Traits,
     group: usize,
+}
+
+/// What a procedure does, itself or in anything that it calls.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Traits {
+    /// A bit for each argument that it may wait for.
+    pub reads: u64,
+    /// Whether the moment at which it runs can show in another way than through its arguments.
+    pub has_effects: bool,
+    pub may_be_endless: bool,
 }
 
 /// The procedures that have been analysed. A procedure's modes depend only on what it calls, so
@@ -45,6 +56,10 @@ impl<'a> Group<'a> {
             outside,
             positions: members.iter().map(|member| member.procedure).zip(0..).collect(),
         }
+    }
+
+    pub fn with_modes(self, modes: Vec<Vec<Mode>>) -> Self {
+        Self { modes, ..self }
     }
 
     /// The index of `procedure` among the members.
@@ -104,6 +119,10 @@ impl CallGraph {
         &self.procedures[&procedure].modes
     }
 
+    pub fn traits(&self, procedure: ProcedureRef) -> Traits {
+        self.procedures[&procedure].traits
+    }
+
     pub fn mode(&self, procedure: ProcedureRef, index: usize) -> Mode {
         self.modes(procedure)[index]
     }
@@ -125,16 +144,22 @@ impl CallGraph {
             .and_modify(|analysed| (analysed.predicate, analysed.refusal) = (None, Some(refusal)));
     }
 
-    /// Adds a group of predicates, with the modes of each.
-    pub fn add_group(&mut self, members: Vec<Predicate>, modes: Vec<Vec<Mode>>) {
+    /// Adds a group of predicates, with the modes and the traits of each.
+    pub fn add_group(
+        &mut self,
+        members: Vec<Predicate>,
+        modes: Vec<Vec<Mode>>,
+        traits: Vec<Traits>,
+    ) {
         self.groups += 1;
-        for (predicate, modes) in members.into_iter().zip(modes) {
+        for ((predicate, modes), traits) in members.into_iter().zip(modes).zip(traits) {
             self.procedures.insert(
                 predicate.procedure,
                 Analysed {
                     predicate: Some(predicate),
                     refusal: None,
                     modes: modes.into(),
+                    traits,
                     group: self.groups,
                 },
             );
@@ -146,10 +171,13 @@ impl CallGraph {
         &mut self,
         procedure: ProcedureRef,
         modes: Arc<[Mode]>,
+        traits: Traits,
         refusal: Option<&'static str>,
     ) {
         self.groups += 1;
-        self.procedures
-            .insert(procedure, Analysed { predicate: None, refusal, modes, group: self.groups });
+        self.procedures.insert(
+            procedure,
+            Analysed { predicate: None, refusal, modes, traits, group: self.groups },
+        );
     }
 }

@@ -5,23 +5,25 @@
 use std::mem::ManuallyDrop;
 
 use cranelift_codegen::Context;
-use cranelift_codegen::ir::UserFuncName;
+use cranelift_codegen::ir::{Function, UserFuncName};
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
-use cranelift_module::{FuncId, Module, ModuleReloc, default_libcall_names};
-use kl1_runtime::ProcedureRef;
+use cranelift_module::{FuncId, Module, default_libcall_names};
+use kl1_runtime::{Collector, Intrinsic, ProcedureRef};
+use rustc_hash::FxHashMap;
 
-use crate::backend::{self, Error, Setback, failure};
+use crate::backend::{self, Error, HostCode, Job, Setback, failure};
 use crate::call_graph::CallGraph;
 use crate::link::{Links, Target};
-use crate::options::Options;
+use crate::options::{Options, Pass};
 use crate::remarks::Remarks;
 use crate::stack::MAX_FRAME_BYTES;
-use crate::{analysis, emit, tiering};
+use crate::{analysis, emit, tiering, trampoline};
 
 /// The address space for all the code, small enough for a direct call to span it on every host.
 const ARENA_BYTES: usize = 120 << 20;
+const ALIGNMENT: u64 = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Listing {
@@ -66,7 +68,16 @@ impl Compiler {
         procedure: ProcedureRef,
         must_stop: &dyn Fn() -> bool,
     ) -> Result<usize, Setback> {
-        let mut entry = Some(Target::NativeEntry);
+        let is_merger =
+            procedure.native().is_some_and(|native| native.intrinsic == Some(Intrinsic::Merge));
+        let Options { passes, parallel, profile, collector, .. } = self.options;
+        let is_inline = is_merger
+            && passes.has(Pass::Intrinsics)
+            && !parallel
+            && !profile
+            && collector != Collector::Lrc;
+        let mut entry =
+            Some(if is_inline { Target::MergerEntry(procedure) } else { Target::NativeEntry });
         if procedure.native().is_none() {
             analysis::analyse(&mut self.graph, procedure, self.options, &mut self.remarks);
             let function = Target::Predicate(procedure, self.graph.modes(procedure).clone());
@@ -98,13 +109,11 @@ impl Compiler {
         if self.links.pending.is_empty() {
             return Ok(());
         }
-        while let Some((target, id)) = self.links.pending.pop() {
-            let result = if must_stop() {
-                Err(Setback::Interrupted)
-            } else {
-                self.define(&target, id, must_stop)
-            };
-            result.inspect_err(|_| self.links.pending.push((target, id)))?;
+        while !self.links.pending.is_empty() {
+            let mut batch = FxHashMap::default();
+            let result = self.compile_batch(&mut batch, must_stop);
+            self.links.pending.extend(batch.into_iter().map(|(id, target)| (target, id)));
+            result?;
         }
         backend::check_executable_memory()?;
         self.links.module.finalize_definitions().map_err(failure)?;
@@ -117,77 +126,76 @@ impl Compiler {
         self.graph.refusals()
     }
 
-    /// Puts the Cranelift form of `target` in the context.
-    fn generate(&mut self, target: &Target, id: FuncId) {
-        self.context.clear();
-        self.context.func.signature = self.links.signature(target);
-        self.context.func.name = UserFuncName::user(0, id.as_u32());
-        let Self { context, builder_context, links, graph, options, remarks, .. } = self;
-        emit::emit(target, &mut context.func, builder_context, links, graph, *options, remarks);
+    /// The Cranelift form of `target`.
+    fn generate(&mut self, target: &Target, id: FuncId) -> Function {
+        let name = UserFuncName::user(0, id.as_u32());
+        let mut function = Function::with_name_signature(name, self.links.signature(target));
+        let Self { builder_context, links, graph, options, remarks, .. } = self;
+        emit::emit(target, &mut function, builder_context, links, graph, *options, remarks);
+        function
     }
 
-    /// Compiles `target` to host code in the context. A predicate that this fails for is left to
-    /// the interpreter, and its function becomes a stub.
-    fn translate(
+    /// Compiles the pending functions and those that they call. `batch` keeps each until it is defined.
+    fn compile_batch(
         &mut self,
-        target: &Target,
-        id: FuncId,
+        batch: &mut FxHashMap<FuncId, Target>,
         must_stop: &dyn Fn() -> bool,
     ) -> Result<(), Setback> {
-        self.generate(target, id);
-        let result = backend::compile(&mut self.context, &self.isa, must_stop);
-        let (&Target::Predicate(procedure, _), false) =
-            (target, matches!(result, Err(Setback::Interrupted)))
-        else {
-            return result;
-        };
-        if self.graph.predicate(procedure).is_none() {
-            return result;
+        let mut jobs = Vec::new();
+        while let Some((target, id)) = self.links.pending.pop_if(|_| !must_stop()) {
+            if target == Target::IntegerTrampoline
+                && let Some(code) = trampoline::integer_trampoline()
+            {
+                self.links
+                    .module
+                    .define_function_bytes(id, ALIGNMENT, &code, &[])
+                    .map_err(failure)?;
+                continue;
+            }
+            jobs.push(Job { id, function: self.generate(&target, id) });
+            batch.insert(id, target);
         }
-        let frame = self.context.compiled_code().and_then(|code| code.buffer.frame_layout());
+        if must_stop() {
+            return Err(Setback::Interrupted);
+        }
+        for (id, result) in backend::compile_all(jobs, &mut self.context, &self.isa, must_stop)? {
+            if let Some(code) = self.accept(&batch[&id], result)? {
+                let alignment = code.alignment.max(ALIGNMENT);
+                self.links
+                    .module
+                    .define_function_bytes(id, alignment, &code.bytes, &code.relocations)
+                    .map_err(failure)?;
+                batch.remove(&id);
+            }
+        }
+        Ok(())
+    }
+
+    /// The code of `target`, if it can be used. A predicate whose code cannot is left to the
+    /// interpreter, and its function has to be generated again as a stub.
+    fn accept(
+        &mut self,
+        target: &Target,
+        result: Result<HostCode, Error>,
+    ) -> Result<Option<HostCode>, Error> {
+        let procedure = match *target {
+            Target::Predicate(procedure, _) if self.graph.predicate(procedure).is_some() => {
+                procedure
+            }
+            _ => return result.map(Some),
+        };
         let refusal = match result {
             // An audit is a test, which a fault of the compiler must not pass unnoticed.
-            Err(setback) if self.options.audit => return Err(setback),
+            Err(error) if self.options.audit => return Err(error),
             Err(_) => "Cranelift has refused it",
-            Ok(())
-                if frame
-                    .is_some_and(|frame| frame.frame_to_fp_offset as usize > MAX_FRAME_BYTES) =>
-            {
-                "its frame is too large"
-            }
-            Ok(()) => {
+            Ok(code) if code.frame_bytes > MAX_FRAME_BYTES => "its frame is too large",
+            Ok(code) => {
                 tiering::note_function(procedure);
-                return Ok(());
+                return Ok(Some(code));
             }
         };
         self.graph.leave_to_interpreter(procedure, refusal);
-        self.generate(target, id);
-        backend::compile(&mut self.context, &self.isa, must_stop)
-    }
-
-    /// Compiles `target` and adds its code to the current batch.
-    fn define(
-        &mut self,
-        target: &Target,
-        id: FuncId,
-        must_stop: &dyn Fn() -> bool,
-    ) -> Result<(), Setback> {
-        self.translate(target, id, must_stop)?;
-        let code = self.context.compiled_code().ok_or_else(|| failure("Cranelift gave no code"))?;
-        let relocations: Vec<ModuleReloc> = code
-            .buffer
-            .relocs()
-            .iter()
-            .map(|each| ModuleReloc::from_mach_reloc(each, &self.context.func, id))
-            .collect();
-        let alignment = u64::from(code.buffer.alignment).max(32);
-        let defined = self.links.module.define_function_bytes(
-            id,
-            alignment,
-            code.code_buffer(),
-            &relocations,
-        );
-        Ok(defined.map_err(failure)?)
+        Ok(None)
     }
 
     /// The listing of a procedure's function and the size of its code, or `None` if it is too large
@@ -202,18 +210,15 @@ impl Compiler {
         self.remarks.predicate(predicate, &self.graph);
         let target = Target::Predicate(procedure, self.graph.modes(procedure).clone());
         let id = self.links.require(&target);
-        self.generate(&target, id);
+        self.context.clear();
+        self.context.func = self.generate(&target, id);
         if listing == Listing::Ir {
             return Ok(Some((self.remarks.take(), 0)));
         }
         let mut text = self.context.func.display().to_string();
         if listing == Listing::Assembly {
             self.context.set_disasm(true);
-            if let Err(Setback::Failed(error)) =
-                backend::compile(&mut self.context, &self.isa, &|| false)
-            {
-                return Err(error);
-            }
+            backend::compile(&mut self.context, &self.isa)?;
             text = self
                 .context
                 .compiled_code()

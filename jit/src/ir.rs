@@ -6,6 +6,7 @@
 use kl1_runtime::ProcedureRef;
 use kl1_runtime::abi::{Kind, Word};
 use kl1b::{Comparison, FloatBinary, FloatUnary, IntegerOp, Type};
+use rustc_hash::FxHashMap;
 
 /// A name for one term of a predicate: an index into [`Predicate::defs`]. The parameters come
 /// first.
@@ -60,6 +61,9 @@ pub(crate) enum Pattern {
     Type(Type),
     /// An integer or an atom.
     Constant(Word),
+    /// A string equal to this literal, which is too short to have versions. Within a predicate,
+    /// equal strings are one literal.
+    Text(Word),
     Shape(Shape),
 }
 
@@ -91,6 +95,7 @@ impl Pattern {
             Self::Constant(word) => {
                 Some(if word.is(Kind::Atom) { Type::Atom } else { Type::Integer })
             }
+            Self::Text(_) => Some(Type::String),
             Self::Shape(Shape::List) => Some(Type::List),
             Self::Shape(Shape::Functor(_)) => Some(Type::Functor),
             Self::Shape(Shape::Vector(_)) => Some(Type::Vector),
@@ -103,7 +108,7 @@ impl Pattern {
             Self::Bound => true,
             Self::Atomic => self == other || matches!(self.ty(), Some(Type::Integer | Type::Atom)),
             Self::Type(ty) => self.ty() == Some(ty),
-            Self::Constant(_) | Self::Shape(_) => self == other,
+            Self::Constant(_) | Self::Text(_) | Self::Shape(_) => self == other,
         }
     }
 
@@ -170,18 +175,45 @@ pub(crate) struct Compute {
 #[derive(Clone, Debug)]
 pub(crate) enum Test {
     Match(Var, Pattern),
+    /// Whether a term is this predicate object. An unbound variable is not, and nothing waits for it.
+    Is(Var, Word),
     Equal(Var, Var),
     Differ(Var, Var),
     Integers(Comparison, Var, Var),
     Floats(Comparison, Var, Var),
-    CheckIndex { array: Var, index: Var },
+    CheckIndex {
+        array: Var,
+        index: Var,
+    },
     Compute(Compute),
-    Compare { left: Var, right: Var, to: Var },
-    Hash { term: Var, to: Var },
-    VectorElement { vector: Var, index: Var, to: Var },
-    Argument { term: Var, index: Var, to: Var },
-    FunctorName { term: Var, to: Var },
-    Pack { like: Word, elements: Vec<Var>, to: Var },
+    Compare {
+        left: Var,
+        right: Var,
+        to: Var,
+    },
+    Hash {
+        term: Var,
+        to: Var,
+    },
+    VectorElement {
+        vector: Var,
+        index: Var,
+        to: Var,
+    },
+    Argument {
+        term: Var,
+        index: Var,
+        to: Var,
+    },
+    FunctorName {
+        term: Var,
+        to: Var,
+    },
+    Pack {
+        like: Word,
+        elements: Vec<Var>,
+        to: Var,
+    },
 }
 
 /// A node of the guard tree: tests that must all succeed, and what follows them.
@@ -247,6 +279,16 @@ impl Node {
         self.children().for_each(|child| child.each_match(visit));
     }
 
+    /// A bound on the variables that one attempt pushes on the suspension stack.
+    pub fn most_waits(&self) -> usize {
+        let below = self.children().map(Self::most_waits);
+        match self.end {
+            End::Choice(_) => below.sum::<usize>(),
+            _ => below.max().unwrap_or(0),
+        }
+        .max(2)
+    }
+
     /// The nodes and tests of this tree, as an estimate of its code.
     pub fn size(&self) -> usize {
         1 + self.tests.len() + self.children().map(Self::size).sum::<usize>()
@@ -258,6 +300,14 @@ pub(crate) struct Call {
     pub callee: ProcedureRef,
     pub arguments: Vec<Var>,
     pub line: u32,
+    /// Whether it has been moved behind a goal that may never end, and must not be starved by that.
+    pub is_overtaken: bool,
+}
+
+impl Call {
+    pub fn new(callee: ProcedureRef, arguments: Vec<Var>, line: u32) -> Self {
+        Self { callee, arguments, line, is_overtaken: false }
+    }
 }
 
 /// One action of a clause body.
@@ -284,6 +334,9 @@ pub(crate) enum Step {
         how: u64,
         operand: Option<Var>,
     },
+    /// A call of the predicate object that is the first argument, on the others. The callee is the
+    /// call's own procedure of the native `apply`.
+    Apply(Call),
     Call(Call),
 }
 
@@ -294,7 +347,7 @@ impl Step {
             Self::Update { array, index, element, .. } => vec![array, index, element],
             Self::Unify { left, right, .. } => vec![left, right],
             Self::Place { call, operand, .. } => call.arguments.iter_mut().chain(operand).collect(),
-            Self::Call(call) => call.arguments.iter_mut().collect(),
+            Self::Apply(call) | Self::Call(call) => call.arguments.iter_mut().collect(),
         }
     }
 }
@@ -329,11 +382,31 @@ pub(crate) enum Mode {
     /// An output that is stored in a *hole*: a word whose address the caller passes, often a field
     /// of a structure that it has just built.
     Hole,
+    /// An input that only ends the list which is stored in the hole with this index. The callee
+    /// returns the address of that end, and the caller stores the term there.
+    Tail(usize),
 }
 
 impl Mode {
     pub fn is_output(self) -> bool {
-        self != Self::Input
+        matches!(self, Self::Value | Self::Hole)
+    }
+
+    pub fn is_input(self) -> bool {
+        self == Self::Input
+    }
+
+    pub fn is_hole(self) -> bool {
+        self == Self::Hole
+    }
+
+    pub fn is_tail(self) -> bool {
+        matches!(self, Self::Tail(_))
+    }
+
+    /// Whether a function returns a word for it.
+    pub fn is_returned(self) -> bool {
+        matches!(self, Self::Value | Self::Tail(_))
     }
 }
 
@@ -355,6 +428,8 @@ pub(crate) struct Predicate {
     pub clauses: Vec<Clause>,
     /// For each parameter, whether a guard or an operation looks at it.
     pub inspected: Vec<bool>,
+    /// For each variable, the instructions that match it, where the interpreter notes what does not.
+    pub probes: FxHashMap<Var, Vec<usize>>,
     /// Whether the arguments get their MRB set on entry. That is needed if a guard reads one
     /// structure both by position and by index, which may give two paths to an element.
     pub marks_arguments: bool,
@@ -366,7 +441,13 @@ impl Predicate {
     }
 
     pub fn arity(&self) -> usize {
-        self.procedure.arity
+        self.inspected.len()
+    }
+
+    /// Whether it stands for a call of `apply`, whose procedure it has. Such a predicate is always
+    /// inlined, and always commits.
+    pub fn is_call_site(&self) -> bool {
+        self.procedure.native().is_some()
     }
 
     /// The line that unifies the parameter at `index`, if there is just one. A caller that makes the

@@ -21,6 +21,8 @@ mod remarks;
 mod stack;
 mod text;
 mod tiering;
+mod traits;
+mod trampoline;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -184,7 +186,8 @@ impl Jit {
     }
 }
 
-impl Engine for Jit {
+// SAFETY: it only calls the methods of the processor.
+unsafe impl Engine for Jit {
     fn run(&mut self, processor: &mut Processor) {
         assert!(Arc::ptr_eq(processor.image(), &self.cache.image), "the code is for another image");
         assert!(self.cache.options.suit(processor.settings()), "the code is for other settings");

@@ -1,7 +1,7 @@
 //! From verified KL1-B to the JIT's own form.
 
 use kl1_runtime::abi::entry::placement;
-use kl1_runtime::abi::{MAX_WAITS, Word, array};
+use kl1_runtime::abi::{Word, array};
 use kl1_runtime::{Code, Instruction, ProcedureRef};
 use kl1b::Instruction::*;
 use kl1b::{Label, Operand, Reg, instructions_of};
@@ -13,11 +13,11 @@ use crate::ir::{
 
 // Beyond these a predicate is left to the interpreter: Cranelift's time grows faster than the
 // code, and the code generator recurses on guards and on nested structures.
-const MAX_INSTRUCTIONS: usize = 8000;
+const MAX_INSTRUCTIONS: usize = 40_000;
 const MAX_BODY_INSTRUCTIONS: usize = 1000;
 const MAX_DEPTH: usize = 64;
 /// A bit set of a word tells the runtime which arguments are outputs.
-const MAX_ARITY: usize = 64;
+pub(crate) const MAX_ARITY: usize = 64;
 
 type Registers = FxHashMap<Reg, Var>;
 
@@ -51,33 +51,23 @@ pub(crate) fn lift(
             .collect(),
         clauses: Vec::new(),
         inspected: vec![false; procedure.arity],
+        probes: FxHashMap::default(),
         reads: Vec::new(),
         marks_arguments: false,
     };
     let guard = lifter.node(0, 0).ok_or("a clause is too long, or its guard too deep")?;
-    let Lifter { defs, clauses, inspected, marks_arguments, .. } = lifter;
+    let Lifter { defs, clauses, inspected, probes, marks_arguments, .. } = lifter;
     let is_builtin = code.builtin.is_some();
-    (most_waits(&guard) <= MAX_WAITS)
-        .then_some(Predicate {
-            procedure,
-            is_builtin,
-            defs,
-            guard,
-            clauses,
-            inspected,
-            marks_arguments,
-        })
-        .ok_or("it may wait for too many variables")
-}
-
-/// A bound on the variables that one attempt pushes on the suspension stack.
-fn most_waits(node: &Node) -> usize {
-    let below = node.children().map(most_waits);
-    match node.end {
-        End::Choice(_) => below.sum::<usize>(),
-        _ => below.max().unwrap_or(0),
-    }
-    .max(2)
+    Ok(Predicate {
+        procedure,
+        is_builtin,
+        defs,
+        guard,
+        clauses,
+        inspected,
+        probes,
+        marks_arguments,
+    })
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -95,6 +85,7 @@ struct Lifter<'a> {
     registers: Registers,
     clauses: Vec<Clause>,
     inspected: Vec<bool>,
+    probes: FxHashMap<Var, Vec<usize>>,
     /// The structures that the current path has read.
     reads: Vec<(Var, Read)>,
     marks_arguments: bool,
@@ -168,6 +159,9 @@ impl Lifter<'_> {
         let reads = self.reads.len();
         let mut tests = Vec::new();
         let end = loop {
+            if let Some(reg) = self.code.instructions[at].awaited() {
+                self.probes.entry(self.get(reg)).or_default().push(at);
+            }
             match &self.code.instructions[at] {
                 Commit {} => break End::Commit(self.clause(at + 1)?),
                 TryMeElse { .. } | Otherwise {} | Suspend {} => {
@@ -440,7 +434,7 @@ impl Lifter<'_> {
                     to: self.assign_new(to, Def::Result),
                 }),
                 CreateGoal { callee } => {
-                    open = Some(Call { callee, arguments: vec![Var(u32::MAX); callee.arity], line })
+                    open = Some(Call::new(callee, vec![Var(u32::MAX); callee.arity], line))
                 }
                 EnqueueGoal {} => calls.extend(open.take()),
                 EnqueueWithPriority { priority } => {
@@ -453,7 +447,7 @@ impl Lifter<'_> {
                 Execute { callee } => {
                     let arguments =
                         (0..callee.arity as u32).map(|index| self.get(Reg(index))).collect();
-                    calls.push(Call { callee, arguments, line });
+                    calls.push(Call::new(callee, arguments, line));
                     break;
                 }
                 Proceed {} => break,

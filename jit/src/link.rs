@@ -38,6 +38,8 @@ pub(crate) enum Target {
     Entry(ProcedureRef),
     /// The entry stub that all natives share.
     NativeEntry,
+    /// The entry stub of the inputs of one merger.
+    MergerEntry(ProcedureRef),
     /// The loop that pops ready goals and calls their entry stubs.
     Dispatcher,
     /// The shared slow path of dereferencing, which frees the cells it passes if it `reclaims`.
@@ -48,19 +50,24 @@ pub(crate) enum Target {
     Unify,
     /// Calls the runtime from cold code, and preserves every register.
     Trampoline,
+    /// The same for a function that has no floats, whose registers are not preserved.
+    IntegerTrampoline,
 }
 
 impl std::fmt::Display for Target {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Predicate(procedure, _) => write!(f, "{}", procedure.name),
-            Self::Entry(procedure) => write!(f, "{} (entry)", procedure.name),
+            Self::Entry(procedure) | Self::MergerEntry(procedure) => {
+                write!(f, "{} (entry)", procedure.name)
+            }
             Self::Uncompiled(modes) => write!(f, "kl1 uncompiled {modes:?}"),
             Self::NativeEntry => write!(f, "kl1 native entry"),
             Self::Dispatcher => write!(f, "kl1 dispatcher"),
             Self::Dereference { .. } => write!(f, "kl1 dereference"),
             Self::Unify => write!(f, "kl1 unify"),
             Self::Trampoline => write!(f, "kl1 trampoline"),
+            Self::IntegerTrampoline => write!(f, "kl1 integer trampoline"),
         }
     }
 }
@@ -75,9 +82,9 @@ pub(crate) fn host_signature(convention: CallConv, parameters: usize) -> Signatu
 }
 
 /// A predicate's function takes the reduction count, the inputs and the holes, and returns the
-/// count and the other outputs.
+/// count, the other outputs and the address for each tail.
 pub(crate) fn predicate_signature(modes: &[Mode]) -> Signature {
-    let values = modes.iter().filter(|&&mode| mode == Mode::Value).count();
+    let values = modes.iter().filter(|mode| mode.is_returned()).count();
     signature(CallConv::Tail, 1 + modes.len() - values, 1 + values)
 }
 
@@ -128,11 +135,12 @@ impl Links {
     pub fn signature(&self, target: &Target) -> Signature {
         match target {
             Target::Predicate(_, modes) | Target::Uncompiled(modes) => predicate_signature(modes),
-            Target::Entry(_) | Target::NativeEntry => entry_signature(),
+            Target::Entry(_) | Target::NativeEntry | Target::MergerEntry(_) => entry_signature(),
             Target::Dispatcher => host_signature(self.host_convention(), 1),
-            Target::Dereference { .. } | Target::Unify | Target::Trampoline => {
-                signature(CallConv::PreserveAll, 0, 0)
-            }
+            Target::Dereference { .. }
+            | Target::Unify
+            | Target::Trampoline
+            | Target::IntegerTrampoline => signature(CallConv::PreserveAll, 0, 0),
         }
     }
 

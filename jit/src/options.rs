@@ -51,10 +51,24 @@ passes! {
     Direct "direct"
     /// A loop fills in the structure that it is building, with no variable cells.
     Private "private"
+    /// The pieces of a difference list are joined in the same way.
+    Tails "tails"
+    /// A goal runs after those that make what it waits for.
+    Order "order"
+    /// A structure that the guard has matched is passed on, where the body builds an equal one.
+    Recycle "recycle"
+    /// A string among many is found by its hash.
+    Strings "strings"
+    /// A call through a predicate object is a direct call of what it has been seen to be.
+    Targets "targets"
+    /// `setarg`, `new_functor` and `new_vector` are compiled into their callers.
+    Intrinsics "intrinsics"
     /// A consumed cell is overwritten by one that the clause builds.
     Reuse "reuse"
     /// Loops keep integers tested and floats unboxed.
     Types "types"
+    /// A loop that divides by one of its arguments multiplies by the reciprocal.
+    Divisors "divisors"
     /// Built-in goals and small clauses are compiled into their callers, and borrow what they read.
     Inline "inline"
     /// Code is fitted to what the interpreter saw of the predicate.

@@ -7,7 +7,7 @@
 use kl1_runtime::ProcedureRef;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::ir::{Call, Clause, Def, Mode, Predicate, Shape, Step, Var};
+use crate::ir::{Call, Clause, Def, Mode, Predicate, Shape, Step, Var, positions};
 
 /// Answers the two questions that planning a clause asks about its callees.
 pub(crate) trait Callees {
@@ -19,14 +19,25 @@ pub(crate) trait Callees {
 /// jump.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Destination {
-    /// The output is the clause's own output with this index, and is used nowhere else.
+    /// The output is the clause's own output with this index, and is used nowhere else. For a tail,
+    /// the index is that of the clause's own tail.
     Output(usize),
-    /// The output is one element of a structure that is yet to be built.
+    /// The output is one element of a structure that is yet to be built, or ends a difference list.
     Field,
     /// Nothing uses the output.
     Nowhere,
     /// The clause must unify the output, or use it more than once, after the call.
     Unified,
+}
+
+/// The way from one of the clause's holes to the end of the list that it is given, through the cells
+/// that the clause builds and the difference lists that its calls make.
+pub(crate) struct Chain {
+    pub hole: usize,
+    /// Each call on the way, by its index among the steps, and the index of its tail. Such a call
+    /// is *linked*: its hole is a part of the clause's own, and its tail is stored later.
+    pub links: Vec<(usize, usize)>,
+    pub end: Var,
 }
 
 /// The *plan* of a clause: the steps that need code, in the order in which they run.
@@ -36,8 +47,9 @@ pub(crate) struct Plan {
     pub results: Vec<(usize, Var)>,
     /// How often each term occurs in the steps, the results and the structures that they hold.
     pub uses: FxHashMap<Var, u32>,
-    /// For each output of the last step, if that is a call: its index and its destination.
+    /// For each output and tail of the last step, if that is a call: its index and its destination.
     pub destinations: Vec<(usize, Destination)>,
+    pub chains: Vec<Chain>,
     /// The term that replaces each new variable whose unification needs no code.
     aliases: FxHashMap<Var, Var>,
     /// For each parameter, whether it is an output.
@@ -56,6 +68,7 @@ impl Plan {
             results: Vec::new(),
             uses: FxHashMap::default(),
             destinations: Vec::new(),
+            chains: Vec::new(),
             aliases: FxHashMap::default(),
             outputs: modes.iter().map(|mode| mode.is_output()).collect(),
         };
@@ -71,12 +84,44 @@ impl Plan {
         }
         plan.count_uses(predicate, roots);
         plan.order(predicate, steps, callees);
+        plan.link(predicate, modes, callees);
+        plan.find_destinations(predicate, modes, callees);
         plan
     }
 
     /// Whether `var` is a new variable of the clause, which an output parameter also is.
     pub fn is_fresh(&self, predicate: &Predicate, var: Var) -> bool {
         *predicate.def(var) == Def::Fresh || self.outputs.get(var.index()) == Some(&true)
+    }
+
+    /// The term of the output parameter at `index`.
+    pub fn result(&self, index: usize) -> Var {
+        self.resolve(Var::parameter(index))
+    }
+
+    /// The call that is the step with this index.
+    pub fn call(&self, step: usize) -> &Call {
+        let Step::Call(call) = &self.steps[step] else { unreachable!("a link is a call") };
+        call
+    }
+
+    pub fn is_linked(&self, step: usize, tail: usize) -> bool {
+        self.chains.iter().any(|chain| chain.links.contains(&(step, tail)))
+    }
+
+    /// `list` and each list that it goes on with, for as long as they are cells that the clause builds
+    /// and uses only there.
+    pub fn spine<'a>(
+        &'a self,
+        predicate: &'a Predicate,
+        list: Var,
+    ) -> impl Iterator<Item = Var> + 'a {
+        std::iter::successors(Some(list), move |var| match predicate.def(*var) {
+            Def::Build { shape: Shape::List, elements } if self.uses[var] == 1 => {
+                Some(self.resolve(elements[1]))
+            }
+            _ => None,
+        })
     }
 
     fn resolve(&self, mut var: Var) -> Var {
@@ -152,7 +197,7 @@ impl Plan {
                         continue;
                     }
                 }
-                Step::Place { .. } | Step::Call(_) => {}
+                Step::Place { .. } | Step::Apply(_) | Step::Call(_) => {}
             }
             steps.push(step.clone());
         }
@@ -169,12 +214,8 @@ impl Plan {
         }
     }
 
-    /// Puts each unification after the calls that produce its parts, and works out the destinations.
+    /// Puts each unification after the calls that produce its parts.
     fn order(&mut self, predicate: &Predicate, steps: Vec<Step>, callees: &impl Callees) {
-        let outputs_of = |call: &Call| -> Vec<(usize, Var)> {
-            let arguments = call.arguments.iter().copied().enumerate();
-            arguments.filter(|&(index, _)| callees.mode(call.callee, index).is_output()).collect()
-        };
         // The last call stays last if it closes a loop.
         let last = steps.len().saturating_sub(1);
         let awaitable = |index: usize, call: &Call| {
@@ -184,7 +225,7 @@ impl Plan {
             let Step::Unify { left, right, .. } = steps[index] else { return (index, 0) };
             let parts = self.within(predicate, &[left, right]);
             let produces = |&later: &usize| match &steps[later] {
-                Step::Call(call) if awaitable(later, call) => outputs_of(call)
+                Step::Call(call) if awaitable(later, call) => outputs_of(call, callees)
                     .iter()
                     .any(|(_, var)| self.is_fresh(predicate, *var) && parts.contains(var)),
                 _ => false,
@@ -194,21 +235,65 @@ impl Plan {
         let mut order: Vec<usize> = (0..steps.len()).collect();
         order.sort_by_cached_key(|&index| position(index));
         self.steps = order.into_iter().map(|index| steps[index].clone()).collect();
+    }
 
-        let Some((Step::Call(call), earlier)) = self.steps.split_last() else { return };
-        let mut existing = FxHashSet::default();
-        for mut step in earlier.iter().cloned() {
-            step.operands()
-                .into_iter()
-                .for_each(|&mut operand| self.gather(predicate, operand, &mut existing));
+    /// Follows each hole to the end of its list.
+    fn link(&mut self, predicate: &Predicate, modes: &[Mode], callees: &impl Callees) {
+        for hole in positions(modes, Mode::is_hole) {
+            let end_of = |list: Var| self.spine(predicate, list).last().unwrap_or(list);
+            let mut chain = Chain { hole, links: Vec::new(), end: end_of(self.result(hole)) };
+            for (step, call) in self.steps.iter().enumerate() {
+                let Step::Call(call) = call else { continue };
+                let goes_on = |&tail: &usize| matches!(callees.mode(call.callee, tail), Mode::Tail(hole) if call.arguments[hole] == chain.end);
+                if self.is_fresh(predicate, chain.end)
+                    && self.uses[&chain.end] == 2
+                    && let Some(tail) = (0..call.arguments.len()).find(goes_on)
+                {
+                    chain.links.push((step, tail));
+                    chain.end = end_of(call.arguments[tail]);
+                }
+            }
+            self.chains.push(chain);
         }
-        let outputs = outputs_of(call);
-        for (index, &argument) in call.arguments.iter().enumerate() {
-            if outputs.iter().all(|&(output, _)| output != index) {
-                self.gather(predicate, argument, &mut existing);
+    }
+
+    /// The terms that exist when the last step begins.
+    fn existing(&self, predicate: &Predicate, callees: &impl Callees) -> FxHashSet<Var> {
+        let mut existing = FxHashSet::default();
+        for (step, mut action) in self.steps.iter().cloned().enumerate() {
+            let callee = match &action {
+                Step::Call(call) if step + 1 == self.steps.len() => Some(call.callee),
+                _ => None,
+            };
+            for (index, &mut operand) in action.operands().into_iter().enumerate() {
+                let is_last_output =
+                    callee.is_some_and(|callee| callees.mode(callee, index).is_output());
+                if !is_last_output && !self.is_linked(step, index) {
+                    self.gather(predicate, operand, &mut existing);
+                }
             }
         }
-        let destination = |var: Var| {
+        // The cells before a linked call are built for it.
+        for chain in &self.chains {
+            let tails = chain.links.iter().map(|&(step, tail)| self.call(step).arguments[tail]);
+            for list in
+                std::iter::once(self.result(chain.hole)).chain(tails).take(chain.links.len())
+            {
+                let cells: Vec<Var> = self.spine(predicate, list).collect();
+                for &cell in &cells[..cells.len() - 1] {
+                    self.elements(predicate, cell)
+                        .take(1)
+                        .for_each(|first| self.gather(predicate, first, &mut existing));
+                }
+            }
+        }
+        existing
+    }
+
+    fn find_destinations(&mut self, predicate: &Predicate, modes: &[Mode], callees: &impl Callees) {
+        let Some(Step::Call(call)) = self.steps.last() else { return };
+        let (existing, outputs) = (self.existing(predicate, callees), outputs_of(call, callees));
+        let of_output = |var: Var| {
             let is_open = self.is_fresh(predicate, var) && !existing.contains(&var);
             let own = self.results.iter().find(|&&(_, term)| term == var);
             let within_outputs = outputs
@@ -222,6 +307,23 @@ impl Plan {
                 _ => Destination::Unified,
             }
         };
-        self.destinations = outputs.iter().map(|&(index, var)| (index, destination(var))).collect();
+        let destination = |(index, &var): (usize, &Var)| match callees.mode(call.callee, index) {
+            Mode::Input => None,
+            Mode::Value | Mode::Hole => Some((index, of_output(var))),
+            Mode::Tail(_)
+                if self.is_linked(self.steps.len() - 1, index)
+                    && modes.get(var.index()).is_some_and(|mode| mode.is_tail()) =>
+            {
+                Some((index, Destination::Output(var.index())))
+            }
+            Mode::Tail(_) => Some((index, Destination::Unified)),
+        };
+        self.destinations = call.arguments.iter().enumerate().filter_map(destination).collect();
     }
+}
+
+/// The outputs of `call`, each with its index.
+fn outputs_of(call: &Call, callees: &impl Callees) -> Vec<(usize, Var)> {
+    let arguments = call.arguments.iter().copied().enumerate();
+    arguments.filter(|&(index, _)| callees.mode(call.callee, index).is_output()).collect()
 }

@@ -11,8 +11,9 @@ use memmap2::{MmapMut, MmapOptions};
 
 /// A predicate that needs a larger frame is left to the interpreter.
 pub(crate) const MAX_FRAME_BYTES: usize = 3 << 10;
-/// Room in each call for the return address, the frame pointer and arguments on the stack.
-const CALL_BYTES: usize = 1 << 10;
+/// Room in each call for the return address, the frame pointer, arguments on the stack, and the
+/// frame of an entry stub.
+const CALL_BYTES: usize = 3 << 10;
 /// The depth at which a slit-check unwinds the stack.
 const DEPTH_BYTES: usize = 1 << 20;
 /// Room for the runtime's entry points, none of which recurses on a term, and for foreign

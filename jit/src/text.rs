@@ -60,6 +60,7 @@ impl Notation<'_> {
                 Mode::Input => "input",
                 Mode::Value => "value",
                 Mode::Hole => "hole",
+                Mode::Tail(_) => "tail",
             };
             format!("{mode} {}", self.parameter(index))
         });
@@ -86,7 +87,7 @@ impl Notation<'_> {
             Pattern::Bound => "bound".into(),
             Pattern::Atomic => "atomic".into(),
             Pattern::Type(ty) => ty.keyword().into(),
-            Pattern::Constant(word) => format!("= {}", self.literal(word)),
+            Pattern::Constant(word) | Pattern::Text(word) => format!("= {}", self.literal(word)),
             Pattern::Shape(shape) => self.structure(shape, &vec!["_".into(); shape.elements()]),
         }
     }
@@ -124,6 +125,7 @@ impl Notation<'_> {
             Test::Match(var, pattern) => {
                 format!("match {} {}", self.term(var), self.pattern(pattern))
             }
+            Test::Is(var, object) => format!("{} is {}", self.term(var), self.literal(object)),
             Test::Equal(left, right) => self.apply("same_term", &[left, right]),
             Test::Differ(left, right) => self.apply("differ", &[left, right]),
             Test::Integers(test, left, right) => self.apply(test.keyword(), &[left, right]),
@@ -169,6 +171,7 @@ impl Notation<'_> {
                 let pragma = operand.map_or(String::new(), |var| self.apply(pragma, &[var]));
                 format!("enqueue {}{pragma}", self.goal(call))
             }
+            Step::Apply(ref call) => self.apply("apply", &call.arguments),
             Step::Call(ref call) => format!("call {}", self.goal(call)),
         }
     }

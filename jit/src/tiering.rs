@@ -78,10 +78,16 @@ fn note_late_suspension(procedure: ProcedureRef, reductions: u64) {
 ///
 /// # Safety
 /// The context must hold the arguments and the variables that the entry point expects.
-pub(crate) unsafe extern "C" fn leave(pe: &mut Processor, number: u32, outputs: u64, why: i64) {
+pub(crate) unsafe extern "C" fn leave(
+    pe: &mut Processor,
+    number: u32,
+    outputs: u64,
+    tails: u64,
+    why: i64,
+) {
     let procedure = pe.image().procedure(number);
     // SAFETY: the caller vouches for the context.
-    if unsafe { pe.leave(procedure, outputs, why) } {
+    if unsafe { pe.leave(procedure, outputs, tails, why) } {
         match why {
             1 => note_late_suspension(procedure, pe.reductions()),
             reason::DEFERRED => procedure.tier.spend(COLD_CALL_COST),

@@ -102,7 +102,8 @@ impl Hardware {
     }
 }
 
-impl Threads for Hardware {
+// SAFETY: one processor runs at a time, until it gives way to the next.
+unsafe impl Threads for Hardware {
     fn run_all(&self, processors: Vec<Box<dyn FnOnce() + Send + '_>>) {
         // The heap may have been collected since the last run.
         self.clusters.iter().for_each(Cluster::note_collection);

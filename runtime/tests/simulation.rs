@@ -74,7 +74,8 @@ impl Simulation {
     }
 }
 
-impl Threads for Simulation {
+// SAFETY: one processor runs at a time, until it gives way to the next.
+unsafe impl Threads for Simulation {
     fn run_all(&self, processors: Vec<Box<dyn FnOnce() + Send + '_>>) {
         let start = |serve: Box<dyn FnOnce() + Send + '_>| {
             // SAFETY: every coroutine has ended, or is unwound, before this function returns.
@@ -143,7 +144,8 @@ impl Transport for End {
 /// Ends a step after each slice, and a shuffled slice is a few reductions.
 struct Stepping(Interpreter);
 
-impl Engine for Stepping {
+// SAFETY: it only calls the methods of the processor.
+unsafe impl Engine for Stepping {
     fn run(&mut self, processor: &mut Processor) {
         self.0.run(processor);
         end_step();

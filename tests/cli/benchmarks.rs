@@ -4,7 +4,7 @@ use crate::harness::{
     Case, TINY_HEAP, check_with_reductions, project, seeds, sequential_configurations,
 };
 
-const SMALL: [(&str, u32, &str); 12] = [
+const SMALL: [(&str, u32, &str); 23] = [
     ("deriv", 2, "78580"),
     ("garbage", 1, "557068"),
     ("mandel", 20, "157"),
@@ -21,6 +21,17 @@ const SMALL: [(&str, u32, &str); 12] = [
     ("tak", 4, "5"),
     ("tree", 2000, "624002"),
     ("vector", 2, "16"),
+    ("closures", 3, "465180"),
+    ("digits", 40, "1048512"),
+    ("interp", 12, "454"),
+    ("keywords", 500, "9370"),
+    ("msort", 200, "787704"),
+    ("prover", 4, "24"),
+    ("rewrite", 8, "126"),
+    ("router", 1, "232888"),
+    ("stencil", 1, "184096"),
+    ("table", 600, "477350"),
+    ("versions", 2000, "17"),
 ];
 
 fn case(name: &str, size: u32, printed: &str) -> Case {
@@ -44,6 +55,26 @@ fn no_pass_changes_the_output_or_the_reductions() {
     cases.extend(Case::all_in("tests/conformance"));
     let without = kl1::Pass::all().map(|pass| format!("--eager --no-pass {}", pass.name()));
     check_with_reductions(&cases, &without.chain(["--engine interp".into()]).collect::<Vec<_>>());
+}
+
+/// At these sizes lists are compacted and cells tenured. `pegs` has no smaller one.
+#[test]
+fn the_larger_runs_are_right() {
+    for (name, size, printed) in
+        [("pegs", 1, "29760"), ("msort", 60_000, "248864"), ("qsort", 100_000, "697174")]
+    {
+        for options in ["", "--initial-heap 512k", "--gc lrc", "--pes 2"] {
+            case(name, size, printed).run(options).unwrap();
+        }
+    }
+}
+
+#[test]
+fn goals_that_are_only_in_the_wrong_order_do_not_suspend() {
+    let suspensions = |options| {
+        case("stencil", 1, "184096").run(options).unwrap()["suspensions"].as_u64().unwrap()
+    };
+    assert!(suspensions("--eager") < 10 && suspensions("--eager --no-pass order") > 1000);
 }
 
 #[test]

@@ -1,12 +1,19 @@
 //! The folders of programs, each beside what it has to print.
 
 use crate::harness::{
-    Case, check_all, check_with_reductions, kl1, sequential_configurations, shuffled_configurations,
+    Case, TINY_HEAP, check_all, check_with_reductions, kl1, sequential_configurations,
+    shuffled_configurations,
 };
 
 #[test]
 fn conformance() {
     check_with_reductions(&Case::all_in("tests/conformance"), &sequential_configurations());
+}
+
+#[test]
+fn passes() {
+    let configurations = [sequential_configurations(), vec![TINY_HEAP.into()]].concat();
+    check_all(&Case::all_in("tests/passes"), &configurations);
 }
 
 #[test]
@@ -41,7 +48,7 @@ fn examples() {
 
 #[test]
 fn determinate_programs_on_several_processors() {
-    let cases = ["conformance", "library", "faults", "shoen", "races"]
+    let cases = ["conformance", "library", "faults", "shoen", "races", "passes"]
         .map(|folder| Case::all_in(&format!("tests/{folder}")));
     check_all(
         cases.iter().flatten().filter(|case| !case.is_sequential),

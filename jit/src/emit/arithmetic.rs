@@ -95,7 +95,16 @@ impl Asm<'_> {
         let both = self.builder.ins().bor(dividend, divisor);
         let high = self.builder.ins().ushr_imm_u(both, 32);
         let is_narrow = self.equals(high, 0);
+        let reciprocal =
+            self.reciprocals.iter().find(|&&(known, _)| known == divisor).map(|&(_, it)| it);
         let result = self.diamond(Odds::Usual, is_narrow, |asm, is_narrow| {
+            if let Some(reciprocal) = reciprocal.filter(|_| is_narrow) {
+                if op == IntegerOp::Divide {
+                    return vec![asm.builder.ins().umulhi(reciprocal, dividend)];
+                }
+                let fraction = asm.builder.ins().imul(reciprocal, dividend);
+                return vec![asm.builder.ins().umulhi(fraction, divisor)];
+            }
             let [left, right] = [dividend, divisor]
                 .map(|value| if is_narrow { asm.builder.ins().ireduce(I32, value) } else { value });
             let result = match (op == IntegerOp::Divide, is_narrow) {
@@ -107,6 +116,19 @@ impl Asm<'_> {
             vec![if is_narrow { asm.builder.ins().uextend(I64, result) } else { result }]
         });
         if op == IntegerOp::Divide { self.tag(result[0]) } else { result[0] }
+    }
+
+    /// What [`Self::divide`] multiplies by. It is of no use unless `divisor` is above 0 and fits 32 bits.
+    pub fn reciprocal(&mut self, divisor: Value) -> Value {
+        if let Some(&(_, reciprocal)) =
+            self.reciprocals.iter().find(|&&(known, _)| known == divisor)
+        {
+            return reciprocal;
+        }
+        let (most, least) = (self.constant(u64::MAX), self.constant(1));
+        let divisor = self.builder.ins().umax(divisor, least);
+        let quotient = self.builder.ins().udiv(most, divisor);
+        self.add(quotient, 1)
     }
 
     fn float_call(&mut self, entry: Entry, first: Value, float: Value) -> Value {

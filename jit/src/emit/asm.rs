@@ -8,7 +8,7 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{
-    Block, BlockArg, FuncRef, InstBuilder, InstructionData, MemFlagsData, Type, Value,
+    Block, BlockArg, FuncRef, Inst, InstBuilder, InstructionData, MemFlagsData, Type, Value,
 };
 use cranelift_frontend::FunctionBuilder;
 use kl1_runtime::abi::entry::Entry;
@@ -21,7 +21,7 @@ use crate::options::Options;
 use crate::passes::specialise::Odds;
 
 /// The offset of a word in the processor's context.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Field(usize);
 
 impl Field {
@@ -59,6 +59,12 @@ pub(super) struct Asm<'a> {
     pub links: &'a mut Links,
     pub options: Options,
     functions: FxHashMap<Target, FuncRef>,
+    /// The heads of free lists that are in registers, as of this instruction.
+    pub heads: (Vec<(Field, Value)>, Option<Inst>),
+    /// The divisors of loops, each with its reciprocal.
+    pub reciprocals: Vec<(Value, Value)>,
+    /// The calls of the runtime that preserve registers.
+    trampoline_calls: Vec<Inst>,
 }
 
 pub(super) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
@@ -79,10 +85,36 @@ impl<'a> Asm<'a> {
         builder.switch_to_block(entry);
         builder.ensure_inserted_block();
         let parameters = builder.block_params(entry).to_vec();
-        (Self { builder, links, options, functions: FxHashMap::default() }, parameters)
+        (
+            Self {
+                builder,
+                links,
+                options,
+                functions: FxHashMap::default(),
+                heads: (Vec::new(), None),
+                reciprocals: Vec::new(),
+                trampoline_calls: Vec::new(),
+            },
+            parameters,
+        )
     }
 
-    pub fn finish(mut self) {
+    /// Ends the function. Unless it `owns_floats`, its callers keep some in registers across it.
+    pub fn finish(mut self, owns_floats: bool) {
+        let graph = &self.builder.func.dfg;
+        if owns_floats
+            && !self.trampoline_calls.is_empty()
+            && !graph.values().any(|value| graph.value_type(value).is_float())
+        {
+            let trampoline = self.function(Target::IntegerTrampoline);
+            for &call in &self.trampoline_calls {
+                if let InstructionData::Call { func_ref, .. } =
+                    &mut self.builder.func.dfg.insts[call]
+                {
+                    *func_ref = trampoline;
+                }
+            }
+        }
         self.builder.seal_all_blocks();
         self.builder.finalize(self.links.target_config());
     }
@@ -360,6 +392,20 @@ impl<'a> Asm<'a> {
         self.either(slow_block, fast, slow)
     }
 
+    /// Generates `step` for each index from `first` up to `end`, which must be greater. The indices
+    /// are offsets in bytes, a word apart.
+    pub fn for_each_word(&mut self, first: Value, end: Value, step: impl FnOnce(&mut Self, Value)) {
+        let (again, done) = (self.block(), self.block());
+        let offset = self.parameter(again, I64);
+        self.jump(again, &[first]);
+        self.enter(again);
+        step(self, offset);
+        let next = self.add(offset, WORD_BYTES as i64);
+        let has_more = self.builder.ins().icmp(IntCC::UnsignedLessThan, next, end);
+        self.builder.ins().brif(has_more, again, &[next.into()], done, &[]);
+        self.enter(done);
+    }
+
     pub fn when(&mut self, condition: Value, action: impl FnOnce(&mut Self)) {
         let join = self.block();
         self.require(condition, join);
@@ -374,13 +420,13 @@ impl<'a> Asm<'a> {
     }
 
     /// Calls a shared slow path.
-    pub fn call_stub(&mut self, target: Target, operands: &[Value]) {
+    pub fn call_stub(&mut self, target: Target, operands: &[Value]) -> Inst {
         operands
             .iter()
             .enumerate()
             .for_each(|(index, &operand)| self.set(Field::operand(index), operand));
         let function = self.function(target);
-        self.builder.ins().call(function, &[]);
+        self.builder.ins().call(function, &[])
     }
 
     /// Loads the operands that [`Self::call_stub`] passes to the stub that is being generated.
@@ -396,16 +442,22 @@ impl<'a> Asm<'a> {
         self.builder.ins().call_indirect(signature, address, &arguments);
     }
 
-    pub fn call_runtime(&mut self, entry: Entry, arguments: &[Value]) {
+    /// Calls the runtime and preserves every register, so that the code around needs no spill.
+    pub fn call_aside(&mut self, entry: Entry, arguments: &[Value]) {
         debug_assert_eq!(entry.arity(), arguments.len());
+        // A small constant, since Cranelift would keep an address in a register all through a loop.
+        let offset = self.constant((entry as usize * WORD_BYTES) as u64);
+        let call = self.call_stub(Target::Trampoline, &[&[offset], arguments].concat());
+        self.trampoline_calls.push(call);
+    }
+
+    pub fn call_runtime(&mut self, entry: Entry, arguments: &[Value]) {
         if self.is_cold(self.current_block()) {
-            // A small constant, since Cranelift would keep an address in a register all through a loop.
-            let offset = self.constant((entry as usize * WORD_BYTES) as u64);
-            self.call_stub(Target::Trampoline, &[&[offset], arguments].concat());
-        } else {
-            let address = self.constant(ENTRY_POINTS[entry as usize] as u64);
-            self.call_host(address, arguments);
+            return self.call_aside(entry, arguments);
         }
+        debug_assert_eq!(entry.arity(), arguments.len());
+        let address = self.constant(ENTRY_POINTS[entry as usize] as u64);
+        self.call_host(address, arguments);
     }
 
     /// Calls the runtime, and gives the result that it leaves in the context.

@@ -8,7 +8,7 @@ use std::ops::ControlFlow;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, MRB, WORD_BYTES};
-use kl1_runtime::abi::{Kind, REDUCTION, Word, array};
+use kl1_runtime::abi::{Kind, MAX_LISTED_WORDS, REDUCTION, Word, array};
 use kl1b::Type;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -16,7 +16,7 @@ use super::asm::{Asm, Field, TRUSTED};
 use super::emitter::{Emitter, Exit, Frame};
 use super::memory::Site;
 use super::state::{State, Tagged, Term};
-use crate::ir::{Clause, Def, Pattern, Shape, Step, Var};
+use crate::ir::{Clause, Def, Mode, Pattern, Shape, Step, Var, positions};
 use crate::options::Pass;
 use crate::passes::reuse::{self, Reuse};
 use crate::passes::specialise::Odds;
@@ -30,8 +30,10 @@ pub(super) struct Body<'b> {
     remaining: FxHashMap<Var, u32>,
     /// The reuses whose structures are still to be built, each with the pointer to its cell.
     reuses: Vec<(Reuse, Value)>,
-    /// The variables that the last call will store in a field, and that field once it is built.
+    /// The variables that a call will store in a field, and that field once it is built.
     pub holes: FxHashMap<Var, Option<Value>>,
+    /// The *debts* of the clause: the addresses that it has yet to store a term at, and those terms.
+    pub debts: Vec<(Value, Var)>,
 }
 
 impl Body<'_> {
@@ -86,6 +88,18 @@ impl Asm<'_> {
             Shape::Vector(length) => self.allocate_boxed(Word::special(Kind::Words, length.into())),
         };
         self.add(cell, tag_of(shape) as i64)
+    }
+
+    /// [`Self::consume`] with no reuse and no branch, for a path that is as often on as off.
+    fn consume_either(&mut self, path: Tagged, old: Shape, wanted: &[usize]) -> Vec<Value> {
+        let cell = self.cell(path.unsure);
+        let element = |&index: &usize| {
+            let word = self.load(cell, old.first_word() + index);
+            self.through(word, path.word)
+        };
+        let elements = wanted.iter().map(element).collect();
+        self.free_if_off(path.word, old.words());
+        elements
     }
 
     /// Releases a path to a list cell or a functor structure, with one branch on its MRB. Gives the
@@ -157,6 +171,10 @@ impl<'p> Emitter<'_, 'p> {
             remaining: plan.uses.clone(),
             reuses: Vec::new(),
             holes: FxHashMap::default(),
+            debts: positions(&frame.modes, Mode::is_hole)
+                .zip(&frame.holes)
+                .map(|(index, &hole)| (hole, plan.result(index)))
+                .collect(),
         };
         if let Exit::Rejoin { borrowed, .. } = &frame.exit {
             for index in (0..borrowed.len()).filter(|&index| borrowed[index]) {
@@ -166,18 +184,54 @@ impl<'p> Emitter<'_, 'p> {
         self.take_over_paths(frame, clause, &mut body);
         for (index, step) in plan.steps.iter().enumerate() {
             self.remarks.open(frame.predicate, |show| show.step(step));
-            let flow = self.step(frame, &mut body, step, index + 1 == plan.steps.len());
+            let flow = self.step(frame, &mut body, step, index);
             self.remarks.close();
             if flow.is_break() {
                 return;
             }
         }
-        let outputs: Vec<(usize, Term)> = plan
-            .results
-            .iter()
-            .map(|&(index, var)| (index, self.take(frame, &mut body, var)))
+        let returned: Vec<Term> = positions(&frame.modes, Mode::is_returned)
+            .map(|index| match frame.modes[index] {
+                Mode::Tail(_) => {
+                    Term::unknown(self.end_of_list(frame, &mut body, Var::parameter(index)))
+                }
+                _ => self.take(frame, &mut body, plan.result(index)),
+            })
             .collect();
-        self.leave_frame(frame, &outputs, body.state);
+        self.pay_debts(frame, &mut body);
+        self.leave_frame(frame, &returned, body.state);
+    }
+
+    /// Builds and stores the list that is owed and ends in `end`, and gives the address of that end.
+    pub(super) fn end_of_list(
+        &mut self,
+        frame: &Frame<'p>,
+        body: &mut Body<'_>,
+        end: Var,
+    ) -> Value {
+        let ends_there =
+            |&(_, list): &(Value, Var)| body.plan.spine(frame.predicate, list).last() == Some(end);
+        let debt = body.debts.iter().position(ends_there).expect("the plan has a chain to it");
+        let (address, list) = body.debts.remove(debt);
+        if list == end {
+            return address;
+        }
+        body.holes.insert(end, None);
+        let word = self.take_word(frame, body, list);
+        self.asm.store(address, 0, word);
+        body.holes.remove(&end).flatten().expect("the list has been built")
+    }
+
+    /// Stores each term that is owed. For one that a call will store, the address becomes its hole.
+    pub(super) fn pay_debts(&mut self, frame: &Frame<'p>, body: &mut Body<'_>) {
+        for (address, var) in std::mem::take(&mut body.debts) {
+            if let Some(hole) = body.holes.get_mut(&var) {
+                *hole = Some(address);
+                continue;
+            }
+            let word = self.take_word(frame, body, var);
+            self.asm.store(address, 0, word);
+        }
     }
 
     /// Generates one step of a body. Breaks if control never comes back to the clause.
@@ -186,7 +240,7 @@ impl<'p> Emitter<'_, 'p> {
         frame: &mut Frame<'p>,
         body: &mut Body<'_>,
         step: &Step,
-        is_last: bool,
+        position: usize,
     ) -> ControlFlow<()> {
         match *step {
             Step::Update { array, index, element, old, to } => {
@@ -197,7 +251,8 @@ impl<'p> Emitter<'_, 'p> {
                 self.unify(frame, left, right, (frame.predicate.procedure, line));
             }
             Step::Place { ref call, how, operand } => self.place(frame, body, call, how, operand),
-            Step::Call(ref call) => return self.call(frame, body, call, is_last),
+            Step::Apply(ref call) => self.apply(frame, body, call),
+            Step::Call(ref call) => return self.call(frame, body, call, position),
         }
         ControlFlow::Continue(())
     }
@@ -209,6 +264,7 @@ impl<'p> Emitter<'_, 'p> {
         let is_given = |var: Var| {
             matches!(predicate.def(var), Def::Parameter | Def::Field { .. })
                 && !body.plan.is_fresh(predicate, var)
+                && !frame.modes.get(var.index()).is_some_and(|mode| mode.is_tail())
         };
         let mut used: Vec<Var> =
             body.remaining.keys().copied().filter(|&var| is_given(var)).collect();
@@ -299,7 +355,19 @@ impl<'p> Emitter<'_, 'p> {
                     format!("it is {} that {} is unshared", odds.name(), show.term(var))
                 });
             }
-            let values = self.asm.consume(path, old, &indices, shaped, odds);
+            let is_toss_up = shaped.is_none()
+                && old.words() <= MAX_LISTED_WORDS
+                && !self.asm.options.audit
+                && self.asm.options.passes.has(Pass::Select)
+                && frame.weights.is_sharing_mixed(clause, var);
+            let values = if is_toss_up {
+                self.remarks.decision(Pass::Select, predicate, |show| {
+                    format!("no branch on the MRB of {}", show.term(var))
+                });
+                self.asm.consume_either(path, old, &indices)
+            } else {
+                self.asm.consume(path, old, &indices, shaped, odds)
+            };
             fields
                 .into_iter()
                 .zip(&values)
@@ -375,7 +443,8 @@ impl<'p> Emitter<'_, 'p> {
             );
         }
         let word = if let Shape::Vector(length) = shape {
-            self.asm.vector_handle(length, cell)
+            let header = self.asm.word(Word::special(Kind::Vector, length.into()));
+            self.asm.vector_handle(header, cell)
         } else {
             cell
         };
@@ -404,28 +473,32 @@ impl<'p> Emitter<'_, 'p> {
         let [array, index, element] = terms.map(|term| self.asm.tagged(term));
         let ty =
             if terms[0].matches(Pattern::Type(Type::String)) { Type::String } else { Type::Vector };
-        let [updated, replaced] = self.asm.fast_or_slow(
-            |asm, slow| {
-                let is_only_path = asm.is_unmarked(array);
-                asm.require(is_only_path, slow);
-                let storage = asm.storage(array);
-                if ty == Type::String {
-                    let (address, byte) = (asm.index_bytes(storage, index), asm.untag(element));
-                    asm.builder.ins().istore8(TRUSTED, byte, address, WORD_BYTES as i32);
-                    return [array, element];
-                }
-                let cell = asm.index_words(storage, index);
-                let replaced = asm.load(cell, 1);
-                asm.store(cell, 1, element);
-                [array, replaced]
-            },
-            |asm| {
-                [
-                    asm.ask_runtime(Entry::Update, &[array, index, element]),
-                    asm.get(Field::argument(0)),
-                ]
-            },
-        );
+        let by_runtime = |asm: &mut Asm<'_>| {
+            asm.call_aside(Entry::Update, &[array, index, element]);
+            [asm.get(Field::RESULT), asm.get(Field::argument(0))]
+        };
+        let is_shared = matches!(terms[0], Term::Word(Tagged { shared: true, .. }));
+        let [updated, replaced] = if is_shared {
+            by_runtime(&mut self.asm)
+        } else {
+            self.asm.fast_or_slow(
+                |asm, slow| {
+                    let is_only_path = asm.is_unmarked(array);
+                    asm.require(is_only_path, slow);
+                    let storage = asm.storage(array);
+                    if ty == Type::String {
+                        let (address, byte) = (asm.index_bytes(storage, index), asm.untag(element));
+                        asm.builder.ins().istore8(TRUSTED, byte, address, WORD_BYTES as i32);
+                        return [array, element];
+                    }
+                    let cell = asm.index_words(storage, index);
+                    let replaced = asm.load(cell, 1);
+                    asm.store(cell, 1, element);
+                    [array, replaced]
+                },
+                by_runtime,
+            )
+        };
         body.state.set(old, Term::unknown(replaced));
         body.state.set(to, Term::known(updated, Pattern::Type(ty)));
     }

@@ -6,15 +6,16 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{
     BOXED_TAG, FUNCTOR_NAME_SHIFT, INTEGER_SHIFT, LIST_TAG, MAX_FUNCTOR_ARITY, MRB, PAYLOAD_SHIFT,
-    REFERENCE_TAG, TAG_MASK, WORD_BYTES,
+    TAG_MASK, WORD_BYTES,
 };
 use kl1_runtime::abi::{Kind, Word};
-use kl1b::{Comparison, Type};
+use kl1b::Type;
 
 use super::asm::{Asm, Field, TRUSTED};
 use super::emitter::{Emitter, Frame};
 use super::state::{State, Tagged, Term};
-use crate::ir::{Def, Pattern, Shape, Test, Var};
+use crate::ir::{Pattern, Test, Var};
+use crate::passes::specialise::Odds;
 
 impl Asm<'_> {
     /// The length in the header of a vector or a string, as a tagged integer.
@@ -62,7 +63,7 @@ impl Asm<'_> {
     }
 
     /// Goes on only if a bound term is a functor structure, and gives its header.
-    fn require_functor(&mut self, term: Value, otherwise: Block) -> Value {
+    pub fn require_functor(&mut self, term: Value, otherwise: Block) -> Value {
         let is_boxed = self.has_tag(term, BOXED_TAG);
         self.require(is_boxed, otherwise);
         let header = self.header(term);
@@ -71,15 +72,20 @@ impl Asm<'_> {
         header
     }
 
+    /// The arity in the header of a functor structure, as a tagged integer.
+    pub fn arity_in(&mut self, header: Value) -> Value {
+        let payload =
+            self.builder.ins().ushr_imm_u(header, i64::from(PAYLOAD_SHIFT - INTEGER_SHIFT));
+        self.and(payload, (MAX_FUNCTOR_ARITY as u64) << INTEGER_SHIFT)
+    }
+
     fn arity(&mut self, term: Value) -> Value {
         let other = self.block();
         let [arity] = self.either(
             other,
             |asm, other| {
                 let header = asm.require_functor(term, other);
-                let payload = asm.builder.ins().ushr_imm_u(header, i64::from(PAYLOAD_SHIFT));
-                let arity = asm.and(payload, MAX_FUNCTOR_ARITY as u64);
-                [asm.tag(arity)]
+                [asm.arity_in(header)]
             },
             |asm| {
                 let is_list = asm.has_tag(term, LIST_TAG);
@@ -91,26 +97,27 @@ impl Asm<'_> {
     }
 
     fn functor_name(&mut self, term: Value) -> Value {
-        let [name] = self.fast_or_slow(
-            |asm, slow| {
-                let header = asm.require_functor(term, slow);
+        let other = self.block();
+        let [name] = self.either(
+            other,
+            |asm, other| {
+                let header = asm.require_functor(term, other);
                 let number = asm.builder.ins().ushr_imm_u(header, i64::from(FUNCTOR_NAME_SHIFT));
                 let payload = asm.builder.ins().ishl_imm_u(number, i64::from(PAYLOAD_SHIFT));
                 [asm.add(payload, (Kind::Atom as u64 | MRB) as i64)]
             },
-            |asm| [asm.ask_runtime(Entry::FunctorName, &[term])],
+            |asm| {
+                let is_constant = asm.has_none_of(term, TAG_MASK);
+                [asm.diamond(Odds::Usual, is_constant, |asm, is_constant| {
+                    vec![if is_constant {
+                        asm.marked(term)
+                    } else {
+                        asm.ask_runtime(Entry::FunctorName, &[term])
+                    }]
+                })[0]]
+            },
         );
         name
-    }
-
-    fn flag(&mut self, condition: Value) -> Value {
-        self.builder.ins().uextend(I64, condition)
-    }
-
-    /// Whether two words are the same but for their MRB.
-    fn same_term(&mut self, left: Value, right: Value) -> Value {
-        let difference = self.builder.ins().bxor(left, right);
-        self.has_none_of(difference, !MRB)
     }
 }
 
@@ -133,6 +140,7 @@ impl<'p> Emitter<'_, 'p> {
             Test::Floats(test, left, right) => {
                 return self.compare_numbers(frame, test, (left, right), true, state);
             }
+            Test::Is(var, object) => return Some(self.is_object(frame, var, object, state)),
             Test::Equal(left, right) => return self.equal(frame, left, right, state),
             Test::Differ(left, right) => return Some(self.differ(frame, left, right, state)),
             Test::Compute(compute) => {
@@ -144,7 +152,7 @@ impl<'p> Emitter<'_, 'p> {
                     (self.word(frame, &mut state, array), self.integer(frame, &mut state, index));
                 let length = self.asm.length(array);
                 let within = self.asm.builder.ins().icmp(IntCC::UnsignedLessThan, index, length);
-                self.check(frame, within, &state);
+                self.check_bounds(frame, within, &state);
                 return Some(state);
             }
             Test::Compare { left, right, to } => (to, self.compare(frame, left, right, &mut state)),
@@ -154,11 +162,15 @@ impl<'p> Emitter<'_, 'p> {
                 (to, self.integer_or_wait(frame, result, None, &state))
             }
             Test::VectorElement { vector, index, to } => {
+                let is_shared = matches!(
+                    self.term(frame, &mut state, vector),
+                    Term::Word(Tagged { shared: true, .. })
+                );
                 let (vector, index) =
                     (self.word(frame, &mut state, vector), self.integer(frame, &mut state, index));
                 let element = self.asm.read_array(vector, index, |asm, storage| {
                     let cell = asm.index_words(storage, index);
-                    asm.share_field(vector, cell, 1)
+                    if is_shared { asm.acquire(cell, 1) } else { asm.share_field(vector, cell, 1) }
                 });
                 (to, self.asm.shared_term(element))
             }
@@ -193,117 +205,17 @@ impl<'p> Emitter<'_, 'p> {
         Some(state)
     }
 
+    /// Goes on if an index is `within` its structure, which it usually is.
+    fn check_bounds(&mut self, frame: &mut Frame<'p>, within: Value, state: &State) {
+        let outside = self.asm.cold_block();
+        self.asm.require(within, outside);
+        Self::fail_from(frame, outside, state.clone(), |_| false);
+    }
+
     /// The word of `var`, for an operation that reads it and keeps no path to it.
-    fn word(&mut self, frame: &Frame<'p>, state: &mut State, var: Var) -> Value {
+    pub(super) fn word(&mut self, frame: &Frame<'p>, state: &mut State, var: Var) -> Value {
         let term = self.term(frame, state, var);
         self.asm.tagged(term)
-    }
-
-    /// Goes on if the runtime's `result` is an integer. Otherwise it is a variable, and the guard
-    /// waits for it and for any in the field `second`.
-    fn integer_or_wait(
-        &mut self,
-        frame: &mut Frame<'p>,
-        result: Value,
-        second: Option<Field>,
-        state: &State,
-    ) -> Term {
-        let (is_variable, waiting) =
-            (self.asm.has_tag(result, REFERENCE_TAG), self.asm.cold_block());
-        self.asm.exit_if(is_variable, waiting);
-        let resume = self.asm.current_block();
-        self.asm.enter(waiting);
-        let variables: Vec<Value> =
-            [result].into_iter().chain(second.map(|field| self.asm.get(field))).collect();
-        self.wait(frame, &variables, None, state.clone());
-        self.asm.enter(resume);
-        Term::Integer(result)
-    }
-
-    fn equal(
-        &mut self,
-        frame: &mut Frame<'p>,
-        left: Var,
-        right: Var,
-        mut state: State,
-    ) -> Option<State> {
-        let terms = [left, right].map(|var| self.term(frame, &mut state, var));
-        if terms.iter().all(|term| term.matches(Pattern::INTEGER)) {
-            return self.compare_numbers(frame, Comparison::Equal, (left, right), false, state);
-        }
-        let [left, right] = terms.map(|term| self.asm.tagged(term));
-        let [result] = self.asm.fast_or_slow(
-            |asm, slow| {
-                let tags = asm.builder.ins().bor(left, right);
-                let are_immediate = asm.has_none_of(tags, TAG_MASK);
-                asm.require(are_immediate, slow);
-                let same = asm.same_term(left, right);
-                let flag = asm.flag(same);
-                [asm.tag(flag)]
-            },
-            |asm| [asm.ask_runtime(Entry::Equal, &[left, right])],
-        );
-        self.integer_or_wait(frame, result, Some(Field::argument(0)), &state);
-        self.check(frame, result, &state);
-        Some(state)
-    }
-
-    fn differ(&mut self, frame: &mut Frame<'p>, left: Var, right: Var, mut state: State) -> State {
-        let (left, right) = if matches!(frame.predicate.def(left), Def::Literal(_)) {
-            (right, left)
-        } else {
-            (left, right)
-        };
-        let terms = [left, right].map(|var| self.term(frame, &mut state, var));
-        let [left, right] = terms.map(|term| self.asm.unsure(term));
-        let asm = &mut self.asm;
-        let alike = match terms[1].pattern() {
-            _ if terms.iter().any(|term| term.matches(Pattern::Atomic)) => {
-                asm.same_term(left, right)
-            }
-            Some(Pattern::Shape(Shape::List)) => asm.has_tag(left, LIST_TAG),
-            Some(Pattern::Shape(Shape::Functor(header))) => {
-                let not_boxed = asm.block();
-                let header_of_boxed = |asm: &mut Asm<'_>, not_boxed| {
-                    let is_boxed = asm.has_tag(left, BOXED_TAG);
-                    asm.require(is_boxed, not_boxed);
-                    [asm.header(left)]
-                };
-                let [key] = asm.either(not_boxed, header_of_boxed, |_| [left]);
-                asm.equals(key, header.bits())
-            }
-            _ => {
-                let differ = asm.ask_runtime(Entry::Differ, &[left, right]);
-                asm.equals(differ, 0)
-            }
-        };
-        let failed = self.asm.block();
-        self.asm.exit_if(alike, failed);
-        Self::fail_from(frame, failed, state.clone(), |_| false);
-        state
-    }
-
-    fn compare(&mut self, frame: &mut Frame<'p>, left: Var, right: Var, state: &mut State) -> Term {
-        let [left, right] = [left, right].map(|var| self.word(frame, state, var));
-        let other = self.asm.block();
-        let [order] = self.asm.either(
-            other,
-            |asm, other| {
-                let both = asm.builder.ins().bor(left, right);
-                let are_integers = asm.is_integer(both);
-                asm.require(are_integers, other);
-                let [left, right] = [left, right].map(|word| asm.bare(word));
-                let [greater, less] =
-                    [IntCC::SignedGreaterThan, IntCC::SignedLessThan].map(|condition| {
-                        let holds = asm.builder.ins().icmp(condition, left, right);
-                        asm.flag(holds)
-                    });
-                let sign = asm.builder.ins().isub(greater, less);
-                [asm.tag(sign)]
-            },
-            |asm| [asm.ask_runtime(Entry::Compare, &[left, right])],
-        );
-        self.integer_or_wait(frame, order, None, state)
     }
 
     fn argument(
@@ -318,7 +230,7 @@ impl<'p> Emitter<'_, 'p> {
         let (arity, index) =
             (self.asm.arity(term), self.asm.add(position, Word::integer(-1).bits() as i64));
         let within = self.asm.builder.ins().icmp(IntCC::UnsignedLessThan, index, arity);
-        self.check(frame, within, state);
+        self.check_bounds(frame, within, state);
         // A list cell has no header to skip.
         let (cell, boxed) = (self.asm.cell(term), self.asm.and(term, BOXED_TAG));
         let header_bytes =

@@ -2,101 +2,33 @@
 
 use std::ops::ControlFlow;
 
-use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{InstBuilder, StackSlotData, StackSlotKind, Value};
-use kl1_runtime::ProcedureRef;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{InstBuilder, Value};
 use kl1_runtime::abi::entry::{Entry, placement};
-use kl1_runtime::abi::word::WORD_BYTES;
 
 use super::asm::{Asm, Field};
 use super::body::Body;
+use super::convention::{Arguments, plain_view};
 use super::emitter::{Emitter, Exit, Frame};
 use super::state::{Label, State, Term};
 use crate::ir::{Call, Mode, Predicate, Var, positions};
-use crate::link::{Callee, Target, predicate_signature};
+use crate::link::entry_signature;
 use crate::options::Pass;
 use crate::passes::inline::{self, Inlining};
+use crate::passes::specialise::Odds;
 use crate::plan::Destination;
 
 impl Asm<'_> {
-    /// Calls a predicate's function, or jumps to it if `tail`. `arguments` starts with the count.
-    fn call_function(
-        &mut self,
-        callee: ProcedureRef,
-        modes: &std::sync::Arc<[Mode]>,
-        arguments: &[Value],
-        tail: bool,
-    ) -> Vec<Value> {
-        let call = match self.links.callee(callee, modes) {
-            Callee::Compiled => {
-                let function = self.function(Target::Predicate(callee, modes.clone()));
-                let ins = self.builder.ins();
-                if tail {
-                    ins.return_call(function, arguments)
-                } else {
-                    ins.call(function, arguments)
-                }
+    /// Lets the overtaken goal that is called next run before its producer, if that has been interrupted.
+    fn hasten_if_interrupted(&mut self) {
+        let limit = self.get(Field::LIMIT);
+        let is_running = self.compare(IntCC::SignedGreaterThan, limit, 0);
+        self.diamond(Odds::Usual, is_running, |asm, is_running| {
+            if !is_running {
+                asm.call_runtime(Entry::Hasten, &[]);
             }
-            Callee::Slot(slot) => {
-                // The stub in the slot of an uncompiled predicate finds the procedure here.
-                let (slot, procedure) = (self.constant(slot), self.constant(callee.number.into()));
-                self.set(Field::RESULT, procedure);
-                let (code, signature) =
-                    (self.load(slot, 0), self.builder.import_signature(predicate_signature(modes)));
-                let ins = self.builder.ins();
-                if tail {
-                    ins.return_call_indirect(signature, code, arguments)
-                } else {
-                    ins.call_indirect(signature, code, arguments)
-                }
-            }
-        };
-        self.builder.inst_results(call).to_vec()
-    }
-
-    /// Calls a predicate with a word for each input, and gives the count and a word for each output.
-    pub fn call_predicate(
-        &mut self,
-        callee: ProcedureRef,
-        modes: &std::sync::Arc<[Mode]>,
-        inputs: &[Value],
-        count: Value,
-    ) -> (Value, Vec<Value>) {
-        if callee.native().is_some() {
-            self.pass_in_context(modes, inputs);
-            let procedure = self.constant(callee.address());
-            self.call_runtime(Entry::CallNative, &[procedure]);
-            return (count, self.outputs_in_context(modes));
-        }
-        let slot = StackSlotData::new(
-            StackSlotKind::ExplicitSlot,
-            WORD_BYTES as u32,
-            WORD_BYTES.ilog2() as u8,
-        );
-        let slots: Vec<_> = positions(modes, |mode| mode == Mode::Hole)
-            .map(|_| self.builder.create_sized_stack_slot(slot.clone()))
-            .collect();
-        let mut arguments = vec![count];
-        arguments.extend(inputs);
-        arguments.extend(slots.iter().map(|&slot| self.builder.ins().stack_addr(I64, slot, 0)));
-        let results = self.call_function(callee, modes, &arguments, false);
-        let (mut values, mut slots) = (results[1..].iter().copied(), slots.into_iter());
-        let output = |mode: &Mode| match mode {
-            Mode::Input => None,
-            Mode::Value => values.next(),
-            Mode::Hole => slots.next().map(|slot| self.builder.ins().stack_load(I64, I64, slot, 0)),
-        };
-        (results[0], modes.iter().filter_map(output).collect())
-    }
-
-    pub fn pass_in_context(&mut self, modes: &[Mode], inputs: &[Value]) {
-        positions(modes, |mode| mode == Mode::Input)
-            .zip(inputs)
-            .for_each(|(index, &word)| self.set(Field::argument(index), word));
-    }
-
-    pub fn outputs_in_context(&mut self, modes: &[Mode]) -> Vec<Value> {
-        positions(modes, Mode::is_output).map(|index| self.get(Field::argument(index))).collect()
+            Vec::new()
+        });
     }
 }
 
@@ -133,46 +65,108 @@ impl<'p> Emitter<'_, 'p> {
         }
     }
 
-    /// Generates a body goal inline, as a jump or as a call, and unifies its outputs. Breaks if
-    /// control never comes back to this clause.
+    /// Generates a call of a predicate object through its entry stub, or else through the native.
+    pub(super) fn apply(&mut self, frame: &Frame<'p>, body: &mut Body<'_>, call: &Call) {
+        let words: Vec<Value> =
+            call.arguments.iter().map(|&var| self.take_word(frame, body, var)).collect();
+        words
+            .iter()
+            .enumerate()
+            .for_each(|(index, &word)| self.asm.set(Field::argument(index), word));
+        let operands =
+            [call.callee.address(), words.len() as u64 - 1].map(|bits| self.asm.constant(bits));
+        let (record, count) = (self.asm.ask_runtime(Entry::Apply, &operands), body.state.count);
+        body.state.count = self.asm.diamond(Odds::Likely, record, |asm, has_code| {
+            if !has_code {
+                return vec![count];
+            }
+            let (entry, signature) =
+                (asm.get(Field::argument(0)), asm.builder.import_signature(entry_signature()));
+            let call = asm.builder.ins().call_indirect(signature, entry, &[count, record]);
+            asm.builder.inst_results(call).to_vec()
+        })[0];
+    }
+
+    /// How much of the callee is inlined, if any.
+    fn inlining(&mut self, call: &Call, can_jump: bool) -> Option<(&'p Predicate, Inlining)> {
+        let callee = self.graph.predicate(call.callee)?;
+        if callee.is_call_site() {
+            return Some((callee, Inlining::Whole));
+        } else if !self.asm.options.passes.has(Pass::Inline) || call.is_overtaken {
+            // An overtaken goal must begin with a slit-check, which defers it whole.
+            return None;
+        }
+        Some((callee, inline::choose(callee, self.graph, can_jump, &mut self.budget)?))
+    }
+
+    /// Generates the body goal that is the step at `position`, inline, as a jump or as a call, and
+    /// unifies its outputs. Breaks if control never comes back to this clause.
     pub(super) fn call(
         &mut self,
         frame: &mut Frame<'p>,
         body: &mut Body<'_>,
         call: &Call,
-        is_last: bool,
+        position: usize,
     ) -> ControlFlow<()> {
-        let modes = self.graph.modes(call.callee);
+        let (modes, is_last) =
+            (self.graph.modes(call.callee), position + 1 == body.plan.steps.len());
         if is_last {
             self.remarks.line(frame.predicate, |show| show.destinations(body.plan, call));
         }
         let can_jump =
             is_last && call.callee.native().is_none() && Self::can_jump(frame, body, modes);
-        let inlined =
-            self.graph.predicate(call.callee).filter(|_| self.asm.options.passes.has(Pass::Inline));
-        let inlined = inlined.and_then(|callee| {
-            Some((callee, inline::choose(callee, self.graph, can_jump, &mut self.budget)?))
-        });
-        let outputs = match inlined {
-            Some((callee, how)) => self.inline(frame, body, call, callee, how)?,
-            None if can_jump => {
-                self.jump(frame, body, call);
-                return ControlFlow::Break(());
+        let inlined = self.inlining(call, can_jump);
+        if call.is_overtaken {
+            self.asm.hasten_if_interrupted();
+        }
+        if inlined.is_none() && can_jump {
+            self.jump(frame, body, call);
+            return ControlFlow::Break(());
+        }
+        let mut view = plain_view(modes);
+        for (tail, &mode) in modes.iter().enumerate() {
+            if let Mode::Tail(hole) = mode
+                && body.plan.is_linked(position, tail)
+            {
+                (view[hole], view[tail]) = (Mode::Hole, mode);
+            }
+        }
+        let holes: Vec<Value> = positions(&view, Mode::is_hole)
+            .map(|hole| self.end_of_list(frame, body, call.arguments[hole]))
+            .collect();
+        let returned = match inlined {
+            Some((callee, how)) => {
+                let inner = Frame::new(
+                    callee,
+                    view.as_slice().into(),
+                    holes,
+                    self.asm.options.passes,
+                    Exit::inlined(),
+                );
+                self.inline(frame, body, call, inner, how)?
             }
             None => {
-                let inputs: Vec<Value> = positions(modes, |mode| mode == Mode::Input)
+                let inputs: Vec<Value> = positions(&view, Mode::is_input)
                     .map(|index| self.take_word(frame, body, call.arguments[index]))
                     .collect();
-                let (count, outputs) =
-                    self.asm.call_predicate(call.callee, modes, &inputs, body.state.count);
-                body.state.count = count;
-                outputs.into_iter().map(Term::unknown).collect()
+                let given = Arguments { view: &view, inputs: &inputs, holes: &holes };
+                let returned;
+                (body.state.count, returned) = match (!call.is_overtaken)
+                    .then(|| self.intrinsic(frame, call.callee, given))
+                    .flatten()
+                {
+                    Some(returned) => (body.state.count, returned),
+                    None => self.asm.call_predicate(call.callee, modes, given, body.state.count),
+                };
+                returned.into_iter().map(Term::unknown).collect()
             }
         };
         let mut to_unify = Vec::new();
-        for (index, output) in positions(modes, Mode::is_output).zip(outputs) {
+        for (index, output) in positions(&view, Mode::is_returned).zip(returned) {
             let var = call.arguments[index];
-            if body.plan.is_fresh(frame.predicate, var) && body.state.get(var).is_none() {
+            if view[index].is_tail() {
+                body.debts.push((self.asm.tagged(output), var));
+            } else if body.plan.is_fresh(frame.predicate, var) && body.state.get(var).is_none() {
                 if body.use_once(var) == 0 {
                     self.asm.release(output);
                 }
@@ -200,52 +194,33 @@ impl<'p> Emitter<'_, 'p> {
         let destinations = &body.plan.destinations;
         let returned = destinations
             .iter()
-            .filter(|&&(index, _)| callee_modes[index] == Mode::Value)
+            .filter(|&&(index, _)| callee_modes[index].is_returned())
             .map(|&(_, destination)| destination);
-        matches!(frame.exit, Exit::Return { .. })
+        matches!(frame.exit, Exit::Return)
             && destinations.iter().all(|&(_, destination)| destination != Destination::Unified)
-            && returned
-                .eq(positions(&frame.modes, |mode| mode == Mode::Value).map(Destination::Output))
+            && returned.eq(positions(&frame.modes, Mode::is_returned).map(Destination::Output))
     }
 
     /// Generates the last call as a jump to a member, or as a tail call. The clause's outputs are
     /// stored first.
     fn jump(&mut self, frame: &Frame<'p>, body: &mut Body<'_>, call: &Call) {
-        let Exit::Return { holes: own_holes } = &frame.exit else {
-            unreachable!("an inlined goal returns to its caller")
-        };
         let (modes, plan) = (self.graph.modes(call.callee), body.plan);
-        let inputs: Vec<Term> = positions(modes, |mode| mode == Mode::Input)
+        let inputs: Vec<Term> = positions(modes, Mode::is_input)
             .map(|index| self.take(frame, body, call.arguments[index]))
             .collect();
-        let in_fields =
-            plan.destinations.iter().filter(|(_, destination)| *destination == Destination::Field);
-        body.holes.extend(in_fields.map(|&(index, _)| (call.arguments[index], None)));
-        for &(own, var) in &plan.results {
-            if let Some(hole) = own_holes[own]
-                && plan
-                    .destinations
-                    .iter()
-                    .all(|&(_, destination)| destination != Destination::Output(own))
-            {
-                let word = self.take_word(frame, body, var);
-                self.asm.store(hole, 0, word);
-            }
-        }
-        let mut holes = Vec::new();
-        for &(index, destination) in
-            plan.destinations.iter().filter(|&&(index, _)| modes[index] == Mode::Hole)
+        let to_holes = || plan.destinations.iter().filter(|&&(index, _)| modes[index].is_hole());
+        let awaited = to_holes().filter(|(_, destination)| *destination != Destination::Nowhere);
+        body.holes.extend(awaited.map(|&(index, _)| (call.arguments[index], None)));
+        self.pay_debts(frame, body);
+        let hole = |&(index, _): &(usize, Destination)| match body.holes.get(&call.arguments[index])
         {
-            let address = match destination {
-                Destination::Output(own) => own_holes[own],
-                Destination::Field => body.holes[&call.arguments[index]],
-                Destination::Nowhere | Destination::Unified => {
-                    Some(self.asm.field_address(Field::RESULT))
-                }
-            };
-            holes.push(address.expect("the clause's own outputs hold every field that is a hole"));
-        }
-        if let Some(member) = self.member(call.callee) {
+            Some(address) => address.expect("the clause's debts hold every field that is a hole"),
+            None => self.asm.field_address(Field::RESULT),
+        };
+        let holes: Vec<Value> = to_holes().map(hole).collect();
+        // An overtaken goal must begin with a slit-check, which not every member does.
+        let may_join = !call.is_overtaken || call.callee == self.root.procedure;
+        if let Some(member) = may_join.then(|| self.member(call.callee)).flatten() {
             self.remarks.line(member, |_| "as a jump".into());
             return self.enter_loop(member, &inputs, &holes, body.state.count);
         }
@@ -256,7 +231,7 @@ impl<'p> Emitter<'_, 'p> {
         self.asm.call_function(call.callee, modes, &arguments, true);
     }
 
-    /// Generates `callee` in place of `call`, and gives its outputs. The callee *borrows* an input
+    /// Generates `inner` in place of `call`, and gives what it returns. The callee *borrows* an input
     /// that this clause uses again: it hands back what it has learnt of the term, and marks it only
     /// if it keeps a path.
     fn inline(
@@ -264,11 +239,11 @@ impl<'p> Emitter<'_, 'p> {
         frame: &Frame<'p>,
         body: &mut Body<'_>,
         call: &Call,
-        callee: &'p Predicate,
+        mut inner: Frame<'p>,
         how: Inlining,
     ) -> ControlFlow<(), Vec<Term>> {
-        let modes = self.graph.modes(call.callee);
-        let inputs: Vec<usize> = positions(modes, |mode| mode == Mode::Input).collect();
+        let (callee, view, holes) = (inner.predicate, inner.modes.clone(), inner.holes.clone());
+        let inputs: Vec<usize> = positions(&view, Mode::is_input).collect();
         let is_lendable = |index: &usize| {
             let var = call.arguments[*index];
             body.state.get(var).is_some()
@@ -281,7 +256,7 @@ impl<'p> Emitter<'_, 'p> {
             .iter()
             .map(|&index| (Var::parameter(index), self.take(frame, body, call.arguments[index])))
             .collect();
-        let mut borrowed = vec![false; modes.len()];
+        let mut borrowed = vec![false; view.len()];
         for index in lendable {
             borrowed[index] = body.use_once(call.arguments[index]) > 0;
             terms.extend(
@@ -298,12 +273,7 @@ impl<'p> Emitter<'_, 'p> {
         let leaves = (how == Inlining::Leaves).then(|| {
             callee.clauses.iter().map(|clause| inline::is_leaf(clause, self.graph)).collect()
         });
-        let mut inner = Frame::new(
-            callee,
-            self.graph,
-            self.asm.options.passes,
-            Exit::Rejoin { label: Label::default(), borrowed: borrowed.clone(), leaves },
-        );
+        inner.exit = Exit::Rejoin { label: Label::default(), borrowed: borrowed.clone(), leaves };
         if let Some(mut state) = self.predicate(&mut inner, State::new(body.state.count, terms)) {
             let mut words = Vec::new();
             for &index in &inputs {
@@ -314,19 +284,21 @@ impl<'p> Emitter<'_, 'p> {
                 }
                 words.push(self.asm.tagged(term));
             }
-            let outputs;
-            (state.count, outputs) = match how {
-                Inlining::Leaves => {
-                    self.asm.call_predicate(call.callee, modes, &words, state.count)
-                }
+            let returned;
+            let given = Arguments { view: &view, inputs: &words, holes: &holes };
+            (state.count, returned) = match how {
+                Inlining::Leaves => self.asm.call_predicate(
+                    call.callee,
+                    self.graph.modes(call.callee),
+                    given,
+                    state.count,
+                ),
                 Inlining::Whole => {
-                    (state.count, self.asm.leave(Some(call.callee), modes, &words, state.reason))
+                    (state.count, self.asm.leave(Some(call.callee), given, state.reason))
                 }
             };
-            let outputs: Vec<_> = positions(modes, Mode::is_output)
-                .zip(outputs.into_iter().map(Term::unknown))
-                .collect();
-            self.leave_frame(&mut inner, &outputs, state);
+            let returned: Vec<Term> = returned.into_iter().map(Term::unknown).collect();
+            self.leave_frame(&mut inner, &returned, state);
         }
 
         let Exit::Rejoin { label, .. } = inner.exit else { unreachable!("it was made so above") };
@@ -338,6 +310,6 @@ impl<'p> Emitter<'_, 'p> {
             .iter()
             .filter(|&&index| borrowed[index])
             .for_each(|&index| body.state.set(call.arguments[index], term(index)));
-        ControlFlow::Continue(positions(modes, Mode::is_output).map(term).collect())
+        ControlFlow::Continue(positions(&view, Mode::is_returned).map(term).collect())
     }
 }

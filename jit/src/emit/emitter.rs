@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::asm::Asm;
 use super::state::Label;
 use crate::call_graph::CallGraph;
-use crate::ir::{Mode, Node, Predicate, Test};
+use crate::ir::{Mode, Node, Predicate, Test, Var};
 use crate::options::Passes;
 use crate::passes::specialise::{self, Odds, Weights};
 use crate::remarks::Remarks;
@@ -36,6 +36,8 @@ pub(super) struct Emitter<'a, 'p> {
 pub(super) struct Member {
     /// What the typed header expects of each input.
     pub types: Option<Vec<Option<Type>>>,
+    /// The input whose reciprocal is the typed header's last parameter.
+    pub divisor: Option<usize>,
     /// The general header and the typed one, once something jumps to them.
     pub headers: [Option<Block>; 2],
 }
@@ -43,7 +45,10 @@ pub(super) struct Member {
 /// One copy of a predicate's code: a loop of the function, or an inlined call.
 pub(super) struct Frame<'p> {
     pub predicate: &'p Predicate,
+    /// The modes of this copy. An inlined one has no holes but those of its tails.
     pub modes: Arc<[Mode]>,
+    /// The address of each hole, in order.
+    pub holes: Vec<Value>,
     /// For each enclosing choice, the alternatives that are still to come, last first.
     pub choices: Vec<Vec<(&'p Node, Label)>>,
     /// Where the goal *gives up*, having committed to no clause here. The runtime then suspends,
@@ -59,27 +64,45 @@ pub(super) struct Frame<'p> {
 
 /// Where control goes when the goal of a frame is done.
 pub(super) enum Exit {
-    /// Returns from the function. `holes` has the address of each hole, by the index of its
-    /// parameter.
-    Return { holes: Vec<Option<Value>> },
-    /// Goes back to the clause that the goal is inlined in, with the outputs and the `borrowed`
-    /// inputs. If there are `leaves`, only the clauses that they name are compiled.
+    /// Returns from the function.
+    Return,
+    /// Goes back to the clause that the goal is inlined in, with what a function would return and the
+    /// `borrowed` inputs. If there are `leaves`, only the clauses that they name are compiled.
     Rejoin { label: Label, borrowed: Vec<bool>, leaves: Option<Vec<bool>> },
 }
 
+impl Exit {
+    /// That of an inlined goal that borrows nothing.
+    pub fn inlined() -> Self {
+        Self::Rejoin { label: Label::default(), borrowed: Vec::new(), leaves: None }
+    }
+}
+
 impl<'p> Frame<'p> {
-    pub fn new(predicate: &'p Predicate, graph: &CallGraph, passes: Passes, exit: Exit) -> Self {
+    pub fn new(
+        predicate: &'p Predicate,
+        modes: Arc<[Mode]>,
+        holes: Vec<Value>,
+        passes: Passes,
+        exit: Exit,
+    ) -> Self {
         Self {
             weights: Weights::new(predicate, passes),
             odds: Odds::Likely,
-            is_process: matches!(exit, Exit::Return { .. })
+            is_process: matches!(exit, Exit::Return)
                 && specialise::is_process(predicate.procedure, passes),
             predicate,
-            modes: graph.modes(predicate.procedure).clone(),
+            modes,
+            holes,
             choices: Vec::new(),
             give_up: Label::default(),
             exit,
         }
+    }
+
+    /// Whether waiting for `var` is common enough to get inline code.
+    pub fn often_waits_for(&self, var: Var) -> bool {
+        self.is_process && self.weights.misses(var).has(None)
     }
 
     /// The alternatives that are tried if the current one does not commit.

@@ -4,67 +4,28 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::F64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::ProcedureRef;
-use kl1_runtime::abi::Word;
 use kl1_runtime::abi::entry::{Entry, reason};
 use kl1_runtime::abi::word::BOXED_TAG;
+use kl1_runtime::abi::{Word, goal};
 use kl1b::Type;
 
 use super::asm::{Asm, Field};
+use super::convention::Arguments;
 use super::emitter::{Emitter, Exit, Frame, Member};
 use super::state::{State, Term};
 use crate::ir::{Mode, Pattern, Predicate, Var, positions};
 use crate::options::Pass;
-use crate::passes::{inline, reuse, specialise, types};
+use crate::passes::specialise::{self, Weights};
+use crate::passes::{divisors, inline, reuse, types};
 use crate::text::commas;
 use crate::tiering;
 
 impl Asm<'_> {
-    /// Hands a goal to the runtime, which suspends, defers or fails it as `reason` says, and gives
-    /// the variables that stand for its outputs. Without a `procedure`, the caller has left its
-    /// number in the context.
-    pub fn leave(
-        &mut self,
-        procedure: Option<ProcedureRef>,
-        modes: &[Mode],
-        inputs: &[Value],
-        reason: Option<Value>,
-    ) -> Vec<Value> {
-        self.pass_in_context(modes, inputs);
-        let procedure = match procedure {
-            Some(procedure) => self.constant(procedure.number.into()),
-            None => self.get(Field::RESULT),
-        };
-        let outputs =
-            self.constant(positions(modes, Mode::is_output).map(|index| 1 << index).sum());
-        let reason = reason.unwrap_or_else(|| self.constant(reason::FAILED as u64));
-        self.call_runtime(Entry::Leave, &[procedure, outputs, reason]);
-        self.outputs_in_context(modes)
-    }
-
-    /// Returns from a predicate's function, given a word for each output and the address of each hole.
-    pub fn return_outputs(
-        &mut self,
-        modes: &[Mode],
-        outputs: &[Value],
-        mut holes: impl Iterator<Item = Value>,
-        count: Value,
-    ) {
-        let mut results = vec![count];
-        for (index, &word) in positions(modes, Mode::is_output).zip(outputs) {
-            match (modes[index] == Mode::Hole).then(|| holes.next()).flatten() {
-                Some(hole) => self.store(hole, 0, word),
-                None => results.push(word),
-            }
-        }
-        self.builder.ins().return_(&results);
-    }
-
-    /// Suspends a goal that waits for one variable with no other hook, and gives its outputs.
+    /// Suspends a goal that waits for one variable with no other hook, and gives what it returns.
     fn suspend(
         &mut self,
         procedure: ProcedureRef,
-        modes: &[Mode],
-        inputs: &[Value],
+        given: Arguments<'_>,
         reason: Value,
         otherwise: Block,
     ) -> Vec<Value> {
@@ -72,25 +33,27 @@ impl Asm<'_> {
         self.require(waits_for_one, otherwise);
         let variable = self.get(Field::WAITS);
         let cell = self.require_unhooked(variable, otherwise);
-        let mut inputs = inputs.iter().copied();
-        let arguments: Vec<Value> = modes
-            .iter()
-            .filter_map(
-                |mode| if mode.is_output() { Some(self.new_variable()) } else { inputs.next() },
-            )
-            .collect();
+        let mut inputs = given.inputs.iter().copied();
+        let argument = |mode: &Mode| match mode {
+            Mode::Input => inputs.next(),
+            Mode::Value | Mode::Hole => Some(self.new_variable()),
+            Mode::Tail(_) => Some(self.word(Word::ZERO)),
+        };
+        let arguments: Vec<Value> = given.view.iter().filter_map(argument).collect();
         let record = self.new_goal(procedure, &arguments);
         self.count_for_profile(&procedure.counts.suspensions);
         self.hook(cell, record);
-        positions(modes, Mode::is_output).map(|index| arguments[index]).collect()
+        self.deliver(given, |asm, index| match given.view[index] {
+            Mode::Tail(_) => asm.address(record, goal::ARGUMENTS + index),
+            _ => arguments[index],
+        })
     }
 }
 
 impl<'p> Emitter<'_, 'p> {
     pub(super) fn function(&mut self, parameters: &[Value]) {
         let modes = self.graph.modes(self.root.procedure);
-        let (inputs, holes) =
-            parameters[1..].split_at(positions(modes, |mode| mode == Mode::Input).count());
+        let Arguments { inputs, holes, .. } = Arguments::of_function(modes, parameters);
         let inputs: Vec<Term> = inputs.iter().map(|&word| Term::unknown(word)).collect();
         self.remarks.open(self.root, |_| "function".into());
         self.add_member(self.root);
@@ -113,13 +76,22 @@ impl<'p> Emitter<'_, 'p> {
             .has(Pass::Types)
             .then(|| types::loop_types(predicate, self.graph))
             .flatten();
-        // A process that has been seen to wait does not loop for long.
-        let waits = predicate.procedure.profile.goals() > 0
-            && specialise::is_process(predicate.procedure, self.asm.options.passes);
-        let types = types.filter(|_| !waits).map(|types| {
-            positions(modes, |mode| mode == Mode::Input).map(|index| types[index]).collect()
+        let waits = specialise::keeps_waiting(predicate.procedure, self.asm.options.passes);
+        let types: Option<Vec<_>> = types
+            .filter(|_| !waits)
+            .map(|types| positions(modes, Mode::is_input).map(|index| types[index]).collect());
+        let passes = self.asm.options.passes;
+        let divisor = (types.as_ref().filter(|_| passes.has(Pass::Divisors))).and_then(|types| {
+            let index = divisors::choose(predicate, self.graph, Weights::new(predicate, passes))?;
+            let input = positions(modes, Mode::is_input).position(|each| each == index)?;
+            (types[input] == Some(Type::Integer)).then(|| {
+                self.remarks.decision(Pass::Divisors, predicate, |show| {
+                    format!("the loop keeps the reciprocal of {}", show.parameter(index))
+                });
+                input
+            })
         });
-        self.members.insert(predicate.procedure, Member { types, headers: [None; 2] });
+        self.members.insert(predicate.procedure, Member { types, divisor, headers: [None; 2] });
     }
 
     /// The predicate of `callee` if it is a member of this function, or can be made one now.
@@ -202,6 +174,9 @@ impl<'p> Emitter<'_, 'p> {
                 arguments.push(argument);
             }
             arguments.extend(holes);
+            if let Some(input) = self.members[&predicate.procedure].divisor {
+                arguments.push(self.asm.reciprocal(arguments[1 + input]));
+            }
             self.jump_to_header(predicate, true, &arguments);
             if untested.is_empty() {
                 return;
@@ -235,12 +210,12 @@ impl<'p> Emitter<'_, 'p> {
         let mut state = State::new(next(), []);
         let types = self.members[&predicate.procedure].types.as_ref().filter(|_| typed);
         self.remarks.decision(Pass::Types, predicate, |show| {
-            let inputs = positions(modes, |mode| mode == Mode::Input);
+            let inputs = positions(modes, Mode::is_input);
             commas(inputs.zip(types.into_iter().flatten()).filter_map(|(index, &ty)| {
                 Some(format!("{} is {}", show.parameter(index), ty?.keyword()))
             }))
         });
-        for (input, index) in positions(modes, |mode| mode == Mode::Input).enumerate() {
+        for (input, index) in positions(modes, Mode::is_input).enumerate() {
             let value = next();
             let term = match types.and_then(|types| types[input]) {
                 _ if self.asm.builder.func.dfg.value_type(value) == F64 => Term::Float(value),
@@ -249,17 +224,43 @@ impl<'p> Emitter<'_, 'p> {
             };
             state.set(Var::parameter(index), term);
         }
-        let holes = modes.iter().map(|&mode| (mode == Mode::Hole).then(&mut next)).collect();
+        let holes = positions(modes, Mode::is_hole).map(|_| next()).collect();
+        if let Some(input) = self.members[&predicate.procedure].divisor.filter(|_| typed) {
+            self.asm.reciprocals.push((self.asm.builder.block_params(header)[1 + input], next()));
+        }
         let mut frame =
-            Frame::new(predicate, self.graph, self.asm.options.passes, Exit::Return { holes });
+            Frame::new(predicate, modes.clone(), holes, self.asm.options.passes, Exit::Return);
         if frame.is_process {
             self.remarks.decision(Pass::Specialise, predicate, |_| "compiled as a process".into());
         }
-        self.slit_check(&mut frame, &state, header);
+        if self.needs_slit_check(predicate) {
+            self.slit_check(&mut frame, &state, header);
+        }
         if let Some(state) = self.predicate(&mut frame, state) {
             let is_main_version = typed || self.members[&predicate.procedure].types.is_none();
             self.give_to_runtime(&mut frame, state, is_main_version);
         }
+    }
+
+    /// The inputs of a loop that the runtime may compact, each by its index and its place among the inputs.
+    fn compacted_lists(&self, predicate: &Predicate) -> Vec<(usize, usize)> {
+        let may_compact = self.asm.reclaims() && self.asm.options.passes.has(Pass::Reuse);
+        let inputs = positions(self.graph.modes(predicate.procedure), Mode::is_input).zip(0..);
+        inputs
+            .filter(|&(index, _)| {
+                may_compact && reuse::rearranges_list(predicate, self.graph, Var::parameter(index))
+            })
+            .collect()
+    }
+
+    /// A member that can only jump back to the function's own predicate leaves the check to that.
+    fn needs_slit_check(&self, member: &Predicate) -> bool {
+        let root = self.root.procedure;
+        let mut last_calls = member.clauses.iter().filter_map(|clause| clause.calls().next_back());
+        member.procedure == root
+            || last_calls
+                .any(|call| call.callee != root && self.graph.same_group(call.callee, root))
+            || !self.compacted_lists(member).is_empty()
     }
 
     /// Generates the test of the count at a loop header. If a slit-check is due, the loop starts
@@ -282,14 +283,11 @@ impl<'p> Emitter<'_, 'p> {
         Self::give_up_from(frame, interrupted, deferred);
         let mut arguments = self.asm.builder.block_params(header).to_vec();
         arguments[0] = zero;
-        for (input, index) in positions(&frame.modes, |mode| mode == Mode::Input).enumerate() {
-            if self.asm.reclaims()
-                && self.asm.options.passes.has(Pass::Reuse)
-                && reuse::splits_list(frame.predicate, Var::parameter(index))
-            {
-                self.remarks.decision(Pass::Reuse, frame.predicate, |show| {
-                    format!("a slit-check may compact the list {}", show.parameter(index))
-                });
+        for (index, input) in self.compacted_lists(frame.predicate) {
+            self.remarks.decision(Pass::Reuse, frame.predicate, |show| {
+                format!("a slit-check may compact the list {}", show.parameter(index))
+            });
+            if self.asm.builder.func.dfg.value_type(arguments[1 + input]) != F64 {
                 arguments[1 + input] =
                     self.asm.ask_runtime(Entry::Straighten, &[arguments[1 + input]]);
             }
@@ -303,44 +301,30 @@ impl<'p> Emitter<'_, 'p> {
     fn give_to_runtime(&mut self, frame: &mut Frame<'p>, mut state: State, is_main_version: bool) {
         let (procedure, modes) = (frame.predicate.procedure, frame.modes.clone());
         let mut inputs = Vec::new();
-        for index in positions(&modes, |mode| mode == Mode::Input) {
+        for index in positions(&modes, Mode::is_input) {
             let term = self.term(frame, &mut state, Var::parameter(index));
             inputs.push(self.asm.tagged(term));
         }
         let is_process = is_main_version && frame.is_process;
-        let mut finish = |emitter: &mut Self, outputs: Vec<Value>| {
-            let outputs: Vec<_> = positions(&modes, Mode::is_output)
-                .zip(outputs.into_iter().map(Term::unknown))
-                .collect();
-            emitter.leave_frame(frame, &outputs, state.clone());
-        };
+        let holes = frame.holes.clone();
+        let given = Arguments { view: &modes, inputs: &inputs, holes: &holes };
         if let Some(reason) = state.reason.filter(|_| is_process) {
             let other = self.asm.cold_block();
-            let outputs = self.asm.suspend(procedure, &modes, &inputs, reason, other);
-            finish(self, outputs);
+            let returned = self.asm.suspend(procedure, given, reason, other);
+            self.asm.return_words(state.count, &returned);
             self.asm.enter(other);
         }
-        let outputs = self.asm.leave(Some(procedure), &modes, &inputs, state.reason);
-        finish(self, outputs);
+        let returned = self.asm.leave(Some(procedure), given, state.reason);
+        self.asm.return_words(state.count, &returned);
     }
 
-    /// Ends the goal of `frame` with a term for each output.
-    pub(super) fn leave_frame(
-        &mut self,
-        frame: &mut Frame<'p>,
-        outputs: &[(usize, Term)],
-        state: State,
-    ) {
+    /// Ends the goal of `frame`, whose holes are filled, with a term for each value and each tail.
+    pub(super) fn leave_frame(&mut self, frame: &mut Frame<'p>, returned: &[Term], state: State) {
         match &mut frame.exit {
-            Exit::Return { holes } => {
+            Exit::Return => {
                 let words: Vec<Value> =
-                    outputs.iter().map(|&(_, term)| self.asm.tagged(term)).collect();
-                self.asm.return_outputs(
-                    &frame.modes,
-                    &words,
-                    holes.iter().copied().flatten(),
-                    state.count,
-                );
+                    returned.iter().map(|&term| self.asm.tagged(term)).collect();
+                self.asm.return_words(state.count, &words);
             }
             Exit::Rejoin { label, borrowed, .. } => {
                 let lent = state
@@ -348,8 +332,10 @@ impl<'p> Emitter<'_, 'p> {
                     .iter()
                     .copied()
                     .filter(|(var, _)| borrowed.get(var.index()) == Some(&true));
-                let outputs = outputs.iter().map(|&(index, term)| (Var::parameter(index), term));
-                self.asm.goto(label, State::new(state.count, lent.chain(outputs)));
+                let returned = positions(&frame.modes, Mode::is_returned)
+                    .map(Var::parameter)
+                    .zip(returned.iter().copied());
+                self.asm.goto(label, State::new(state.count, lent.chain(returned)));
             }
         }
     }

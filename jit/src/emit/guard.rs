@@ -21,8 +21,10 @@ impl<'p> Emitter<'_, 'p> {
         }
         self.node(frame, &frame.predicate.guard, state);
         let give_up = std::mem::take(&mut frame.give_up);
-        if frame.leaves().is_none() && !frame.is_process {
-            give_up.blocks().for_each(|block| self.asm.builder.set_cold_block(block));
+        if frame.leaves().is_none() {
+            give_up
+                .blocks(|state| !frame.is_process || state.reason.is_none())
+                .for_each(|block| self.asm.builder.set_cold_block(block));
         }
         self.asm.arrive(give_up)
     }
@@ -56,10 +58,17 @@ impl<'p> Emitter<'_, 'p> {
                 frame.choices.pop();
             }
             End::Switch(var, cases) => {
-                let patterns: Vec<Pattern> = cases.iter().map(|&(pattern, _)| pattern).collect();
                 let weights: Vec<u64> =
                     cases.iter().map(|(_, node)| frame.weights.of(node)).collect();
                 self.remark_on_weights(frame, *var, cases, &weights);
+                // If failing leads to the call of the whole predicate, only the leaves need a case.
+                let leaves = frame.leaves().filter(|_| frame.alternatives().next().is_none());
+                let is_needed = |node: &Node| {
+                    leaves.is_none_or(|leaves| node.reaches(&|clause| leaves[clause]))
+                };
+                let (cases, weights): (Vec<_>, Vec<u64>) =
+                    cases.iter().zip(weights).filter(|((_, node), _)| is_needed(node)).unzip();
+                let patterns: Vec<Pattern> = cases.iter().map(|&&(pattern, _)| pattern).collect();
                 for (label, (_, node)) in
                     self.switch(frame, *var, &patterns, &weights, state).into_iter().zip(cases)
                 {

@@ -34,7 +34,11 @@ enum Class {
 }
 
 fn class_of(pattern: Pattern) -> Option<Class> {
-    match pattern.ty()? {
+    class_of_type(pattern.ty()?)
+}
+
+fn class_of_type(ty: Type) -> Option<Class> {
+    match ty {
         Type::List => Some(Class::List),
         Type::Functor | Type::Float | Type::Vector | Type::String => Some(Class::Boxed),
         Type::Integer => Some(Class::Integer),
@@ -111,6 +115,7 @@ impl<'p> Emitter<'_, 'p> {
             )
         });
 
+        let (misses, waits) = (frame.weights.misses(var), frame.often_waits_for(var));
         let mut rest = Some(state);
         let mut bound = term.pattern().is_some();
         if classes.is_empty() && !bound {
@@ -127,15 +132,18 @@ impl<'p> Emitter<'_, 'p> {
             } else {
                 let hopeless =
                     |node: &Node| node.requires(var, &|pattern| class_of(pattern) == Some(class));
+                let has_missed = Type::ALL
+                    .iter()
+                    .any(|&ty| class_of_type(ty) != Some(class) && misses.has(Some(ty)));
                 let is_last_hope = open.is_empty()
                     && frame.leaves().is_none()
-                    && Self::alternative(frame, hopeless).is_none();
+                    && (!has_missed || Self::alternative(frame, hopeless).is_none());
                 let odds = match Odds::of(weight(&inside), weight(&open)) {
-                    _ if is_last_hope && (bound || !frame.is_process) => Odds::Usual,
+                    _ if is_last_hope && (bound || !waits) => Odds::Usual,
                     Odds::Usual => Odds::Likely,
                     odds => odds,
                 };
-                let retries = !bound && odds != Odds::Usual && !frame.is_process;
+                let retries = !bound && odds != Odds::Usual && !waits;
                 let again = retries.then(|| self.retry_point(var, &mut state)).flatten();
                 self.test_class(frame, var, class, &mut matched, &state, odds);
                 let before = again.map_or(Before::Tested(class, &mut matched), Before::Retry);
@@ -204,7 +212,7 @@ impl<'p> Emitter<'_, 'p> {
         let term = self.term(frame, &mut state, var);
         let Term::Word(tagged) = term else { return Some(state) };
         // A process meets a reference at the end of every stream that it reads.
-        let is_inline = frame.is_process && !self.asm.is_cold(self.asm.current_block());
+        let is_inline = frame.often_waits_for(var) && !self.asm.is_cold(self.asm.current_block());
         let (mut bound, reference) =
             (Label::default(), if is_inline { self.asm.block() } else { self.asm.cold_block() });
         let is_reference = self.asm.has_tag(tagged.unsure, REFERENCE_TAG);
@@ -285,19 +293,30 @@ impl<'p> Emitter<'_, 'p> {
             };
             let odds = if patterns.len() == 1 { frame.odds } else { Odds::Likely };
             self.branch_on_keys(key, matched.iter().filter_map(keyed).collect(), odds);
-            for &(case, block) in
-                matched.iter().filter(|&&(case, _)| key_of(patterns[case]).is_none())
-            {
-                self.branch_on_kind(key, patterns[case], block);
+            let mut texts = Vec::new();
+            for &(case, block) in &matched {
+                match patterns[case] {
+                    Pattern::Text(text) => texts.push((text, block)),
+                    pattern if key_of(pattern).is_none() => {
+                        self.branch_on_kind(key, pattern, block)
+                    }
+                    _ => {}
+                }
             }
+            self.asm.branch_on_texts(word, key, &texts);
         }
         let hopeless = |pattern: Pattern| {
             patterns.iter().any(|&tried| pattern.implies(tried))
                 || class_of(pattern).is_some_and(|class| ruled_out.contains(&class))
         };
-        Self::fail_from(frame, self.asm.pause(), state.clone(), |node| {
-            node.requires(var, &hopeless)
-        });
+        let (unmatched, misses) = (self.asm.pause(), frame.weights.misses(var));
+        if frame.leaves().is_none()
+            && !open.is_empty()
+            && !Type::ALL.iter().any(|&ty| misses.has(Some(ty)))
+        {
+            self.asm.builder.set_cold_block(unmatched);
+        }
+        Self::fail_from(frame, unmatched, state.clone(), |node| node.requires(var, &hopeless));
         for (case, block) in matched {
             self.asm.enter(block);
             let mut state = state.clone();

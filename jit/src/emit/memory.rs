@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use cranelift_codegen::ir::{Block, Inst, InstBuilder, Value};
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{BOXED_TAG, MRB, PAYLOAD_SHIFT, REFERENCE_TAG, WORD_BYTES};
 use kl1_runtime::abi::{Kind, MAX_LISTED_WORDS, STEP, Word, array, goal};
@@ -20,11 +20,38 @@ impl Asm<'_> {
         [procedure.number, line].map(|number| self.constant(number.into()))
     }
 
+    /// The heads of free lists that are still in registers. Those from the last allocation are, if
+    /// the code since has neither branched nor called.
+    fn known_heads(&mut self) -> Vec<(Field, Value)> {
+        let (heads, known_at) = std::mem::take(&mut self.heads);
+        let function = &self.builder.func;
+        let is_call = |inst: Inst| function.dfg.insts[inst].opcode().is_call();
+        let mut recent = function.layout.block_insts(self.current_block()).rev();
+        let barrier = recent.find(|&inst| Some(inst) == known_at || is_call(inst));
+        // Under LRC, refilling one list may add to the others.
+        if barrier.is_some() && barrier == known_at && !self.counts() { heads } else { Vec::new() }
+    }
+
+    fn set_head(&mut self, mut heads: Vec<(Field, Value)>, list: Field, head: Value) {
+        self.set(list, head);
+        heads.retain(|&(other, _)| other != list);
+        heads.push((list, head));
+        self.heads = (heads, self.builder.func.layout.last_inst(self.current_block()));
+    }
+
+    fn head(&mut self, heads: &[(Field, Value)], list: Field) -> Value {
+        heads
+            .iter()
+            .find(|&&(other, _)| other == list)
+            .map_or_else(|| self.get(list), |&(_, head)| head)
+    }
+
     /// Takes a cell from a free list, which the runtime refills if it is empty.
     fn pop(&mut self, list: Field, refill: Entry, size: usize) -> Value {
+        let heads = self.known_heads();
         let [cell] = self.fast_or_slow(
             |asm, empty| {
-                let cell = asm.get(list);
+                let cell = asm.head(&heads, list);
                 asm.require(cell, empty);
                 [cell]
             },
@@ -35,14 +62,21 @@ impl Asm<'_> {
             },
         );
         let next = self.load(cell, 0);
-        self.set(list, next);
+        self.set_head(heads, list, next);
         cell
     }
 
     fn push(&mut self, list: Field, cell: Value) {
-        let next = self.get(list);
+        let heads = self.known_heads();
+        let next = self.head(&heads, list);
         self.store(cell, 0, next);
-        self.set(list, cell);
+        self.set_head(heads, list, cell);
+    }
+
+    fn make_ready(&mut self, record: Value) {
+        let next = self.get(Field::READY);
+        self.store(record, goal::NEXT, next);
+        self.set(Field::READY, record);
     }
 
     pub fn allocate(&mut self, words: usize) -> Value {
@@ -76,6 +110,19 @@ impl Asm<'_> {
         self.push(Field::free_cells(words), cell);
     }
 
+    /// Frees the cell of `path` if that is off, with no branch.
+    pub fn free_if_off(&mut self, path: Value, words: usize) {
+        let (list, heads, cell) = (Field::free_cells(words), self.known_heads(), self.cell(path));
+        let (next, is_off, nowhere) =
+            (self.head(&heads, list), self.is_unmarked(path), self.field_address(Field::RESULT));
+        let (link, head) = (
+            self.builder.ins().select(is_off, cell, nowhere),
+            self.builder.ins().select(is_off, cell, next),
+        );
+        self.store(link, 0, next);
+        self.set_head(heads, list, head);
+    }
+
     /// `count` with one more reclaimed cell if `path` is off, where statistics are wanted.
     pub fn count_reclaimed(&mut self, count: Value, path: Value) -> Value {
         if !self.options.count_reclaimed {
@@ -104,9 +151,10 @@ impl Asm<'_> {
     }
 
     /// The vector whose elements are in the cell that `storage` points to.
-    pub fn vector_handle(&mut self, length: u32, storage: Value) -> Value {
-        let handle = self.allocate_boxed(Word::special(Kind::Vector, length.into()));
+    pub fn vector_handle(&mut self, header: Value, storage: Value) -> Value {
+        let handle = self.allocate(array::HANDLE_WORDS);
         let fields = [
+            (0, header),
             (array::LINK, storage),
             (array::INDEX, self.word(array::CURRENT)),
             (array::VALUE, self.word(Word::ZERO)),
@@ -147,8 +195,7 @@ impl Asm<'_> {
         read: impl FnOnce(&mut Self, Value) -> Value,
     ) -> Value {
         if !self.options.parallel {
-            let storage = self.current_storage(array);
-            return read(self, storage);
+            return self.read_any_version(array, index, read);
         }
         let [element] = self.fast_or_slow(
             |asm, changing| {
@@ -170,6 +217,43 @@ impl Asm<'_> {
             },
             |asm| [asm.ask_runtime(Entry::Element, &[array, index])],
         );
+        element
+    }
+
+    /// [`Self::read_array`] on one processor. The version before the current one is read where it
+    /// is, so that a loop which reads that and updates the current one moves no storage.
+    fn read_any_version(
+        &mut self,
+        array: Value,
+        index: Value,
+        read: impl FnOnce(&mut Self, Value) -> Value,
+    ) -> Value {
+        let (old, current, done) = (self.cold_block(), self.block(), self.block());
+        let (version, element) = (self.parameter(current, I64), self.parameter(done, I64));
+        let handle = self.cell(array);
+        let changed = self.load(handle, array::INDEX);
+        let is_current = self.compare(IntCC::SignedLessThan, changed, 0);
+        self.builder.ins().brif(is_current, current, &[array.into()], old, &[]);
+
+        self.enter(old);
+        let (is_changed, own, other) =
+            (self.same(changed, index), self.load(handle, array::VALUE), self.block());
+        self.builder.ins().brif(is_changed, done, &[own.into()], other, &[]);
+        self.enter(other);
+        let newer = self.load(handle, array::LINK);
+        let (newer_handle, distant) = (self.cell(newer), self.block());
+        let stamp = self.load(newer_handle, array::INDEX);
+        let is_next = self.compare(IntCC::SignedLessThan, stamp, 0);
+        self.builder.ins().brif(is_next, current, &[newer.into()], distant, &[]);
+        self.enter(distant);
+        self.call_runtime(Entry::MakeCurrent, &[array]);
+        self.jump(current, &[array]);
+
+        self.enter(current);
+        let storage = self.storage(version);
+        let word = read(self, storage);
+        self.jump(done, &[word]);
+        self.enter(done);
         element
     }
 
@@ -213,21 +297,21 @@ impl Asm<'_> {
                 }
             });
         }
-        let (is_reference, chain) = (self.has_tag(value, REFERENCE_TAG), self.block());
+        let (is_reference, chain) = (self.has_tag(value, REFERENCE_TAG), self.cold_block());
         self.builder.ins().brif(is_reference, chain, &[], done, &[value.into()]);
         self.enter(chain);
-        self.charge_step();
+        // A shared chain of references stays as long as it is, however often it is followed.
+        self.charge(STEP);
         self.jump(again, &[value]);
         self.enter(done);
         result
     }
 
-    /// Shortens the slice by one step, down to nothing: a shared chain of references stays as long
-    /// as it is, however often it is followed.
-    fn charge_step(&mut self) {
-        let (limit, least) = (self.get(Field::LIMIT), self.constant(STEP as u64));
+    /// Shortens the slice by `amount` of the count, down to nothing.
+    pub fn charge(&mut self, amount: i64) {
+        let (limit, least) = (self.get(Field::LIMIT), self.constant(amount as u64));
         let limit = self.builder.ins().smax(limit, least);
-        let limit = self.add(limit, -STEP);
+        let limit = self.add(limit, -amount);
         self.set(Field::LIMIT, limit);
     }
 
@@ -389,7 +473,7 @@ impl Asm<'_> {
                     (asm.load(record, goal::ENVIRONMENT), asm.get(Field::ENVIRONMENT));
                 let same = asm.same(environment, current);
                 asm.require(same, slow);
-                asm.push(Field::READY, record);
+                asm.make_ready(record);
                 asm.increment(Field::RESUMPTIONS);
                 []
             },
@@ -448,7 +532,7 @@ impl Asm<'_> {
         let none_woken = self.same(ready, base);
         self.require(none_woken, otherwise);
         let record = self.new_goal(procedure, arguments);
-        self.push(Field::READY, record);
+        self.make_ready(record);
         self.set(Field::BASE, record);
     }
 }

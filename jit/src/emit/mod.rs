@@ -13,14 +13,18 @@ mod asm;
 mod body;
 mod builtins;
 mod call;
+mod comparing;
+mod convention;
 mod counting;
 mod emitter;
 mod function;
 mod guard;
+mod intrinsics;
 mod matching;
 mod memory;
 mod state;
 mod stubs;
+mod texts;
 
 use cranelift_codegen::ir::Function;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
@@ -29,7 +33,7 @@ use rustc_hash::FxHashMap;
 use crate::call_graph::CallGraph;
 use crate::link::{Links, Target};
 use crate::options::{Options, Pass};
-use crate::passes::{inline, select};
+use crate::passes::{inline, layout, select};
 use crate::remarks::Remarks;
 use asm::Asm;
 use emitter::Emitter;
@@ -72,12 +76,13 @@ pub(crate) fn emit(
             asm.entry_stub(procedure, graph.modes(procedure), inspected, &parameters);
         }
         Target::NativeEntry => asm.native_entry_stub(&parameters),
+        Target::MergerEntry(procedure) => asm.merger_entry_stub(procedure, &parameters),
         Target::Dispatcher => asm.dispatcher(parameters[0]),
         Target::Dereference { reclaims } => asm.dereference_stub(reclaims),
         Target::Unify => asm.unify_stub(),
-        Target::Trampoline => asm.trampoline(),
+        Target::Trampoline | Target::IntegerTrampoline => asm.trampoline(),
     }
-    asm.finish();
+    asm.finish(!matches!(target, Target::Dereference { .. } | Target::Unify));
     for (branch, predicate, test) in unpredictable {
         if options.passes.has(Pass::Select) && select::convert(function, branch) {
             remarks.decision(Pass::Select, predicate, |show| {
@@ -85,4 +90,5 @@ pub(crate) fn emit(
             });
         }
     }
+    layout::spread_coldness(function);
 }

@@ -7,6 +7,7 @@ use kl1_runtime::abi::Word;
 
 use super::asm::Asm;
 use crate::ir::{Pattern, Var};
+use kl1b::Type;
 
 /// A term in host registers.
 #[derive(Clone, Copy, PartialEq)]
@@ -112,8 +113,9 @@ impl Label {
         self.0.push((empty_block, state));
     }
 
-    pub fn blocks(&self) -> impl Iterator<Item = Block> {
-        self.0.iter().map(|&(block, _)| block)
+    /// The blocks of the jumps whose state is `wanted`.
+    pub fn blocks(&self, wanted: impl Fn(&State) -> bool) -> impl Iterator<Item = Block> {
+        self.0.iter().filter(move |(_, state)| wanted(state)).map(|&(block, _)| block)
     }
 }
 
@@ -175,6 +177,9 @@ impl Asm<'_> {
 
     /// `term` with the knowledge that it matches `pattern`.
     pub fn narrowed(&mut self, term: Term, pattern: Pattern) -> Term {
+        // Another predicate may have another literal for the same string.
+        let pattern =
+            if let Pattern::Text(_) = pattern { Pattern::Type(Type::String) } else { pattern };
         match term {
             Term::Word(tagged) if pattern.implies(Pattern::INTEGER) => {
                 Term::Integer(self.bare(tagged.unsure))

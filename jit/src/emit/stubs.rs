@@ -7,14 +7,15 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use kl1_runtime::abi::entry::{Entry, reason};
-use kl1_runtime::abi::goal;
-use kl1_runtime::abi::word::WORD_BYTES;
+use kl1_runtime::abi::word::{LIST_TAG, REFERENCE_TAG, WORD_BYTES};
+use kl1_runtime::abi::{REDUCTION, goal, merger};
 use kl1_runtime::{Procedure, ProcedureRef};
 
 use super::asm::{Asm, Field};
+use super::convention::{Arguments, plain_view};
 use crate::ir::{Mode, positions};
 use crate::link::{ENTRY_POINTS, entry_signature};
-use crate::passes::specialise;
+use crate::passes::specialise::{self, Odds};
 
 impl Asm<'_> {
     /// Generates the dispatcher, which runs ready goals for as long as they have host code and no
@@ -66,8 +67,20 @@ impl Asm<'_> {
                 word
             }
         };
-        let inputs: Vec<Value> = positions(modes, |mode| mode == Mode::Input).map(input).collect();
-        let (count, outputs) = self.call_predicate(procedure, modes, &inputs, count);
+        let view = &plain_view(modes);
+        let inputs: Vec<Value> = positions(view, Mode::is_input).map(input).collect();
+        if view.iter().all(|mode| mode.is_input()) {
+            // If the goal suspends again, it gets the same record.
+            self.free_goal(record, procedure);
+            self.call_function(procedure, modes, &[&[count], &inputs[..]].concat(), true);
+            return;
+        }
+        let (count, outputs) = self.call_predicate(
+            procedure,
+            modes,
+            Arguments { view, inputs: &inputs, holes: &[] },
+            count,
+        );
         let site = (procedure, procedure.position.line);
         for (index, output) in positions(modes, Mode::is_output).zip(outputs) {
             let argument = self.load(record, goal::ARGUMENTS + index);
@@ -87,6 +100,46 @@ impl Asm<'_> {
         self.builder.ins().return_(&parameters[..1]);
     }
 
+    /// Runs the goal of a merger's input, inline if that has one message and nothing else waits for the next.
+    pub fn merger_entry_stub(&mut self, merger: ProcedureRef, parameters: &[Value]) {
+        let (record, other) = (parameters[1], self.cold_block());
+        let input = self.load(record, goal::ARGUMENTS);
+        let input = self.dereference(input, None, true);
+        self.store(record, goal::ARGUMENTS, input);
+        let is_list = self.has_tag(input, LIST_TAG);
+        self.require(is_list, other);
+        let cell = self.cell(input);
+        let rest = self.load(cell, 1);
+        let is_open = self.has_tag(rest, REFERENCE_TAG);
+        self.require(is_open, other);
+        let (next, rest) = (self.require_unhooked(rest, other), self.through(rest, input));
+        self.store(record, goal::ARGUMENTS, rest);
+        self.hook(next, record);
+
+        let is_only_path = self.is_unmarked(input);
+        let message = self.diamond(Odds::Likely, is_only_path, |asm, is_off| {
+            if is_off {
+                return vec![cell];
+            }
+            let (copy, first) = (asm.allocate(2), asm.load(cell, 0));
+            let first = asm.marked(first);
+            asm.store(copy, 0, first);
+            vec![copy]
+        })[0];
+        let (tail, state) = (self.new_variable(), self.load(record, goal::ARGUMENTS + 1));
+        self.store(message, 1, tail);
+        let (state, message) = (self.cell(state), self.add(message, LIST_TAG as i64));
+        let output = self.load(state, merger::OUTPUT);
+        self.store(state, merger::OUTPUT, tail);
+        self.reply(output, message, (merger, merger.position.line));
+        // A cycle of mergers makes no reduction, and still has to reach a slit-check.
+        self.charge(REDUCTION);
+        self.return_words(parameters[0], &[]);
+
+        self.enter(other);
+        self.native_entry_stub(parameters);
+    }
+
     /// Generates a stub with the signature of a predicate's function, which leaves the goal to the
     /// interpreter.
     pub fn deferring_stub(
@@ -95,11 +148,10 @@ impl Asm<'_> {
         modes: &[Mode],
         parameters: &[Value],
     ) {
-        let (inputs, holes) =
-            parameters[1..].split_at(positions(modes, |mode| mode == Mode::Input).count());
         let reason = self.constant(reason::DEFERRED as u64);
-        let outputs = self.leave(procedure, modes, inputs, Some(reason));
-        self.return_outputs(modes, &outputs, holes.iter().copied(), parameters[0]);
+        let returned =
+            self.leave(procedure, Arguments::of_function(modes, parameters), Some(reason));
+        self.return_words(parameters[0], &returned);
     }
 
     pub fn dereference_stub(&mut self, reclaims: bool) {

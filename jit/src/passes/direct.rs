@@ -12,9 +12,10 @@
 
 use kl1_runtime::abi::entry::placement;
 
+use super::specialise;
 use crate::call_graph::Group;
 use crate::ir::{Call, Clause, Def, Mode, Predicate, Step, Var, positions};
-use crate::options::Pass;
+use crate::options::{Pass, Passes};
 use crate::plan::{Destination, Plan};
 use crate::remarks::Remarks;
 use crate::text::commas;
@@ -31,7 +32,7 @@ struct Guess<'a> {
 /// Looks at one step of a member, and proposes modes as (member, parameter, mode).
 type Rule = fn(&Guess<'_>, usize, &Step, &mut Vec<(usize, usize, Mode)>);
 
-pub(crate) fn infer_outputs(group: &mut Group<'_>, remarks: &mut Remarks) {
+pub(crate) fn infer_outputs(group: &mut Group<'_>) {
     let inspected = |member: &&Predicate| {
         member.inspected.iter().map(|&is| is.then_some(Mode::Input)).collect()
     };
@@ -40,10 +41,39 @@ pub(crate) fn infer_outputs(group: &mut Group<'_>, remarks: &mut Remarks) {
     while rules.iter().any(|&rule| guess.apply(rule)) {}
 
     group.modes = guess.modes.into_iter().map(|modes| limit_outputs(&modes)).collect();
-    while keep_loops_iterative(group) {}
+}
+
+/// Makes inputs of the outputs that a server only passes on from one request to the next. Each time
+/// that it suspended, such an output would need a new variable.
+pub(crate) fn spare_servers(group: &mut Group<'_>, passes: Passes) {
+    for (predicate, modes) in group.members.iter().zip(&mut group.modes) {
+        let loops = || {
+            predicate.clauses.iter().filter_map(|clause| {
+                Some((
+                    clause,
+                    clause.calls().next_back().filter(|call| call.callee == predicate.procedure)?,
+                ))
+            })
+        };
+        let is_field = |var: Var| matches!(predicate.def(var), Def::Field { .. });
+        let replies = |step: &Step| matches!(*step, Step::Unify { left, .. } if is_field(left));
+        if !specialise::keeps_waiting(predicate.procedure, passes)
+            || !loops().any(|(clause, _)| clause.steps.iter().any(replies))
+        {
+            continue;
+        }
+        for (index, mode) in modes.iter_mut().enumerate() {
+            if loops().all(|(_, call)| call.arguments[index] == Var::parameter(index)) {
+                *mode = Mode::Input;
+            }
+        }
+    }
+}
+
+pub(crate) fn report(group: &Group<'_>, remarks: &mut Remarks) {
     for (member, modes) in group.members.iter().zip(&group.modes) {
         remarks.analysis_decision(Pass::Direct, member, |show| {
-            let found = positions(modes, |mode| mode == Mode::Value);
+            let found = positions(modes, Mode::is_output);
             commas(found.map(|index| format!("{} is an output", show.parameter(index))))
         });
     }
@@ -137,7 +167,7 @@ fn read_or_passed_a_value(
 ) {
     let Step::Call(call) = step else { return };
     for (index, &argument) in call.arguments.iter().enumerate() {
-        if guess.callee_mode(call, index) == Some(Mode::Input) {
+        if guess.callee_mode(call, index).is_some_and(|mode| !mode.is_output()) {
             found.push((member, argument.index(), Mode::Input));
         }
         if let Some(callee) = guess.group.position(call.callee)
@@ -190,7 +220,7 @@ fn left_side(_: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<(usize, 
 
 /// Turns into inputs the outputs that every iteration of a loop would have to unify after its
 /// recursive call, so that the call can be a jump. Tells whether it changed a mode.
-fn keep_loops_iterative(group: &mut Group<'_>) -> bool {
+pub(crate) fn keep_loops_iterative(group: &mut Group<'_>) -> bool {
     // For each output: whether some iteration is blocked by it, and whether some other is not.
     let mut seen: Vec<Vec<(bool, bool)>> =
         group.modes.iter().map(|modes| vec![(false, false); modes.len()]).collect();
@@ -212,6 +242,9 @@ fn keep_loops_iterative(group: &mut Group<'_>) -> bool {
         }
     }
     let demoted = group.modes.iter_mut().flatten().zip(seen.into_iter().flatten());
-    demoted.filter(|(_, seen)| *seen == (true, false)).map(|(mode, _)| *mode = Mode::Input).count()
+    demoted
+        .filter(|(mode, seen)| mode.is_output() && *seen == (true, false))
+        .map(|(mode, _)| *mode = Mode::Input)
+        .count()
         > 0
 }

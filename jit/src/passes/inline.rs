@@ -27,8 +27,10 @@ pub(crate) enum Inlining {
 
 pub(crate) fn is_leaf(clause: &Clause, graph: &CallGraph) -> bool {
     clause.steps.iter().all(|step| match step {
-        Step::Call(call) => graph.predicate(call.callee).is_some_and(|callee| callee.is_builtin),
-        Step::Place { .. } => false,
+        Step::Call(call) => graph
+            .predicate(call.callee)
+            .is_some_and(|callee| callee.is_builtin && !callee.is_call_site()),
+        Step::Place { .. } | Step::Apply(_) => false,
         Step::Update { .. } | Step::Unify { .. } => true,
     })
 }

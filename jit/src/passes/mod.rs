@@ -6,9 +6,16 @@
 //! in `tests/filetests`.
 
 pub(crate) mod direct;
+pub(crate) mod divisors;
 pub(crate) mod inline;
+pub(crate) mod layout;
+pub(crate) mod order;
 pub(crate) mod private;
+pub(crate) mod recycle;
 pub(crate) mod reuse;
 pub(crate) mod select;
 pub(crate) mod specialise;
+pub(crate) mod strings;
+pub(crate) mod tails;
+pub(crate) mod targets;
 pub(crate) mod types;

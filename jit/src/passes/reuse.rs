@@ -3,7 +3,8 @@
 //! If the consumed cell's MRB is off at run time, the new structure needs no allocation, and the
 //! fields that stay the same need neither a load nor a store. Otherwise a new cell gets copies.
 
-use crate::ir::{Clause, Def, Pattern, Predicate, Shape, Var};
+use crate::call_graph::CallGraph;
+use crate::ir::{Clause, Def, Mode, Pattern, Predicate, Shape, Var};
 use crate::plan::Plan;
 use crate::text::Notation;
 
@@ -69,20 +70,22 @@ pub(crate) fn pair(
     chosen
 }
 
-/// Whether `predicate` is a loop down the list `parameter` that chooses what to do with each cell.
-/// Reusing such cells scatters the lists in memory, so the loop lets the runtime compact its input
-/// at slit-checks.
-pub(crate) fn splits_list(predicate: &Predicate, parameter: Var) -> bool {
+/// Whether `predicate` is a loop down the list `parameter` that makes another term of it. Reusing such
+/// cells scatters the lists in memory, so the loop lets the runtime compact its input at slit-checks.
+pub(crate) fn rearranges_list(predicate: &Predicate, graph: &CallGraph, parameter: Var) -> bool {
     let mut is_list = false;
     predicate.guard.each_match(&mut |var, pattern| {
         is_list |= var == parameter && pattern == Pattern::Shape(Shape::List)
     });
-    let goes_down = |clause: &&Clause| {
-        let last = clause.calls().next_back().filter(|call| call.callee == predicate.procedure);
-        last.is_some_and(|call| {
-            *predicate.def(call.arguments[parameter.index()])
-                == Def::Field { parent: parameter, index: 1 }
-        })
+    let rest = Def::Field { parent: parameter, index: 1 };
+    let goes_down = |clause: &Clause| {
+        let last = clause
+            .calls()
+            .next_back()
+            .filter(|call| graph.same_group(call.callee, predicate.procedure));
+        last.is_some_and(|call| call.arguments.iter().any(|&var| *predicate.def(var) == rest))
     };
-    is_list && predicate.clauses.iter().filter(goes_down).count() > 1
+    let makes_list = graph.modes(predicate.procedure).contains(&Mode::Hole)
+        || predicate.defs.iter().any(|def| matches!(def, Def::Build { shape: Shape::List, .. }));
+    is_list && makes_list && predicate.clauses.iter().any(goes_down)
 }

@@ -2,17 +2,31 @@
 //! likely, which structures are unshared, and whether the predicate is a *process*, one whose goals
 //! suspend all the time.
 
-use kl1_runtime::ProcedureRef;
+use kl1_runtime::{Misses, ProcedureRef};
 
 use crate::ir::{Clause, End, Node, Predicate, Var};
 use crate::options::{Pass, Passes};
 
 /// What happens less often than once in this many times is laid out of line.
 const RARE: u64 = 16;
+/// A branch is hard to predict if it goes each way at least once in this many times.
+const MIXED: u64 = 6;
+/// What has not happened in this many goals is taken to be rare.
+const TELLING_GOALS: u32 = 50;
+/// With fewer goals than this to each suspension, a predicate does not loop for long.
+const GOALS_PER_SUSPENSION: u32 = 4;
 
 /// Whether goals of `procedure` suspend often enough to be worth inline code for that.
 pub(crate) fn is_process(procedure: ProcedureRef, passes: Passes) -> bool {
     passes.has(Pass::Specialise) && procedure.profile.is_process()
+}
+
+/// Whether `procedure` has been seen to wait for about every message.
+pub(crate) fn keeps_waiting(procedure: ProcedureRef, passes: Passes) -> bool {
+    let profile = &procedure.profile;
+    passes.has(Pass::Specialise)
+        && profile.goals() > 0
+        && profile.suspensions().saturating_mul(GOALS_PER_SUSPENSION) >= profile.goals()
 }
 
 /// How often a branch is taken.
@@ -69,6 +83,21 @@ impl<'p> Weights<'p> {
             .map_or(0, |code| code.tally(at).into())
     }
 
+    /// How often the interpreter has committed to `clause`.
+    pub fn commits(self, clause: &Clause) -> u64 {
+        self.tally(clause.commit)
+    }
+
+    /// What the tests of `var` have not passed on. With too little of a profile that may be anything.
+    pub fn misses(self, var: Var) -> Misses {
+        let procedure = self.predicate.procedure;
+        let code =
+            procedure.code().filter(|_| self.is_used && procedure.profile.goals() >= TELLING_GOALS);
+        code.zip(self.predicate.probes.get(&var)).map_or(Misses::ANY, |(code, probes)| {
+            probes.iter().fold(Misses::default(), |all, &at| all.union(code.misses(at)))
+        })
+    }
+
     /// How often `node` commits. Without a profile, a clause that makes a call counts as the
     /// likelier.
     pub fn of(self, node: &Node) -> u64 {
@@ -84,6 +113,13 @@ impl<'p> Weights<'p> {
     /// The odds that `node` commits, and none of the `later` alternatives.
     pub fn odds<'n>(self, node: &Node, later: impl Iterator<Item = &'n Node>) -> Odds {
         Odds::of(self.of(node), later.map(|node| self.of(node)).sum())
+    }
+
+    /// Whether a structure that `clause` consumes has been seen to be shared about as often as not.
+    pub fn is_sharing_mixed(self, clause: &Clause, structure: Var) -> bool {
+        let collect = clause.collects.iter().find(|(var, _)| *var == structure);
+        let (all, on) = (self.commits(clause), collect.map_or(0, |&(_, at)| self.tally(at)));
+        all >= TELLING_GOALS.into() && on.min(all.saturating_sub(on)) * MIXED >= all
     }
 
     /// The odds that a structure which `clause` consumes has its MRB off, so that its cell is

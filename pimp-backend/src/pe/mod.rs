@@ -247,7 +247,8 @@ impl Pe {
     }
 }
 
-impl Engine for Pe {
+// SAFETY: it only calls the methods of the processor.
+unsafe impl Engine for Pe {
     fn run(&mut self, processor: &mut Processor) {
         self.begin(processor);
         let mut index = self.program.start;

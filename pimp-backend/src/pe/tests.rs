@@ -26,7 +26,8 @@ fn run(external: &str, internal: &str) -> Pe {
     *simulator.0.program.lock() = Arc::new(program);
     let mut machine = Machine::new(&image, &settings, Host::default(), simulator.engines());
     let mut pe = Pe::new(simulator.0.clone(), 0);
-    pe.run(machine.processor());
+    // SAFETY: it goes to an engine.
+    pe.run(unsafe { machine.processor() });
     pe
 }
 

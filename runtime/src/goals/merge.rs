@@ -1,13 +1,10 @@
 //! The stream merger: one goal for each input stream, all sharing the tail of the output.
 
 use super::Goals;
+use crate::abi::merger::{OPEN_INPUTS, OUTPUT};
 use crate::abi::{Cell, Goal, Kind, Store, Word};
 use crate::program::{ProcedureRef, Record, service};
 use crate::term::elements;
-
-/// The fields of a merger's state.
-const OUTPUT: usize = 1;
-const OPEN_INPUTS: usize = 2;
 
 /// How many messages one input forwards before it lets other goals run.
 const BATCH: usize = 4096;

@@ -77,6 +77,8 @@ pub struct Goals {
     priority_range: (i64, i64),
     /// Goals that compiled code gave up, in the order in which it would have run them.
     deferred: Vec<Goal>,
+    /// Whether the next goal that is deferred is to run before those.
+    is_hastened: bool,
     /// The suspension stack.
     waits: Vec<Word>,
     /// Whether the running guard has packed a term.
@@ -100,6 +102,7 @@ impl Goals {
             levels: levels::Levels::default(),
             priority_range: (0, MAX_PRIORITY),
             deferred: Vec::new(),
+            is_hastened: false,
             waits: Vec::new(),
             has_packed: false,
             tally: slice::Tally::default(),

@@ -82,12 +82,22 @@ impl Goals {
 
     /// Makes `goal` ready once the engine has returned, after the goals that were deferred before it.
     pub(crate) unsafe fn defer(&mut self, goal: Goal) {
-        self.deferred.push(goal);
+        match std::mem::take(&mut self.is_hastened) {
+            true => self.push_woken(goal),
+            false => self.deferred.push(goal),
+        }
         self.interrupt();
+    }
+
+    /// Lets the next goal that is deferred run as a woken one would. That is for a goal that compiled
+    /// code calls after its producer, which may never end, where the program has it first.
+    pub(crate) fn hasten(&mut self) {
+        self.is_hastened = self.is_interrupted();
     }
 
     /// Puts the deferred goals beneath the woken ones, and tells whether there were some of both.
     pub(crate) fn ready_deferred(&mut self) -> bool {
+        self.is_hastened = false;
         let (Some(&first), Some(&last)) = (self.deferred.first(), self.deferred.last()) else {
             return false;
         };

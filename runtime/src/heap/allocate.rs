@@ -11,6 +11,15 @@ const REFILL_WORDS: usize = 512;
 /// How much a processor allocates before it takes the heap's lock to say so.
 const ACCOUNT_WORDS: usize = 4096;
 
+/// Makes a free list of `count` consecutive cells. With a constant size the loop is unrolled.
+#[inline(always)]
+unsafe fn link_cells(first: Cell, words: usize, count: usize) {
+    for index in 0..count {
+        first.offset(index * words).set_next_free(Some(first.offset((index + 1) * words)));
+    }
+    first.offset((count - 1) * words).set_next_free(None);
+}
+
 impl Store for Allocator {
     #[inline]
     unsafe fn allocate(&mut self, words: usize) -> Cell {
@@ -43,13 +52,12 @@ impl Allocator {
         let count = (self.step_words(REFILL_WORDS) / words).max(1);
         self.fresh_cells += count as u64;
         let first = self.allocate_fresh(count * words);
-        let mut cell = first;
-        for _ in 1..count {
-            let next = cell.offset(words);
-            cell.set_next_free(Some(next));
-            cell = next;
+        match words {
+            1 => link_cells(first, 1, count),
+            2 => link_cells(first, 2, count),
+            3 => link_cells(first, 3, count),
+            _ => link_cells(first, words, count),
         }
-        cell.set_next_free(None);
         self.context.free_cells[words] = Some(first);
         first
     }

@@ -4,7 +4,8 @@
 //! its MRB set, so no program overwrites or reclaims one. Variables, vectors and strings stay young
 //! for ever. The fields of old cells that point to young ones are therefore all known at the time
 //! of tenuring. Since tenuring costs a structure its updates in place, it happens only when the
-//! survivors are too many to copy every time.
+//! survivors are too many to copy every time. Even then an unshared structure is spared while the
+//! heap is growing, or its lists are being rearranged.
 //!
 //! Every goal is a root, so that a deadlock can be reported, except
 //! the library's *collectable* goals, which live only while their variable does.
@@ -14,7 +15,7 @@ use std::sync::atomic::Ordering::Release;
 
 use rustc_hash::FxHashSet;
 
-use super::evacuate::{Collection, Field, Tally, argument_fields, forwarded_cell};
+use super::evacuate::{Collection, Field, Tally, Tenuring, argument_fields, forwarded_cell};
 use super::spaces::Spaces;
 use super::{Allocator, Heap, Policy};
 use crate::abi::word::WORD_BYTES;
@@ -24,6 +25,12 @@ use crate::program::Record;
 
 /// The young generation may grow to this multiple of what each collection has to visit.
 const GROWTH: usize = 3;
+/// The same while most cells survive, so that a large heap is not mostly room to spare.
+const GROWTH_WHILE_GROWING: usize = 2;
+/// Between two collections a program may allocate this multiple of what each has to visit, as long
+/// as that is at most [`MOST_NURSERIES`] times the initial heap.
+const ALLOCATED_PER_VISITED: usize = 16;
+const MOST_NURSERIES: usize = 3;
 /// Survivors are tenured once they exceed this fraction of the initial heap.
 const TENURE_DIVISOR: usize = 8;
 /// Copying less than this is over before another processor has woken up.
@@ -39,7 +46,7 @@ impl Spaces {
             self.old_regions.clear();
             self.old_bytes = 0;
         } else {
-            roots.extend(remembered.into_iter().map(|field| (field, true)));
+            roots.extend(remembered.into_iter().map(|field| Field::new(field, true)));
         }
         emptied
     }
@@ -56,6 +63,7 @@ impl Spaces {
         self.large.iter().for_each(|large| large.mapping.chunk().set_space(Space::Large));
         self.young.iter().for_each(|chunk| chunk.set_space(Space::Survivor));
         let large_words: usize = self.large.iter().map(|large| large.words).sum();
+        let allocated = self.young_bytes.saturating_sub(self.settled_bytes);
         self.remembered = tally.remembered;
         self.survivor_bytes = tally.young_words * WORD_BYTES;
         self.young_bytes = (tally.young_words + large_words + record_words) * WORD_BYTES;
@@ -67,7 +75,13 @@ impl Spaces {
             self.major_threshold = initial.max(2 * self.old_bytes);
         }
         let visited = self.young_bytes + self.remembered.len() * WORD_BYTES;
-        let wanted = (self.young_bytes + initial).max(GROWTH * visited);
+        let tenured = if major { 0 } else { tally.old_words * WORD_BYTES };
+        self.is_growing = self.young_bytes + tenured > self.settled_bytes + allocated / 2;
+        self.settled_bytes = self.young_bytes;
+        let nursery = (ALLOCATED_PER_VISITED * visited)
+            .clamp(initial, initial.saturating_mul(MOST_NURSERIES));
+        let growth = if self.is_growing { GROWTH_WHILE_GROWING } else { GROWTH };
+        let wanted = self.young_bytes.saturating_add(nursery).max(growth * visited);
         self.threshold = wanted.min(policy.max_bytes.saturating_sub(self.old_bytes + outside));
     }
 }
@@ -105,7 +119,7 @@ pub(crate) struct Survivors {
     tally: Tally,
     emptied: Vec<Chunk>,
     bytes_before: usize,
-    records: Vec<Goal>,
+    hooks: Vec<Goal>,
     /// The collectable goals whose variables nothing has reached.
     abandoned: Vec<Goal>,
 }
@@ -141,17 +155,23 @@ impl Allocator {
         invite: Option<&dyn Fn(Arc<Collection>)>,
         now: u64,
     ) -> Survivors {
-        self.note_collection(now);
+        let is_rearranging = self.note_collection(now);
         let mut spaces = self.heap.spaces.lock();
-        let records: Vec<Goal> = spaces.records_in_use().collect();
-        let goals = records.iter().copied().filter(|record| !record.is_hook());
-        let (mut abandoned, kept): (Vec<Goal>, Vec<Goal>) =
-            goals.partition(|goal| goal.is_collectable());
-        let mut fields: Vec<Field> =
-            kept.into_iter().flat_map(|goal| argument_fields(goal)).collect();
-        fields.extend(roots.map(|word| (Cell::of(word), false)));
+        let (mut hooks, mut abandoned, mut fields) = (Vec::new(), Vec::new(), Vec::new());
+        spaces.records_in_use().for_each(|record| match () {
+            () if record.is_hook() => hooks.push(record),
+            () if record.is_collectable() => abandoned.push(record),
+            () => argument_fields(record).for_each(|field| fields.push(field)),
+        });
+        fields.extend(roots.map(|word| Field::new(Cell::of(word), false)));
         let bytes_before = spaces.bytes_in_use();
-        let tenuring = spaces.survivor_bytes > self.policy.nursery_bytes() / TENURE_DIVISOR;
+        let tenuring = match () {
+            () if spaces.survivor_bytes <= self.policy.nursery_bytes() / TENURE_DIVISOR => {
+                Tenuring::Nothing
+            }
+            () if spaces.is_growing || is_rearranging => Tenuring::Shared,
+            () => Tenuring::All,
+        };
         let emptied = spaces.begin_collection(major, &mut fields);
         drop(spaces);
 
@@ -166,16 +186,15 @@ impl Allocator {
         let tally = collection.tally();
         let awaited: FxHashSet<Goal> = tally.awaited.iter().copied().collect();
         abandoned.retain(|goal| !awaited.contains(goal));
-        Survivors { major, tally, emptied, bytes_before, records, abandoned }
+        Survivors { major, tally, emptied, bytes_before, hooks, abandoned }
     }
 
     /// Frees the memory and the records that a collection has left behind.
     pub(crate) unsafe fn finish_collection(&mut self, survivors: Survivors) {
         let copied_bytes = survivors.copied_words() * WORD_BYTES;
-        let Survivors { major, tally, emptied, bytes_before, records, abandoned } = survivors;
+        let Survivors { major, tally, emptied, bytes_before, hooks, abandoned } = survivors;
         abandoned.into_iter().for_each(|goal| goal.set_free());
-        for hook in records.into_iter().filter(|record| !record.is_free() && record.is_stale_hook())
-        {
+        for hook in hooks.into_iter().filter(|record| !record.is_free() && record.is_stale_hook()) {
             hook.set_free();
         }
         self.heap.spares.clear();

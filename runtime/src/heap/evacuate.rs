@@ -16,7 +16,29 @@ use crate::memory::{Chunk, Region, Space};
 use crate::program::Record;
 
 /// A field that still points to where its target was, and whether it is in an old cell.
-pub(super) type Field = (Cell, bool);
+#[derive(Clone, Copy)]
+pub(super) struct Field(Word);
+
+impl Field {
+    #[inline(always)]
+    pub fn new(place: Cell, in_old: bool) -> Self {
+        Self(Word::from_bits(Word::list(place).bits() | u64::from(in_old)))
+    }
+
+    #[inline(always)]
+    unsafe fn parts(self) -> (Cell, bool) {
+        (self.0.cell(), self.0.is_marked())
+    }
+}
+
+/// Which of the cells that have survived a collection before become old.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tenuring {
+    Nothing,
+    /// Those that are shared, and so cannot be updated in place anyway.
+    Shared,
+    All,
+}
 
 /// What the copying has done.
 #[derive(Default)]
@@ -41,7 +63,7 @@ struct Work {
 pub(crate) struct Collection {
     heap: Arc<Heap>,
     major: bool,
-    tenuring: bool,
+    tenuring: Tenuring,
     work: Mutex<Work>,
     /// How many processors are looking for fields to update.
     hungry: AtomicUsize,
@@ -53,7 +75,7 @@ impl Collection {
     pub(super) unsafe fn new(
         heap: Arc<Heap>,
         major: bool,
-        tenuring: bool,
+        tenuring: Tenuring,
         roots: Vec<Field>,
     ) -> Self {
         let work = Mutex::new(Work { bundles: vec![roots], ..Work::default() });
@@ -92,12 +114,18 @@ impl Collection {
             let old_region = self.heap.spaces.lock().old_regions.pop().unwrap_or_default();
             let mut copier = Copier::<SHARED> {
                 collection: self,
+                major: self.major,
+                tenuring: self.tenuring,
                 young_region,
                 old_region,
                 pending,
                 tally: Tally::default(),
             };
+            copier.tally.young_words = copier.young_region.words();
+            copier.tally.old_words = copier.old_region.words();
             copier.drain();
+            copier.tally.young_words -= copier.young_region.words();
+            copier.tally.old_words -= copier.old_region.words();
             young_region = copier.young_region;
             self.heap.spaces.lock().old_regions.push(copier.old_region);
             self.hungry.fetch_add(1, Relaxed);
@@ -120,20 +148,27 @@ const SHARING_PERIOD: u32 = 2048;
 
 struct Copier<'a, const SHARED: bool> {
     collection: &'a Collection,
+    major: bool,
+    tenuring: Tenuring,
     young_region: Region,
     old_region: Region,
     pending: Vec<Field>,
+    /// While it works, this counts the unused ends of its regions too.
     tally: Tally,
 }
 
 impl<const SHARED: bool> Copier<'_, SHARED> {
     unsafe fn drain(&mut self) {
-        let (mut next, mut count) = (self.pending.pop(), 0_u32);
-        while let Some((field, in_old)) = next {
-            next = self.update(field, in_old).or_else(|| self.pending.pop());
-            count = count.wrapping_add(1);
-            if SHARED && count.is_multiple_of(SHARING_PERIOD) {
-                self.share();
+        let mut count = 0_u32;
+        while let Some(field) = self.pending.pop() {
+            let (mut place, mut in_old) = field.parts();
+            let mut term = place.get(0);
+            while let Some(next) = self.update(place, term, in_old) {
+                (place, term, in_old) = next;
+                count = count.wrapping_add(1);
+                if SHARED && count.is_multiple_of(SHARING_PERIOD) {
+                    self.share();
+                }
             }
         }
     }
@@ -145,143 +180,197 @@ impl<const SHARED: bool> Copier<'_, SHARED> {
         }
     }
 
-    /// Updates one field, and may give the next one to update.
+    /// Updates the field at `place`, which holds `term`. May give the next one to update, in that form.
     #[inline(always)]
-    unsafe fn update(&mut self, field: Cell, in_old: bool) -> Option<Field> {
+    unsafe fn update(
+        &mut self,
+        place: Cell,
+        term: Word,
+        in_old: bool,
+    ) -> Option<(Cell, Word, bool)> {
         // Bound variable cells are left behind.
-        let term = follow_unmoved(field.get(0));
+        let term = follow_unmoved(term);
         if !term.is_pointer() {
-            field.set(0, term);
+            place.set(0, term);
             return None;
         }
         let (cell, space) = (term.cell(), Chunk::of(term.cell()).space());
-        let mut next = None;
-        let (moved, is_old) = match space {
-            Space::Static | Space::Tenured => (cell, true),
-            Space::Old if !self.collection.major => (cell, true),
-            Space::Kept => (cell, false),
-            Space::Large => {
-                if Chunk::of(cell).keep() {
-                    next = self.fields_of(term, cell, false);
-                }
-                (cell, false)
+        let becomes_old = match space {
+            Space::Nursery | Space::Counted => false,
+            Space::Survivor => self.tenures(term, in_old),
+            Space::Old if self.major => true,
+            Space::Old | Space::Static | Space::Tenured => {
+                place.set(0, term.marked());
+                return None;
             }
-            _ => match self.copy(term, space) {
-                Some((moved, is_old)) => {
-                    next = self.fields_of(term, moved, is_old);
-                    (moved, is_old)
-                }
-                None => {
-                    let moved = forwarded_cell(cell.content());
-                    (moved, Chunk::of(moved).space() != Space::Kept)
-                }
-            },
+            Space::Kept | Space::Large => {
+                self.keep(place, term, in_old);
+                return None;
+            }
         };
-        let term = term.moved_to(moved);
-        field.set(0, if is_old { term.marked() } else { term });
+        let first = cell.content();
+        if first.is(Kind::Forward) {
+            self.follow_forward(place, term, in_old);
+            None
+        } else if becomes_old {
+            self.copy::<true>(place, term, first, in_old)
+        } else {
+            self.copy::<false>(place, term, first, in_old)
+        }
+    }
+
+    /// Whether a cell that has survived before becomes old. If it has been moved, that does not matter.
+    #[inline(always)]
+    unsafe fn tenures(&self, term: Word, in_old: bool) -> bool {
+        let is_wanted = match self.tenuring {
+            Tenuring::Nothing => false,
+            Tenuring::Shared => in_old || term.is_marked(),
+            Tenuring::All => true,
+        };
+        let is_immutable = |header: Word| header.is(Kind::Functor) || header.is(Kind::Float);
+        is_wanted && (term.is_list() || term.is_boxed() && is_immutable(term.cell().content()))
+    }
+
+    #[inline(always)]
+    unsafe fn settle(&mut self, place: Cell, term: Word, is_old: bool, in_old: bool) {
+        place.set(0, if is_old { term.marked() } else { term });
         if in_old && !is_old {
-            self.tally.remembered.push(field);
+            self.tally.remembered.push(place);
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn follow_forward(&mut self, place: Cell, term: Word, in_old: bool) {
+        let moved = forwarded_cell(term.cell().content());
+        self.settle(place, term.moved_to(moved), Chunk::of(moved).space() != Space::Kept, in_old);
+    }
+
+    /// Updates a field that points to a cell which stays where it is.
+    #[inline(never)]
+    unsafe fn keep(&mut self, place: Cell, term: Word, in_old: bool) {
+        let (cell, chunk) = (term.cell(), Chunk::of(term.cell()));
+        if chunk.space() == Space::Large && chunk.keep() && term.header().heads_terms() {
+            let pointers = (1..term.header().boxed_words())
+                .rev()
+                .filter(|&index| cell.get(index).is_pointer());
+            self.pending.extend(pointers.map(|index| Field::new(cell.offset(index), false)));
+        }
+        self.settle(place, term, false, in_old);
+    }
+
+    /// Copies the cell of `term`, whose `first` word has been read. Leaves the pointers in it pending,
+    /// but for the first, which it gives.
+    #[inline(always)]
+    unsafe fn copy<const OLD: bool>(
+        &mut self,
+        place: Cell,
+        term: Word,
+        first: Word,
+        in_old: bool,
+    ) -> Option<(Cell, Word, bool)> {
+        let cell = term.cell();
+        if term.is_list() {
+            let (moved, second) =
+                (self.relocate::<OLD>(place, term, first, 2, in_old)?, cell.get(1));
+            moved.set(0, first);
+            moved.set(1, second);
+            if !first.is_pointer() {
+                return second.is_pointer().then(|| (moved.offset(1), second, OLD));
+            } else if second.is_pointer() {
+                self.pending.push(Field::new(moved.offset(1), OLD));
+            }
+            return Some((moved, first, OLD));
+        } else if term.is_reference() {
+            let moved = self.relocate::<OLD>(place, term, first, 1, in_old)?;
+            moved.set(0, if first == Word::UNBOUND { first } else { self.live_hooks(first) });
+            return None;
+        }
+        let words = first.boxed_words();
+        let moved = self.relocate::<OLD>(place, term, first, words, in_old)?;
+        moved.set(0, first);
+        if !first.heads_terms() {
+            moved.offset(1).copy_from(cell.offset(1), words - 1);
+            return None;
+        }
+        let mut next = None;
+        for index in (1..words).rev() {
+            let word = cell.get(index);
+            moved.set(index, word);
+            if word.is_pointer()
+                && let Some((later, ..)) = next.replace((moved.offset(index), word, OLD))
+            {
+                self.pending.push(Field::new(later, OLD));
+            }
         }
         next
     }
 
-    /// The copy and whether it is old, unless the cell has been moved already.
+    /// Gives `term` a new cell and updates its field. There is none to fill if another processor wins.
     #[inline(always)]
-    unsafe fn copy(&mut self, term: Word, space: Space) -> Option<(Cell, bool)> {
-        let cell = term.cell();
-        let first = cell.content();
-        let (words, immutable) = match () {
-            () if first.is(Kind::Forward) => return None,
-            () if term.is_list() => (2, true),
-            () if term.is_boxed() => {
-                (first.boxed_words(), first.is(Kind::Functor) || first.is(Kind::Float))
-            }
-            () => (1, false),
+    unsafe fn relocate<const OLD: bool>(
+        &mut self,
+        place: Cell,
+        term: Word,
+        first: Word,
+        words: usize,
+        in_old: bool,
+    ) -> Option<Cell> {
+        let region = if OLD { &mut self.old_region } else { &mut self.young_region };
+        let moved = match region.take(words) {
+            Some(moved) => moved,
+            None => self.renew(words, OLD),
         };
-        let is_old = space == Space::Old
-            || (self.collection.tenuring && immutable && space == Space::Survivor);
-        let moved = self.allocate(words, is_old);
         let forward = Word::special(Kind::Forward, moved.address());
         if !SHARED {
-            cell.set(0, forward);
-        } else if !cell.compare_and_swap(first, forward) {
+            term.cell().set(0, forward);
+        } else if !term.cell().compare_and_swap(first, forward) {
+            self.follow_forward(place, term, in_old);
             return None;
         }
-        moved.set(
-            0,
-            if term.is_reference() && first != Word::UNBOUND {
-                self.live_hooks(first)
-            } else {
-                first
-            },
-        );
-        if words == 2 {
-            moved.set(1, cell.get(1));
-        } else if words <= 8 {
-            // Without `black_box` this loop becomes a call of `memcpy`, which costs more.
-            (1..words).for_each(|index| moved.set(index, std::hint::black_box(cell.get(index))));
-        } else {
-            moved.offset(1).copy_from(cell.offset(1), words - 1);
-        }
-        Some((moved, is_old))
+        self.settle(place, term.moved_to(moved), OLD, in_old);
+        Some(moved)
     }
 
-    #[inline(always)]
-    fn allocate(&mut self, words: usize, is_old: bool) -> Cell {
-        let (region, tally) = match is_old {
-            true => (&mut self.old_region, &mut self.tally.old_words),
-            false => (&mut self.young_region, &mut self.tally.young_words),
+    #[cold]
+    fn renew(&mut self, words: usize, is_old: bool) -> Cell {
+        let (region, tally, space) = match (is_old, self.major) {
+            (true, true) => (&mut self.old_region, &mut self.tally.old_words, Space::Tenured),
+            (true, false) => (&mut self.old_region, &mut self.tally.old_words, Space::Old),
+            (false, _) => (&mut self.young_region, &mut self.tally.young_words, Space::Kept),
         };
-        *tally += words;
-        region.take(words).unwrap_or_else(|| self.collection.renew(region, words, is_old))
-    }
-
-    /// Leaves the pointers in `cell` pending, but for the first, which it gives.
-    #[inline(always)]
-    unsafe fn fields_of(&mut self, term: Word, cell: Cell, in_old: bool) -> Option<Field> {
-        let fields = match () {
-            () if term.is_list() => 0..2,
-            () if term.is_boxed() && cell.get(0).heads_terms() => 1..cell.get(0).boxed_words(),
-            () => return None,
-        };
-        let mut first = None;
-        for index in fields.rev().filter(|&index| cell.get(index).is_pointer()) {
-            if let Some(later) = first.replace((cell.offset(index), in_old)) {
-                self.pending.push(later);
-            }
-        }
-        first
+        *tally -= region.words();
+        *region = self.collection.heap.spaces.lock().new_region(space);
+        *tally += region.words();
+        region.take(words).expect("a cell that moves fits a chunk")
     }
 
     /// The content of an unbound variable, without the hooks whose goal is gone or woken.
-    #[cold]
+    #[inline(never)]
     unsafe fn live_hooks(&mut self, content: Word) -> Word {
-        let live: smallvec::SmallVec<[Goal; 4]> = stack(content.first_hook())
-            .filter(|hook| !hook.is_free() && !hook.is_stale_hook())
-            .collect();
-        for (index, &record) in live.iter().enumerate() {
-            record.set_next(live.get(index + 1).copied());
+        let (mut first, mut last) = (None, None::<Goal>);
+        for record in
+            stack(content.first_hook()).filter(|hook| !hook.is_free() && !hook.is_stale_hook())
+        {
+            match last.replace(record) {
+                Some(previous) => previous.set_next(Some(record)),
+                None => first = Some(record),
+            }
             if record.is_collectable() {
                 self.tally.awaited.push(record);
                 self.pending.extend(argument_fields(record));
             }
         }
-        Word::hooked(live.first().copied()).through(content)
+        last.inspect(|last| last.set_next(None));
+        Word::hooked(first).through(content)
     }
 }
 
-impl Collection {
-    #[cold]
-    fn renew(&self, region: &mut Region, words: usize, is_old: bool) -> Cell {
-        let old = if self.major { Space::Tenured } else { Space::Old };
-        *region = self.heap.spaces.lock().new_region(if is_old { old } else { Space::Kept });
-        region.take(words).expect("a cell that moves fits a chunk")
-    }
-}
-
+/// The arguments of a goal that point to something.
+#[inline]
 pub(super) unsafe fn argument_fields(record: Goal) -> impl Iterator<Item = Field> {
-    (0..record.procedure().arity)
-        .map(move |index| (record.cell().offset(goal::ARGUMENTS + index), false))
+    let pointers =
+        (0..record.procedure().arity).filter(move |&index| record.argument(index).is_pointer());
+    pointers.map(move |index| Field::new(record.cell().offset(goal::ARGUMENTS + index), false))
 }
 
 /// Like [`Word::follow`], where an unbound variable's cell may have been moved.

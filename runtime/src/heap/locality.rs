@@ -7,7 +7,7 @@
 //! collection once the program has done enough work to pay for one.
 
 use super::Allocator;
-use crate::abi::{Cell, Word};
+use crate::abi::{Cell, Kind, Word};
 
 const REDUCTIONS_BETWEEN_SAMPLES: u64 = 1 << 18;
 /// More than a refill gives.
@@ -18,10 +18,18 @@ const NEAR_BYTES: u64 = 128;
 /// A collection then takes at most a tenth or so of the time.
 const REDUCTIONS_PER_BYTE: u64 = 3;
 
-const PROBED_LINKS: usize = 8;
+/// A list whose cells are further apart uses a cache line for each.
+const NEAR_LINK_BYTES: u64 = 56;
+const PROBED_LINKS: usize = 16;
 /// After this many near links, the rest of a list is taken to be in order.
 const NEAR_RUN: usize = 64;
-const REDUCTIONS_PER_COPY: u64 = 4;
+const REDUCTIONS_PER_COPY: u64 = 3;
+/// The largest element, in words, that is copied with its list.
+const ELEMENT_WORDS: usize = 8;
+/// How much memory a copy takes at a time.
+const BLOCK_WORDS: usize = 256;
+/// A program is rearranging its lists if there is a copied cell to this many reductions.
+const REDUCTIONS_PER_REARRANGED_CELL: u64 = 100;
 
 /// A collection discards the counts, so a program that has made this many RC cells is spared it.
 const MANY_COUNTED_CELLS: u64 = 1024;
@@ -34,7 +42,23 @@ pub(super) struct Locality {
     is_large: bool,
     /// The list cells that have been copied.
     straightened: u64,
+    straightened_at_collection: u64,
     pub(super) counted_cells: u64,
+}
+
+/// Fresh memory that a copy takes its cells from.
+#[derive(Default)]
+struct Block(Option<(Cell, usize)>);
+
+impl Block {
+    #[inline(always)]
+    unsafe fn take(&mut self, allocator: &mut Allocator, words: usize) -> Cell {
+        let room = self.0.filter(|&(_, left)| left >= words);
+        let (cell, left) =
+            room.unwrap_or_else(|| (allocator.allocate_fresh(BLOCK_WORDS), BLOCK_WORDS));
+        self.0 = Some((cell.offset(words), left - words));
+        cell
+    }
 }
 
 /// For a long list, whether most of its first cells are far from one another.
@@ -75,21 +99,27 @@ impl Allocator {
         }
     }
 
-    pub(super) fn note_collection(&mut self, now: u64) {
-        (self.locality.last_collection, self.locality.has_holes) = (now, false);
+    /// Tells whether the program has been rearranging its lists since the collection before.
+    pub(super) fn note_collection(&mut self, now: u64) -> bool {
+        let locality = &mut self.locality;
+        let copied = locality.straightened - locality.straightened_at_collection;
+        let reductions = now.saturating_sub(std::mem::replace(&mut locality.last_collection, now));
+        (locality.has_holes, locality.straightened_at_collection) = (false, locality.straightened);
+        copied * REDUCTIONS_PER_REARRANGED_CELL > reductions
     }
 
-    /// For a loop that is consuming `list`, at a slit-check: gives the list again, its first cells
-    /// copied to consecutive ones if they were far apart. Lists that are split in place come to that,
-    /// and only a long one is likely to be caught at a slit-check.
+    /// For a loop that is consuming `list`, at a slit-check: gives the list again, its first cells and
+    /// their elements copied to consecutive ones if they were far apart. Lists that are split and
+    /// merged in place come to that, and only a long one is likely to be caught at a slit-check.
     pub(crate) unsafe fn straighten(&mut self, list: Word, now: u64) -> Word {
         let is_off_list = |word: &Word| word.is_list() && !word.is_marked();
-        let is_far = |word: &Word| word.cell().get(1).bits().abs_diff(word.bits()) > NEAR_BYTES;
+        let is_far =
+            |word: &Word| word.cell().get(1).bits().abs_diff(word.bits()) > NEAR_LINK_BYTES;
         let cells =
             std::iter::successors(Some(list), |word| is_off_list(word).then(|| word.cell().get(1)));
         let is_scattered = || {
             cells.take_while(is_off_list).take(PROBED_LINKS).filter(is_far).count()
-                > PROBED_LINKS / 2
+                > PROBED_LINKS * 5 / 8
         };
         if !self.locality.is_large
             || self.locality.straightened > now / REDUCTIONS_PER_COPY
@@ -97,18 +127,29 @@ impl Allocator {
         {
             return list;
         }
-        let (mut rest, mut near_run) = (list, 0);
-        let head = self.allocate_fresh(2);
-        let mut last = head;
+        let (mut rest, mut near_run, mut copied, mut head) = (list, 0, 0, Word::NIL);
+        let mut hole = Cell::of(&mut head);
+        let (mut spine, mut elements) = (Block::default(), Block::default());
         while is_off_list(&rest) && near_run < NEAR_RUN && !self.is_interrupted() {
             near_run = if is_far(&rest) { 0 } else { near_run + 1 };
-            let copy = self.allocate_fresh(2);
-            copy.set(0, rest.cell().get(0));
-            last.set(1, Word::list(copy));
-            (last, rest) = (copy, rest.cell().get(1));
-            self.locality.straightened += 1;
+            let (copy, mut element) = (spine.take(self, 2), rest.cell().get(0));
+            if !element.is_marked() && element.has_header(Kind::Functor) {
+                let words = element.header().boxed_words();
+                if words <= ELEMENT_WORDS {
+                    let cell = elements.take(self, words);
+                    // Without `black_box` this loop becomes a call of `memcpy`, which costs more.
+                    (0..words).for_each(|index| {
+                        cell.set(index, std::hint::black_box(element.cell().get(index)))
+                    });
+                    element = Word::boxed(cell);
+                }
+            }
+            copy.set(0, element);
+            hole.set(0, Word::list(copy));
+            (hole, rest, copied) = (copy.offset(1), rest.cell().get(1), copied + 1);
         }
-        last.set(1, rest);
-        head.get(1)
+        hole.set(0, rest);
+        self.locality.straightened += copied;
+        head
     }
 }

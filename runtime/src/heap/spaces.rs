@@ -27,6 +27,10 @@ pub(super) struct Spaces {
     pub old_bytes: usize,
     /// The young cells that the last collection copied.
     pub survivor_bytes: usize,
+    /// The young bytes after the last collection.
+    pub settled_bytes: usize,
+    /// Whether most of what was allocated before the last collection has survived it.
+    pub is_growing: bool,
     /// A collection is due when `young_bytes` reaches this.
     pub threshold: usize,
     /// The next collection is a major one if `old_bytes` has reached this.
@@ -37,7 +41,12 @@ pub(super) struct Spaces {
 
 impl Spaces {
     pub fn new(initial_bytes: usize) -> Self {
-        Self { threshold: initial_bytes, major_threshold: initial_bytes, ..Self::default() }
+        Self {
+            is_growing: true,
+            threshold: initial_bytes,
+            major_threshold: initial_bytes,
+            ..Self::default()
+        }
     }
 
     pub fn bytes_in_use(&self) -> usize {

@@ -18,6 +18,8 @@ use parking_lot::Mutex;
 use super::bell::Bell;
 
 const SIGNALS: usize = 64;
+/// The most subscriptions to one signal. Its handler visits each, and a change copies them all.
+const MAX_SUBSCRIPTIONS: usize = 1024;
 /// These cannot be caught, or cannot be gone on from.
 const FORBIDDEN: [i32; 5] =
     [libc::SIGKILL, libc::SIGSTOP, libc::SIGILL, libc::SIGFPE, libc::SIGSEGV];
@@ -164,6 +166,9 @@ impl Subscription {
             (CHANGING.lock(), &SLOTS[signal as usize], action_of(signal)?);
         let mut audience =
             slot.read(Audience::clone).unwrap_or(Audience { earlier: current, bells: Vec::new() });
+        if audience.bells.len() >= MAX_SUBSCRIPTIONS {
+            return Err(io::ErrorKind::QuotaExceeded.into());
+        }
         // A handler that the host has put over ours in the middle of a run stays on top.
         let installs = audience.bells.is_empty() && !is_ours(&current);
         if installs {

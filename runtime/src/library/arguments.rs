@@ -25,7 +25,9 @@ pub(super) fn own_number<'c>(argument: impl Into<Term<'c>>) -> i64 {
 
 /// A walk that has come this far is not begun again for each variable that it has to wait for.
 const STEPS_WORTH_KEEPING: usize = 64;
-const STEPS_BETWEEN_CHECKS: usize = 1 << 20;
+const STEPS_BETWEEN_CHECKS: usize = 1 << 17;
+/// A term of this many parts is looked at recursively.
+const SMALL_TERM: usize = 200;
 
 static AWAIT_SPINE: Builtin = builtin("$runtime", "await_list", "??", await_spine).daemon();
 static AWAIT_WHOLE: Builtin = builtin("$runtime", "await_terms", "??", await_whole).daemon();
@@ -136,7 +138,7 @@ impl<'c> Call<'c> {
         list: impl Into<Term<'c>>,
         extent: Extent,
     ) -> Done<Vec<Term<'c>>> {
-        let (mut list, mut elements) = (list.into(), Vec::new());
+        let (mut list, mut elements) = (list.into(), Vec::with_capacity(16));
         self.complete(list, extent)?;
         while let View::List(car, cdr) = list.view() {
             elements.push(car);
@@ -183,6 +185,9 @@ impl<'c> Call<'c> {
 
     /// Waits until `term` has no unbound variable within `extent`.
     pub(super) fn complete(&mut self, term: Term<'c>, extent: Extent) -> Done {
+        if term.is_small_and_ground(&mut { SMALL_TERM }) {
+            return Ok(());
+        }
         let mut walk = Walk::new(term, extent);
         let variable = match self.continue_walk(&mut walk)? {
             None => return Ok(()),

@@ -3,11 +3,12 @@
 use super::arguments::expected;
 use super::call::{Builtin, Call, Done, builtin};
 use crate::abi::word::WORD_BYTES;
+use crate::program::Intrinsic;
 use crate::term::{Extent, Owned, Term, View};
 
 pub(super) const NATIVES: &[Builtin] = &[
-    builtin("builtin", "new_vector", "-+", new_vector),
-    builtin("generic", "new_vector", "-+", new_vector),
+    builtin("builtin", "new_vector", "-+", new_vector).known_as(Intrinsic::NewVector),
+    builtin("generic", "new_vector", "-+", new_vector).known_as(Intrinsic::NewVector),
     builtin("builtin", "new_string", "-++", new_string),
     builtin("generic", "new_string", "-++", new_string),
     builtin("generic", "new_byte_string", "-++", new_string),

@@ -4,12 +4,12 @@ use kl1b::MAX_ARITY;
 
 use super::arguments::expected;
 use super::call::{Builtin, Call, Done, builtin};
-use crate::program::ProcedureRef;
+use crate::program::{Intrinsic, ProcedureRef};
 use crate::term::{Owned, Term, View};
 
 pub(super) const NATIVES: &[Builtin] = &[
-    builtin("generic", "apply", "++", apply).consuming(),
-    builtin("builtin", "apply", "++", apply).consuming(),
+    builtin("generic", "apply", "++", apply).consuming().known_as(Intrinsic::Apply),
+    builtin("builtin", "apply", "++", apply).consuming().known_as(Intrinsic::Apply),
     builtin("generic", "new_merge", "??", new_merger).consuming(),
     builtin("builtin", "merge", "??", new_merger).consuming(),
     builtin("generic", "generic", "?+", call_method),
@@ -47,7 +47,8 @@ pub(super) const NATIVES: &[Builtin] = &[
     }),
 ];
 
-pub(super) static APPLY: Builtin = builtin("generic", "apply", "++", apply).consuming();
+pub(super) static APPLY: Builtin =
+    builtin("generic", "apply", "++", apply).consuming().known_as(Intrinsic::Apply);
 
 #[inline]
 fn procedure_of(call: &Call, term: Term) -> Done<ProcedureRef> {

@@ -3,15 +3,22 @@
 use super::arguments::expected;
 use super::call::{Builtin, Call, Done, Run, builtin};
 use crate::abi::word::MAX_FUNCTOR_ARITY;
+use crate::program::Intrinsic;
 use crate::term::{Extent, Owned, Term};
 
 pub(super) const NATIVES: &[Builtin] = &[
-    builtin("builtin", "new_functor", "-++", new_functor),
-    builtin("functor_table", "new_functor", "-++", new_functor),
-    builtin("builtin", "setarg", "++?-", set_argument).consuming(),
-    builtin("functor_table", "setarg", "++?-", set_argument).consuming(),
-    builtin("builtin", "setarg", "++-?-", exchange_argument).consuming(),
-    builtin("functor_table", "setarg", "++-?-", exchange_argument).consuming(),
+    builtin("builtin", "new_functor", "-++", new_functor).known_as(Intrinsic::NewFunctor),
+    builtin("functor_table", "new_functor", "-++", new_functor).known_as(Intrinsic::NewFunctor),
+    builtin("builtin", "setarg", "++?-", set_argument).consuming().known_as(Intrinsic::SetArgument),
+    builtin("functor_table", "setarg", "++?-", set_argument)
+        .consuming()
+        .known_as(Intrinsic::SetArgument),
+    builtin("builtin", "setarg", "++-?-", exchange_argument)
+        .consuming()
+        .known_as(Intrinsic::SetArgument),
+    builtin("functor_table", "setarg", "++-?-", exchange_argument)
+        .consuming()
+        .known_as(Intrinsic::SetArgument),
     builtin("builtin", "=..", "-+", from_list),
     builtin("functor_table", "=..", "-+", from_list),
     builtin("atom_table", "make_atom", "+-", make_atom),

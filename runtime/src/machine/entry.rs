@@ -4,9 +4,9 @@ use kl1b::{FloatBinary, FloatUnary};
 
 use super::Processor;
 use crate::abi::entry::{Entry, placement, reason};
-use crate::abi::{Goal, Store, Word};
-use crate::program::{ProcedureRef, Record};
-use crate::term::Equality;
+use crate::abi::{Goal, Kind, Store, Word, goal};
+use crate::program::{ProcedureRef, Record, service};
+use crate::term::{Equality, shallow};
 
 macro_rules! bodies {
     ($($variant:ident => |$processor:ident $(, $argument:ident: $ty:ty)*| $body:expr;)*) => {
@@ -40,7 +40,14 @@ bodies! {
         pe.unify(left, right, procedure, line);
     };
     Wake => |pe, hooks: Goal| pe.wake_hooks(Some(hooks));
-    Leave => |pe, procedure: u32, outputs: u64, reason: i64| _ = pe.leave(pe.image().procedure(procedure), outputs, reason);
+    Leave => |pe, procedure: u32, outputs: u64, tails: u64, reason: i64| {
+        pe.leave(pe.image().procedure(procedure), outputs, tails, reason);
+    };
+    Hasten => |pe| pe.hasten();
+    Apply => |pe, site: ProcedureRef, count: usize| {
+        let (goal, entry) = pe.apply(site, count).map_or((0, 0), |(goal, entry)| (goal.address(), entry as u64));
+        pe.give_two((Word::from_bits(goal), Word::from_bits(entry)));
+    };
     Place => |pe, procedure: ProcedureRef, how: u64, operand: Word| pe.place(procedure, how, operand.integer_value());
     CallNative => |pe, procedure: ProcedureRef| {
         if let Some(native) = procedure.native() {
@@ -52,17 +59,14 @@ bodies! {
             pe.run_native(goal, native);
         }
     };
-    Equal => |pe, left: Word, right: Word| {
-        let results = match pe.equality(left, right) {
-            Equality::Equal => (Word::integer(1), Word::ZERO),
-            Equality::Different => (Word::ZERO, Word::ZERO),
-            Equality::Unknown(first, second) => (first, second),
-        };
-        pe.give_two(results);
+    Equal => |pe, left: Word, right: Word| match shallow::plain_walk::<false>(left, right) {
+        Some(verdict) => pe.context_mut().result = Word::integer((verdict == 0).into()),
+        None => pe.give_equality(left, right),
     };
     Differ => |pe, left: Word, right: Word| pe.context_mut().result = Word::integer(left.differs_from(right).into());
-    Compare => |pe, left: Word, right: Word| {
-        pe.context_mut().result = pe.compare(left, right).map_or_else(|variable| variable, Word::integer);
+    Compare => |pe, left: Word, right: Word| match shallow::plain_walk::<true>(left, right) {
+        Some(order) => pe.context_mut().result = Word::integer(order),
+        None => pe.give_order(left, right),
     };
     Hash => |pe, term: Word| pe.context_mut().result = pe.hash(term).map_or_else(|variable| variable, Word::integer);
     Size => |pe, term: Word| pe.context_mut().result = pe.size_of(term);
@@ -98,6 +102,22 @@ impl Processor {
         self.context_mut().result = Word::from_bits(value.to_bits());
     }
 
+    #[inline(never)]
+    unsafe extern "C" fn give_equality(&mut self, left: Word, right: Word) {
+        let results = match self.equality(left, right) {
+            Equality::Equal => (Word::integer(1), Word::ZERO),
+            Equality::Different => (Word::ZERO, Word::ZERO),
+            Equality::Unknown(first, second) => (first, second),
+        };
+        self.give_two(results);
+    }
+
+    #[inline(never)]
+    unsafe extern "C" fn give_order(&mut self, left: Word, right: Word) {
+        self.context_mut().result =
+            self.compare(left, right).map_or_else(|variable| variable, Word::integer);
+    }
+
     unsafe fn give_two(&mut self, results: (Word, Word)) {
         let context = self.context_mut();
         (context.result, context.arguments[0]) = results;
@@ -119,8 +139,17 @@ impl Processor {
     /// The body of [`Entry::Leave`], for an engine that has more to do there. Tells whether the goal
     /// has gone the way that `reason` says, which it does not if the processor is interrupted.
     #[inline]
-    pub unsafe fn leave(&mut self, procedure: ProcedureRef, outputs: u64, reason: i64) -> bool {
+    pub unsafe fn leave(
+        &mut self,
+        procedure: ProcedureRef,
+        outputs: u64,
+        tails: u64,
+        reason: i64,
+    ) -> bool {
         let goal = self.goal_from_context(procedure, outputs);
+        if tails != 0 {
+            self.open_tails(goal, tails, reason == reason::FAILED || reason < reason::DEFERRED);
+        }
         match reason {
             // What it waits for is most likely the output of a goal that was just deferred.
             1.. | reason::DEFERRED if self.is_interrupted() => {
@@ -143,6 +172,53 @@ impl Processor {
             _ => self.fail_division(goal, (reason::DIVIDED_BY_ZERO - reason) as u32),
         }
         true
+    }
+
+    /// Puts in the context, for each of the `tails` of `goal`, the address at which it is to be stored.
+    /// A goal that `fails` is read at once, so it gets a variable, which another goal then binds.
+    unsafe fn open_tails(&mut self, goal: Goal, tails: u64, fails: bool) {
+        let procedure = goal.procedure();
+        for index in (0..procedure.arity).filter(|index| tails >> index & 1 == 1) {
+            let mut place = goal.cell().offset(goal::ARGUMENTS + index);
+            if fails {
+                let (variable, line) = (self.variable(), procedure.position.line);
+                place.set(0, variable);
+                let (unify, site) = (
+                    self.image().companion(procedure, &service::UNIFY),
+                    Word::predicate(procedure.number),
+                );
+                let link = self.goal_with(
+                    unify,
+                    &[Word::ZERO, variable, site, Word::integer(line.into()), Word::NIL],
+                );
+                self.push_woken(link);
+                place = link.cell().offset(goal::ARGUMENTS);
+            }
+            place.set(0, Word::ZERO);
+            self.context_mut().arguments[index] = Word::from_bits(place.address());
+        }
+    }
+
+    /// The body of [`Entry::Apply`].
+    unsafe fn apply(&mut self, site: ProcedureRef, count: usize) -> Option<(Goal, usize)> {
+        let object = self.context().arguments[0].follow();
+        if object.is(Kind::Predicate) && !self.is_interrupted() {
+            let target =
+                self.image().called_at(self.image().procedure(object.payload() as u32), site);
+            let entry = target.entry();
+            if entry != 0 && target.arity == count && target.native().is_none() {
+                let goal = self.new_goal(target);
+                for index in 0..count {
+                    goal.set_argument(index, self.context().arguments[1 + index]);
+                }
+                return Some((goal, entry));
+            }
+        }
+        let vector = self.array(Kind::Vector, count);
+        vector.storage().set_all(&self.context().arguments[1..=count]);
+        self.context_mut().arguments[1] = vector;
+        self.call_native(site, site.native()?);
+        None
     }
 
     unsafe fn place(&mut self, procedure: ProcedureRef, how: u64, operand: i64) {

@@ -117,8 +117,16 @@ impl Machine {
     }
 
     /// The processor that starts a run, and that builds and reads terms between runs.
-    pub fn processor(&mut self) -> &mut Processor {
+    fn first_processor(&mut self) -> &mut Processor {
         &mut self.workers[0].processor
+    }
+
+    /// [`Self::first_processor`], for a test of an engine.
+    ///
+    /// # Safety
+    /// It must be used only as an [`Engine`] may use it.
+    pub unsafe fn processor(&mut self) -> &mut Processor {
+        self.first_processor()
     }
 
     #[cfg(test)]

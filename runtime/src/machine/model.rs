@@ -108,7 +108,8 @@ unsafe fn unify(pe: &mut Processor, left: Word, right: Word) {
 
 struct Idle;
 
-impl Engine for Idle {
+// SAFETY: it only calls the methods of the processor.
+unsafe impl Engine for Idle {
     fn run(&mut self, _: &mut Processor) {}
 }
 

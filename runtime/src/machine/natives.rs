@@ -75,8 +75,11 @@ impl Processor {
     /// Runs a native predicate on the inputs in the context, and leaves its outputs there.
     pub(super) unsafe fn call_native(&mut self, procedure: ProcedureRef, native: &Native) {
         let mut buffer = [Word::ZERO; MAX_NATIVE_ARITY];
-        buffer.copy_from_slice(&self.context().arguments[..MAX_NATIVE_ARITY]);
         let arguments = &mut buffer[..native.modes.len()];
+        // A wider load of words that were just stored one by one would stall.
+        for (index, argument) in arguments.iter_mut().enumerate() {
+            *argument = std::ptr::read_volatile(&self.context().arguments[index]);
+        }
         let result = match native.ordered || self.is_interrupted() {
             true => Err(Stop::Again),
             false => self.attempt(procedure, native, arguments),
@@ -88,7 +91,11 @@ impl Processor {
             let goal = self.goal_with(procedure, arguments);
             self.stop_native(goal, stop);
         }
-        self.context_mut().arguments[..MAX_NATIVE_ARITY].copy_from_slice(&buffer);
+        for (index, &argument) in
+            arguments.iter().enumerate().filter(|&(index, _)| native.is_output(index))
+        {
+            self.context_mut().arguments[index] = argument;
+        }
     }
 
     #[inline]

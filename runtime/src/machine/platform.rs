@@ -5,7 +5,11 @@ use std::sync::Arc;
 use crate::network::Transport;
 
 /// Runs the processors of a simulated machine, one at a time. They are numbered cluster by cluster.
-pub trait Threads: Send + Sync {
+///
+/// # Safety
+/// Unless its [`Tuning`] says that it is preemptive, it must switch processors only within these
+/// methods and between two steps of an engine.
+pub unsafe trait Threads: Send + Sync {
     /// Runs the loop of each processor, and returns when all have ended.
     fn run_all(&self, processors: Vec<Box<dyn FnOnce() + Send + '_>>);
 

@@ -14,7 +14,10 @@ use crate::program::Image;
 use crate::term::Builder;
 
 /// Runs goals. The scheduler calls it again and again, and handles every event in between.
-pub trait Engine {
+///
+/// # Safety
+/// It must not move or swap the processor, or any of the layers that that dereferences to.
+pub unsafe trait Engine {
     /// Reduces goals from the top of the ready-goal stack until it is empty, a slit-check is due,
     /// or the top goal is left to another engine. On return, every goal is in a record.
     fn run(&mut self, processor: &mut Processor);

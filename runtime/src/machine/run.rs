@@ -41,7 +41,7 @@ impl Prepared<'_> {
         // SAFETY: the words were built on this machine, which has been borrowed since.
         unsafe {
             for (procedure, argument) in self.attendants {
-                let first = self.machine.processor();
+                let first = self.machine.first_processor();
                 let procedure = first.image().called_at(procedure, self.procedure);
                 first.spawn(procedure, &[argument]);
             }
@@ -131,12 +131,13 @@ impl Machine {
         procedure: ProcedureRef,
         build: impl for<'h> FnOnce(&mut Scope<'h>) -> Result<Start<'h>, E>,
     ) -> Result<Prepared<'_>, E> {
-        let first = self.processor();
+        let first = self.first_processor();
         // SAFETY: nothing is collected between runs, and `build` is generic over the lifetime.
         let Start { arguments, outputs, attendants } = build(unsafe { Scope::new(first) })?;
         assert_callable(procedure, arguments.len());
         attendants.iter().for_each(|&(attendant, _)| assert_callable(attendant, 1));
-        outputs.words().clone_into(&mut first.cluster.held.lock());
+        // SAFETY: the words are copied at once.
+        unsafe { outputs.words() }.clone_into(&mut first.cluster.held.lock());
         Ok(Prepared {
             machine: self,
             procedure,
@@ -160,7 +161,7 @@ impl Machine {
         &mut self,
         read: impl for<'h> FnOnce(&Scope<'h>, &[Term<'h>]) -> T,
     ) -> T {
-        let first = self.processor();
+        let first = self.first_processor();
         // SAFETY: they have been roots until now, and nothing is collected between runs.
         unsafe {
             let outputs: smallvec::SmallVec<[Term; 4]> =
@@ -171,7 +172,7 @@ impl Machine {
 
     unsafe fn run_goal(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Outcome {
         let deadline = self
-            .processor()
+            .first_processor()
             .settings
             .timeout
             .and_then(|timeout| Instant::now().checked_add(timeout));
@@ -212,12 +213,12 @@ impl Machine {
         if has_others
             && let Err(refusal) = first.cluster.port().greet(self.program_hash, first.limits())
         {
-            self.processor().forget_run();
-            self.processor().discard_records();
+            self.first_processor().forget_run();
+            self.first_processor().discard_records();
             return refusal;
         }
         if self.is_principal() {
-            self.processor().spawn_main(procedure, arguments);
+            self.first_processor().spawn_main(procedure, arguments);
         }
         serve(&mut self.workers, &self.world);
         let outcome = self.end();
@@ -231,7 +232,7 @@ impl Machine {
 
     /// Ends a run that other processes take part in. Each runs its postmortem and hears of theirs.
     unsafe fn part(&mut self, outcome: Outcome) -> Outcome {
-        self.processor().cluster.port().announce_end(&outcome);
+        self.first_processor().cluster.port().announce_end(&outcome);
         let postmortem = (0..self.world.clusters.len())
             .filter_map(|cluster| self.run_postmortem(cluster, &outcome))
             .reduce(after_postmortem);
@@ -244,7 +245,7 @@ impl Machine {
     /// Runs the goal that a cluster has been asked to run after the program, on that cluster alone.
     /// Gives how that ended, if there is one and the program's `outcome` lets it run.
     unsafe fn run_postmortem(&mut self, cluster: usize, outcome: &Outcome) -> Option<Outcome> {
-        let first = cluster * self.processor().settings.pes;
+        let first = cluster * self.first_processor().settings.pes;
         let take = |machine: &Self| {
             machine.workers[first].processor.cluster.surroundings.postmortem().take()
         };
@@ -273,7 +274,7 @@ impl Machine {
         let fault =
             self.workers.iter_mut().find_map(|worker| worker.processor.take_pending_fault());
         let outcome = fault.or(ending).unwrap_or(Outcome::Done);
-        let pes = self.processor().settings.pes;
+        let pes = self.first_processor().settings.pes;
         for workers in self.workers.chunks_mut(pes) {
             let cluster = &workers[0].processor.cluster;
             if outcome != Outcome::Done || cluster.port.is_some() || cluster.shoens.has_leftovers()

@@ -1,4 +1,4 @@
-//! Mapped memory, in aligned chunks whose first word tells the collector what they hold.
+//! Mapped memory, in aligned chunks whose header tells the collector what they hold.
 
 use memmap2::MmapMut;
 
@@ -6,7 +6,10 @@ use crate::abi::word::WORD_BYTES;
 use crate::abi::{Cell, Word};
 
 pub(crate) const CHUNK_BYTES: usize = 256 << 10;
-const HEADER_WORDS: usize = 8;
+const LINE_BYTES: usize = 64;
+/// Each chunk uses another line of its header, or else they would all compete for one set of a cache.
+const HEADER_LINES: usize = 32;
+const HEADER_WORDS: usize = HEADER_LINES * LINE_BYTES / WORD_BYTES;
 /// The largest cell that fits a chunk. A larger one gets a mapping of its own.
 pub(crate) const CHUNK_WORDS: usize = CHUNK_BYTES / WORD_BYTES - HEADER_WORDS;
 
@@ -46,18 +49,24 @@ impl Chunk {
     }
 
     #[inline]
+    unsafe fn line(self) -> Cell {
+        let line = self.0.address() as usize / CHUNK_BYTES % HEADER_LINES;
+        self.0.offset(line * LINE_BYTES / WORD_BYTES)
+    }
+
+    #[inline]
     pub unsafe fn space(self) -> Space {
         // `set_space` writes this byte before a chunk is handed out.
-        std::mem::transmute::<u8, Space>(self.0.byte(0))
+        std::mem::transmute::<u8, Space>(self.line().byte(0))
     }
 
     pub unsafe fn set_space(self, space: Space) {
-        self.0.set_byte(0, space as u8);
+        self.line().set_byte(0, space as u8);
     }
 
     /// Notes that a collection has reached a large cell, and tells whether this is the first time.
     pub unsafe fn keep(self) -> bool {
-        self.0.swap_byte(Space::Kept as u8) == Space::Large as u8
+        self.line().swap_byte(Space::Kept as u8) == Space::Large as u8
     }
 
     pub fn first_cell(self) -> Cell {
@@ -69,22 +78,30 @@ impl Chunk {
 /// The unused end of a chunk.
 #[derive(Default)]
 pub(crate) struct Region {
-    next: Option<Cell>,
-    words: usize,
+    next: u64,
+    end: u64,
 }
 
 impl Region {
     pub fn new(chunk: Chunk) -> Self {
-        Self { next: Some(chunk.first_cell()), words: CHUNK_WORDS }
+        let next = chunk.first_cell().address();
+        Self { next, end: next + (CHUNK_WORDS * WORD_BYTES) as u64 }
     }
 
-    #[inline]
+    /// How many words are left.
+    pub fn words(&self) -> usize {
+        (self.end - self.next) as usize / WORD_BYTES
+    }
+
+    /// A cell of `words` words, from 1 to [`CHUNK_WORDS`], if there is room.
+    #[inline(always)]
     pub fn take(&mut self, words: usize) -> Option<Cell> {
-        self.words = self.words.checked_sub(words)?;
-        let cell = self.next?;
-        // SAFETY: the region had that many words left.
-        self.next = Some(unsafe { cell.offset(words) });
-        Some(cell)
+        let (cell, next) = (self.next, self.next + (words * WORD_BYTES) as u64);
+        if next > self.end {
+            return None;
+        }
+        self.next = next;
+        Cell::from_address(cell)
     }
 }
 

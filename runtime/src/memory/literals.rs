@@ -29,6 +29,7 @@ impl Store for Literals {
 }
 
 /// Literals are never written, not even to give them versions.
+#[inline]
 pub(crate) unsafe fn is_literal(cell: Cell) -> bool {
     Chunk::of(cell).space() == Space::Static
 }

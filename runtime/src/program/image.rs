@@ -79,9 +79,16 @@ impl Image {
         image
     }
 
-    /// Chooses the form of the code that is loaded from now on. The default is that for MRB.
+    /// Chooses the form of the code. The default is that for MRB.
+    ///
+    /// # Panics
+    /// If code has been loaded.
     #[must_use]
     pub fn for_collector(self, collector: Collector) -> Self {
+        assert!(
+            self.procedures().all(|procedure| procedure.code().is_none()),
+            "code has been loaded"
+        );
         Self { collector, ..self }
     }
 

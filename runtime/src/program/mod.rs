@@ -14,10 +14,10 @@ pub(crate) mod service;
 pub use atoms::Atoms;
 pub use image::{Catalogue, Image};
 pub use link::LinkError;
-pub use native::{MAX_NATIVE_ARITY, Native};
+pub use native::{Intrinsic, MAX_NATIVE_ARITY, Native};
 pub(crate) use procedure::Role;
 pub use procedure::{Code, Instruction, Position, Procedure, ProcedureRef};
-pub use profile::{Counts, Profile, Tier};
+pub use profile::{Counts, Misses, Profile, Tier};
 pub use record::Record;
 
 /// How memory is reclaimed. It decides the form in which code is loaded.

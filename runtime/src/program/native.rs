@@ -6,6 +6,21 @@ use kl1b::PredicateName;
 
 pub const MAX_NATIVE_ARITY: usize = 8;
 
+/// A native whose usual case an engine may carry out by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Intrinsic {
+    /// `apply(Predicate, Arguments)`.
+    Apply,
+    /// `setarg(Position, Structure, New, Updated)`, or with `Old` before `New`.
+    SetArgument,
+    /// `new_functor(Structure, Name, Arity)`.
+    NewFunctor,
+    /// `new_vector(Vector, Length)`.
+    NewVector,
+    /// The goal of one input of a merger, which no clause calls.
+    Merge,
+}
+
 /// A predicate in Rust. It counts no reduction, and no collection happens while it runs.
 pub struct Native<Body: ?Sized = dyn Any + Sync> {
     pub module: &'static str,
@@ -31,6 +46,7 @@ pub struct Native<Body: ?Sized = dyn Any + Sync> {
     pub collectable: bool,
     /// How many arguments a report shows. The rest are its own state.
     pub shown: usize,
+    pub intrinsic: Option<Intrinsic>,
     /// What runs it: a [`Service`](super::service::Service), or a function of the library.
     pub(crate) body: Body,
 }
@@ -55,12 +71,17 @@ impl<Body: Copy> Native<Body> {
             background: false,
             collectable: false,
             shown: modes.len(),
+            intrinsic: None,
             body,
         }
     }
 
     pub(crate) const fn consuming(self) -> Self {
         Self { consumes: true, ..self }
+    }
+
+    pub(crate) const fn known_as(self, intrinsic: Intrinsic) -> Self {
+        Self { intrinsic: Some(intrinsic), ..self }
     }
 
     pub(crate) const fn ordered(self) -> Self {

@@ -6,10 +6,10 @@ use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use kl1b::{Name, PredicateName};
+use kl1b::{Name, PredicateName, Type};
 use serde::{Deserialize, Serialize};
 
-use super::{Counts, Native, Profile, Tier};
+use super::{Counts, Misses, Native, Profile, Tier};
 use crate::abi::Word;
 
 pub type Instruction = kl1b::Instruction<Word, ProcedureRef>;
@@ -21,8 +21,8 @@ pub struct Code {
     pub lines: Box<[u32]>,
     /// Set if this is one built-in goal of a clause: the goal, with `'$'(N)` for its arguments.
     pub builtin: Option<Word>,
-    /// What the interpreter has counted at each instruction: at `commit` the commitments, and at
-    /// `collect_*` the paths that were on.
+    /// What the interpreter has counted at each instruction: at `commit` the commitments, at
+    /// `collect_*` the paths that were on, and at a test the [`Misses`].
     tallies: Box<[AtomicU32]>,
 }
 
@@ -43,6 +43,16 @@ impl Code {
     #[inline]
     pub fn add_to_tally(&self, at: usize) {
         self.tallies[at].store(self.tally(at).saturating_add(1), Ordering::Relaxed);
+    }
+
+    pub fn misses(&self, at: usize) -> Misses {
+        Misses(self.tally(at))
+    }
+
+    /// Notes that the test at `at` has not passed on a term of this type, or on a variable.
+    #[inline]
+    pub fn note_miss(&self, at: usize, ty: Option<Type>) {
+        self.tallies[at].store(self.tally(at) | Misses::of(ty).0, Ordering::Relaxed);
     }
 }
 
@@ -90,6 +100,9 @@ impl Origin {
     }
 }
 
+/// How many of the predicate objects that one call applies are remembered.
+const MAX_TARGETS: usize = 6;
+
 /// What a native that is defined at run time needs besides its arguments.
 pub(crate) type State = Arc<dyn Any + Send + Sync>;
 
@@ -114,6 +127,7 @@ pub struct Procedure {
     state: Option<State>,
     companions: Mutex<Vec<ProcedureRef>>,
     first_callee: OnceLock<(ProcedureRef, ProcedureRef)>,
+    targets: OnceLock<Box<[OnceLock<ProcedureRef>; MAX_TARGETS]>>,
 }
 
 impl Procedure {
@@ -144,6 +158,7 @@ impl Procedure {
             state,
             companions: Mutex::default(),
             first_callee: OnceLock::new(),
+            targets: OnceLock::new(),
         }
     }
 
@@ -213,6 +228,24 @@ impl Procedure {
     #[inline]
     pub(super) fn first_callee(&self) -> &OnceLock<(ProcedureRef, ProcedureRef)> {
         &self.first_callee
+    }
+
+    /// For a call of `apply`, the first few predicates of the program that it has been given.
+    pub fn targets(&self) -> impl Iterator<Item = ProcedureRef> {
+        self.targets
+            .get()
+            .into_iter()
+            .flat_map(|targets| targets.iter())
+            .map_while(OnceLock::get)
+            .copied()
+    }
+
+    #[inline]
+    pub(crate) fn note_target(&self, target: ProcedureRef) {
+        if target.role == Role::Program && target.native.is_none() {
+            let targets = self.targets.get_or_init(Box::default);
+            _ = targets.iter().any(|known| *known.get_or_init(|| target) == target);
+        }
     }
 
     /// The procedures that [`Image::companion`](super::Image::companion) has made for this one.

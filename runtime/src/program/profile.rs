@@ -3,6 +3,8 @@
 
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicU64, Ordering::Relaxed};
 
+use kl1b::Type;
+
 /// The figures of `--profile`, which are kept only when that is asked for.
 #[derive(Default)]
 pub struct Counts {
@@ -62,6 +64,28 @@ impl Profile {
     }
 }
 
+/// The types of the terms that a test has not passed on. `None` stands for an unbound variable.
+#[derive(Clone, Copy, Default)]
+pub struct Misses(pub(super) u32);
+
+impl Misses {
+    pub const ANY: Self = Self(u32::MAX);
+
+    #[inline]
+    pub(super) fn of(ty: Option<Type>) -> Self {
+        Self(ty.map_or(1, |ty| 2 << ty as u32))
+    }
+
+    pub fn has(self, ty: Option<Type>) -> bool {
+        self.0 & Self::of(ty).0 != 0
+    }
+
+    #[must_use]
+    pub fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
 /// Where an engine that compiles keeps its view of a procedure. The runtime decides nothing by it.
 #[derive(Default)]
 pub struct Tier {
@@ -90,6 +114,12 @@ impl Tier {
     #[inline]
     pub fn spend(&self, goals: i64) {
         self.set_budget(self.budget().saturating_sub(goals));
+    }
+
+    /// Whether the procedure has been left to the interpreter for good.
+    #[inline]
+    pub fn is_endless(&self) -> bool {
+        self.budget() > i64::MAX / 2
     }
 
     #[inline]

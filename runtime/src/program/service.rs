@@ -1,7 +1,7 @@
 //! The goals that the runtime makes for itself. Any layer may make one, and the machine runs them.
 //! They trust their arguments, so no program can name them.
 
-use super::Native;
+use super::{Intrinsic, Native};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Service {
@@ -24,8 +24,11 @@ pub(crate) static RAISE: Native<Service> =
     Native::new("$runtime", "raise", "???????", Service::Raise).ordered();
 
 /// Forwards one input of a merger. The arguments are the input and the merger's state.
-pub(crate) static MERGE: Native<Service> =
-    Native::new("generic", "merge", "??", Service::Merge).consuming().daemon().showing(1);
+pub(crate) static MERGE: Native<Service> = Native::new("generic", "merge", "??", Service::Merge)
+    .consuming()
+    .daemon()
+    .showing(1)
+    .known_as(Intrinsic::Merge);
 
 /// Unifies the tail of a report stream with what comes next on it.
 pub(crate) static REPORT: Native<Service> = Native::new("shoen", "report", "??", Service::Report);

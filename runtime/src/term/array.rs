@@ -19,6 +19,7 @@ use smallvec::SmallVec;
 
 use super::Builder;
 use crate::abi::array::{COPIED_WORDS, INDEX, LINK, VALUE};
+use crate::abi::word::{MRB, WORD_BYTES};
 use crate::abi::{Cell, Kind, Store, Word};
 use crate::memory::is_literal;
 
@@ -46,14 +47,19 @@ impl VersionLock {
     }
 }
 
+/// The words that the elements of a vector or a string take.
+#[inline]
+unsafe fn storage_words(array: Word) -> usize {
+    if array.header().is(Kind::Vector) {
+        array.length()
+    } else {
+        array.length().div_ceil(WORD_BYTES)
+    }
+}
+
 #[inline]
 unsafe fn may_have_versions(array: Word) -> bool {
-    let most_copied = if array.header().is(Kind::String) {
-        COPIED_WORDS * size_of::<Word>()
-    } else {
-        COPIED_WORDS
-    };
-    array.is_marked() && array.length() > most_copied && !is_literal(array.cell())
+    array.is_marked() && storage_words(array) > COPIED_WORDS && !is_literal(array.cell())
 }
 
 /// Runs `access` while no other processor can change the versions of `array`.
@@ -130,28 +136,61 @@ unsafe fn gather_bytes<R>(array: Word, read: impl FnOnce(&[u8]) -> R) -> R {
     })
 }
 
-/// Stores in a current version and gives what was there. A string's elements are integers.
-unsafe fn exchange(array: Word, index: usize, element: Word) -> Word {
-    let storage = array.storage();
-    if array.header().is(Kind::Vector) {
-        let old = storage.get(index);
-        storage.set(index, element);
+/// Stores in a cell of storage and gives what was there. A string's elements are integers.
+#[inline]
+unsafe fn exchange_in(storage: Cell, index: usize, element: Word) -> Word {
+    let elements = storage.offset(1);
+    if storage.get(0).is(Kind::Words) {
+        let old = elements.get(index);
+        elements.set(index, element);
         old
     } else {
-        let old = storage.byte(index);
-        storage.set_byte(index, element.integer_value() as u8);
+        let old = elements.byte(index);
+        elements.set_byte(index, element.integer_value() as u8);
         Word::integer(old.into())
     }
 }
 
+/// [`exchange_in`] the storage of a current version.
+#[inline]
+unsafe fn exchange(array: Word, index: usize, element: Word) -> Word {
+    exchange_in(array.cell().get(LINK).cell(), index, element)
+}
+
 impl Builder {
     /// An equal vector or string with storage of its own.
+    #[inline]
     pub(super) unsafe fn copy_array(&mut self, array: Word) -> Word {
-        if array.header().is(Kind::Vector) {
-            self.vector(&elements(array.marked()))
-        } else {
-            self.string(&with_bytes(array, <[u8]>::to_vec))
+        let storage = with_versions_fixed(array.marked(), || self.copy_storage(array));
+        self.handle(array.header(), storage)
+    }
+
+    /// Storage with the elements of any version. Those of a vector are marked.
+    #[inline]
+    unsafe fn copy_storage(&mut self, array: Word) -> Word {
+        if !is_current(array) {
+            return self.copy_old_storage(array);
         }
+        let original = array.cell().get(LINK).cell();
+        let words = storage_words(array);
+        let copy = self.allocate(1 + words);
+        copy.set(0, original.get(0));
+        let mark = if array.header().is(Kind::Vector) { MRB } else { 0 };
+        (1..=words)
+            .for_each(|index| copy.set(index, Word::from_bits(original.get(index).bits() | mark)));
+        self.charge(words);
+        Word::boxed(copy)
+    }
+
+    #[cold]
+    unsafe fn copy_old_storage(&mut self, array: Word) -> Word {
+        let (old, current) = versions(array);
+        let copy = self.copy_storage(current);
+        for version in old.iter().rev() {
+            let index = version.get(INDEX).integer_value() as usize;
+            exchange_in(copy.cell(), index, version.get(VALUE).marked());
+        }
+        copy
     }
 
     /// The elements of a vector or a string, which becomes the current version, for as long as
@@ -164,22 +203,33 @@ impl Builder {
         array.storage()
     }
 
-    #[cold]
+    #[inline(never)]
     unsafe fn make_current(&mut self, array: Word) {
-        let (old, mut current) = versions(array);
-        self.charge(old.len());
-        let work = current.cell().get(VALUE).integer_value() + old.len() as i64;
+        let (mut current, mut distance) = (array, 0);
+        while !is_current(current) {
+            (current, distance) = (current.cell().get(LINK), distance + 1);
+        }
+        self.charge(distance);
+        let work = current.cell().get(VALUE).integer_value() + distance as i64;
         if work > array.length() as i64 {
-            let copy = self.copy_array(array);
-            self.give_storage(array.cell(), copy.cell().get(LINK), Word::ZERO);
+            let storage = self.copy_storage(array);
+            self.give_storage(array.cell(), storage, Word::ZERO);
             current.cell().set(VALUE, Word::ZERO);
             return;
         }
-        for &version in old.iter().rev() {
-            let storage = current.cell().get(LINK);
-            hand_over(current, Word::boxed(version), version.get(INDEX), version.get(VALUE));
-            self.give_storage(version, storage, Word::integer(work));
-            current = Word::boxed(version);
+        // The links are turned round first, so that the differences can be undone newest first.
+        let (mut older, mut version) = (array, array.cell().get(LINK));
+        for _ in 1..distance {
+            let newer = version.cell().get(LINK);
+            version.cell().set(LINK, older);
+            (older, version) = (version, newer);
+        }
+        let storage = current.cell().get(LINK);
+        for _ in 0..distance {
+            let (cell, next) = (older.cell(), older.cell().get(LINK));
+            hand_over(current, older, cell.get(INDEX), cell.get(VALUE));
+            self.give_storage(cell, storage, Word::integer(work));
+            (current, older) = (older, next);
         }
     }
 
@@ -197,39 +247,48 @@ impl Builder {
         index: usize,
         element: Word,
     ) -> (Word, Word) {
-        if array.is_marked() {
-            return with_versions_fixed(array, || self.update_shared_array(array, index, element));
+        match array.is_marked() {
+            false => (array, exchange(array, index, element)),
+            true if self.is_only_processor() => self.update_shared_array(array, index, element),
+            true => self.update_under_lock(array, index, element),
         }
-        (array, exchange(array, index, element))
     }
 
+    #[inline(never)]
+    unsafe fn update_under_lock(
+        &mut self,
+        array: Word,
+        index: usize,
+        element: Word,
+    ) -> (Word, Word) {
+        with_versions_fixed(array, || self.update_shared_array(array, index, element))
+    }
+
+    #[inline(always)]
     unsafe fn update_shared_array(
         &mut self,
         array: Word,
         index: usize,
         element: Word,
     ) -> (Word, Word) {
-        self.current_storage(array);
-        let (storage, work) = (array.cell().get(LINK), array.cell().get(VALUE));
-        let words = storage.header().boxed_words();
-        if is_literal(array.cell())
-            || words <= 1 + COPIED_WORDS
-            || work.integer_value() >= words as i64
-        {
-            if words > 1 + COPIED_WORDS && !is_literal(array.cell()) {
-                array.cell().set(VALUE, Word::ZERO);
+        if may_have_versions(array) {
+            self.current_storage(array);
+            let work = array.cell().get(VALUE).integer_value();
+            if work <= storage_words(array) as i64 {
+                let newer = self.handle(array.header(), array.cell().get(LINK)).marked();
+                newer.cell().set(VALUE, Word::integer(work + 1));
+                return (newer, hand_over(array, newer, Word::integer(index as i64), element));
             }
-            let copy = self.copy_array(array);
-            return (copy, exchange(copy, index, element));
+            array.cell().set(VALUE, Word::ZERO);
         }
-        let newer = self.handle(array.header(), storage).marked();
-        newer.cell().set(VALUE, Word::integer(work.integer_value() + 1));
-        (newer, hand_over(array, newer, Word::integer(index as i64), element))
+        let storage = self.copy_storage(array);
+        (self.handle(array.header(), storage), exchange_in(storage.cell(), index, element))
     }
 }
 
 /// Stores `element` in the storage of `current`, which becomes a difference from `newer`. Gives what
 /// was there.
+#[inline]
 unsafe fn hand_over(current: Word, newer: Word, index: Word, element: Word) -> Word {
     current.cell().offset(INDEX).publish(index);
     fence(Ordering::Release);

@@ -25,7 +25,7 @@ use super::array;
 use crate::abi::{self, Atom, Word};
 
 /// Makes a lifetime invariant, so that the terms of two scopes never have one type.
-pub(super) type Brand<'h> = PhantomData<*mut &'h ()>;
+pub(crate) type Brand<'h> = PhantomData<*mut &'h ()>;
 
 /// A term that may be used any number of times. If it is a pointer, it is live and marked, so
 /// nothing reclaims or overwrites what it leads to.
@@ -212,7 +212,8 @@ impl Text<'_> {
         unsafe { self.0.0.length() }
     }
 
-    /// Lends the bytes, copying them only if this is an old version.
+    /// Lends the bytes, copying them only if this is an old version. `read` may run under the lock on
+    /// versions, so it must not unify: that may take the lock on the export tables, which comes first.
     pub fn with_bytes<R>(self, read: impl FnOnce(&[u8]) -> R) -> R {
         // SAFETY: it is a live string, and nothing that `read` can call updates a shared one.
         unsafe { array::with_bytes(self.0.0, read) }
@@ -308,7 +309,14 @@ impl<'h> From<&Owned<'h>> for Term<'h> {
 /// # Safety
 /// The words must be paths that are live in `'h`, and that are given up along with the value.
 pub unsafe trait Elements<'h> {
-    fn words(&self) -> &[Word];
+    /// # Safety
+    /// None of the elements may be shared while the result is in use.
+    unsafe fn words(&self) -> &[Word];
+
+    fn count(&self) -> usize {
+        // SAFETY: the words are not kept.
+        unsafe { self.words().len() }
+    }
 }
 
 macro_rules! elements {
@@ -316,7 +324,7 @@ macro_rules! elements {
         // SAFETY: it holds terms, which may be copied, or else it owns what it holds.
         unsafe impl<'h $(, const $length: usize)?> Elements<'h> for $ty {
             #[inline]
-            fn words(&self) -> &[Word] {
+            unsafe fn words(&self) -> &[Word] {
                 let $this = self;
                 let slice = $slice;
                 // SAFETY: both kinds of term are transparent words, and none changes meanwhile.

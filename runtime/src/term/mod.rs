@@ -14,6 +14,7 @@ mod text;
 mod walk;
 
 pub(crate) use array::{VersionLock, elements, with_bytes, with_versions_fixed};
+pub(crate) use checked::Brand;
 pub use checked::{Elements, Fields, Owned, Term, Text, Vector, View};
 pub use inspect::shared_argument;
 pub(crate) use order::Comparison;
@@ -50,6 +51,12 @@ impl Builder {
     #[inline]
     pub fn image(&self) -> &Arc<Image> {
         &self.image
+    }
+
+    /// Whether its cluster has no other processor.
+    #[inline]
+    fn is_only_processor(&self) -> bool {
+        self.stamp_stride == 4
     }
 
     /// A number that no processor of the cluster has given before, with its low two bits 0.

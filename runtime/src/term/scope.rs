@@ -102,7 +102,7 @@ impl<'h> Scope<'h> {
     /// If there are more than [`MAX_FUNCTOR_ARITY`] arguments.
     #[inline]
     pub fn functor(&mut self, name: Atom, arguments: impl Elements<'h>) -> Owned<'h> {
-        assert!(arguments.words().len() <= MAX_FUNCTOR_ARITY);
+        assert!(arguments.count() <= MAX_FUNCTOR_ARITY);
         // SAFETY: the cell is new, takes over the paths, and has a header that can hold their number.
         unsafe { Owned::new(self.0.functor(name, arguments.words())) }
     }

@@ -1,11 +1,14 @@
 //! Equality and order of small ground terms, which most keys are, with no bookkeeping at all.
 //!
 //! Each function gives up on a variable, on the rarer types, and after a bounded number of cells.
-//! The comparison then starts again in the way that copes with any term.
+//! The comparison then starts again in a way that copes with more.
+
+use std::mem::MaybeUninit;
 
 use super::array::stable_storage;
 use super::order::compare_strings;
-use crate::abi::word::{BOXED_TAG, LIST_TAG, TAG_MASK, WORD_BYTES};
+use crate::abi::array::COPIED_WORDS;
+use crate::abi::word::{BOXED_TAG, LIST_TAG, REFERENCE_TAG, TAG_MASK, WORD_BYTES};
 use crate::abi::{Cell, Kind, Word};
 
 /// The most words that are looked at, which also bounds the depth of the recursion.
@@ -14,6 +17,9 @@ const FUEL: isize = 512;
 /// What a walk has found, in one register: a sign or a difference of strings, or else [`UNDECIDED`].
 type Verdict = i64;
 const UNDECIDED: Verdict = i64::MIN;
+
+/// How deep [`plain_walk`] goes into arguments other than the last.
+const PLAIN_DEPTH: usize = 8;
 
 #[inline]
 pub(crate) unsafe fn are_equal(left: Word, right: Word) -> Option<bool> {
@@ -25,6 +31,94 @@ pub(crate) unsafe fn are_equal(left: Word, right: Word) -> Option<bool> {
 #[inline]
 pub(crate) unsafe fn order(left: Word, right: Word) -> Option<i64> {
     Some(walk::<true>(left, right, &mut { FUEL })).filter(|&verdict| verdict != UNDECIDED)
+}
+
+/// Compares lists, functor structures, constants and short strings, with no call and so with few
+/// registers to save. Without `ORDERED`, any number but 0 says that the terms differ.
+#[inline(always)]
+pub(crate) unsafe fn plain_walk<const ORDERED: bool>(
+    mut left: Word,
+    mut right: Word,
+) -> Option<i64> {
+    let nowhere = Cell::of_all(&mut []);
+    // The fields that are still to be compared: the next of each term, and how many there are.
+    let (mut fields, mut fuel) = ((nowhere, nowhere, 0), FUEL);
+    let (mut stack, mut depth) = ([const { MaybeUninit::uninit() }; PLAIN_DEPTH], 0);
+    loop {
+        let tag = left.bits() & TAG_MASK;
+        let inner = if (left.bits() ^ right.bits()) & TAG_MASK != 0 || tag == REFERENCE_TAG {
+            if !left.is_reference() && !right.is_reference() {
+                let verdict = if ORDERED { compare_types(left, right) } else { 1 };
+                return (verdict != UNDECIDED).then_some(verdict);
+            }
+            let step = |term: Word| if term.is_reference() { term.cell().content() } else { term };
+            (left, right, fuel) = (step(left), step(right), fuel - 1);
+            if fuel < 0 || left.is(Kind::Unbound) || right.is(Kind::Unbound) {
+                return None;
+            }
+            continue;
+        } else if tag == 0 {
+            match compare_constants::<ORDERED>(left, right) {
+                0 => None,
+                verdict => return (verdict != UNDECIDED).then_some(verdict),
+            }
+        } else if !ORDERED && left.bare() == right.bare() {
+            None
+        } else if tag == LIST_TAG {
+            Some((left.cell(), right.cell(), 2))
+        } else {
+            let (header, other) = (left.header(), right.header());
+            if header == other && header.is(Kind::Functor) {
+                Some((left.cell().offset(1), right.cell().offset(1), header.functor().1))
+            } else if header != other && !ORDERED {
+                return Some(1);
+            } else if header.is(Kind::Functor) && other.is(Kind::Functor) {
+                return Some(header.bits().cmp(&other.bits()) as i64);
+            } else if is_short_string(left) && is_short_string(right) {
+                match compare_short_strings(left, right) {
+                    0 => None,
+                    verdict => return Some(verdict),
+                }
+            } else {
+                return None;
+            }
+        };
+        if let Some(inner) = inner {
+            fuel -= inner.2 as isize;
+            if fuel < 0 {
+                return None;
+            } else if fields.2 > 0 {
+                stack.get_mut(depth)?.write(fields);
+                depth += 1;
+            }
+            fields = inner;
+        } else if fields.2 == 0 {
+            let Some(outer) = depth.checked_sub(1) else { return Some(0) };
+            (fields, depth) = (stack.get_unchecked(outer).assume_init(), outer);
+        }
+        (left, right) = (fields.0.get(0), fields.1.get(0));
+        fields = (fields.0.offset(1), fields.1.offset(1), fields.2 - 1);
+    }
+}
+
+/// Whether `term` is a string that is too short to have versions.
+#[inline(always)]
+unsafe fn is_short_string(term: Word) -> bool {
+    term.has_header(Kind::String) && term.length() <= COPIED_WORDS * WORD_BYTES
+}
+
+/// [`compare_strings`], a word at a time.
+#[inline(always)]
+unsafe fn compare_short_strings(left: Word, right: Word) -> Verdict {
+    let (one, other, common) = (left.storage(), right.storage(), left.length().min(right.length()));
+    for index in 0..common.div_ceil(WORD_BYTES) {
+        let difference = one.get(index).bits() ^ other.get(index).bits();
+        let at = index * WORD_BYTES + difference.to_le().trailing_zeros() as usize / 8;
+        if difference != 0 && at < common {
+            return one.byte(at).cmp(&other.byte(at)) as i64 * (at as i64 + 1);
+        }
+    }
+    left.length().cmp(&right.length()) as i64 * (common as i64 + 1)
 }
 
 /// Without `ORDERED`, any number but 0 says that the terms differ.
@@ -116,6 +210,9 @@ unsafe fn walk<const ORDERED: bool>(mut left: Word, mut right: Word, fuel: &mut 
 /// Compares marked, boxed terms that are not both functor structures.
 #[inline(never)]
 unsafe fn compare_boxed<const ORDERED: bool>(left: Word, right: Word, fuel: &mut isize) -> Verdict {
+    if is_short_string(left) && is_short_string(right) {
+        return compare_short_strings(left, right);
+    }
     let kind = left.header().kind();
     if kind != right.header().kind() {
         return compare_types(left, right);

@@ -77,6 +77,25 @@ impl<'h> Walk<'h> {
 }
 
 impl Term<'_> {
+    /// Whether the term is seen to be ground within `fuel` of its parts, with no memory for the walk.
+    pub(crate) fn is_small_and_ground(mut self, fuel: &mut usize) -> bool {
+        while *fuel > 0 {
+            *fuel -= 1;
+            match self.view() {
+                View::Variable(_) | View::Vector(_) => return false,
+                View::List(car, cdr) if !car.has_cell() || car.is_small_and_ground(fuel) => {
+                    self = cdr
+                }
+                View::List(..) => return false,
+                View::Functor(_, mut fields) => {
+                    return fields.all(|field| field.is_small_and_ground(fuel));
+                }
+                _ => return true,
+            }
+        }
+        false
+    }
+
     /// Whether a cycle is found within `most_steps` nodes.
     pub fn is_cyclic(self, most_steps: usize) -> bool {
         let mut walk = Walk::new(self, Extent::Whole);

@@ -16,7 +16,7 @@ use crate::goals::{FaultKind, Goals, Limit, Outcome};
 use crate::io::Host;
 use crate::program::service::Service;
 use crate::program::{Image, Native, ProcedureRef};
-use crate::term::{Elements, Owned, Scope, Term, with_versions_fixed};
+use crate::term::{Brand, Elements, Owned, Scope, Term, with_versions_fixed};
 
 /// Why a native has not finished. Unless it is an error, it will be called again from the start,
 /// with its inputs as it has left them.
@@ -97,6 +97,7 @@ pub struct Call<'c> {
     goals: &'c mut Goals,
     surroundings: &'c Surroundings,
     procedure: ProcedureRef,
+    brand: Brand<'c>,
 }
 
 impl<'c> Deref for Call<'c> {
@@ -180,7 +181,7 @@ impl<'c> Call<'c> {
         procedure: ProcedureRef,
         arguments: impl Elements<'c>,
     ) -> Done {
-        check_call(procedure, arguments.words().len())?;
+        check_call(procedure, arguments.count())?;
         let procedure = self.program().called_at(procedure, site);
         // SAFETY: the paths are live, are given up, and are as many as the procedure takes.
         unsafe { self.goals.spawn(procedure, arguments.words()) };
@@ -199,6 +200,7 @@ impl<'c> Call<'c> {
             .vector_length()
             .ok_or_else(|| Stop::error(FaultKind::Type, "expected a vector of arguments"))?;
         check_call(procedure, length)?;
+        self.procedure.note_target(procedure);
         let procedure = self.program().called_at(procedure, self.procedure);
         let (vector, goals) = (vector.take().into_word(), &mut *self.goals);
         // SAFETY: it is a live vector with an element for each argument, and its path is given up.
@@ -217,7 +219,7 @@ impl<'c> Call<'c> {
 
     /// A goal of `native` that carries on the work of this call, and is reported at its place.
     fn goal_of(&mut self, native: &'static Builtin, arguments: impl Elements<'c>) -> Goal {
-        assert_eq!(native.modes.len(), arguments.words().len());
+        assert_eq!(native.modes.len(), arguments.count());
         let procedure = self.program().companion(self.procedure, native);
         // SAFETY: the paths are live, are given up, and are as many as the procedure takes.
         unsafe { self.goals.goal_with(procedure, arguments.words()) }

@@ -1,5 +1,6 @@
 //! How the machine runs a native of the library.
 
+use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -76,8 +77,10 @@ impl Behaviour {
         procedure: ProcedureRef,
         arguments: &mut [Word],
     ) -> Done {
-        let result =
-            (self.run)(&mut Call { goals, surroundings, procedure }, Owned::slice(arguments));
+        let result = (self.run)(
+            &mut Call { goals, surroundings, procedure, brand: PhantomData },
+            Owned::slice(arguments),
+        );
         if !matches!(result, Err(Stop::Wait)) {
             goals.clear_waits();
         }

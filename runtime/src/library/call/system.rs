@@ -78,9 +78,11 @@ impl<'c> Call<'c> {
         procedure: ProcedureRef,
         arguments: impl Elements<'c>,
     ) -> Done {
-        check_call(procedure, arguments.words().len())?;
+        check_call(procedure, arguments.count())?;
         let procedure = self.program().called_at(procedure, self.procedure);
-        *self.surroundings.postmortem() = Some((procedure, arguments.words().to_vec()));
+        // SAFETY: the words are copied at once.
+        let arguments = unsafe { arguments.words() }.to_vec();
+        *self.surroundings.postmortem() = Some((procedure, arguments));
         Ok(())
     }
 

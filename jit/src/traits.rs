@@ -1,0 +1,77 @@
+//! What each procedure does, itself or in anything that it calls.
+
+use kl1_runtime::{Intrinsic, ProcedureRef};
+
+use crate::call_graph::{Group, Traits};
+use crate::ir::Step;
+
+/// The traits of a native, or of a predicate that is left to the interpreter.
+pub(crate) fn of_uncompiled(procedure: ProcedureRef) -> Traits {
+    let Some(native) = procedure.native() else {
+        return Traits {
+            reads: procedure.profile.reads(),
+            has_effects: true,
+            may_be_endless: true,
+        };
+    };
+    let awaited = native.modes.iter().enumerate().filter(|&(_, &mode)| mode == b'+');
+    let is_function = !native.ordered
+        && native.intrinsic != Some(Intrinsic::Apply)
+        && native.modes.contains(&b'-')
+        && matches!(native.module, "builtin" | "generic" | "functor_table");
+    Traits {
+        reads: awaited.map(|(index, _)| 1 << index).sum(),
+        has_effects: !is_function,
+        may_be_endless: !is_function,
+    }
+}
+
+/// The traits of each member of `group`. The scheduler is told what each reads.
+pub(crate) fn of_group(group: &Group<'_>) -> Vec<Traits> {
+    let own = |inspected: &[bool]| Traits {
+        reads: inspected.iter().enumerate().map(|(index, &is)| u64::from(is) << index).sum(),
+        ..Traits::default()
+    };
+    let mut traits: Vec<Traits> =
+        group.members.iter().map(|member| own(&member.inspected)).collect();
+    let mut has_changed = true;
+    while std::mem::take(&mut has_changed) {
+        for (position, member) in group.members.iter().enumerate() {
+            let mut found = traits[position];
+            for step in member.clauses.iter().flat_map(|clause| &clause.steps) {
+                let call = match step {
+                    Step::Call(call) => call,
+                    // The unknown target of a call is taken to be like the known ones.
+                    Step::Apply(_) if member.clauses.len() > 1 => {
+                        found.may_be_endless = true;
+                        continue;
+                    }
+                    Step::Apply(_) | Step::Place { .. } => {
+                        (found.has_effects, found.may_be_endless) = (true, true);
+                        continue;
+                    }
+                    Step::Update { .. } | Step::Unify { .. } => continue,
+                };
+                let callee = match group.position(call.callee) {
+                    Some(other) => Traits { may_be_endless: true, ..traits[other] },
+                    None => group.outside.traits(call.callee),
+                };
+                found.has_effects |= callee.has_effects;
+                found.may_be_endless |= callee.may_be_endless;
+                for (index, &var) in call.arguments.iter().enumerate() {
+                    let root = member.ancestors(var).last().unwrap_or(var).index();
+                    if callee.reads >> index & 1 == 1 && root < member.arity() {
+                        found.reads |= 1 << root;
+                    }
+                }
+            }
+            has_changed |= std::mem::replace(&mut traits[position], found) != found;
+        }
+    }
+    for (member, traits) in group.members.iter().zip(&traits) {
+        if !member.is_call_site() {
+            member.procedure.profile.add_reads(traits.reads);
+        }
+    }
+    traits
+}
