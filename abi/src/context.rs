@@ -37,6 +37,8 @@ pub struct Context {
     pub free_cells: [Option<Cell>; MAX_LISTED_WORDS + 1],
     /// Reclaimed cells other than those in `count`.
     pub reclaimed: u64,
+    /// How often a slow path has followed a shared reference to a value, which a collection would bypass.
+    pub detours: u64,
     /// What an entry point returns, since calls that preserve every register cannot.
     pub result: Word,
     /// What a slow path is called with: passing that in registers would tie the fast path's
@@ -79,6 +81,7 @@ impl Default for Context {
             suspensions: 0,
             resumptions: 0,
             reclaimed: 0,
+            detours: 0,
             result: Word::ZERO,
             operands: [0; _],
             free_cells: [None; _],

@@ -58,6 +58,8 @@ entry_points! {
     /// `outputs` becomes a new variable, whose other path is left in its place. Each in `tails` is
     /// replaced with an address, where the caller must store it before it returns to the scheduler.
     Leave(procedure, outputs, tails, reason);
+    /// Hooks a goal record on this many variables in the context's suspension stack.
+    Suspend(goal, count);
     /// Lets the next goal that is deferred run before those that have been.
     Hasten();
     /// Calls the predicate object in the context's first argument on the next `count`, for the native

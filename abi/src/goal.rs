@@ -23,6 +23,7 @@ pub const ARGUMENTS: usize = 3;
 pub const CLASSES: usize = class_of(kl1b::MAX_ARITY as usize) + 1;
 
 /// The free list that serves goals of `arity`.
+#[inline]
 pub const fn class_of(arity: usize) -> usize {
     arity / 2
 }

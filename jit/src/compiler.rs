@@ -143,7 +143,7 @@ impl Compiler {
     ) -> Result<(), Setback> {
         let mut jobs = Vec::new();
         while let Some((target, id)) = self.links.pending.pop_if(|_| !must_stop()) {
-            if target == Target::IntegerTrampoline
+            if target == (Target::Trampoline { keeps_floats: false })
                 && let Some(code) = trampoline::integer_trampoline()
             {
                 self.links

@@ -46,12 +46,14 @@ pub(crate) enum Target {
     Dereference {
         reclaims: bool,
     },
-    /// The shared slow path of unification.
-    Unify,
-    /// Calls the runtime from cold code, and preserves every register.
-    Trampoline,
-    /// The same for a function that has no floats, whose registers are not preserved.
-    IntegerTrampoline,
+    /// The shared slow path of unification. It preserves the registers of floats if it `keeps_floats`.
+    Unify {
+        keeps_floats: bool,
+    },
+    /// Calls the runtime, and preserves the registers likewise.
+    Trampoline {
+        keeps_floats: bool,
+    },
 }
 
 impl std::fmt::Display for Target {
@@ -65,9 +67,8 @@ impl std::fmt::Display for Target {
             Self::NativeEntry => write!(f, "kl1 native entry"),
             Self::Dispatcher => write!(f, "kl1 dispatcher"),
             Self::Dereference { .. } => write!(f, "kl1 dereference"),
-            Self::Unify => write!(f, "kl1 unify"),
-            Self::Trampoline => write!(f, "kl1 trampoline"),
-            Self::IntegerTrampoline => write!(f, "kl1 integer trampoline"),
+            Self::Unify { .. } => write!(f, "kl1 unify"),
+            Self::Trampoline { .. } => write!(f, "kl1 trampoline"),
         }
     }
 }
@@ -137,10 +138,9 @@ impl Links {
             Target::Predicate(_, modes) | Target::Uncompiled(modes) => predicate_signature(modes),
             Target::Entry(_) | Target::NativeEntry | Target::MergerEntry(_) => entry_signature(),
             Target::Dispatcher => host_signature(self.host_convention(), 1),
-            Target::Dereference { .. }
-            | Target::Unify
-            | Target::Trampoline
-            | Target::IntegerTrampoline => signature(CallConv::PreserveAll, 0, 0),
+            Target::Dereference { .. } | Target::Unify { .. } | Target::Trampoline { .. } => {
+                signature(CallConv::PreserveAll, 0, 0)
+            }
         }
     }
 

@@ -80,12 +80,11 @@ fn note_late_suspension(procedure: ProcedureRef, reductions: u64) {
 /// The context must hold the arguments and the variables that the entry point expects.
 pub(crate) unsafe extern "C" fn leave(
     pe: &mut Processor,
-    number: u32,
+    procedure: ProcedureRef,
     outputs: u64,
     tails: u64,
     why: i64,
 ) {
-    let procedure = pe.image().procedure(number);
     // SAFETY: the caller vouches for the context.
     if unsafe { pe.leave(procedure, outputs, tails, why) } {
         match why {

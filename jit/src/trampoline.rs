@@ -3,13 +3,13 @@
 //! Cranelift can preserve all registers or those of C, and saving the sixteen for floats is two
 //! thirds of the cost of the former. So this is assembly, where there is some for the host.
 
-/// The code of a function that does as [`Target::Trampoline`](crate::link::Target), but for the floats.
+/// The code of a function that is the trampoline which keeps no floats.
 #[cfg(not(all(target_arch = "x86_64", target_os = "linux")))]
 pub(crate) fn integer_trampoline() -> Option<Vec<u8>> {
     None
 }
 
-/// The code of a function that does as [`Target::Trampoline`](crate::link::Target), but for the floats.
+/// The code of a function that is the trampoline which keeps no floats.
 #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
 pub(crate) fn integer_trampoline() -> Option<Vec<u8>> {
     use std::sync::atomic::{AtomicPtr, Ordering};

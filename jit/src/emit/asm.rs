@@ -6,7 +6,7 @@
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
-use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{
     Block, BlockArg, FuncRef, Inst, InstBuilder, InstructionData, MemFlagsData, Type, Value,
 };
@@ -34,6 +34,7 @@ impl Field {
     pub const SUSPENSIONS: Self = Self(offset_of!(Context, suspensions));
     pub const RESUMPTIONS: Self = Self(offset_of!(Context, resumptions));
     pub const RECLAIMED: Self = Self(offset_of!(Context, reclaimed));
+    pub const DETOURS: Self = Self(offset_of!(Context, detours));
     pub const RESULT: Self = Self(offset_of!(Context, result));
     pub const WAITS: Self = Self(offset_of!(Context, waits));
 
@@ -63,8 +64,8 @@ pub(super) struct Asm<'a> {
     pub heads: (Vec<(Field, Value)>, Option<Inst>),
     /// The divisors of loops, each with its reciprocal.
     pub reciprocals: Vec<(Value, Value)>,
-    /// The calls of the runtime that preserve registers.
-    trampoline_calls: Vec<Inst>,
+    /// The calls of stubs that keep no floats, each with the stub to call instead if that is needed.
+    integer_calls: Vec<(Inst, Target)>,
 }
 
 pub(super) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
@@ -93,25 +94,22 @@ impl<'a> Asm<'a> {
                 functions: FxHashMap::default(),
                 heads: (Vec::new(), None),
                 reciprocals: Vec::new(),
-                trampoline_calls: Vec::new(),
+                integer_calls: Vec::new(),
             },
             parameters,
         )
     }
 
-    /// Ends the function. Unless it `owns_floats`, its callers keep some in registers across it.
-    pub fn finish(mut self, owns_floats: bool) {
+    /// Ends the function, across which its callers may have floats in registers if it `keeps_floats`.
+    pub fn finish(mut self, keeps_floats: bool) {
         let graph = &self.builder.func.dfg;
-        if owns_floats
-            && !self.trampoline_calls.is_empty()
-            && !graph.values().any(|value| graph.value_type(value).is_float())
-        {
-            let trampoline = self.function(Target::IntegerTrampoline);
-            for &call in &self.trampoline_calls {
+        if keeps_floats || graph.values().any(|value| graph.value_type(value).is_float()) {
+            for (call, stub) in std::mem::take(&mut self.integer_calls) {
+                let stub = self.function(stub);
                 if let InstructionData::Call { func_ref, .. } =
                     &mut self.builder.func.dfg.insts[call]
                 {
-                    *func_ref = trampoline;
+                    *func_ref = stub;
                 }
             }
         }
@@ -165,6 +163,12 @@ impl<'a> Asm<'a> {
     pub fn is_kind(&mut self, word: Value, kind: Kind) -> Value {
         let shifted = self.add(word, -(kind as i64));
         self.has_none_of(shifted, KIND_MASK)
+    }
+
+    /// [`Self::is_kind`] for a header, which has no MRB.
+    pub fn heads(&mut self, header: Value, kind: Kind) -> Value {
+        let byte = self.builder.ins().ireduce(I8, header);
+        self.builder.ins().icmp_imm_s(IntCC::Equal, byte, i64::from(kind as i8))
     }
 
     pub fn is_unmarked(&mut self, word: Value) -> Value {
@@ -429,6 +433,12 @@ impl<'a> Asm<'a> {
         self.builder.ins().call(function, &[])
     }
 
+    /// Calls the form of `stub` that keeps floats if this function turns out to have any.
+    pub fn call_fitting_stub(&mut self, stub: fn(bool) -> Target, operands: &[Value]) {
+        let call = self.call_stub(stub(false), operands);
+        self.integer_calls.push((call, stub(true)));
+    }
+
     /// Loads the operands that [`Self::call_stub`] passes to the stub that is being generated.
     pub fn operands<const N: usize>(&mut self) -> [Value; N] {
         std::array::from_fn(|index| self.get(Field::operand(index)))
@@ -447,8 +457,10 @@ impl<'a> Asm<'a> {
         debug_assert_eq!(entry.arity(), arguments.len());
         // A small constant, since Cranelift would keep an address in a register all through a loop.
         let offset = self.constant((entry as usize * WORD_BYTES) as u64);
-        let call = self.call_stub(Target::Trampoline, &[&[offset], arguments].concat());
-        self.trampoline_calls.push(call);
+        self.call_fitting_stub(
+            |keeps_floats| Target::Trampoline { keeps_floats },
+            &[&[offset], arguments].concat(),
+        );
     }
 
     pub fn call_runtime(&mut self, entry: Entry, arguments: &[Value]) {

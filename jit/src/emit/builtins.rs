@@ -67,7 +67,7 @@ impl Asm<'_> {
         let is_boxed = self.has_tag(term, BOXED_TAG);
         self.require(is_boxed, otherwise);
         let header = self.header(term);
-        let is_functor = self.is_kind(header, Kind::Functor);
+        let is_functor = self.heads(header, Kind::Functor);
         self.require(is_functor, otherwise);
         header
     }

@@ -45,7 +45,7 @@ impl Asm<'_> {
             let [left, right] = terms.map(|term| asm.header(term));
             let same_header = asm.same(left, right);
             asm.require(same_header, unlike);
-            let is_functor = asm.is_kind(left, Kind::Functor);
+            let is_functor = asm.heads(left, Kind::Functor);
             asm.require(is_functor, other);
             terms.map(|term| {
                 let cell = asm.cell(term);

@@ -58,7 +58,7 @@ impl Asm<'_> {
             }
             Callee::Slot(slot) => {
                 // The stub in the slot of an uncompiled predicate finds the procedure here.
-                let (slot, procedure) = (self.constant(slot), self.constant(callee.number.into()));
+                let (slot, procedure) = (self.constant(slot), self.constant(callee.address()));
                 self.set(Field::RESULT, procedure);
                 let (code, signature) =
                     (self.load(slot, 0), self.builder.import_signature(predicate_signature(modes)));
@@ -134,7 +134,7 @@ impl Asm<'_> {
 
     /// Hands a goal to the runtime, which suspends, defers or fails it as `reason` says. Gives what
     /// the view returns, with a variable for each output. Without a `procedure`, the caller has left
-    /// its number in the context.
+    /// its address in the context.
     pub fn leave(
         &mut self,
         procedure: Option<ProcedureRef>,
@@ -143,7 +143,7 @@ impl Asm<'_> {
     ) -> Vec<Value> {
         self.pass_in_context(given);
         let procedure = match procedure {
-            Some(procedure) => self.constant(procedure.number.into()),
+            Some(procedure) => self.constant(procedure.address()),
             None => self.get(Field::RESULT),
         };
         let [outputs, tails] = [Mode::is_output, Mode::is_tail].map(|wanted| {

@@ -21,7 +21,8 @@ use crate::text::commas;
 use crate::tiering;
 
 impl Asm<'_> {
-    /// Suspends a goal that waits for one variable with no other hook, and gives what it returns.
+    /// Suspends a goal if its `reason` is that it waits, and gives what it returns. One variable with
+    /// no other hook is hooked inline.
     fn suspend(
         &mut self,
         procedure: ProcedureRef,
@@ -29,10 +30,8 @@ impl Asm<'_> {
         reason: Value,
         otherwise: Block,
     ) -> Vec<Value> {
-        let waits_for_one = self.equals(reason, 1);
-        self.require(waits_for_one, otherwise);
-        let variable = self.get(Field::WAITS);
-        let cell = self.require_unhooked(variable, otherwise);
+        let waits = self.compare(IntCC::SignedGreaterThan, reason, 0);
+        self.require(waits, otherwise);
         let mut inputs = given.inputs.iter().copied();
         let argument = |mode: &Mode| match mode {
             Mode::Input => inputs.next(),
@@ -41,8 +40,20 @@ impl Asm<'_> {
         };
         let arguments: Vec<Value> = given.view.iter().filter_map(argument).collect();
         let record = self.new_goal(procedure, &arguments);
-        self.count_for_profile(&procedure.counts.suspensions);
-        self.hook(cell, record);
+        let by_runtime = self.block();
+        let inline = |asm: &mut Self, by_runtime| {
+            let waits_for_one = asm.equals(reason, 1);
+            asm.require(waits_for_one, by_runtime);
+            let variable = asm.get(Field::WAITS);
+            let cell = asm.require_unhooked(variable, by_runtime);
+            asm.count_for_profile(&procedure.counts.suspensions);
+            asm.hook(cell, record);
+            []
+        };
+        self.either(by_runtime, inline, |asm| {
+            asm.call_runtime(Entry::Suspend, &[record, reason]);
+            []
+        });
         self.deliver(given, |asm, index| match given.view[index] {
             Mode::Tail(_) => asm.address(record, goal::ARGUMENTS + index),
             _ => arguments[index],

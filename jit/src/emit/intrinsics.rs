@@ -1,9 +1,10 @@
-//! The usual cases of the natives that make and change small structures. The native has the others.
+//! The usual cases of the natives that make and change small structures, and that answer for a pool.
+//! The native has the others.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::abi::word::{
-    BOXED_TAG, FUNCTOR_NAME_SHIFT, INTEGER_SHIFT, PAYLOAD_SHIFT, WORD_BYTES,
+    BOXED_TAG, FUNCTOR_NAME_SHIFT, INTEGER_SHIFT, PAYLOAD_SHIFT, REFERENCE_TAG, WORD_BYTES,
 };
 use kl1_runtime::abi::{Atom, Kind, MAX_LISTED_WORDS, Word};
 use kl1_runtime::{Intrinsic, ProcedureRef};
@@ -110,6 +111,14 @@ impl Asm<'_> {
         self.zeros(kind, arity, slow).0
     }
 
+    /// Binds `variable`, and gives it back.
+    fn answer(&mut self, variable: Value, value: Value, slow: Block) -> Value {
+        let is_reference = self.has_tag(value, REFERENCE_TAG);
+        self.exit_if(is_reference, slow);
+        self.bind_hooked(variable, value, slow);
+        variable
+    }
+
     fn new_vector(&mut self, length: Value, slow: Block) -> Value {
         let kind = self.constant(Kind::Words as u64);
         let (storage, payload) = self.zeros(kind, length, slow);
@@ -135,6 +144,7 @@ impl<'p> Emitter<'_, 'p> {
                     |asm, inputs, slow| [asm.new_functor(inputs[0], inputs[1], slow); 2]
                 }
                 Intrinsic::NewVector => |asm, inputs, slow| [asm.new_vector(inputs[0], slow); 2],
+                Intrinsic::Reply => |asm, inputs, slow| [asm.answer(inputs[0], inputs[2], slow); 2],
                 Intrinsic::Apply | Intrinsic::Merge => return None,
             };
         if !self.asm.options.passes.has(Pass::Intrinsics) || self.asm.counts() {
@@ -148,7 +158,7 @@ impl<'p> Emitter<'_, 'p> {
             |asm, slow| usual(asm, inputs, slow),
             |asm| {
                 let results = asm.call_native(callee, given);
-                [results[0], results[outputs - 1]]
+                [results.first(), results.last()].map(|result| result.copied().unwrap_or(inputs[0]))
             },
         );
         Some(results[2 - outputs..].to_vec())

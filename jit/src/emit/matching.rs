@@ -420,7 +420,10 @@ impl<'p> Emitter<'_, 'p> {
             let is_integer = self.asm.is_integer(key);
             self.asm.exit_if(is_integer, block);
         }
-        let is_kind = self.asm.is_kind(key, kind);
+        let is_kind = match class_of(pattern) {
+            Some(Class::Boxed) => self.asm.heads(key, kind),
+            _ => self.asm.is_kind(key, kind),
+        };
         self.asm.exit_if(is_kind, block);
     }
 }

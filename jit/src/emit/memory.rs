@@ -357,7 +357,10 @@ impl Asm<'_> {
 
     pub fn unify_slowly(&mut self, left: Value, right: Value, site: Site) {
         let [procedure, line] = self.site(site);
-        self.call_stub(Target::Unify, &[left, right, procedure, line]);
+        self.call_fitting_stub(
+            |keeps_floats| Target::Unify { keeps_floats },
+            &[left, right, procedure, line],
+        );
     }
 
     /// Unifies, with inline code for a `variable` that is unbound with no goal waiting.
@@ -383,7 +386,7 @@ impl Asm<'_> {
     }
 
     /// Binds a dereferenced `variable` to a bound `value` and wakes its goal, if it has at most one.
-    fn bind_hooked(&mut self, variable: Value, value: Value, otherwise: Block) {
+    pub fn bind_hooked(&mut self, variable: Value, value: Value, otherwise: Block) {
         let is_reference = self.has_tag(variable, REFERENCE_TAG);
         self.require(is_reference, otherwise);
         let cell = self.cell(variable);

@@ -79,10 +79,10 @@ pub(crate) fn emit(
         Target::MergerEntry(procedure) => asm.merger_entry_stub(procedure, &parameters),
         Target::Dispatcher => asm.dispatcher(parameters[0]),
         Target::Dereference { reclaims } => asm.dereference_stub(reclaims),
-        Target::Unify => asm.unify_stub(),
-        Target::Trampoline | Target::IntegerTrampoline => asm.trampoline(),
+        Target::Unify { .. } => asm.unify_stub(),
+        Target::Trampoline { .. } => asm.trampoline(),
     }
-    asm.finish(!matches!(target, Target::Dereference { .. } | Target::Unify));
+    asm.finish(matches!(target, Target::Dereference { .. } | Target::Unify { keeps_floats: true }));
     for (branch, predicate, test) in unpredictable {
         if options.passes.has(Pass::Select) && select::convert(function, branch) {
             remarks.decision(Pass::Select, predicate, |show| {

@@ -7,7 +7,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use kl1_runtime::abi::entry::{Entry, reason};
-use kl1_runtime::abi::word::{LIST_TAG, REFERENCE_TAG, WORD_BYTES};
+use kl1_runtime::abi::word::{LIST_TAG, MRB, REFERENCE_TAG, WORD_BYTES};
 use kl1_runtime::abi::{REDUCTION, goal, merger};
 use kl1_runtime::{Procedure, ProcedureRef};
 
@@ -158,6 +158,10 @@ impl Asm<'_> {
         let [word, holder] = self.operands();
         let term = self.dereference(word, Some(holder), reclaims);
         self.set(Field::RESULT, term);
+        // A shared variable that is still unbound counts too, which is not worth a test.
+        let (detours, is_shared) = (self.get(Field::DETOURS), self.and(term, MRB));
+        let detours = self.builder.ins().iadd(detours, is_shared);
+        self.set(Field::DETOURS, detours);
         self.builder.ins().return_(&[]);
     }
 

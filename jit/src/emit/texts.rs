@@ -103,7 +103,7 @@ impl Asm<'_> {
         hash: Hash,
         otherwise: Block,
     ) -> Value {
-        let is_string = self.is_kind(header, Kind::String);
+        let is_string = self.heads(header, Kind::String);
         self.require(is_string, otherwise);
         let length = self.builder.ins().ushr_imm_u(header, i64::from(PAYLOAD_SHIFT));
         let last_byte = self.add(length, -1);

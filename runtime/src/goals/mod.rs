@@ -81,6 +81,8 @@ pub struct Goals {
     is_hastened: bool,
     /// The suspension stack.
     waits: Vec<Word>,
+    /// The procedure that stands in hooks.
+    hook: ProcedureRef,
     /// Whether the running guard has packed a term.
     has_packed: bool,
     tally: slice::Tally,
@@ -95,6 +97,7 @@ impl Goals {
         above: Arc<dyn Above>,
     ) -> Self {
         Self {
+            hook: builder.image().hook(),
             builder,
             options,
             above,

@@ -14,6 +14,9 @@ use crate::abi::{Goal, Kind, Word};
 use crate::heap::CountedPath;
 use crate::program::Record;
 
+/// A hook has the address of its goal and a stamp.
+const HOOK_ARITY: usize = 2;
+
 impl Goals {
     /// Pushes an unbound variable on the suspension stack.
     #[inline]
@@ -52,6 +55,20 @@ impl Goals {
         self.hook(variable, goal);
     }
 
+    /// Hooks `goal` on the first `count` variables of the context's suspension stack.
+    #[inline(always)]
+    pub(crate) unsafe fn suspend_on_context(&mut self, goal: Goal, count: usize) {
+        let [first, second] = [0, 1].map(|index| self.context().waits[index].bare());
+        if count == 1 || count == 2 && first == second {
+            self.suspend_on(goal, first);
+        } else if count == 2 {
+            self.suspend_on_each(goal, &[first, second]);
+        } else {
+            (0..count).for_each(|index| self.push_wait(self.context().waits[index]));
+            self.suspend(goal);
+        }
+    }
+
     /// Hooks `goal` if `reference` is to an unbound variable with no hook, and tells whether it was.
     #[inline]
     pub(crate) unsafe fn suspend_alone(&mut self, goal: Goal, reference: Word) -> bool {
@@ -78,16 +95,23 @@ impl Goals {
     }
 
     unsafe fn suspend_on_all(&mut self, goal: Goal) {
+        let waits = std::mem::take(&mut self.waits);
+        self.suspend_on_each(goal, &waits);
+        self.waits = waits;
+    }
+
+    #[inline(always)]
+    unsafe fn suspend_on_each(&mut self, goal: Goal, variables: &[Word]) {
         self.note_suspension(goal);
         let stamp = Word::integer(self.new_stamp()).marked();
         let arming = with_state(stamp, ARMING);
         goal.stamp_cell().publish(arming);
         // The arguments of a hook are never read as terms.
-        let (address, procedure) = (Word::from_bits(goal.address()), self.image().hook());
-        for index in 0..self.waits.len() {
+        let (address, procedure) = (Word::from_bits(goal.address()), self.hook);
+        for &variable in variables {
             let record = self.goal_with(procedure, &[address, stamp]);
             record.set_environment(hook::MARK);
-            self.hook(self.waits[index], record);
+            self.hook(variable, record);
         }
         if goal.stamp_cell().content() != arming || !self.replace(goal.stamp_cell(), arming, stamp)
         {
@@ -96,8 +120,19 @@ impl Goals {
     }
 
     /// Puts `record` on the hook list of `variable`, or wakes it if that has been bound meanwhile.
-    #[inline]
-    unsafe fn hook(&mut self, mut variable: Word, record: Goal) {
+    #[inline(always)]
+    unsafe fn hook(&mut self, variable: Word, record: Goal) {
+        let content = variable.cell().content();
+        if self.is_shared() || !content.is(Kind::Unbound) || content.is_special() {
+            return self.hook_with_care(variable, record);
+        }
+        record.set_next(content.first_hook().and_then(|first| self.tidy_hooks(first)));
+        variable.cell().set(0, Word::hooked(Some(record)));
+    }
+
+    /// [`Self::hook`] where the variable may change meanwhile, or be counted or known to other clusters.
+    #[inline(never)]
+    unsafe fn hook_with_care(&mut self, mut variable: Word, record: Goal) {
         let (mut cell, mut is_counted) = (variable.cell(), false);
         record.set_next(None);
         let mut last = Some(record);
@@ -147,11 +182,15 @@ impl Goals {
 
     /// Wakes the generator that is waiting for a first reader, and drops leading stale hooks, which
     /// a process that watches a quiet variable would otherwise pile up.
+    #[inline(always)]
     pub(crate) unsafe fn tidy_hooks(&mut self, mut first: Goal) -> Option<Goal> {
         loop {
             let rest = first.next();
-            if first.waiting_goal().is_none() {
-                self.free_goal(first);
+            if first.named_goal().is_some() {
+                if first.waiting_goal().is_some() {
+                    return Some(first);
+                }
+                self.free_record(first, HOOK_ARITY);
             } else if first.procedure().native().is_some_and(|native| native.on_demand) {
                 self.resume(first);
             } else {
@@ -172,9 +211,10 @@ impl Goals {
         }
     }
 
+    #[inline(always)]
     unsafe fn fire(&mut self, hook: Goal, goal: Goal) {
         let (stamp, cell) = (hook.argument(STAMP), goal.stamp_cell());
-        self.free_goal(hook);
+        self.free_record(hook, HOOK_ARITY);
         loop {
             let state = cell.content();
             if state == stamp && self.replace(cell, state, with_state(stamp, FIRED)) {

@@ -209,7 +209,13 @@ impl Allocator {
 
     #[inline]
     pub unsafe fn free_goal(&mut self, record: Goal) {
-        let class = goal::class_of(record.procedure().arity);
+        self.free_record(record, record.procedure().arity);
+    }
+
+    /// [`Self::free_goal`] for a record whose arity is known.
+    #[inline]
+    pub(crate) unsafe fn free_record(&mut self, record: Goal, arity: usize) {
+        let class = goal::class_of(arity);
         record.set_free();
         record.set_next(self.context.free_goals[class].replace(record));
     }

@@ -4,7 +4,8 @@
 //! lists come to be in any order and its data full of holes, and then every cell is a cache miss.
 //! So the free lists are sampled now and then. A long, scattered one is dropped, so that new cells
 //! are consecutive again. A long one also shows that there are holes, and those are closed by a
-//! collection once the program has done enough work to pay for one.
+//! collection once the program has done enough work to pay for one. So are the bound variables in
+//! shared data, which only a collection removes.
 
 use super::Allocator;
 use crate::abi::{Cell, Kind, Word};
@@ -17,6 +18,10 @@ const CACHED_BYTES: usize = 384 << 10;
 const NEAR_BYTES: u64 = 128;
 /// A collection then takes at most a tenth or so of the time.
 const REDUCTIONS_PER_BYTE: u64 = 3;
+
+/// A collection is worth this many detours, and one more for every few bytes of the heap.
+const LEAST_DETOURS: u64 = 100_000;
+const BYTES_PER_DETOUR: u64 = 2;
 
 /// A list whose cells are further apart uses a cache line for each.
 const NEAR_LINK_BYTES: u64 = 56;
@@ -81,6 +86,10 @@ impl Allocator {
         }
         self.locality.next_sample = now + REDUCTIONS_BETWEEN_SAMPLES;
         let bytes = self.heap.spaces.lock().young_bytes;
+        if self.context.detours > LEAST_DETOURS + bytes as u64 / BYTES_PER_DETOUR {
+            self.context.detours = 0;
+            return self.request_collection(false);
+        }
         self.locality.is_large =
             bytes >= CACHED_BYTES && self.locality.counted_cells < MANY_COUNTED_CELLS;
         if !self.locality.is_large {
@@ -101,6 +110,7 @@ impl Allocator {
 
     /// Tells whether the program has been rearranging its lists since the collection before.
     pub(super) fn note_collection(&mut self, now: u64) -> bool {
+        self.context.detours = 0;
         let locality = &mut self.locality;
         let copied = locality.straightened - locality.straightened_at_collection;
         let reductions = now.saturating_sub(std::mem::replace(&mut locality.last_collection, now));

@@ -5,6 +5,7 @@
 
 use super::arguments::{expected, type_error};
 use super::call::{Builtin, Call, Done, Stop, builtin};
+use crate::program::Intrinsic;
 use crate::program::ProcedureRef;
 use crate::term::{Extent, Owned, Printer, Term, View};
 
@@ -14,8 +15,11 @@ pub(super) const NATIVES: &[Builtin] = &[
         arguments[0] = Term::predicate(procedure.head().unwrap_or(procedure).number).into();
         Ok(())
     }),
-    builtin("$system", "reply", "?+?", reply).consuming().showing(1),
-    builtin("$system", "reply_built", "?++", reply_built).consuming().showing(1),
+    builtin("$system", "reply", "?+?", reply).consuming().known_as(Intrinsic::Reply).showing(1),
+    builtin("$system", "reply_built", "?++", reply_built)
+        .consuming()
+        .known_as(Intrinsic::Reply)
+        .showing(1),
     // expected(Found, What), and expected(Subject, Site, Found, What).
     builtin("$system", "expected", "?+", |call, arguments| refuse(call, arguments)).showing(1),
     builtin("$system", "expected", "?+?+", |call, arguments| refuse(call, &arguments[2..]))

@@ -40,9 +40,10 @@ bodies! {
         pe.unify(left, right, procedure, line);
     };
     Wake => |pe, hooks: Goal| pe.wake_hooks(Some(hooks));
-    Leave => |pe, procedure: u32, outputs: u64, tails: u64, reason: i64| {
-        pe.leave(pe.image().procedure(procedure), outputs, tails, reason);
+    Leave => |pe, procedure: ProcedureRef, outputs: u64, tails: u64, reason: i64| {
+        pe.leave(procedure, outputs, tails, reason);
     };
+    Suspend => |pe, goal: Goal, count: usize| pe.suspend_on_context(goal, count);
     Hasten => |pe| pe.hasten();
     Apply => |pe, site: ProcedureRef, count: usize| {
         let (goal, entry) = pe.apply(site, count).map_or((0, 0), |(goal, entry)| (goal.address(), entry as u64));
@@ -130,8 +131,9 @@ impl Processor {
             outputs &= outputs - 1;
         }
         let goal = self.new_goal(procedure);
-        for index in 0..procedure.arity {
-            goal.set_argument(index, self.context().arguments[index]);
+        for (index, argument) in self.context().arguments[..procedure.arity].iter().enumerate() {
+            // A wider load of words that were just stored one by one would stall.
+            goal.set_argument(index, std::ptr::read_volatile(argument));
         }
         goal
     }
@@ -156,17 +158,7 @@ impl Processor {
                 self.defer(goal);
                 return false;
             }
-            1 => {
-                let variable = self.context().waits[0];
-                self.suspend_on(goal, variable);
-            }
-            2.. => {
-                for index in 0..reason as usize {
-                    let variable = self.context().waits[index];
-                    self.push_wait(variable);
-                }
-                self.suspend(goal);
-            }
+            1.. => self.suspend_on_context(goal, reason as usize),
             reason::FAILED => self.fail(goal),
             reason::DEFERRED => self.defer(goal),
             _ => self.fail_division(goal, (reason::DIVIDED_BY_ZERO - reason) as u32),
@@ -176,6 +168,7 @@ impl Processor {
 
     /// Puts in the context, for each of the `tails` of `goal`, the address at which it is to be stored.
     /// A goal that `fails` is read at once, so it gets a variable, which another goal then binds.
+    #[inline(never)]
     unsafe fn open_tails(&mut self, goal: Goal, tails: u64, fails: bool) {
         let procedure = goal.procedure();
         for index in (0..procedure.arity).filter(|index| tails >> index & 1 == 1) {

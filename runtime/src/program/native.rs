@@ -17,6 +17,8 @@ pub enum Intrinsic {
     NewFunctor,
     /// `new_vector(Vector, Length)`.
     NewVector,
+    /// `reply(Variable, Site, Answer)`, which binds the variable if that is unbound.
+    Reply,
     /// The goal of one input of a merger, which no clause calls.
     Merge,
 }

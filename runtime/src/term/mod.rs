@@ -60,6 +60,7 @@ impl Builder {
     }
 
     /// A number that no processor of the cluster has given before, with its low two bits 0.
+    #[inline]
     pub(crate) fn new_stamp(&mut self) -> i64 {
         self.stamp += self.stamp_stride;
         self.stamp
