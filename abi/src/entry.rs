@@ -70,6 +70,9 @@ entry_points! {
     Place(procedure, how, operand);
     /// Runs a native predicate on the context's arguments, and leaves its outputs among them.
     CallNative(procedure);
+    /// [`Self::CallNative`] on the words at an address, for a native that is not ordered. They are as it
+    /// is to get them: bound where it waits, marked unless it consumes, and 0 for an output.
+    CallPrepared(procedure, arguments);
     /// Runs a goal record of a native predicate.
     RunNative(goal);
     /// Gives the integer 1 if two terms are equal and 0 if they differ. Otherwise gives a variable to

@@ -26,10 +26,12 @@ pub struct Environment {
 impl Environment {
     pub const MAIN: Self = Self { priority: MAX_PRIORITY, shoen: ShoenId::ROOT };
 
+    #[inline]
     pub const fn word(self) -> Word {
         Word::integer((self.shoen.0 as i64) << SHOEN_SHIFT | self.priority)
     }
 
+    #[inline]
     pub const fn of(word: Word) -> Self {
         let value = word.integer_value();
         Self { priority: value & MAX_PRIORITY, shoen: ShoenId((value >> SHOEN_SHIFT) as u32) }

@@ -30,6 +30,7 @@ pub trait Store {
         elements.iter().rev().fold(tail, |rest, &element| self.cons(element, rest))
     }
 
+    #[inline]
     unsafe fn float(&mut self, value: f64) -> Word {
         let cell = self.allocate(2);
         cell.set(0, Word::FLOAT_HEADER);
@@ -46,6 +47,7 @@ pub trait Store {
     }
 
     /// `name(arguments...)`: an atom if there are none, and a list cell for `'.'/2`.
+    #[inline]
     unsafe fn functor(&mut self, name: Atom, arguments: &[Word]) -> Word {
         match *arguments {
             [] => Word::atom(name),
@@ -59,6 +61,7 @@ pub trait Store {
     }
 
     /// A vector or a string whose elements are yet to be set.
+    #[inline]
     unsafe fn array(&mut self, kind: Kind, length: usize) -> Word {
         let storage_kind = if kind == Kind::Vector { Kind::Words } else { Kind::Bytes };
         let storage = self.boxed(Word::special(storage_kind, length as u64));
@@ -69,6 +72,7 @@ pub trait Store {
     }
 
     /// The current version of `storage`.
+    #[inline]
     unsafe fn handle(&mut self, header: Word, storage: Word) -> Word {
         let cell = self.allocate(HANDLE_WORDS);
         cell.set(0, header);
@@ -78,6 +82,7 @@ pub trait Store {
         Word::boxed(cell)
     }
 
+    #[inline]
     unsafe fn vector(&mut self, elements: &[Word]) -> Word {
         let vector = self.array(Kind::Vector, elements.len());
         vector.storage().set_all(elements);
@@ -91,6 +96,7 @@ pub trait Store {
         vector
     }
 
+    #[inline]
     unsafe fn string(&mut self, bytes: &[u8]) -> Word {
         let string = self.array(Kind::String, bytes.len());
         string.storage().write_bytes(bytes.len(), |storage| storage.copy_from_slice(bytes));

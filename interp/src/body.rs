@@ -1,6 +1,6 @@
 //! MRB maintenance, active unification, argument preparation and goal fork.
 
-use kl1_runtime::abi::{Cell, Goal, Kind, Word};
+use kl1_runtime::abi::{Cell, Goal, Kind, Word, array};
 use kl1_runtime::{Code, ProcedureRef, Processor, Store};
 use kl1b::instructions_of;
 
@@ -20,6 +20,14 @@ unsafe fn elements_of(structure: Word) -> Cell {
     } else {
         structure.storage()
     }
+}
+
+/// Whether a term is a structure whose first element is bound, which shows that a unification reads it.
+unsafe fn is_filled_in(term: Word) -> bool {
+    let is_short_vector =
+        term.has_header(Kind::Vector) && (1..=array::COPIED_WORDS).contains(&term.length());
+    let first = if is_short_vector { Some(term.storage().get(0)) } else { term.fields().next() };
+    first.is_some_and(|first| !first.follow().is_reference())
 }
 
 /// A built-in goal is part of its caller once that is compiled, so it makes the caller hotter.
@@ -85,10 +93,15 @@ impl Interpreter {
                     pe.collect(registers.get(reg));
                 }
 
-                GetValue { left, right }
-                | GetListValue { left, right }
+                GetValue { left, right } => {
+                    pe.unify(registers.get(left), registers.get(right), procedure, line)
+                }
+                GetListValue { left, right }
                 | GetVectValue { left, right }
                 | GetFunctorValue { left, right } => {
+                    if is_filled_in(registers.get(left).follow()) {
+                        code.add_to_tally(at);
+                    }
                     pe.unify(registers.get(left), registers.get(right), procedure, line)
                 }
                 GetConst { left, value } => pe.unify(registers.get(left), value, procedure, line),

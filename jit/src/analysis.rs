@@ -110,7 +110,7 @@ fn analyse_group(
     }
     let mut group = Group::new(&members, graph);
     if passes.has(Pass::Direct) {
-        direct::infer_outputs(&mut group);
+        direct::infer_outputs(&mut group, passes);
         direct::spare_servers(&mut group, passes);
     }
     let orders = if passes.has(Pass::Order) { order::choose(&group, &traits) } else { Vec::new() };

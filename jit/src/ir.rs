@@ -326,6 +326,8 @@ pub(crate) enum Step {
         left: Var,
         right: Var,
         line: u32,
+        /// Whether `left` has been seen to be there already, so that the structure `right` takes it apart.
+        reads: bool,
     },
     /// A goal that is enqueued as a record and not called. `how` is one of the ABI's placements,
     /// and `operand` its priority or node.
@@ -456,7 +458,9 @@ impl Predicate {
         let parameter = Var::parameter(index);
         let mut lines =
             self.clauses.iter().flat_map(|clause| &clause.steps).filter_map(|step| match *step {
-                Step::Unify { left, right, line } if left == parameter || right == parameter => {
+                Step::Unify { left, right, line, .. }
+                    if left == parameter || right == parameter =>
+                {
                     Some(line)
                 }
                 _ => None,

@@ -411,11 +411,13 @@ impl Lifter<'_> {
                     left: self.get(left),
                     right: self.get(right),
                     line,
+                    reads: 2 * u64::from(self.code.tally(at)) > self.code.tally(start - 1).into(),
                 }),
                 GetConst { left, value } => unifications.push(Step::Unify {
                     left: self.get(left),
                     right: self.literal(value),
                     line,
+                    reads: false,
                 }),
                 UpdateVector { vector, index, element, old, to } => {
                     clause.steps.push(Step::Update {

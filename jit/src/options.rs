@@ -57,6 +57,8 @@ passes! {
     Order "order"
     /// A structure that the guard has matched is passed on, where the body builds an equal one.
     Recycle "recycle"
+    /// A body that unifies a term with a structure of new variables takes the term apart.
+    Patterns "patterns"
     /// A string among many is found by its hash.
     Strings "strings"
     /// A call through a predicate object is a direct call of what it has been seen to be.

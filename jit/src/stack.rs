@@ -15,7 +15,7 @@ pub(crate) const MAX_FRAME_BYTES: usize = 3 << 10;
 /// frame of an entry stub.
 const CALL_BYTES: usize = 3 << 10;
 /// The depth at which a slit-check unwinds the stack.
-const DEPTH_BYTES: usize = 1 << 20;
+const DEPTH_BYTES: usize = 16 << 20;
 /// Room for the runtime's entry points, none of which recurses on a term, and for foreign
 /// predicates.
 const RUNTIME_BYTES: usize = 4 << 20;
@@ -44,7 +44,8 @@ impl Stack {
     /// `dispatcher` must be the address of a compiled dispatcher whose code is still mapped.
     pub unsafe fn dispatch(&mut self, dispatcher: usize, processor: &mut Processor) {
         let base = self.0.as_mut_ptr();
-        processor.limit_stack(base as usize + STACK_BYTES - DEPTH_BYTES);
+        let top = base as usize + STACK_BYTES;
+        processor.limit_stack(top - DEPTH_BYTES..top);
         // SAFETY: the caller vouches for the code, which has this signature. The mapping is aligned
         // and deep enough, and a panic cannot unwind out of an `extern "C"` entry point.
         unsafe {

@@ -47,6 +47,6 @@ pub use machine::{
 };
 pub use network::{Ledger, MESSAGE_KINDS, Transport};
 pub use program::{
-    Atoms, Catalogue, Code, Collector, Counts, Image, Instruction, Intrinsic, LinkError, Misses,
-    Native, Position, Procedure, ProcedureRef, Profile, Record, Tier,
+    Atoms, Catalogue, Code, Collector, Counts, Image, Instruction, Intrinsic, LinkError,
+    MAX_NATIVE_ARITY, Misses, Native, Position, Procedure, ProcedureRef, Profile, Record, Tier,
 };

@@ -8,7 +8,8 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{
-    Block, BlockArg, FuncRef, Inst, InstBuilder, InstructionData, MemFlagsData, Type, Value,
+    Block, BlockArg, FuncRef, Inst, InstBuilder, InstructionData, MemFlagsData, StackSlot, Type,
+    Value,
 };
 use cranelift_frontend::FunctionBuilder;
 use kl1_runtime::abi::entry::Entry;
@@ -62,6 +63,8 @@ pub(super) struct Asm<'a> {
     functions: FxHashMap<Target, FuncRef>,
     /// The heads of free lists that are in registers, as of this instruction.
     pub heads: (Vec<(Field, Value)>, Option<Inst>),
+    /// Where the function puts the arguments of a native.
+    pub native_arguments: Option<StackSlot>,
     /// The divisors of loops, each with its reciprocal.
     pub reciprocals: Vec<(Value, Value)>,
     /// The calls of stubs that keep no floats, each with the stub to call instead if that is needed.
@@ -93,6 +96,7 @@ impl<'a> Asm<'a> {
                 options,
                 functions: FxHashMap::default(),
                 heads: (Vec::new(), None),
+                native_arguments: None,
                 reciprocals: Vec::new(),
                 integer_calls: Vec::new(),
             },

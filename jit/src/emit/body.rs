@@ -18,6 +18,7 @@ use super::memory::Site;
 use super::state::{State, Tagged, Term};
 use crate::ir::{Clause, Def, Mode, Pattern, Shape, Step, Var, positions};
 use crate::options::Pass;
+use crate::passes::patterns;
 use crate::passes::reuse::{self, Reuse};
 use crate::passes::specialise::Odds;
 use crate::plan::Plan;
@@ -32,6 +33,8 @@ pub(super) struct Body<'b> {
     reuses: Vec<(Reuse, Value)>,
     /// The variables that a call will store in a field, and that field once it is built.
     pub holes: FxHashMap<Var, Option<Value>>,
+    /// The structures that are built only if the term that they are unified with does not match.
+    pub patterns: Vec<Var>,
     /// The *debts* of the clause: the addresses that it has yet to store a term at, and those terms.
     pub debts: Vec<(Value, Var)>,
 }
@@ -55,33 +58,46 @@ impl Body<'_> {
 }
 
 /// The tag of a pointer to the cell that holds the elements of `shape`.
-fn tag_of(shape: Shape) -> u64 {
+pub(super) fn tag_of(shape: Shape) -> u64 {
     if shape == Shape::List { LIST_TAG } else { BOXED_TAG }
 }
 
 impl Asm<'_> {
-    /// Releases a path to a float or a matched vector, whose cells are freed if the path is off.
-    /// Gives the new count.
-    pub fn collect(&mut self, path: Value, pattern: Pattern, count: Value) -> Value {
+    /// Releases a path to a float or a matched structure, whose cells are freed if the path is off.
+    pub fn discard(&mut self, path: Value, pattern: Pattern) {
         if !self.reclaims() {
-            return count;
+            return;
         }
         let is_only_path = self.is_unmarked(path);
         self.when(is_only_path, |asm| {
             let cell = asm.cell(path);
-            if let Pattern::Shape(shape) = pattern {
-                let storage = asm.storage(path);
-                asm.free(storage, shape.words());
-                asm.free(cell, array::HANDLE_WORDS);
-            } else {
-                asm.free(cell, Word::FLOAT_HEADER.boxed_words());
+            match pattern {
+                Pattern::Shape(shape @ Shape::Vector(_)) => {
+                    let storage = asm.storage(path);
+                    asm.free(storage, shape.words());
+                    asm.free(cell, array::HANDLE_WORDS);
+                }
+                Pattern::Shape(shape) => asm.free(cell, shape.words()),
+                _ => asm.free(cell, Word::FLOAT_HEADER.boxed_words()),
             }
         });
-        self.count_reclaimed(count, path)
+    }
+
+    /// [`Self::discard`], which gives the new count.
+    pub fn collect(&mut self, path: Value, pattern: Pattern, count: Value) -> Value {
+        self.discard(path, pattern);
+        if self.reclaims() { self.count_reclaimed(count, path) } else { count }
+    }
+
+    /// The term whose elements are in the cell from [`Self::allocate_shape`].
+    pub fn finish_structure(&mut self, shape: Shape, cell: Value) -> Value {
+        let Shape::Vector(length) = shape else { return cell };
+        let header = self.word(Word::special(Kind::Vector, length.into()));
+        self.vector_handle(header, cell)
     }
 
     /// Allocates the cell for the elements of `shape`, and gives a tagged pointer to it.
-    fn allocate_shape(&mut self, shape: Shape) -> Value {
+    pub fn allocate_shape(&mut self, shape: Shape) -> Value {
         let cell = match shape {
             Shape::List => self.allocate(shape.words()),
             Shape::Functor(header) => self.allocate_boxed(header),
@@ -165,12 +181,18 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     fn body(&mut self, frame: &mut Frame<'p>, clause: &Clause, plan: &Plan, state: State) {
+        let has_patterns = self.asm.options.passes.has(Pass::Patterns) && !self.asm.counts();
         let mut body = Body {
             plan,
             state,
             remaining: plan.uses.clone(),
             reuses: Vec::new(),
             holes: FxHashMap::default(),
+            patterns: if has_patterns {
+                patterns::find(frame.predicate, plan, self.graph)
+            } else {
+                Vec::new()
+            },
             debts: positions(&frame.modes, Mode::is_hole)
                 .zip(&frame.holes)
                 .map(|(index, &hole)| (hole, plan.result(index)))
@@ -246,7 +268,11 @@ impl<'p> Emitter<'_, 'p> {
             Step::Update { array, index, element, old, to } => {
                 self.update(frame, body, [array, index, element], old, to)
             }
-            Step::Unify { left, right, line } => {
+            Step::Unify { left, right, line, .. } if body.patterns.contains(&right) => {
+                let term = self.take(frame, body, left);
+                self.take_apart(frame, body, term, right, (frame.predicate.procedure, line));
+            }
+            Step::Unify { left, right, line, .. } => {
                 let [left, right] = [left, right].map(|var| self.take(frame, body, var));
                 self.unify(frame, left, right, (frame.predicate.procedure, line));
             }
@@ -307,6 +333,7 @@ impl<'p> Emitter<'_, 'p> {
                 predicate,
                 body.plan,
                 &consumed.iter().filter_map(shape).collect::<Vec<_>>(),
+                &body.patterns,
                 stays,
             );
         }
@@ -417,7 +444,13 @@ impl<'p> Emitter<'_, 'p> {
         self.asm.tagged(term)
     }
 
-    fn build(&mut self, frame: &Frame<'p>, body: &mut Body<'_>, var: Var, shape: Shape) -> Term {
+    pub(super) fn build(
+        &mut self,
+        frame: &Frame<'p>,
+        body: &mut Body<'_>,
+        var: Var,
+        shape: Shape,
+    ) -> Term {
         let reuse = body
             .reuses
             .iter()
@@ -442,13 +475,7 @@ impl<'p> Emitter<'_, 'p> {
                 Some(self.asm.add(cell, (index * WORD_BYTES) as i64 - tag as i64)),
             );
         }
-        let word = if let Shape::Vector(length) = shape {
-            let header = self.asm.word(Word::special(Kind::Vector, length.into()));
-            self.asm.vector_handle(header, cell)
-        } else {
-            cell
-        };
-        Term::known(word, Pattern::Shape(shape))
+        Term::known(self.asm.finish_structure(shape, cell), Pattern::Shape(shape))
     }
 
     pub(super) fn unify(&mut self, frame: &Frame<'p>, left: Term, right: Term, site: Site) {

@@ -176,15 +176,16 @@ impl<'p> Emitter<'_, 'p> {
             }
         }
         for (index, var, output) in to_unify {
-            let argument = self.take(frame, body, var);
             let own =
                 self.graph.predicate(call.callee).and_then(|callee| callee.unifying_line(index));
-            self.unify(
-                frame,
-                argument,
-                output,
-                own.map_or((frame.predicate.procedure, call.line), |line| (call.callee, line)),
-            );
+            let site =
+                own.map_or((frame.predicate.procedure, call.line), |line| (call.callee, line));
+            if body.patterns.contains(&var) {
+                self.take_apart(frame, body, output, var, site);
+            } else {
+                let argument = self.take(frame, body, var);
+                self.unify(frame, argument, output, site);
+            }
         }
         ControlFlow::Continue(())
     }

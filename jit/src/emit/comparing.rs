@@ -23,7 +23,7 @@ impl Asm<'_> {
     }
 
     /// Whether two words are the same but for their MRB.
-    fn same_term(&mut self, left: Value, right: Value) -> Value {
+    pub fn same_term(&mut self, left: Value, right: Value) -> Value {
         let difference = self.builder.ins().bxor(left, right);
         self.has_none_of(difference, !MRB)
     }

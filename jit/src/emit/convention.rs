@@ -8,9 +8,10 @@ use std::sync::Arc;
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, StackSlotData, StackSlotKind, Value};
-use kl1_runtime::ProcedureRef;
+use kl1_runtime::abi::Word;
 use kl1_runtime::abi::entry::{Entry, reason};
-use kl1_runtime::abi::word::WORD_BYTES;
+use kl1_runtime::abi::word::{REFERENCE_TAG, WORD_BYTES};
+use kl1_runtime::{MAX_NATIVE_ARITY, ProcedureRef};
 
 use super::asm::{Asm, Field};
 use crate::ir::{Mode, positions};
@@ -124,12 +125,48 @@ impl Asm<'_> {
         (results[0], returned.collect())
     }
 
-    /// Runs a native, and gives its outputs.
+    /// Runs a native, and gives its outputs. In hot code, bound arguments are prepared inline.
     pub fn call_native(&mut self, callee: ProcedureRef, given: Arguments<'_>) -> Vec<Value> {
-        self.pass_in_context(given);
-        let procedure = self.constant(callee.address());
-        self.call_runtime(Entry::CallNative, &[procedure]);
-        self.results_in_context(given)
+        let in_full = |asm: &mut Self| {
+            asm.pass_in_context(given);
+            let procedure = asm.constant(callee.address());
+            asm.call_runtime(Entry::CallNative, &[procedure]);
+            asm.results_in_context(given)
+        };
+        let Some(native) =
+            callee.native().filter(|native| !native.ordered && !self.is_cold(self.current_block()))
+        else {
+            return in_full(self);
+        };
+        let (unprepared, done) = (self.cold_block(), self.block());
+        let bytes = (MAX_NATIVE_ARITY * WORD_BYTES) as u32;
+        let slot = *self.native_arguments.get_or_insert_with(|| {
+            self.builder.create_sized_stack_slot(StackSlotData::new(
+                StackSlotKind::ExplicitSlot,
+                bytes,
+                WORD_BYTES.ilog2() as u8,
+            ))
+        });
+        let mut words = vec![self.word(Word::ZERO); native.modes.len()];
+        for (index, &word) in positions(given.view, Mode::is_input).zip(given.inputs) {
+            if native.modes[index] == b'+' {
+                let is_reference = self.has_tag(word, REFERENCE_TAG);
+                self.exit_if(is_reference, unprepared);
+            }
+            words[index] = if native.consumes { word } else { self.marked(word) };
+        }
+        let (procedure, arguments) =
+            (self.constant(callee.address()), self.builder.ins().stack_addr(I64, slot, 0));
+        words.into_iter().enumerate().for_each(|(index, word)| self.store(arguments, index, word));
+        self.call_runtime(Entry::CallPrepared, &[procedure, arguments]);
+        let outputs = self.deliver(given, |asm, index| asm.load(arguments, index));
+        self.jump(done, &outputs);
+        self.enter(unprepared);
+        let outputs = in_full(self);
+        self.jump(done, &outputs);
+        let outputs = outputs.iter().map(|_| self.parameter(done, I64)).collect();
+        self.enter(done);
+        outputs
     }
 
     /// Hands a goal to the runtime, which suspends, defers or fails it as `reason` says. Gives what

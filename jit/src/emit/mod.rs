@@ -22,6 +22,7 @@ mod guard;
 mod intrinsics;
 mod matching;
 mod memory;
+mod patterns;
 mod state;
 mod stubs;
 mod texts;

@@ -6,7 +6,8 @@
 //! costs time and nothing else. A right one saves the variable cell, its binding and its
 //! dereferencing.
 //!
-//! The guess follows the evidence, strongest first: an argument that is given a value is an output;
+//! The guess follows the evidence, strongest first: an argument that the interpreter has seen a body
+//! take apart is an input; one that is given a value is an output;
 //! one that is read, or to which the recursion passes a value, is an input; of two that are unified,
 //! one is each; and failing that, programmers write the output on the left.
 
@@ -32,11 +33,14 @@ struct Guess<'a> {
 /// Looks at one step of a member, and proposes modes as (member, parameter, mode).
 type Rule = fn(&Guess<'_>, usize, &Step, &mut Vec<(usize, usize, Mode)>);
 
-pub(crate) fn infer_outputs(group: &mut Group<'_>) {
+pub(crate) fn infer_outputs(group: &mut Group<'_>, passes: Passes) {
     let inspected = |member: &&Predicate| {
         member.inspected.iter().map(|&is| is.then_some(Mode::Input)).collect()
     };
     let mut guess = Guess { modes: group.members.iter().map(inspected).collect(), group };
+    if passes.has(Pass::Patterns) {
+        guess.apply(taken_apart);
+    }
     let rules: [Rule; 4] = [given_a_value, read_or_passed_a_value, opposite_of_partner, left_side];
     while rules.iter().any(|&rule| guess.apply(rule)) {}
 
@@ -135,6 +139,12 @@ impl Guess<'_> {
             self.group.members[member].def(var),
             Def::Literal(_) | Def::Result | Def::Build { .. }
         )
+    }
+}
+
+fn taken_apart(_: &Guess<'_>, member: usize, step: &Step, found: &mut Vec<(usize, usize, Mode)>) {
+    if let Step::Unify { left, reads: true, .. } = *step {
+        found.push((member, left.index(), Mode::Input));
     }
 }
 

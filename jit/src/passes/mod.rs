@@ -10,6 +10,7 @@ pub(crate) mod divisors;
 pub(crate) mod inline;
 pub(crate) mod layout;
 pub(crate) mod order;
+pub(crate) mod patterns;
 pub(crate) mod private;
 pub(crate) mod recycle;
 pub(crate) mod reuse;

@@ -64,10 +64,16 @@ fn arrange(
     };
     let mut producers: FxHashMap<Var, usize> = FxHashMap::default();
     for (turn, call) in calls.iter().enumerate() {
-        for (index, &var) in call.arguments.iter().enumerate() {
-            if is_new(var) && group.mode(call.callee, index).is_output() {
-                producers.entry(var).or_insert(turn);
-            }
+        let outputs = call
+            .arguments
+            .iter()
+            .enumerate()
+            .filter(|&(index, _)| group.mode(call.callee, index).is_output());
+        for part in outputs
+            .flat_map(|(_, &var)| parts_of(group.members[member], var))
+            .filter(|&part| is_new(part))
+        {
+            producers.entry(part).or_insert(turn);
         }
     }
     // Until it has this argument, the goal does nothing whose moment can be told.
@@ -87,17 +93,12 @@ fn arrange(
         for (_, &argument) in
             call.arguments.iter().enumerate().filter(|&(index, _)| waits_for(call, index))
         {
-            let (mut parts, mut seen) = (vec![argument], FxHashSet::default());
-            while let Some(part) = parts.pop() {
-                match group.members[member].def(part) {
-                    Def::Build { elements, .. }
-                        if !traits_of(call).has_effects && seen.insert(part) =>
-                    {
-                        parts.extend(elements)
-                    }
-                    _ => needed.extend(producers.get(&part)),
-                }
-            }
+            let parts = if traits_of(call).has_effects {
+                vec![argument]
+            } else {
+                parts_of(group.members[member], argument)
+            };
+            needed.extend(parts.iter().filter_map(|part| producers.get(part)));
         }
         needed
     };
@@ -143,6 +144,18 @@ fn arrange(
     };
     (!order.is_sorted() && !placed.iter().any(|call| call.is_overtaken && is_site(call)))
         .then_some(placed)
+}
+
+/// `term` and all that is within it, if the clause builds it.
+fn parts_of(predicate: &Predicate, term: Var) -> Vec<Var> {
+    let (mut parts, mut seen, mut next) = (vec![term], FxHashSet::default(), 0);
+    while let Some(&part) = parts.get(next) {
+        if let Def::Build { elements, .. } = predicate.def(part) {
+            parts.extend(elements.iter().filter(|&&element| seen.insert(element)));
+        }
+        next += 1;
+    }
+    parts
 }
 
 /// Removes from what each goal `needs` the goals that in turn need it.

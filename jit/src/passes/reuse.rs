@@ -28,16 +28,21 @@ impl Reuse {
 }
 
 /// Pairs the clause's structures with the `consumed` ones, the pairs with the fewest stores first.
+/// The structures of `patterns` are seldom built.
 /// `stays` tells whether a field may be left as it lies, which it may not if it gains a path.
 pub(crate) fn pair(
     predicate: &Predicate,
     plan: &Plan,
     consumed: &[(Var, Shape)],
+    patterns: &[Var],
     stays: impl Fn(Var) -> bool,
 ) -> Vec<Reuse> {
     let has_one_cell = |shape: Shape| !matches!(shape, Shape::Vector(_));
     let mut candidates = Vec::new();
-    for (build, shape) in plan.builds(predicate).filter(|&(_, shape)| has_one_cell(shape)) {
+    for (build, shape) in plan
+        .builds(predicate)
+        .filter(|&(build, shape)| has_one_cell(shape) && !patterns.contains(&build))
+    {
         for &(cell, old) in
             consumed.iter().filter(|(_, old)| has_one_cell(*old) && old.words() == shape.words())
         {

@@ -2,10 +2,13 @@
 
 use super::compare::STEPS_BETWEEN_CHECKS;
 use super::{Goals, Site};
-use crate::abi::{Kind, Word};
+use crate::abi::{Kind, Word, array};
 use crate::heap::CountedPath;
 use crate::program::ProcedureRef;
 use crate::term::Pairs;
+
+/// The most elements that are unified recursively.
+const SMALL_WORDS: usize = 64;
 
 impl Goals {
     /// Unifies two terms, consuming a path to each. A failure is a fault of `line` in `procedure`.
@@ -26,6 +29,8 @@ impl Goals {
         }
         // The elements that get bound to variables stay where they are too, for the report.
         if left.bare() != right.bare()
+            && !self
+                .unify_small(left.marked(), right.marked(), (procedure, line), &mut { SMALL_WORDS })
             && !self.unify_structures(left.marked(), right.marked(), (procedure, line))
         {
             self.fail_unification(left.marked(), right.marked(), procedure, line);
@@ -49,6 +54,40 @@ impl Goals {
         self.unify(output, value, procedure, procedure.position.line);
     }
 
+    /// Unifies the elements of two small structures of one shape, with no bookkeeping. Gives `false` if
+    /// it gives up or they differ, having made only bindings that unifying them makes anyway.
+    unsafe fn unify_small(
+        &mut self,
+        left: Word,
+        right: Word,
+        site: Site,
+        fuel: &mut usize,
+    ) -> bool {
+        let (one, other, count) = match () {
+            () if left.is_list() && right.is_list() => (left.cell(), right.cell(), 2),
+            () if !left.is_boxed() || !right.is_boxed() || left.header() != right.header() => {
+                return false;
+            }
+            () if left.header().is(Kind::Functor) => {
+                (left.cell().offset(1), right.cell().offset(1), left.header().functor().1)
+            }
+            () if left.header().is(Kind::Vector) && left.length() <= array::COPIED_WORDS => {
+                (left.storage(), right.storage(), left.length())
+            }
+            () => return false,
+        };
+        let Some(rest) = fuel.checked_sub(count) else { return false };
+        *fuel = rest;
+        (0..count).all(|index| {
+            let [left, right] = [one, other].map(|cell| self.dereference(cell.get(index).marked()));
+            match left.is_reference() || right.is_reference() {
+                true => self.unify_with_variable(left, right, site),
+                false => left == right || self.unify_small(left, right, site, fuel),
+            }
+        })
+    }
+
+    #[inline(never)]
     unsafe fn unify_structures(&mut self, left: Word, right: Word, site: Site) -> bool {
         let mut pairs = Pairs::default();
         let (mut next, mut pause) = (Some((left, right)), STEPS_BETWEEN_CHECKS);

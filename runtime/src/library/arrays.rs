@@ -1,5 +1,7 @@
 //! Creating, splitting and joining vectors and strings. Access to one element is compiled inline.
 
+use smallvec::SmallVec;
+
 use super::arguments::expected;
 use super::call::{Builtin, Call, Done, builtin};
 use crate::abi::word::WORD_BYTES;
@@ -19,6 +21,7 @@ pub(super) const NATIVES: &[Builtin] = &[
 ];
 
 const ELEMENT_BITS: i64 = 8;
+const SHORT_BYTES: usize = 64;
 
 fn new_vector<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
     arguments[0] = match arguments[1].share().as_integer() {
@@ -35,9 +38,24 @@ fn new_vector<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
     Ok(())
 }
 
+/// The elements of a list, if that is short, complete and has nothing but bytes.
+#[inline]
+fn short_list_of_bytes(mut list: Term<'_>) -> Option<SmallVec<[u8; SHORT_BYTES]>> {
+    let mut bytes = SmallVec::new();
+    while let (View::List(code, rest), true) = (list.view(), bytes.len() < SHORT_BYTES) {
+        bytes.push(u8::try_from(code.as_integer()?).ok()?);
+        list = rest;
+    }
+    list.is_nil().then_some(bytes)
+}
+
 fn new_string<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
     if call.integer_of(&arguments[2])? != ELEMENT_BITS {
         return Err(expected("an element size of 8"));
+    }
+    if let Some(bytes) = short_list_of_bytes(arguments[1].share()) {
+        arguments[0] = call.string(&bytes);
+        return Ok(());
     }
     let bytes = match arguments[1].share().as_integer() {
         Some(length @ 0..) => {

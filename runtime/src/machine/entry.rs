@@ -55,6 +55,11 @@ bodies! {
             pe.call_native(procedure, native);
         }
     };
+    CallPrepared => |pe, procedure: ProcedureRef, arguments: *mut Word| {
+        if let Some(native) = procedure.native() {
+            pe.call_prepared(procedure, native, std::slice::from_raw_parts_mut(arguments, native.modes.len()));
+        }
+    };
     RunNative => |pe, goal: Goal| {
         if let Some(native) = goal.procedure().native() {
             pe.run_native(goal, native);

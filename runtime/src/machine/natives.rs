@@ -33,6 +33,16 @@ impl Processor {
                 *argument = argument.marked();
             }
         }
+        self.run_body(procedure, native, arguments)
+    }
+
+    #[inline(always)]
+    unsafe fn run_body(
+        &mut self,
+        procedure: ProcedureRef,
+        native: &Native,
+        arguments: &mut [Word],
+    ) -> Done {
         self.count_native_step();
         match native.body::<Behaviour>() {
             Some(behaviour) => {
@@ -85,17 +95,47 @@ impl Processor {
             false => self.attempt(procedure, native, arguments),
         };
         if let Err(stop) = result {
-            for index in (0..arguments.len()).filter(|&index| native.is_output(index)) {
-                arguments[index] = self.variable();
-            }
-            let goal = self.goal_with(procedure, arguments);
-            self.stop_native(goal, stop);
+            self.stop_call(procedure, native, arguments, stop);
         }
         for (index, &argument) in
             arguments.iter().enumerate().filter(|&(index, _)| native.is_output(index))
         {
             self.context_mut().arguments[index] = argument;
         }
+    }
+
+    /// Like [`Self::call_native`], where compiled code has prepared the arguments.
+    #[inline(always)]
+    pub(super) unsafe fn call_prepared(
+        &mut self,
+        procedure: ProcedureRef,
+        native: &Native,
+        arguments: &mut [Word],
+    ) {
+        let result = if self.is_interrupted() {
+            Err(Stop::Again)
+        } else {
+            self.run_body(procedure, native, arguments)
+        };
+        if let Err(stop) = result {
+            self.stop_call(procedure, native, arguments, stop);
+        }
+    }
+
+    /// Makes a goal of a call that has not finished, with a variable for each output.
+    #[inline(never)]
+    unsafe fn stop_call(
+        &mut self,
+        procedure: ProcedureRef,
+        native: &Native,
+        arguments: &mut [Word],
+        stop: Stop,
+    ) {
+        for index in (0..arguments.len()).filter(|&index| native.is_output(index)) {
+            arguments[index] = self.variable();
+        }
+        let goal = self.goal_with(procedure, arguments);
+        self.stop_native(goal, stop);
     }
 
     #[inline]

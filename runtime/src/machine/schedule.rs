@@ -7,6 +7,8 @@
 //!
 //! Woken goals run before deferred ones, so that a consumer keeps up with its producer.
 
+use std::ops::Range;
+
 use super::pause::Occasion;
 use super::team::Rest;
 use super::{Engine, Processor};
@@ -21,12 +23,18 @@ const SHUFFLED_SLICE: u64 = 48;
 /// twice as many as before, up to this.
 const MAX_SLICES_UNINTERRUPTED: u32 = 128;
 
+/// A stack of this depth earns one slice more.
+const STACK_BYTES_PER_SLICE: usize = 16 << 10;
+/// The stack may be this fraction of the heap's limit.
+const HEAP_PER_STACK: usize = 8;
+
 /// A processor's *pace*: how long its engine may run before the scheduler gets control back.
 #[derive(Default)]
 pub(super) struct Pace {
     slices_run: u32,
     slices_allowed: u32,
-    stack_limit: usize,
+    /// The addresses between which the stack of compiled code may be.
+    stack: Range<usize>,
     /// The count of reductions at which the current shōen's resource or the run's limit is reached.
     last_reduction: u64,
     /// The team's count of alerts when this processor last heeded them.
@@ -188,9 +196,11 @@ impl Processor {
         self.goals.start_slice(slice.min(self.pace.last_reduction - self.goals.reductions()));
     }
 
-    /// Compiled code is interrupted at the first slit-check that finds its stack below this address.
-    pub fn limit_stack(&mut self, lowest_address: usize) {
-        self.pace.stack_limit = lowest_address;
+    /// Compiled code is interrupted at the first slit-check that finds its stack, which grows down,
+    /// below this range. A small heap's limit shortens that.
+    pub fn limit_stack(&mut self, addresses: Range<usize>) {
+        let depth = addresses.len().min(self.settings.max_heap / HEAP_PER_STACK);
+        self.pace.stack = addresses.end - depth..addresses.end;
     }
 
     /// The slit-check of compiled code, once its count is in the context: grants another slice or interrupts.
@@ -201,12 +211,15 @@ impl Processor {
         }
         self.pace.slices_run += 1;
         let on_stack = 0_u8;
-        if self.pace.slices_run >= self.pace.slices_allowed {
+        let depth = self.pace.stack.end.saturating_sub(std::ptr::from_ref(&on_stack).addr());
+        // Unwinding makes a record of each frame, so a deep recursion gets longer to come back.
+        let earned = (depth / STACK_BYTES_PER_SLICE) as u32;
+        if self.pace.slices_run >= self.pace.slices_allowed + earned {
             self.pace.slices_allowed =
                 (2 * self.pace.slices_allowed).clamp(1, MAX_SLICES_UNINTERRUPTED);
             self.interrupt();
         } else if self.has_woken_goals()
-            || std::ptr::from_ref(&on_stack).addr() < self.pace.stack_limit
+            || depth > self.pace.stack.len()
             || self.reductions() >= self.pace.last_reduction
             || self.limits().reached().is_some()
             || self.settings.pes > 1 && self.is_wanted_by_team()

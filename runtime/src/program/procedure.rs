@@ -22,7 +22,7 @@ pub struct Code {
     /// Set if this is one built-in goal of a clause: the goal, with `'$'(N)` for its arguments.
     pub builtin: Option<Word>,
     /// What the interpreter has counted at each instruction: at `commit` the commitments, at
-    /// `collect_*` the paths that were on, and at a test the [`Misses`].
+    /// `collect_*` the paths that were on, at `get_*_value` the structures that it has read, and at a test the [`Misses`].
     tallies: Box<[AtomicU32]>,
 }
 
