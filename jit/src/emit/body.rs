@@ -5,22 +5,21 @@
 
 use std::ops::ControlFlow;
 
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::Value;
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, MRB, WORD_BYTES};
 use kl1_runtime::abi::{Kind, MAX_LISTED_WORDS, REDUCTION, Word, array};
-use kl1b::Type;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::asm::{Asm, Field, TRUSTED};
+use super::asm::Asm;
+use super::binding::Site;
 use super::emitter::{Emitter, Exit, Frame};
-use super::memory::Site;
 use super::state::{State, Tagged, Term};
 use crate::ir::{Clause, Def, Mode, Pattern, Shape, Step, Var, positions};
 use crate::options::Pass;
 use crate::passes::patterns;
 use crate::passes::reuse::{self, Reuse};
-use crate::passes::specialise::Odds;
+use crate::passes::specialise::{self, Odds};
 use crate::plan::Plan;
 
 /// The state of one clause body while it is generated.
@@ -480,53 +479,14 @@ impl<'p> Emitter<'_, 'p> {
 
     pub(super) fn unify(&mut self, frame: &Frame<'p>, left: Term, right: Term, site: Site) {
         let words = [left, right].map(|term| self.asm.tagged(term));
+        // What is inlined in a process answers for it.
+        let wakes = frame.is_process
+            || specialise::keeps_waiting(self.root.procedure, self.asm.options.passes);
         match (left.pattern(), right.pattern()) {
-            (None, Some(_)) if frame.is_process => self.asm.reply(words[0], words[1], site),
+            (None, Some(_)) if wakes => self.asm.reply(words[0], words[1], site),
             (None, known) => self.asm.bind(words[0], words[1], known.is_some(), site),
             (Some(_), None) => self.asm.bind(words[1], words[0], true, site),
             (Some(_), Some(_)) => self.asm.unify_slowly(words[0], words[1], site),
         }
-    }
-
-    fn update(
-        &mut self,
-        frame: &Frame<'p>,
-        body: &mut Body<'_>,
-        operands: [Var; 3],
-        old: Var,
-        to: Var,
-    ) {
-        let terms = operands.map(|var| self.take(frame, body, var));
-        let [array, index, element] = terms.map(|term| self.asm.tagged(term));
-        let ty =
-            if terms[0].matches(Pattern::Type(Type::String)) { Type::String } else { Type::Vector };
-        let by_runtime = |asm: &mut Asm<'_>| {
-            asm.call_aside(Entry::Update, &[array, index, element]);
-            [asm.get(Field::RESULT), asm.get(Field::argument(0))]
-        };
-        let is_shared = matches!(terms[0], Term::Word(Tagged { shared: true, .. }));
-        let [updated, replaced] = if is_shared {
-            by_runtime(&mut self.asm)
-        } else {
-            self.asm.fast_or_slow(
-                |asm, slow| {
-                    let is_only_path = asm.is_unmarked(array);
-                    asm.require(is_only_path, slow);
-                    let storage = asm.storage(array);
-                    if ty == Type::String {
-                        let (address, byte) = (asm.index_bytes(storage, index), asm.untag(element));
-                        asm.builder.ins().istore8(TRUSTED, byte, address, WORD_BYTES as i32);
-                        return [array, element];
-                    }
-                    let cell = asm.index_words(storage, index);
-                    let replaced = asm.load(cell, 1);
-                    asm.store(cell, 1, element);
-                    [array, replaced]
-                },
-                by_runtime,
-            )
-        };
-        body.state.set(old, Term::unknown(replaced));
-        body.state.set(to, Term::known(updated, Pattern::Type(ty)));
     }
 }

@@ -9,7 +9,9 @@
 //! makes it the only one, and otherwise *on* or *marked*.
 
 mod arithmetic;
+mod arrays;
 mod asm;
+mod binding;
 mod body;
 mod builtins;
 mod call;
@@ -23,6 +25,7 @@ mod intrinsics;
 mod matching;
 mod memory;
 mod patterns;
+mod records;
 mod state;
 mod stubs;
 mod texts;

@@ -6,9 +6,9 @@ use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, REFERENCE_TAG};
 use kl1_runtime::abi::{Kind, Word};
 
 use super::asm::Asm;
+use super::binding::Site;
 use super::body::{Body, tag_of};
 use super::emitter::{Emitter, Frame};
-use super::memory::Site;
 use super::state::Term;
 use crate::ir::{Def, Pattern, Shape, Var};
 use crate::options::Pass;

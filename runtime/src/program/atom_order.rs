@@ -42,7 +42,7 @@ pub(super) fn number_atoms(atoms: &Atoms, module: &[Predicate]) {
             let mut visit = |part: &[kl1b::Instruction]| {
                 part.iter().for_each(|instruction| _ = instruction.link(&mut names))
             };
-            match part.iter().position(|each| ends_body(each)) {
+            match part.iter().position(ends_body) {
                 _ if matches!(part[0], CreateGoal { .. }) => goals.push(part),
                 Some(end) => [&part[..end]]
                     .into_iter()

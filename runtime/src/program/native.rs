@@ -1,6 +1,6 @@
 //! What the layers below the library know of a predicate that is written in Rust.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 
 use kl1b::PredicateName;
 
@@ -49,11 +49,13 @@ pub struct Native<Body: ?Sized = dyn Any + Sync> {
     /// How many arguments a report shows. The rest are its own state.
     pub shown: usize,
     pub intrinsic: Option<Intrinsic>,
+    /// The type of the body, which is quicker to look at here than to ask for.
+    pub(crate) body_type: TypeId,
     /// What runs it: a [`Service`](super::service::Service), or a function of the library.
     pub(crate) body: Body,
 }
 
-impl<Body: Copy> Native<Body> {
+impl<Body: Copy + 'static> Native<Body> {
     pub(crate) const fn new(
         module: &'static str,
         name: &'static str,
@@ -74,6 +76,7 @@ impl<Body: Copy> Native<Body> {
             collectable: false,
             shown: modes.len(),
             intrinsic: None,
+            body_type: TypeId::of::<Body>(),
             body,
         }
     }
@@ -128,7 +131,9 @@ impl Native {
     /// The body, if it is a `T`.
     #[inline]
     pub(crate) fn body<T: Any>(&self) -> Option<&T> {
-        let body: &dyn Any = &self.body;
-        body.downcast_ref()
+        debug_assert_eq!(self.body_type, (&self.body as &dyn Any).type_id());
+        // SAFETY: `new` has recorded the type, and no other method changes it.
+        (self.body_type == TypeId::of::<T>())
+            .then(|| unsafe { &*std::ptr::from_ref(&self.body).cast() })
     }
 }

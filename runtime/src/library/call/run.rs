@@ -84,6 +84,8 @@ impl Behaviour {
         if !matches!(result, Err(Stop::Wait)) {
             goals.clear_waits();
         }
-        result
+        // Copying all of a result of which one byte has been written would stall.
+        result?;
+        Ok(())
     }
 }
