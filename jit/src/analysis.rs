@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use crate::call_graph::{CallGraph, Group};
 use crate::ir::{Clause, Mode, Predicate};
 use crate::options::{Options, Pass};
-use crate::passes::{direct, order, private, recycle, strings, tails, targets};
+use crate::passes::{direct, long_clauses, order, private, recycle, strings, tails, targets};
 use crate::remarks::Remarks;
 use crate::{lift, traits};
 use kl1_runtime::abi::MAX_WAITS;
@@ -75,6 +75,9 @@ fn prepare(
 ) -> Result<Predicate, &'static str> {
     let code = procedure.code().ok_or("it has no code")?;
     let mut predicate = lift::lift(procedure, code, options.parallel)?;
+    if !long_clauses::shorten(&mut predicate) {
+        return Err("a clause is too long");
+    }
     if options.passes.has(Pass::Strings) {
         strings::index(&mut predicate, remarks);
     }

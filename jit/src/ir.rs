@@ -177,6 +177,8 @@ pub(crate) enum Test {
     Match(Var, Pattern),
     /// Whether a term is this predicate object. An unbound variable is not, and nothing waits for it.
     Is(Var, Word),
+    /// Leaves the predicate to the interpreter, for good, unless the term is an integer already.
+    Assume(Var),
     Equal(Var, Var),
     Differ(Var, Var),
     Integers(Comparison, Var, Var),
@@ -358,6 +360,8 @@ impl Step {
 pub(crate) struct Clause {
     /// The index of the clause's `commit` instruction, where the interpreter counts commitments.
     pub commit: usize,
+    /// How many instructions of its body still need code of their own.
+    pub length: usize,
     /// Each structure that the clause consumes, and the index of its `collect_*` instruction, where
     /// the interpreter counts how often it was shared.
     pub collects: Vec<(Var, usize)>,

@@ -12,9 +12,8 @@ use crate::ir::{
 };
 
 // Beyond these a predicate is left to the interpreter: Cranelift's time grows faster than the
-// code, and the code generator recurses on guards and on nested structures.
+// code, and the code generator recurses on guards.
 const MAX_INSTRUCTIONS: usize = 40_000;
-const MAX_BODY_INSTRUCTIONS: usize = 1000;
 const MAX_DEPTH: usize = 64;
 /// A bit set of a word tells the runtime which arguments are outputs.
 pub(crate) const MAX_ARITY: usize = 64;
@@ -55,7 +54,7 @@ pub(crate) fn lift(
         reads: Vec::new(),
         marks_arguments: false,
     };
-    let guard = lifter.node(0, 0).ok_or("a clause is too long, or its guard too deep")?;
+    let guard = lifter.node(0, 0).ok_or("a guard is too deep")?;
     let Lifter { defs, clauses, inspected, probes, marks_arguments, .. } = lifter;
     let is_builtin = code.builtin.is_some();
     Ok(Predicate {
@@ -163,7 +162,7 @@ impl Lifter<'_> {
                 self.probes.entry(self.get(reg)).or_default().push(at);
             }
             match &self.code.instructions[at] {
-                Commit {} => break End::Commit(self.clause(at + 1)?),
+                Commit {} => break End::Commit(self.clause(at + 1)),
                 TryMeElse { .. } | Otherwise {} | Suspend {} => {
                     break End::Choice(self.alternatives(at, depth)?);
                 }
@@ -386,16 +385,14 @@ impl Lifter<'_> {
         }
     }
 
-    fn clause(&mut self, start: usize) -> Option<usize> {
+    fn clause(&mut self, start: usize) -> usize {
         let guard_registers = self.registers.clone();
         let mut clause = Clause { commit: start - 1, ..Clause::default() };
         let (mut unifications, mut placed, mut calls) = (Vec::new(), Vec::new(), Vec::new());
         let mut open: Option<Call> = None;
         for at in start.. {
             let (instruction, line) = (&self.code.instructions[at], self.code.lines[at]);
-            if at - start > MAX_BODY_INSTRUCTIONS {
-                return None;
-            }
+            clause.length = at - start;
             let mut place = |lifter: &mut Self, open: &mut Option<Call>, how, operand| {
                 placed.extend(open.take().map(|call| Step::Place {
                     call,
@@ -524,7 +521,7 @@ impl Lifter<'_> {
         );
         self.registers = guard_registers;
         self.clauses.push(clause);
-        Some(self.clauses.len() - 1)
+        self.clauses.len() - 1
     }
 }
 

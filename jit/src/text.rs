@@ -126,6 +126,7 @@ impl Notation<'_> {
                 format!("match {} {}", self.term(var), self.pattern(pattern))
             }
             Test::Is(var, object) => format!("{} is {}", self.term(var), self.literal(object)),
+            Test::Assume(var) => self.apply("assume_integer", &[var]),
             Test::Equal(left, right) => self.apply("same_term", &[left, right]),
             Test::Differ(left, right) => self.apply("differ", &[left, right]),
             Test::Integers(test, left, right) => self.apply(test.keyword(), &[left, right]),

@@ -8,6 +8,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use kl1_runtime::abi::entry::reason;
 use kl1_runtime::{ProcedureRef, Processor};
 
+/// The reason of a goal whose code has assumed what does not hold. The interpreter takes over.
+pub(crate) const WRONG_ASSUMPTION: i64 = i64::MIN;
+
 /// The most budget of a predicate that was compiled along with a caller, and lacks only its entry stub.
 const ENTRY_BUDGET: i64 = 200;
 /// The budget of a hot predicate that finds another processor compiling: interpreting it a little
@@ -85,6 +88,11 @@ pub(crate) unsafe extern "C" fn leave(
     tails: u64,
     why: i64,
 ) {
+    if why == WRONG_ASSUMPTION {
+        give_up(procedure);
+        procedure.clear_entry();
+    }
+    let why = if why == WRONG_ASSUMPTION { reason::DEFERRED } else { why };
     // SAFETY: the caller vouches for the context.
     if unsafe { pe.leave(procedure, outputs, tails, why) } {
         match why {

@@ -39,6 +39,26 @@ fn statistics_name_a_predicate_that_is_left_to_the_interpreter() {
     assert!(output.status.success() && report.contains("interpreted: main:p/1: "), "{report}");
 }
 
+/// The operand of the last round is not there when the clause commits.
+#[test]
+fn a_long_chain_of_assignments_is_compiled() {
+    let goals = joined(3000, |i| format!("X{} := (X{i} * 3 + N) mod 1009", i + 1));
+    let source = format!(
+        "main :- round(1, 1, A), round(2, A, B), round(3, Late, C), next(B, Late)@lower_priority,
+            io:outstream([print(C), nl]).
+        next(B, Late) :- Late := B + 1.
+        round(N, X0, R) :- {goals}, R = X3000."
+    );
+    let round = |n: i64, x: i64| (0..3000).fold(x, |x, _| (x * 3 + n) % 1009);
+    let expected = round(3, round(2, round(1, 1)) + 1);
+    for options in ["", "--no-pass order", "--gc lrc"] {
+        let output = run_source(&format!("run --eager --stats {options}"), &source);
+        let report = text(&output.stderr);
+        assert_eq!(text(&output.stdout), format!("{expected}\n"), "{report}");
+        assert!(!report.contains("interpreted:"), "{report}");
+    }
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_process_that_may_not_make_executable_memory_interprets() {

@@ -14,6 +14,7 @@ use super::emitter::{Emitter, Frame};
 use super::state::{Orders, State, Term};
 use crate::ir::{Compute, Def, Operation, Test, Var};
 use crate::passes::specialise::Odds;
+use crate::tiering;
 
 const LESS: Orders = 1;
 const EQUAL: Orders = 2;
@@ -280,6 +281,28 @@ impl<'p> Emitter<'_, 'p> {
             }
         };
         state.set(to, term);
+    }
+
+    /// Goes on if `var` is, or is bound to, an integer, and otherwise leaves the goal to the interpreter.
+    pub(super) fn assume_integer(
+        &mut self,
+        frame: &mut Frame<'p>,
+        var: Var,
+        mut state: State,
+    ) -> State {
+        let term = self.term(frame, &mut state, var);
+        let (word, wrong) = (self.asm.tagged(term), self.asm.cold_block());
+        let word = self.asm.follow_if_reference(word);
+        let is_integer = self.asm.is_integer(word);
+        self.asm.require(is_integer, wrong);
+        let resume = self.asm.current_block();
+        self.asm.enter(wrong);
+        let mut wrong = state.clone();
+        wrong.reason = Some(self.asm.constant(tiering::WRONG_ASSUMPTION as u64));
+        self.give_up(frame, wrong);
+        self.asm.enter(resume);
+        state.set(var, Term::Integer(self.asm.bare(word)));
+        state
     }
 
     fn check_divisor(&mut self, frame: &mut Frame<'p>, divisor: Value, line: u32, state: &State) {

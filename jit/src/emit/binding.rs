@@ -89,6 +89,14 @@ impl Asm<'_> {
         self.get(Field::RESULT)
     }
 
+    /// `word` dereferenced, where it is seldom a reference. Nothing is reclaimed.
+    pub fn follow_if_reference(&mut self, word: Value) -> Value {
+        let is_reference = self.has_tag(word, REFERENCE_TAG);
+        self.diamond(Odds::Rare, is_reference, |asm, is_reference| {
+            vec![if is_reference { asm.call_dereference(word, None, false) } else { word }]
+        })[0]
+    }
+
     /// Goes on only if `word` refers to an unbound variable without hooks, and gives its cell.
     pub fn require_unhooked(&mut self, word: Value, otherwise: Block) -> Value {
         let cell = self.cell(word);

@@ -141,6 +141,7 @@ impl<'p> Emitter<'_, 'p> {
                 return self.compare_numbers(frame, test, (left, right), true, state);
             }
             Test::Is(var, object) => return Some(self.is_object(frame, var, object, state)),
+            Test::Assume(var) => return Some(self.assume_integer(frame, var, state)),
             Test::Equal(left, right) => return self.equal(frame, left, right, state),
             Test::Differ(left, right) => return Some(self.differ(frame, left, right, state)),
             Test::Compute(compute) => {

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, Value};
-use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, REFERENCE_TAG};
+use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG};
 use kl1_runtime::abi::{Kind, Word};
 
 use super::asm::Asm;
@@ -12,7 +12,6 @@ use super::emitter::{Emitter, Frame};
 use super::state::Term;
 use crate::ir::{Def, Pattern, Shape, Var};
 use crate::options::Pass;
-use crate::passes::specialise::Odds;
 
 /// A part of a pattern.
 enum Piece {
@@ -45,10 +44,7 @@ impl Asm<'_> {
             }
             Piece::Structure(shape, ref pieces) => (shape, pieces),
         };
-        let is_reference = self.has_tag(word, REFERENCE_TAG);
-        let word = self.diamond(Odds::Rare, is_reference, |asm, is_reference| {
-            vec![if is_reference { asm.call_dereference(word, None, false) } else { word }]
-        })[0];
+        let word = self.follow_if_reference(word);
         let has_tag = self.has_tag(word, if shape == Shape::List { LIST_TAG } else { BOXED_TAG });
         self.require(has_tag, otherwise);
         let header = match shape {

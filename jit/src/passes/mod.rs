@@ -1,7 +1,7 @@
 //! The optimisations, one a file. Each decides, and the code generator carries the decisions out.
 //! None changes what a determinate program prints or how many reductions it takes.
 //!
-//! A pass has a line in the table of `options.rs`, says what it did through
+//! A pass that can be switched off has a line in the table of `options.rs`, says what it did through
 //! [`Remarks`](crate::remarks::Remarks), and has a case that it applies to and one that it declines
 //! in `tests/filetests`.
 
@@ -9,6 +9,7 @@ pub(crate) mod direct;
 pub(crate) mod divisors;
 pub(crate) mod inline;
 pub(crate) mod layout;
+pub(crate) mod long_clauses;
 pub(crate) mod order;
 pub(crate) mod patterns;
 pub(crate) mod private;
