@@ -12,7 +12,7 @@ use clap::{Parser, ValueEnum};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Table {
-    /// The JIT against the interpreter, plain Rust and, if `klic` is on PATH, KLIC
+    /// The JIT against plain Rust and, if `klic` is on PATH, KLIC
     Speed,
     /// What each pass of the JIT is worth
     Passes,

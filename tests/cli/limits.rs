@@ -59,6 +59,25 @@ fn a_long_chain_of_assignments_is_compiled() {
     }
 }
 
+/// Each operand and each result has code of its own, so these are refused before Cranelift sees them.
+#[test]
+fn a_long_clause_with_many_operands_or_results_is_left_to_the_interpreter() {
+    let names = joined(900, |i| format!("A{i}"));
+    let operands = joined(900, |i| format!("X{} := X{i} + A{i}", i + 1));
+    let results = joined(900, |i| format!("A{i} := X0 * {i}"));
+    for (goals, answer) in [(operands, "X900"), (results, "A1")] {
+        let source = format!(
+            "main :- p(1, f({}), R), builtin:print(R).
+            p(X0, f({names}), R) :- {goals}, R = {answer}.",
+            joined(900, |i| i.to_string())
+        );
+        let output = run_source("run --eager --stats", source);
+        let report = text(&output.stderr);
+        assert!(output.status.success(), "{report}");
+        assert!(report.contains("main:p/3: a clause is too long"), "{report}");
+    }
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_process_that_may_not_make_executable_memory_interprets() {

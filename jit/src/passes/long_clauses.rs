@@ -12,6 +12,8 @@ use crate::lift;
 
 /// Cranelift's time grows faster than the code, and the code generator recurses on nested structures.
 const MAX_BODY_INSTRUCTIONS: usize = 1000;
+/// What an assumption, or a result that is bound to a given term, counts for: each has branches of its own.
+const BRANCHING_INSTRUCTIONS: usize = 4;
 
 /// Tells whether every clause is short enough now.
 pub(crate) fn shorten(predicate: &mut Predicate) -> bool {
@@ -21,6 +23,7 @@ pub(crate) fn shorten(predicate: &mut Predicate) -> bool {
     {
         let mut fuser = Fuser { defs, values: FxHashMap::default(), assumed: Vec::new() };
         fuser.clause(clause);
+        clause.length += BRANCHING_INSTRUCTIONS * fuser.assumed.len();
         if clause.length > MAX_BODY_INSTRUCTIONS {
             return false;
         }
@@ -110,6 +113,10 @@ impl Fuser<'_> {
         Var(self.defs.len() as u32 - 1)
     }
 
+    fn is_given(&self, var: Var) -> bool {
+        matches!(self.defs[var.index()], Def::Parameter | Def::Field { .. })
+    }
+
     fn clause(&mut self, clause: &mut Clause) {
         let mut calls = Vec::new();
         for step in std::mem::take(&mut clause.steps) {
@@ -120,10 +127,13 @@ impl Fuser<'_> {
             match Formula::of(&call)
                 .and_then(|formula| self.fuse(&formula, &call, &mut clause.computes))
             {
-                Some(unification) => {
+                Some((unification, is_binding)) => {
                     clause.steps.push(unification);
                     // The goal took one instruction for each argument, and two for its record.
                     clause.length = clause.length.saturating_sub(call.arguments.len() + 2);
+                    if is_binding {
+                        clause.length += BRANCHING_INSTRUCTIONS;
+                    }
                 }
                 None => calls.push(Step::Call(call)),
             }
@@ -132,21 +142,19 @@ impl Fuser<'_> {
     }
 
     /// Adds the arithmetic of `call` to `computes` if its operands can be had at commitment, and gives
-    /// the unification of its result.
+    /// the unification of its result, and whether that is with a term which exists already.
     fn fuse(
         &mut self,
         formula: &Formula,
         call: &Call,
         computes: &mut Vec<Compute>,
-    ) -> Option<Step> {
+    ) -> Option<(Step, bool)> {
         let argument = |parameter: &Var| call.arguments[parameter.index()];
-        let is_given =
-            |var: Var| matches!(self.defs[var.index()], Def::Parameter | Def::Field { .. });
         if !formula
             .inputs
             .iter()
             .map(argument)
-            .all(|var| self.values.contains_key(&var) || is_given(var))
+            .all(|var| self.values.contains_key(&var) || self.is_given(var))
         {
             return None;
         }
@@ -173,7 +181,11 @@ impl Fuser<'_> {
             });
         }
         let (output, value) = (argument(&formula.output.0), renamed[&formula.output.1]);
+        let is_binding = self.is_given(output) || self.values.contains_key(&output);
         self.values.entry(output).or_insert(value);
-        Some(Step::Unify { left: output, right: value, line: call.line, reads: false })
+        Some((
+            Step::Unify { left: output, right: value, line: call.line, reads: false },
+            is_binding,
+        ))
     }
 }
