@@ -140,16 +140,25 @@ impl Heap {
         if self.correspond(left, right, bind)? { Ok(()) } else { Err(Stop::Fail) }
     }
 
-    /// Unification in a guard: it suspends where that in a body would bind a variable.
+    /// Unification in a guard: it suspends where that in a body would bind a variable, unless
+    /// the terms differ elsewhere.
     pub fn equal(&mut self, left: Cell, right: Cell) -> Step<bool> {
-        self.correspond(left, right, |_, variable, _| Err(Stop::Suspend(vec![variable])))
+        let mut unbound = None;
+        let may_be_equal = self.correspond(left, right, |_, variable, _| {
+            unbound.get_or_insert(variable);
+            Ok(())
+        })?;
+        match unbound {
+            Some(variable) if may_be_equal => Err(Stop::Suspend(vec![variable])),
+            _ => Ok(may_be_equal),
+        }
     }
 
     fn correspond(
         &mut self,
         left: Cell,
         right: Cell,
-        at_variable: impl Fn(&mut Heap, Cell, Cell) -> Step<()>,
+        mut at_variable: impl FnMut(&mut Heap, Cell, Cell) -> Step<()>,
     ) -> Step<bool> {
         let mut pairs = vec![(left, right)];
         while let Some((left, right)) = pairs.pop() {
