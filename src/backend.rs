@@ -2,19 +2,20 @@
 
 use std::sync::Arc;
 
-use kl1_interp::Interpreter;
+use kl1_interp::QuickInterpreter;
 use kl1_jit::{CodeCache, Jit};
 use kl1_runtime::{Engine, Processor};
 
 /// Interprets a predicate until it is hot, and then runs its host code.
 pub(crate) struct Tiered {
-    interpreter: Interpreter,
+    interpreter: QuickInterpreter,
     jit: Jit,
 }
 
 impl Tiered {
     pub fn new(cache: Arc<CodeCache>) -> Self {
-        Self { interpreter: Interpreter::for_cold_code(), jit: Jit::new(cache) }
+        // SAFETY: the JIT runs first, and refuses a processor of any image but the cache's.
+        Self { interpreter: unsafe { QuickInterpreter::new() }, jit: Jit::new(cache) }
     }
 }
 
@@ -25,5 +26,9 @@ unsafe impl Engine for Tiered {
             self.jit.run(processor);
             self.interpreter.run(processor);
         }
+    }
+
+    fn end_run(&mut self, processor: &mut Processor) {
+        self.jit.end_run(processor);
     }
 }

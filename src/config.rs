@@ -42,6 +42,21 @@ pub enum Transport {
     Mpi,
 }
 
+/// When the JIT may compile on a thread of its own while goals run. It does so only if the processing
+/// elements leave a core free.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Background {
+    /// Goals wait for their code, so a run on one processing element always goes the same way.
+    Never,
+    /// A call returns only when the thread has ended.
+    #[default]
+    DuringCalls,
+    /// The thread may outlive a call, and ends soon after the engine is dropped. The host must not
+    /// fork meanwhile; the program may.
+    Always,
+}
+
 /// An optimisation of the JIT.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Pass(kl1_jit::Pass);
@@ -68,6 +83,7 @@ pub struct Config {
     pub(crate) pimp: crate::pimp::Setup,
     initial_heap: Option<usize>,
     pub(crate) eager: bool,
+    background: Background,
     pub(crate) count_reclaimed: bool,
     pub(crate) grants: Grants,
     pub(crate) arguments: Vec<Vec<u8>>,
@@ -186,6 +202,10 @@ impl Config {
         Self { eager, ..self }
     }
 
+    pub fn compile_in_background(self, background: Background) -> Self {
+        Self { background, ..self }
+    }
+
     pub fn without_pass(self, pass: Pass) -> Self {
         Self { passes: self.passes.without(pass.0), ..self }
     }
@@ -230,6 +250,17 @@ impl Config {
     pub(crate) fn initial_heap_bytes(&self) -> usize {
         let factor = if self.settings.collector == kl1_runtime::Collector::Lrc { 8 } else { 1 };
         self.initial_heap.unwrap_or(factor * self.settings.initial_heap)
+    }
+
+    pub(crate) fn jit_background(&self) -> kl1_jit::Background {
+        // A seed is to give the same run each time, and the ranks of a job may have taken every core.
+        let is_fixed =
+            self.eager || self.settings.shuffle.is_some() || self.transport == Transport::Mpi;
+        match self.background {
+            Background::DuringCalls if !is_fixed => kl1_jit::Background::DuringRuns,
+            Background::Always if !is_fixed => kl1_jit::Background::Always,
+            _ => kl1_jit::Background::Never,
+        }
     }
 
     pub(crate) fn jit_options(&self) -> kl1_jit::Options {

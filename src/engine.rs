@@ -76,6 +76,14 @@ fn platform(config: &mut Config) -> Result<Platform, Error> {
     }
 }
 
+pub(crate) fn new_image(config: &Config) -> Image {
+    let budget = if config.eager { |_: &_| 0 } else { kl1_jit::budget };
+    // SAFETY: this crate keeps an image for as long as anything that has its procedures, and hands
+    // out only their numbers.
+    let image = unsafe { Image::new(library::catalogue(), budget, load_library_module) };
+    image.for_collector(config.settings.collector)
+}
+
 /// Runs a goal, and adds how long that takes to `time`.
 pub(crate) fn run(prepared: Prepared, time: &mut Duration) -> Result<(), Error> {
     let started = Instant::now();
@@ -99,14 +107,18 @@ impl Engine {
             Some(simulator) => simulator.platform(),
             None => platform(&mut config)?,
         };
-        let budget = if config.eager { |_: &_| 0 } else { kl1_jit::budget };
-        // SAFETY: the engine keeps the image for as long as anything that has its procedures, and
-        // hands out only their numbers.
-        let image = unsafe { Image::new(library::catalogue(), budget, load_library_module) };
-        let image = Arc::new(image.for_collector(config.settings.collector));
+        let image = Arc::new(new_image(&config));
         let mut host = Host::default();
         (host.arguments, host.grants) = (config.arguments.clone(), config.grants);
-        let cache = CodeCache::new(image.clone(), config.jit_options());
+        let processors = config.settings.pes * config.settings.clusters;
+        let cache = CodeCache::new(
+            image.clone(),
+            config.jit_options(),
+            config.jit_background(),
+            processors,
+        );
+        let compiler = cache.clone();
+        host.before_fork = Some(Box::new(move || compiler.await_thread(&|| false)));
         let mut simulated = simulator.as_ref().map(Simulator::engines);
         let backend = || -> Box<dyn kl1_runtime::Engine + Send> {
             match (&mut simulated, config.backend) {
@@ -135,9 +147,15 @@ impl Engine {
         &mut self,
         sources: impl IntoIterator<Item = Source>,
     ) -> Result<Diagnostics, Error> {
+        self.loading(|engine| {
+            engine.loader.load(&engine.image, sources.into_iter().map(Source::decode).collect())
+        })
+    }
+
+    /// Does what has to go with any change of the loaded program.
+    pub(crate) fn loading<T>(&mut self, load: impl FnOnce(&mut Self) -> T) -> T {
         let started = Instant::now();
-        let result =
-            self.loader.load(&self.image, sources.into_iter().map(Source::decode).collect());
+        let result = load(self);
         if self.config.transport == Transport::Mpi {
             // Ranks name atoms and predicates by number, so they must have loaded the very same code.
             let mut hasher = DefaultHasher::new();
@@ -192,26 +210,8 @@ impl Engine {
     /// Runs goals that are written as a clause body of `main`, or else of the first module that was
     /// loaded. Gives each variable whose name does not begin with `_`, and the text of its value.
     pub fn query(&mut self, goals: &str) -> Result<Vec<(String, String)>, Error> {
-        let text = goals.trim_end();
-        let source = kl1_syntax::Source::new(
-            "goal",
-            if text.ends_with('.') { text.into() } else { format!("{text} .") },
-        );
         self.queries += 1;
-        let name = format!("$query{}", self.queries);
-        let mut outside = |module: &kl1b::Name| self.loader.signatures(module);
-        let query = kl1_frontend::compile_query(
-            &source,
-            self.loader.home_module(),
-            name[..].into(),
-            &mut outside,
-        );
-        if query.compilation.has_errors() {
-            return Err(Error::Compile(Diagnostics::new(
-                query.compilation.diagnostics,
-                vec![source],
-            )));
-        }
+        let query = self.compile_query(goals)?;
         link(&self.image, query.compilation.program)?;
         let prepared = self.machine.prepare(self.find(&query.predicate)?, |scope| {
             let variables: Vec<_> =
@@ -229,6 +229,34 @@ impl Engine {
                     .collect()
             })
         })
+    }
+
+    /// Gives the errors that [`Self::query`] would find in `goals`, and runs nothing.
+    pub fn check_query(&self, goals: &str) -> Result<(), Error> {
+        self.compile_query(goals).map(drop)
+    }
+
+    fn compile_query(&self, goals: &str) -> Result<kl1_frontend::Query, Error> {
+        let text = goals.trim_end();
+        let source = kl1_syntax::Source::new(
+            "goal",
+            if text.ends_with('.') { text.into() } else { format!("{text} .") },
+        );
+        let name = format!("$query{}", self.queries);
+        let mut outside = |module: &kl1b::Name| self.loader.signatures(module);
+        let query = kl1_frontend::compile_query(
+            &source,
+            self.loader.home_module(),
+            name[..].into(),
+            &mut outside,
+        );
+        if query.compilation.has_errors() {
+            return Err(Error::Compile(Diagnostics::new(
+                query.compilation.diagnostics,
+                vec![source],
+            )));
+        }
+        Ok(query)
     }
 
     pub(crate) fn find(&self, name: &PredicateName) -> Result<ProcedureRef, Error> {

@@ -16,6 +16,9 @@ pub enum Error {
     /// The sources have errors, and none of them has been loaded.
     #[error("{0}")]
     Compile(Diagnostics),
+    /// The bytes are no saved program, or are damaged, or are from a later release.
+    #[error("{0}")]
+    Saved(String),
     /// The predicate to call, as `module:name/arity`.
     #[error("{0} is not defined")]
     Undefined(String),

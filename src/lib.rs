@@ -15,7 +15,7 @@
 //!
 //! [`Config`] sets limits and what a program may touch. [`Value`] tells how Rust types become terms.
 //! [`Engine::register`] defines predicates in Rust, and [`Engine::call_with_streams`] talks to goals
-//! while they run.
+//! while they run. [`Engine::save`] compiles a program ahead of time.
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
@@ -34,19 +34,21 @@ mod loader;
 #[cfg(feature = "mpi")]
 mod mpi_transport;
 pub mod pimp;
+mod saved;
 mod signature;
 mod statistics;
 mod streams;
 mod value;
 
 pub use call::Predicate;
-pub use config::{Backend, Collector, Config, Pass, Transport};
+pub use config::{Backend, Background, Collector, Config, Pass, Transport};
 pub use diagnostics::{Diagnostic, Diagnostics, Severity};
 pub use engine::{Canceller, Engine};
 pub use error::{Deadlock, Error, Exception, ExceptionKind, Limit, SuspendedGoal};
 pub use foreign::ForeignError;
 pub use listing::{Listing, MachineCode, PredicateCode};
 pub use loader::{Encoding, Source};
+pub use saved::HostCode;
 pub use statistics::{Interpreted, PeStatistics, PredicateStatistics, Statistics, Traffic};
 pub use streams::{Input, Output};
 pub use value::Value;

@@ -100,7 +100,7 @@ fn library_signatures(module: &Name) -> Option<Signatures> {
 }
 
 /// Adds to `program` the library modules in KL1 that it calls, and those that they call.
-fn add_library(image: &Image, program: &mut Program, mut wanted: Vec<Name>) {
+pub(crate) fn add_library(image: &Image, program: &mut Program, mut wanted: Vec<Name>) {
     let mut present: FxHashSet<Name> =
         program.predicates.iter().map(|each| each.name.module.clone()).collect();
     let mut scanned = 0;
@@ -142,7 +142,8 @@ fn error_at(source: usize, span: Span, message: String) -> Diagnostic {
 pub(crate) struct Loader {
     pub program: Program,
     modules: FxHashMap<Name, Signatures>,
-    foreign_modules: FxHashSet<Name>,
+    /// In the order of their registration.
+    pub foreign: Vec<PredicateName>,
     sources: Vec<kl1_syntax::Source>,
 }
 
@@ -184,20 +185,20 @@ impl Loader {
         names
     }
 
-    pub fn declare_foreign(
-        &mut self,
-        PredicateName { module, name, arity }: &PredicateName,
-    ) -> Result<(), Error> {
+    pub fn declare_foreign(&mut self, predicate: &PredicateName) -> Result<(), Error> {
+        let PredicateName { module, name, arity } = predicate;
         let refuse = |cause: &str| {
             Err(Error::Usage(format!("cannot register {module}:{name}/{arity}: {cause}")))
         };
         match self.signatures(module) {
-            Some(_) if !self.foreign_modules.contains(module) => refuse("its module exists in KL1"),
+            Some(_) if self.foreign.iter().all(|other| other.module != *module) => {
+                refuse("its module exists in KL1")
+            }
             Some(known) if known.contains(&(name.clone(), *arity)) => {
                 refuse("it is registered already")
             }
             _ => {
-                self.foreign_modules.insert(module.clone());
+                self.foreign.push(predicate.clone());
                 self.modules.entry(module.clone()).or_default().push((name.clone(), *arity));
                 Ok(())
             }
@@ -232,7 +233,6 @@ impl Loader {
         diagnostics.extend(self.check_code(&parsed, sources.len(), defined));
         sources.extend(code);
         program.predicates.extend(parsed.into_iter().flat_map(|file| file.program.predicates));
-        let modules = by_module(&program.predicates);
         if let Some(again) =
             program.predicates.iter().find(|each| image.has_loaded(&each.name.module))
         {
@@ -247,11 +247,14 @@ impl Loader {
         if diagnostics.iter().any(|each| each.severity == Severity::Error) {
             return Err(Error::Compile(Diagnostics::new(diagnostics, sources)));
         }
-        let own = link(image, program)?;
-        self.program.predicates.extend(own.predicates);
-        self.modules.extend(modules);
+        self.note_loaded(link(image, program)?);
         self.sources.extend(sources.iter().cloned());
         Ok(Diagnostics::new(diagnostics, sources))
+    }
+
+    pub fn note_loaded(&mut self, own: Program) {
+        self.modules.extend(by_module(&own.predicates));
+        self.program.predicates.extend(own.predicates);
     }
 
     /// The errors of KL1-B files, which are the sources from `first` on, among the modules `defined` in KL1.

@@ -26,9 +26,9 @@ pub struct Statistics {
     pub peak_heap: usize,
     /// From source to KL1-B.
     pub compile_time: Duration,
-    /// From KL1-B to host code.
+    /// From KL1-B to host code, on whichever thread.
     pub jit_time: Duration,
-    /// Running, with collections but without `jit_time`.
+    /// Running, with collections but without the time for which goals have waited for host code.
     pub run_time: Duration,
     pub collection_time: Duration,
     /// The longest collection.
@@ -106,7 +106,7 @@ impl Engine {
     }
 
     pub fn statistics(&mut self) -> Statistics {
-        let (each, jit_time) = (self.machine.statistics(), self.cache.compile_time());
+        let (each, (jit_time, stalled)) = (self.machine.statistics(), self.cache.compile_times());
         let refusals = self.cache.refusals().into_iter().map(|(name, reason)| (Some(name), reason));
         let total = |figure: fn(&kl1_runtime::Statistics) -> u64| each.iter().map(figure).sum();
         let share = |counts: &kl1_runtime::Statistics| PeStatistics {
@@ -134,7 +134,7 @@ impl Engine {
                 .chain(self.jit_failure().map(|reason| (None, reason)))
                 .map(|(predicate, reason)| Interpreted { predicate, reason })
                 .collect(),
-            run_time: self.run_time.saturating_sub(jit_time),
+            run_time: self.run_time.saturating_sub(stalled),
             collection_time: each.iter().map(|counts| counts.collection_time).sum(),
             pes: each.iter().map(share).collect(),
             traffic: MESSAGE_KINDS

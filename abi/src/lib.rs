@@ -51,3 +51,6 @@ pub use kind::{Contents, Kind};
 pub use store::Store;
 pub use view::{Fields, View};
 pub use word::{Atom, Word};
+
+/// A hash of this crate's sources.
+pub const SOURCE_HASH: &str = env!("SOURCE_HASH");

@@ -30,19 +30,60 @@ unsafe fn is_filled_in(term: Word) -> bool {
     first.is_some_and(|first| !first.follow().is_reference())
 }
 
+pub(crate) fn is_builtin(callee: ProcedureRef) -> bool {
+    callee.code().is_some_and(|code| code.builtin.is_some())
+}
+
 /// A built-in goal is part of its caller once that is compiled, so it makes the caller hotter.
 /// If that will never be, it is not worth compiling by itself.
-fn charge_builtin(caller: ProcedureRef, callee: ProcedureRef) {
-    if callee.code().is_some_and(|code| code.builtin.is_some()) {
-        caller.tier.spend(BUILTIN_COST);
-        if caller.tier.is_endless() && !callee.tier.is_spent() {
-            callee.tier.spend(-1);
-        }
+#[inline]
+pub(crate) fn charge_builtin(caller: ProcedureRef, builtin: ProcedureRef) {
+    caller.tier.spend(BUILTIN_COST);
+    if caller.tier.is_endless() && !builtin.tier.is_spent() {
+        builtin.tier.spend(-1);
     }
+}
+
+/// Executes `collect_value`. A shared register stays valid: its path is on, so nothing is reclaimed.
+#[inline]
+pub(crate) unsafe fn collect_value(pe: &mut Processor, term: Word) {
+    if pe.counts_references() {
+        return pe.release(term);
+    }
+    let term = pe.dereference(term);
+    if term.has_header(Kind::Float) {
+        pe.collect(term);
+    }
+}
+
+/// Executes the `collect_*` of a structure at `at`.
+#[inline]
+pub(crate) unsafe fn collect(pe: &mut Processor, structure: Word, code: &Code, at: usize) {
+    if structure.is_marked() {
+        code.add_to_tally(at);
+    }
+    pe.collect(structure);
+}
+
+/// Executes the `get_*_value` of a structure at `at`.
+#[inline]
+pub(crate) unsafe fn unify_structure(
+    pe: &mut Processor,
+    [left, right]: [Word; 2],
+    procedure: ProcedureRef,
+    code: &Code,
+    at: usize,
+) {
+    let term = left.follow();
+    if !term.is_reference() && is_filled_in(term) {
+        code.add_to_tally(at);
+    }
+    pe.unify(left, right, procedure, code.lines[at]);
 }
 
 impl Interpreter {
     /// Runs the body that starts at `start`, and gives the procedure that it executes.
+    #[inline(never)]
     pub(crate) unsafe fn body(
         &mut self,
         pe: &mut Processor,
@@ -78,19 +119,9 @@ impl Interpreter {
                 CollectElement { structure, index } => {
                     pe.release_element(registers.get(structure), index as usize)
                 }
-                CollectValue { reg } if pe.counts_references() => pe.release(registers.get(reg)),
-                CollectValue { reg } => {
-                    // A shared register stays valid: its path is on, so nothing is reclaimed.
-                    let term = pe.dereference(registers.get(reg));
-                    if term.has_header(Kind::Float) {
-                        pe.collect(term);
-                    }
-                }
+                CollectValue { reg } => collect_value(pe, registers.get(reg)),
                 CollectList { reg } | CollectVect { reg } | CollectFunctor { reg } => {
-                    if registers.get(reg).is_marked() {
-                        code.add_to_tally(at);
-                    }
-                    pe.collect(registers.get(reg));
+                    collect(pe, registers.get(reg), code, at)
                 }
 
                 GetValue { left, right } => {
@@ -98,12 +129,13 @@ impl Interpreter {
                 }
                 GetListValue { left, right }
                 | GetVectValue { left, right }
-                | GetFunctorValue { left, right } => {
-                    if is_filled_in(registers.get(left).follow()) {
-                        code.add_to_tally(at);
-                    }
-                    pe.unify(registers.get(left), registers.get(right), procedure, line)
-                }
+                | GetFunctorValue { left, right } => unify_structure(
+                    pe,
+                    [left, right].map(|reg| registers.get(reg)),
+                    procedure,
+                    code,
+                    at,
+                ),
                 GetConst { left, value } => pe.unify(registers.get(left), value, procedure, line),
                 UpdateVector { vector, index, element, old, to } => {
                     let (updated, replaced) = pe.update_array(
@@ -166,7 +198,9 @@ impl Interpreter {
                 }
 
                 CreateGoal { callee } => {
-                    charge_builtin(procedure, callee);
+                    if is_builtin(callee) {
+                        charge_builtin(procedure, callee);
+                    }
                     record = Some(pe.new_goal(callee));
                 }
                 SetValue { index, from } => {
@@ -197,7 +231,9 @@ impl Interpreter {
                     pe.enqueue_to_node(open(record), registers.integer(node))
                 }
                 Execute { callee } => {
-                    charge_builtin(procedure, callee);
+                    if is_builtin(callee) {
+                        charge_builtin(procedure, callee);
+                    }
                     return Some(callee);
                 }
                 Proceed {} => break,

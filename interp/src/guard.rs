@@ -8,7 +8,7 @@ use kl1b::{Label, Reg, instructions_of};
 use crate::Interpreter;
 
 pub(crate) enum Verdict {
-    /// The body starts at this instruction.
+    /// The guard has reached the `commit` at this index.
     Commit(usize),
     /// The goal suspends, or fails if the suspension stack is empty.
     NoClause,
@@ -29,6 +29,25 @@ fn require(holds: bool) -> Option<Step> {
 fn case<K>(cases: &[(K, Label)], key: Word, key_of: impl Fn(&K) -> Word) -> Option<Step> {
     let index = cases.binary_search_by_key(&key.bits(), |(each, _)| key_of(each).bits()).ok()?;
     Some(Step::Jump(cases[index].1))
+}
+
+/// Dereferences a register's `reference`, and pushes it on the suspension stack if it is unbound. Only
+/// an argument is the sole copy of its word: a structure still points where its element does, and so
+/// may the suspension stack if another processor has bound the variable meanwhile.
+#[inline(never)]
+pub(crate) unsafe fn follow_or_wait(
+    pe: &mut Processor,
+    reference: Word,
+    is_argument: bool,
+) -> Word {
+    let term = match is_argument && pe.may_reclaim_in_guard() {
+        true => pe.dereference_own(reference),
+        false => pe.follow_in_guard(reference),
+    };
+    if term.is_reference() {
+        pe.push_wait(term);
+    }
+    term
 }
 
 impl Interpreter {
@@ -57,25 +76,28 @@ impl Interpreter {
         }
     }
 
-    /// Dereferences `reg`, and pushes it on the suspension stack if it is unbound. Only an argument
-    /// is the sole copy of its word: a structure still points where its element does, and so may
-    /// the suspension stack if another processor has bound the variable meanwhile.
+    /// Executes the instruction at `at`, which must neither jump nor end the guard, and tells whether
+    /// it has neither failed nor waited.
+    #[inline(never)]
+    pub(crate) unsafe fn test(
+        &mut self,
+        pe: &mut Processor,
+        code: &Code,
+        at: usize,
+        arity: usize,
+    ) -> bool {
+        self.guard_step(pe, &code.instructions[at], at, arity).is_some()
+    }
+
+    /// Dereferences `reg`, and waits for it if it is unbound.
     #[inline]
     unsafe fn wait(&mut self, pe: &mut Processor, reg: Reg, arity: usize) -> Option<Word> {
         let mut term = self.registers.get(reg);
         if term.is_reference() {
-            term = if (reg.0 as usize) < arity && pe.may_reclaim_in_guard() {
-                pe.dereference_own(term)
-            } else {
-                pe.follow_in_guard(term)
-            };
+            term = follow_or_wait(pe, term, (reg.0 as usize) < arity);
             self.registers.set(reg, term);
-            if term.is_reference() {
-                pe.push_wait(term);
-                return None;
-            }
         }
-        Some(term)
+        (!term.is_reference()).then_some(term)
     }
 
     #[inline]
@@ -161,7 +183,7 @@ impl Interpreter {
             }
             Otherwise {} if !pe.has_waits() => Some(Step::Next),
             Otherwise {} | Suspend {} => Some(Step::End(Verdict::NoClause)),
-            Commit {} => Some(Step::End(Verdict::Commit(at + 1))),
+            Commit {} => Some(Step::End(Verdict::Commit(at))),
 
             IntegerTest { test, left, right } => {
                 require(test.holds(registers.integer(left), registers.integer(right)))

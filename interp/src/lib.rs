@@ -1,4 +1,5 @@
-//! The reference interpreter of KL1-B: each instruction does what its table says, and no more.
+//! The reference interpreter of KL1-B: each instruction does what its table says, and no more. The
+//! module `quick` builds on it for speed, and adds nothing to the semantics.
 //!
 //! # Safety
 //!
@@ -10,6 +11,7 @@
 
 mod body;
 mod guard;
+mod quick;
 mod registers;
 
 use std::sync::atomic::Ordering;
@@ -18,10 +20,11 @@ use kl1_runtime::abi::Goal;
 use kl1_runtime::{Code, Engine, ProcedureRef, Processor, Record};
 
 use guard::Verdict;
+pub use quick::QuickInterpreter;
 use registers::Registers;
 
 /// Trying this many alternatives takes about as long as a whole goal.
-const FAILURES_PER_GOAL: i64 = 4;
+const FAILURES_PER_GOAL: usize = 4;
 
 #[derive(Default)]
 pub struct Interpreter {
@@ -29,7 +32,7 @@ pub struct Interpreter {
     /// The labels of the enclosing `try_me_else` instructions.
     alternatives: Vec<usize>,
     /// How many alternatives the running guard has tried in vain.
-    failures: i64,
+    failures: usize,
     leaves_hot_goals: bool,
 }
 
@@ -39,13 +42,9 @@ impl Interpreter {
         Self::default()
     }
 
-    /// An interpreter that leaves a procedure to another engine once its budget is spent.
-    pub fn for_cold_code() -> Self {
-        Self { leaves_hot_goals: true, ..Self::default() }
-    }
-
+    #[inline]
     fn leaves(&self, procedure: ProcedureRef) -> bool {
-        self.leaves_hot_goals && procedure.tier.is_spent()
+        self.leaves_hot_goals && (procedure.tier.is_spent() || procedure.entry() != 0)
     }
 
     /// A record of the goal whose arguments are in the registers.
@@ -53,28 +52,44 @@ impl Interpreter {
         pe.goal_with(procedure, self.registers.arguments(procedure.arity))
     }
 
-    /// Reduces the goal in the registers, and gives the goal that its clause executes.
-    unsafe fn reduce(
+    /// Counts a goal whose guards have been tried.
+    #[inline(always)]
+    fn count_goal(&mut self, procedure: ProcedureRef) {
+        procedure.profile.count_goal();
+        procedure.tier.spend(1 + (std::mem::take(&mut self.failures) / FAILURES_PER_GOAL) as i64);
+    }
+
+    /// Executes the `commit` instruction at `at`.
+    #[inline(always)]
+    unsafe fn commit(
         &mut self,
         pe: &mut Processor,
         procedure: ProcedureRef,
         code: &Code,
-    ) -> Option<ProcedureRef> {
-        procedure.profile.count_goal();
-        let verdict = self.guard(pe, code, procedure.arity);
-        procedure.tier.spend(1 + std::mem::take(&mut self.failures) / FAILURES_PER_GOAL);
-        if let Verdict::Commit(start) = verdict {
-            pe.clear_waits();
-            code.add_to_tally(start - 1);
-            if code.builtin.is_none() {
-                pe.count_reduction();
-                if pe.is_profiled() {
-                    procedure.counts.reductions.fetch_add(1, Ordering::Relaxed);
-                    pe.trace_reduction(procedure, self.registers.arguments(procedure.arity));
-                }
+        at: usize,
+    ) {
+        self.count_goal(procedure);
+        pe.clear_waits();
+        code.add_to_tally(at);
+        if code.builtin.is_none() {
+            pe.count_reduction();
+            if pe.is_profiled() {
+                procedure.counts.reductions.fetch_add(1, Ordering::Relaxed);
+                pe.trace_reduction(procedure, self.registers.arguments(procedure.arity));
             }
-            return self.body(pe, procedure, code, start);
         }
+    }
+
+    /// Suspends or fails the goal in the registers, which has committed to no clause and so executes none.
+    #[inline(never)]
+    unsafe fn give_up(
+        &mut self,
+        pe: &mut Processor,
+        procedure: ProcedureRef,
+        code: &Code,
+        verdict: Verdict,
+    ) -> Option<ProcedureRef> {
+        self.count_goal(procedure);
         let goal = self.save_goal(pe, procedure);
         if let Verdict::DivisionByZero(at) = verdict {
             pe.fail_division(goal, code.lines[at]);
@@ -87,17 +102,59 @@ impl Interpreter {
         None
     }
 
-    /// Reduces a goal and those that it executes in turn, for as long as nothing else is to run first.
-    unsafe fn run_goal(&mut self, pe: &mut Processor, mut procedure: ProcedureRef) {
-        while let Some(next) = procedure.code().and_then(|code| self.reduce(pe, procedure, code)) {
-            procedure = next;
-            if pe.slit_check_is_due()
-                || pe.has_woken_goals()
-                || next.code().is_none()
-                || self.leaves(next)
-            {
-                let goal = self.save_goal(pe, next);
-                return pe.enqueue(goal);
+    /// Reduces the goal in the registers, and gives the goal that its clause executes.
+    unsafe fn reduce(
+        &mut self,
+        pe: &mut Processor,
+        procedure: ProcedureRef,
+        code: &Code,
+    ) -> Option<ProcedureRef> {
+        match self.guard(pe, code, procedure.arity) {
+            Verdict::Commit(at) => {
+                self.commit(pe, procedure, code, at);
+                self.body(pe, procedure, code, at + 1)
+            }
+            verdict => self.give_up(pe, procedure, code, verdict),
+        }
+    }
+
+    /// Runs ready goals until a slit-check is due, or one is for another engine. `reduce` does what
+    /// [`Self::reduce`] does.
+    #[inline(always)]
+    fn run_with(
+        &mut self,
+        pe: &mut Processor,
+        mut reduce: impl FnMut(&mut Self, &mut Processor, ProcedureRef, &Code) -> Option<ProcedureRef>,
+    ) {
+        while let Some(goal) = pe.top_goal().filter(|_| !pe.slit_check_is_due()) {
+            // SAFETY: a ready goal has live arguments, and its procedure has been verified.
+            unsafe {
+                let mut procedure = goal.procedure();
+                if let Some(native) = procedure.native() {
+                    pe.pop_goal();
+                    pe.run_native(goal, native);
+                    continue;
+                } else if self.leaves(procedure) {
+                    return;
+                }
+                pe.pop_goal();
+                self.registers.load(goal);
+                pe.free_goal(goal);
+                // The goal that a clause executes needs no record, unless something else is to run first.
+                while let Some(next) =
+                    procedure.code().and_then(|code| reduce(self, pe, procedure, code))
+                {
+                    procedure = next;
+                    if pe.slit_check_is_due()
+                        || pe.has_woken_goals()
+                        || next.code().is_none()
+                        || self.leaves(next)
+                    {
+                        let goal = self.save_goal(pe, next);
+                        pe.enqueue(goal);
+                        break;
+                    }
+                }
             }
         }
     }
@@ -106,24 +163,7 @@ impl Interpreter {
 // SAFETY: it only calls the methods of the processor.
 unsafe impl Engine for Interpreter {
     fn run(&mut self, pe: &mut Processor) {
-        while let Some(goal) = pe.top_goal().filter(|_| !pe.slit_check_is_due()) {
-            // SAFETY: a ready goal has live arguments, and its procedure has been verified.
-            unsafe {
-                let procedure = goal.procedure();
-                match procedure.native() {
-                    Some(native) => {
-                        pe.pop_goal();
-                        pe.run_native(goal, native);
-                    }
-                    None if self.leaves(procedure) => return,
-                    None => {
-                        pe.pop_goal();
-                        self.registers.load(goal);
-                        pe.free_goal(goal);
-                        self.run_goal(pe, procedure);
-                    }
-                }
-            }
-        }
+        // SAFETY: the registers hold a goal of the procedure, whose code has been verified.
+        self.run_with(pe, |this, pe, procedure, code| unsafe { this.reduce(pe, procedure, code) });
     }
 }

@@ -45,6 +45,10 @@ impl Registers {
         self.get(reg).float_value()
     }
 
+    pub fn as_mut_ptr(&mut self) -> *mut Word {
+        self.0.as_mut_ptr()
+    }
+
     pub fn arguments(&self, arity: usize) -> &[Word] {
         &self.0[..arity]
     }

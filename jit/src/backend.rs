@@ -1,27 +1,16 @@
 //! Cranelift's back end, in a way that can fail and be given up without harm to the process.
 
-use std::collections::VecDeque;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, LazyLock};
-use std::time::Duration;
-
 use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
-use cranelift_module::{FuncId, ModuleReloc};
-use parking_lot::Mutex;
+use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
+use cranelift_module::{FuncId, ModuleReloc, default_libcall_names};
 use target_lexicon::PointerWidth;
 
-/// A function with fewer instructions is compiled within a few hundredths of a second.
-const QUICK_INSTRUCTIONS: usize = 6000;
-/// This many instructions take a millisecond or two, which is worth a thread.
-const SHARE_INSTRUCTIONS: usize = 400;
-const MAX_HELPERS: usize = 3;
-/// How often a processor that waits for a longer one looks at the run's limits.
-const NAP: Duration = Duration::from_millis(10);
-const THREAD_STACK_BYTES: usize = 16 << 20;
+/// That of each function, in bytes.
+pub(crate) const ALIGNMENT: u64 = 32;
 
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("cannot generate host code: {0}")]
@@ -64,6 +53,13 @@ pub(crate) fn host_isa(verifies: bool) -> Result<OwnedTargetIsa, Error> {
     }
 }
 
+/// A place for up to `bytes` of code.
+pub(crate) fn new_module(isa: OwnedTargetIsa, bytes: usize) -> Result<JITModule, Error> {
+    let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
+    builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(bytes).map_err(failure)?));
+    Ok(JITModule::new(builder))
+}
+
 /// Makes sure that the system lets written memory become executable. Cranelift's arena panics if
 /// it does not, as under `PR_SET_MDWE`.
 pub(crate) fn check_executable_memory() -> Result<(), Error> {
@@ -91,14 +87,14 @@ pub(crate) struct HostCode {
     pub frame_bytes: usize,
 }
 
-type Finished = (FuncId, Result<HostCode, Error>);
+pub(crate) type Finished = (FuncId, Result<HostCode, Error>);
 
 impl Job {
-    fn size(&self) -> usize {
+    pub fn size(&self) -> usize {
         self.function.dfg.num_insts()
     }
 
-    fn run(self, context: &mut Context, isa: &OwnedTargetIsa) -> Finished {
+    pub fn run(self, context: &mut Context, isa: &OwnedTargetIsa) -> Finished {
         context.clear();
         context.func = self.function;
         let extract = |context: &Context| {
@@ -116,70 +112,4 @@ impl Job {
         };
         (self.id, compile(context, isa).and_then(|()| extract(context)))
     }
-}
-
-/// How many threads help with `jobs`, which are in the order of their size.
-fn helpers_for(jobs: &VecDeque<Job>) -> usize {
-    static CORES: LazyLock<usize> =
-        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
-    let largest = jobs.back().map_or(0, Job::size);
-    let shares = (jobs.iter().map(Job::size).sum::<usize>() - largest) / SHARE_INSTRUCTIONS;
-    let sharing = if shares > 0 { shares.min(MAX_HELPERS).min(*CORES - 1) } else { 0 };
-    sharing.max((largest >= QUICK_INSTRUCTIONS).into())
-}
-
-/// Compiles the functions, with the help of other threads if they are many. Cranelift cannot be
-/// interrupted, so a large one goes to a helper, which is left to finish it once `must_stop` holds.
-pub(crate) fn compile_all(
-    mut jobs: Vec<Job>,
-    context: &mut Context,
-    isa: &OwnedTargetIsa,
-    must_stop: &dyn Fn() -> bool,
-) -> Result<Vec<Finished>, Setback> {
-    jobs.sort_by_key(Job::size);
-    let (count, jobs) = (jobs.len(), VecDeque::from(jobs));
-    let (wanted, queue, (finish, finished)) =
-        (helpers_for(&jobs), Arc::new(Mutex::new(jobs)), mpsc::channel());
-    let start_helper = |_| {
-        let (queue, isa, finish) = (queue.clone(), isa.clone(), finish.clone());
-        let help = move || {
-            let mut context = Context::new();
-            // Nothing is listening if the run has ended.
-            std::iter::from_fn(|| queue.lock().pop_back())
-                .try_for_each(|job| finish.send(job.run(&mut context, &isa)).ok())
-        };
-        std::thread::Builder::new()
-            .name("kl1 compiler".into())
-            .stack_size(THREAD_STACK_BYTES)
-            .spawn(help)
-            .ok()
-    };
-    let helpers: Vec<_> = (0..wanted).filter_map(start_helper).collect();
-    drop(finish);
-
-    let mut results = Vec::new();
-    while results.len() < count {
-        if must_stop() {
-            queue.lock().clear();
-            return Err(Setback::Interrupted);
-        }
-        let own = {
-            let mut queue = queue.lock();
-            let own =
-                queue.iter().rposition(|job| helpers.is_empty() || job.size() < QUICK_INSTRUCTIONS);
-            own.and_then(|index| queue.remove(index))
-        };
-        match own.map_or_else(|| finished.recv_timeout(NAP), |job| Ok(job.run(context, isa))) {
-            Ok(result) => results.push(result),
-            Err(RecvTimeoutError::Timeout) => {}
-            Err(RecvTimeoutError::Disconnected) => {
-                return Err(failure("Cranelift has panicked").into());
-            }
-        }
-    }
-    // A program may fork next, and no helper must hold a lock then.
-    helpers.into_iter().for_each(|helper| _ = helper.join());
-    // The addresses of the functions do not depend on which thread was quicker.
-    results.sort_by_key(|&(id, _)| id);
-    Ok(results)
 }

@@ -5,25 +5,26 @@
 use std::mem::ManuallyDrop;
 
 use cranelift_codegen::Context;
+use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::ir::{Function, UserFuncName};
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_frontend::FunctionBuilderContext;
-use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
-use cranelift_module::{FuncId, Module, default_libcall_names};
-use kl1_runtime::{Collector, Intrinsic, ProcedureRef};
+use cranelift_module::{FuncId, Module, ModuleRelocTarget};
+use kl1_runtime::ProcedureRef;
 use rustc_hash::FxHashMap;
 
-use crate::backend::{self, Error, HostCode, Job, Setback, failure};
+use crate::backend::{self, ALIGNMENT, Error, HostCode, Job, Setback, failure};
 use crate::call_graph::CallGraph;
 use crate::link::{Links, Target};
-use crate::options::{Options, Pass};
+use crate::options::Options;
 use crate::remarks::Remarks;
 use crate::stack::MAX_FRAME_BYTES;
+use crate::symbol::{self, Symbol};
+use crate::workshop::{Terms, Workshop};
 use crate::{analysis, emit, tiering, trampoline};
 
 /// The address space for all the code, small enough for a direct call to span it on every host.
 const ARENA_BYTES: usize = 120 << 20;
-const ALIGNMENT: u64 = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Listing {
@@ -41,77 +42,136 @@ pub(crate) struct Compiler {
     context: Context,
     builder_context: FunctionBuilderContext,
     remarks: Remarks,
+    workshop: Workshop,
+    /// If the code is to be saved, what that needs to know of each function.
+    outlines: Vec<Outline>,
+}
+
+/// The size of a function, and the offset of each address in it.
+struct Outline {
+    id: FuncId,
+    bytes: usize,
+    symbols: Vec<(u32, Symbol)>,
+}
+
+/// The entry points that every processor needs.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Basics {
+    pub dispatcher: usize,
+    pub native_entry: usize,
+}
+
+/// Code that works wherever it is put, once its symbols are filled in. Its addresses are offsets.
+pub(crate) struct Extract {
+    pub bytes: Vec<u8>,
+    pub symbols: Vec<(u32, Symbol)>,
+    pub basics: Basics,
+    pub entries: Vec<(ProcedureRef, usize)>,
 }
 
 impl Compiler {
-    pub fn new(options: Options, remarks: Remarks) -> Result<Self, Error> {
+    pub fn new(options: Options, remarks: Remarks, workshop: Workshop) -> Result<Self, Error> {
         let isa = backend::host_isa(options.audit || cfg!(debug_assertions))?;
-        let mut builder = JITBuilder::with_isa(isa.clone(), default_libcall_names());
-        builder.memory_provider(Box::new(
-            ArenaMemoryProvider::new_with_size(ARENA_BYTES).map_err(failure)?,
-        ));
         Ok(Self {
             options,
-            isa,
             graph: CallGraph::default(),
-            links: ManuallyDrop::new(Links::new(JITModule::new(builder))),
+            links: ManuallyDrop::new(Links::new(backend::new_module(isa.clone(), ARENA_BYTES)?)),
+            isa,
             context: Context::new(),
             builder_context: FunctionBuilderContext::new(),
             remarks,
+            workshop,
+            outlines: Vec::new(),
         })
     }
 
-    /// Compiles `procedure`, its warm callees and its entry stub, and gives the address of the
-    /// dispatcher. A procedure that cannot be compiled gets no entry.
-    pub fn compile_entry(
-        &mut self,
-        procedure: ProcedureRef,
-        must_stop: &dyn Fn() -> bool,
-    ) -> Result<usize, Setback> {
-        let is_merger =
-            procedure.native().is_some_and(|native| native.intrinsic == Some(Intrinsic::Merge));
-        let Options { passes, parallel, profile, collector, .. } = self.options;
-        let is_inline = is_merger
-            && passes.has(Pass::Intrinsics)
-            && !parallel
-            && !profile
-            && collector != Collector::Lrc;
-        let mut entry =
-            Some(if is_inline { Target::MergerEntry(procedure) } else { Target::NativeEntry });
+    /// Declares the function and the entry stub of a predicate, or the stub of a merger, and gives the stub.
+    fn require_entry(&mut self, procedure: ProcedureRef) -> Option<Target> {
+        let mut entry = Target::MergerEntry(procedure);
         if procedure.native().is_none() {
             analysis::analyse(&mut self.graph, procedure, self.options, &mut self.remarks);
-            let function = Target::Predicate(procedure, self.graph.modes(procedure).clone());
+            let modes = self.graph.modes(procedure);
             if tiering::take_outdated(procedure) {
-                self.links.forget(&function);
-                self.links.forget(&Target::Entry(procedure));
+                self.links.forget(procedure, modes);
             }
-            entry = self.graph.predicate(procedure).map(|_| Target::Entry(procedure));
-            entry.iter().for_each(|_| _ = self.links.require(&function));
+            self.graph.predicate(procedure)?;
+            self.links.require(&Target::Predicate(procedure, modes.clone()));
+            entry = Target::Entry(procedure);
         }
-        entry.iter().chain([&Target::Dispatcher]).for_each(|target| _ = self.links.require(target));
-        self.compile_pending(must_stop)?;
-        match entry
-            .filter(|_| self.graph.refusal(procedure).is_none())
-            .and_then(|entry| self.links.address(&entry))
-        {
-            // SAFETY: this is its entry stub, and the cache clears every entry before the code goes.
-            Some(address) => unsafe { procedure.set_entry(address) },
-            None => tiering::give_up(procedure),
+        self.links.require(&entry);
+        Some(entry)
+    }
+
+    /// Compiles `procedures`, their warm callees and their entry stubs, and gives the address of each
+    /// stub. A procedure that cannot be compiled has none.
+    pub fn compile_entries(
+        &mut self,
+        procedures: &[ProcedureRef],
+        terms: Terms<'_>,
+    ) -> Result<(Basics, Vec<Option<usize>>), Setback> {
+        let entries: Vec<_> = procedures.iter().map(|&each| self.require_entry(each)).collect();
+        let basics = [Target::Dispatcher, Target::NativeEntry];
+        basics.iter().for_each(|target| _ = self.links.require(target));
+        self.compile_pending(terms)?;
+        let [dispatcher, native_entry] =
+            basics.map(|target| self.links.address(&target).expect("it has been required"));
+        let address = |(&procedure, entry): (_, Option<Target>)| {
+            self.links.address(&entry.filter(|_| self.graph.refusal(procedure).is_none())?)
+        };
+        Ok((
+            Basics { dispatcher, native_entry },
+            procedures.iter().zip(entries).map(address).collect(),
+        ))
+    }
+
+    /// Whether all that `procedure` lacks is its entry stub, if that.
+    pub fn has_function(&self, procedure: ProcedureRef) -> bool {
+        self.graph.contains(procedure)
+            && self.links.has(&Target::Predicate(procedure, self.graph.modes(procedure).clone()))
+    }
+
+    /// Compiles `procedures` and all that they call, as code to be saved.
+    pub fn extract(
+        &mut self,
+        procedures: &[ProcedureRef],
+        terms: Terms<'_>,
+    ) -> Result<Extract, Setback> {
+        self.links.symbols = Some(Vec::new());
+        let (basics, entries) = self.compile_entries(procedures, terms)?;
+        let code = |outline: &Outline| self.links.module.get_finalized_function(outline.id);
+        let start = self.outlines.iter().map(|outline| code(outline).addr()).min().unwrap_or(0);
+        let (mut bytes, mut symbols) = (Vec::new(), Vec::new());
+        for outline in &self.outlines {
+            let offset = code(outline).addr() - start;
+            bytes.resize(bytes.len().max(offset + outline.bytes), 0);
+            // SAFETY: the module keeps a function of this size there, readable and finished.
+            let function = unsafe { std::slice::from_raw_parts(code(outline), outline.bytes) };
+            bytes[offset..][..outline.bytes].copy_from_slice(function);
+            symbols
+                .extend(outline.symbols.iter().map(|&(at, symbol)| (offset as u32 + at, symbol)));
         }
-        Ok(self
-            .links
-            .address(&Target::Dispatcher)
-            .ok_or_else(|| failure("the dispatcher is missing"))?)
+        let entries = procedures.iter().zip(entries);
+        Ok(Extract {
+            bytes,
+            symbols,
+            basics: Basics {
+                dispatcher: basics.dispatcher - start,
+                native_entry: basics.native_entry - start,
+            },
+            entries: entries
+                .filter_map(|(&procedure, entry)| Some((procedure, entry? - start)))
+                .collect(),
+        })
     }
 
     /// Compiles all that is declared, and makes it executable.
-    fn compile_pending(&mut self, must_stop: &dyn Fn() -> bool) -> Result<(), Setback> {
+    fn compile_pending(&mut self, terms: Terms<'_>) -> Result<(), Setback> {
         if self.links.pending.is_empty() {
             return Ok(());
         }
         while !self.links.pending.is_empty() {
             let mut batch = FxHashMap::default();
-            let result = self.compile_batch(&mut batch, must_stop);
+            let result = self.compile_batch(&mut batch, terms);
             self.links.pending.extend(batch.into_iter().map(|(id, target)| (target, id)));
             result?;
         }
@@ -139,27 +199,32 @@ impl Compiler {
     fn compile_batch(
         &mut self,
         batch: &mut FxHashMap<FuncId, Target>,
-        must_stop: &dyn Fn() -> bool,
+        terms: Terms<'_>,
     ) -> Result<(), Setback> {
         let mut jobs = Vec::new();
-        while let Some((target, id)) = self.links.pending.pop_if(|_| !must_stop()) {
+        while let Some((target, id)) = self.links.pending.pop_if(|_| !(terms.must_stop)()) {
             if target == (Target::Trampoline { keeps_floats: false })
-                && let Some(code) = trampoline::integer_trampoline()
+                && let Some(address) = trampoline::assembly(&symbol::ENTRY_POINTS)
             {
+                let address = if self.links.symbols.is_some() { 0 } else { address };
+                let bytes = [&trampoline::JUMP[..], &address.to_le_bytes()].concat();
+                let symbols = vec![(trampoline::JUMP.len() as u32, Symbol::Trampoline)];
+                self.outlines.push(Outline { id, bytes: bytes.len(), symbols });
                 self.links
                     .module
-                    .define_function_bytes(id, ALIGNMENT, &code, &[])
+                    .define_function_bytes(id, ALIGNMENT, &bytes, &[])
                     .map_err(failure)?;
                 continue;
             }
             jobs.push(Job { id, function: self.generate(&target, id) });
             batch.insert(id, target);
         }
-        if must_stop() {
+        if (terms.must_stop)() {
             return Err(Setback::Interrupted);
         }
-        for (id, result) in backend::compile_all(jobs, &mut self.context, &self.isa, must_stop)? {
-            if let Some(code) = self.accept(&batch[&id], result)? {
+        for (id, result) in self.workshop.compile_all(jobs, &mut self.context, &self.isa, terms)? {
+            if let Some(mut code) = self.accept(&batch[&id], result)? {
+                self.outline(id, &mut code)?;
                 let alignment = code.alignment.max(ALIGNMENT);
                 self.links
                     .module
@@ -168,6 +233,29 @@ impl Compiler {
                 batch.remove(&id);
             }
         }
+        Ok(())
+    }
+
+    /// If the code is to be saved, takes its symbols from its relocations, and notes them.
+    fn outline(&mut self, id: FuncId, code: &mut HostCode) -> Result<(), Error> {
+        let Some(known) = &self.links.symbols else { return Ok(()) };
+        let mut symbols = Vec::new();
+        for relocation in std::mem::take(&mut code.relocations) {
+            match (relocation.kind, &relocation.name) {
+                (Reloc::Abs8, &ModuleRelocTarget::User { namespace: symbol::NAMESPACE, index })
+                    if relocation.addend == 0 =>
+                {
+                    symbols.push((relocation.offset, known[index as usize]))
+                }
+                (Reloc::X86CallPCRel4 | Reloc::Arm64Call, ModuleRelocTarget::User { .. }) => {
+                    code.relocations.push(relocation)
+                }
+                (kind, _) => {
+                    return Err(failure(format_args!("a relocation {kind} cannot be saved")));
+                }
+            }
+        }
+        self.outlines.push(Outline { id, bytes: code.bytes.len(), symbols });
         Ok(())
     }
 

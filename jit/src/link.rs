@@ -1,10 +1,11 @@
 //! The functions of host code, compiled or only declared, and how one calls another.
 //!
 //! A call of a predicate that is not warm goes through a *slot*: a word that holds the address of a
-//! stub until the predicate is compiled, and of its function afterwards.
+//! stub until the predicate is compiled, and of its function afterwards. A function that lacks some
+//! clauses has a slot likewise, for the *whole* function that may be compiled later.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, LazyLock};
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{AbiParam, FuncRef, Function, Signature};
@@ -12,27 +13,26 @@ use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Linkage, Module};
 use kl1_runtime::ProcedureRef;
-use kl1_runtime::abi::entry::Entry;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::Mode;
+use crate::symbol::Symbol;
 use crate::tiering;
 
-/// The address that compiled code calls for each entry point of the runtime, by its index.
-pub(crate) static ENTRY_POINTS: LazyLock<Vec<usize>> = LazyLock::new(|| {
-    let address = |&entry| match entry {
-        Entry::Leave => tiering::leave as *const () as usize,
-        _ => kl1_runtime::entry_address(entry),
-    };
-    Entry::ALL.iter().map(address).collect()
-});
+/// The function that a slot is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Wanted {
+    Any,
+    /// One with every clause.
+    Whole,
+}
 
 /// A function of host code.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Target {
     Predicate(ProcedureRef, Arc<[Mode]>),
-    /// The stub in the slot of any uncompiled predicate with these modes. It enqueues the goal.
-    Uncompiled(Arc<[Mode]>),
+    /// The stub in a slot of any predicate with these modes. It leaves the goal to the interpreter.
+    Uncompiled(Arc<[Mode]>, Wanted),
     /// The *entry stub* of a procedure, which calls its function with the arguments of a goal
     /// record.
     Entry(ProcedureRef),
@@ -63,7 +63,7 @@ impl std::fmt::Display for Target {
             Self::Entry(procedure) | Self::MergerEntry(procedure) => {
                 write!(f, "{} (entry)", procedure.name)
             }
-            Self::Uncompiled(modes) => write!(f, "kl1 uncompiled {modes:?}"),
+            Self::Uncompiled(modes, _) => write!(f, "kl1 uncompiled {modes:?}"),
             Self::NativeEntry => write!(f, "kl1 native entry"),
             Self::Dispatcher => write!(f, "kl1 dispatcher"),
             Self::Dereference { .. } => write!(f, "kl1 dereference"),
@@ -102,16 +102,23 @@ pub(crate) enum Callee {
     Slot(u64),
 }
 
+struct OpenSlot(Arc<[Mode]>, Arc<AtomicUsize>);
+
 pub(crate) struct Links {
     pub module: JITModule,
     functions: FxHashMap<Target, FuncId>,
     /// The functions that are declared and not yet compiled.
     pub pending: Vec<(Target, FuncId)>,
     /// The slots that still hold a stub, or nothing yet.
-    open_slots: FxHashMap<ProcedureRef, (Arc<[Mode]>, Arc<AtomicUsize>)>,
+    open_slots: FxHashMap<(ProcedureRef, Wanted), OpenSlot>,
     /// The slots that hold their function. They are kept because compiled callers go on reading
     /// them.
     filled_slots: Vec<Arc<AtomicUsize>>,
+    /// The predicates that have been compiled again, which is always with every clause.
+    whole: FxHashSet<ProcedureRef>,
+    /// If the code is to be saved: what each symbol in it stands for, by its index. Such code has
+    /// every clause of every predicate, and so no slot.
+    pub symbols: Option<Vec<Symbol>>,
 }
 
 impl Links {
@@ -122,6 +129,8 @@ impl Links {
             pending: Vec::new(),
             open_slots: FxHashMap::default(),
             filled_slots: Vec::new(),
+            whole: FxHashSet::default(),
+            symbols: None,
         }
     }
 
@@ -135,7 +144,9 @@ impl Links {
 
     pub fn signature(&self, target: &Target) -> Signature {
         match target {
-            Target::Predicate(_, modes) | Target::Uncompiled(modes) => predicate_signature(modes),
+            Target::Predicate(_, modes) | Target::Uncompiled(modes, _) => {
+                predicate_signature(modes)
+            }
             Target::Entry(_) | Target::NativeEntry | Target::MergerEntry(_) => entry_signature(),
             Target::Dispatcher => host_signature(self.host_convention(), 1),
             Target::Dereference { .. } | Target::Unify { .. } | Target::Trampoline { .. } => {
@@ -163,9 +174,20 @@ impl Links {
         id
     }
 
-    /// Makes the next use of `target` compile it anew. Existing callers keep the old function.
-    pub fn forget(&mut self, target: &Target) {
-        self.functions.remove(target);
+    /// Makes the next use of `procedure` compile it anew, and whole. Existing callers keep the old function.
+    pub fn forget(&mut self, procedure: ProcedureRef, modes: &Arc<[Mode]>) {
+        self.functions.remove(&Target::Predicate(procedure, modes.clone()));
+        self.functions.remove(&Target::Entry(procedure));
+        self.whole.insert(procedure);
+    }
+
+    /// Whether `target` is declared.
+    pub fn has(&self, target: &Target) -> bool {
+        self.functions.contains_key(target)
+    }
+
+    pub fn must_be_whole(&self, procedure: ProcedureRef) -> bool {
+        self.symbols.is_some() || self.whole.contains(&procedure)
     }
 
     pub fn import(&mut self, target: &Target, into: &mut Function) -> FuncRef {
@@ -176,14 +198,20 @@ impl Links {
     /// Chooses how to call `procedure`. A warm one is compiled along with its caller.
     pub fn callee(&mut self, procedure: ProcedureRef, modes: &Arc<[Mode]>) -> Callee {
         if tiering::is_warm(procedure)
-            || self.functions.contains_key(&Target::Predicate(procedure, modes.clone()))
+            || self.symbols.is_some()
+            || self.has(&Target::Predicate(procedure, modes.clone()))
         {
             return Callee::Compiled;
         }
-        self.require(&Target::Uncompiled(modes.clone()));
-        let (_, slot) =
-            self.open_slots.entry(procedure).or_insert_with(|| (modes.clone(), Arc::default()));
-        Callee::Slot(slot.as_ptr() as u64)
+        self.slot(procedure, modes, Wanted::Any)
+    }
+
+    pub fn slot(&mut self, procedure: ProcedureRef, modes: &Arc<[Mode]>, wanted: Wanted) -> Callee {
+        self.require(&Target::Uncompiled(modes.clone(), wanted));
+        let new = || OpenSlot(modes.clone(), Arc::default());
+        Callee::Slot(
+            self.open_slots.entry((procedure, wanted)).or_insert_with(new).1.as_ptr() as u64
+        )
     }
 
     /// The address of a function that is defined and finalised.
@@ -194,17 +222,20 @@ impl Links {
     /// Points each open slot at its predicate's function, or else at the stub. The batch must have
     /// been finalised.
     pub fn fill_slots(&mut self) {
-        for (procedure, (modes, slot)) in std::mem::take(&mut self.open_slots) {
-            let code = self.address(&Target::Predicate(procedure, modes.clone()));
-            let stand_in = || self.address(&Target::Uncompiled(modes.clone()));
+        for (key @ (procedure, wanted), OpenSlot(modes, slot)) in
+            std::mem::take(&mut self.open_slots)
+        {
+            let code = (self.address(&Target::Predicate(procedure, modes.clone())))
+                .filter(|_| wanted == Wanted::Any || self.whole.contains(&procedure));
+            let stub = || self.address(&Target::Uncompiled(modes.clone(), wanted));
             slot.store(
-                code.or_else(stand_in).expect("a slot's stand-in is compiled with it"),
+                code.or_else(stub).expect("a slot's stub is compiled with it"),
                 Ordering::Release,
             );
             if code.is_some() {
                 self.filled_slots.push(slot);
             } else {
-                self.open_slots.insert(procedure, (modes, slot));
+                self.open_slots.insert(key, OpenSlot(modes, slot));
             }
         }
     }

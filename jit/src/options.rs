@@ -1,10 +1,11 @@
 //! What a host can choose about compilation, and the table of passes.
 
 use kl1_runtime::{Collector, Settings};
+use serde::{Deserialize, Serialize};
 
 /// The settings that are built into generated code. They must agree with those of the processors
 /// that run it.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Options {
     pub passes: Passes,
     pub collector: Collector,
@@ -22,6 +23,14 @@ impl Options {
     /// Whether code with these options is sound on processors with those settings.
     pub(crate) fn suit(&self, settings: &Settings) -> bool {
         self.collector == settings.collector && (self.parallel || settings.pes == 1)
+    }
+
+    /// Whether code with these options does all that code with the `wanted` ones would.
+    pub(crate) fn serve(&self, wanted: &Self) -> bool {
+        (self.passes, self.collector, self.audit) == (wanted.passes, wanted.collector, wanted.audit)
+            && self.parallel >= wanted.parallel
+            && self.count_reclaimed >= wanted.count_reclaimed
+            && self.profile == wanted.profile
     }
 }
 
@@ -77,10 +86,12 @@ passes! {
     Specialise "specialise"
     /// A comparison that goes both ways selects results instead of branching.
     Select "select"
+    /// A clause that has not yet been chosen is not compiled.
+    Unseen "unseen"
 }
 
 /// The passes that are on. By default, all.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Passes {
     off: u32,
 }

@@ -1,21 +1,32 @@
 //! When a predicate is worth compiling, and compiling again.
 //!
 //! A procedure's *budget* is the number of its goals that are still to be interpreted. It is *hot*
-//! once that is spent, and *warm* once it has run often enough to be compiled with a hot caller.
+//! once that is spent, and *warm* once it has run often enough to be compiled with a hot caller. Its
+//! *stand-in* is the newest entry stub that it has had, which serves while a better one is compiled.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use kl1_runtime::abi::entry::reason;
 use kl1_runtime::{ProcedureRef, Processor};
 
 /// The reason of a goal whose code has assumed what does not hold. The interpreter takes over.
 pub(crate) const WRONG_ASSUMPTION: i64 = i64::MIN;
+/// The reason of a goal that commits to a clause which its code lacks.
+pub(crate) const UNSEEN_CLAUSE: i64 = i64::MIN + 1;
 
 /// The most budget of a predicate that was compiled along with a caller, and lacks only its entry stub.
 const ENTRY_BUDGET: i64 = 200;
 /// The budget of a hot predicate that finds another processor compiling: interpreting it a little
 /// longer is better than waiting.
 const BUSY_BUDGET: i64 = 50;
+/// For each instruction of a predicate that waits for the compiler's thread: the goals that are
+/// interpreted before its processor first helps that thread, and between two such times.
+const FIRST_WAIT: i64 = 400;
+const LATER_WAIT: i64 = 30;
+/// How many messages a merger passes on before it gets code of its own.
+const MERGER_BUDGET: i64 = 2000;
+/// With the number of a predicate's instructions, how often a clause may be missed before it is compiled.
+const UNSEEN_COMMITS: usize = 64;
 const BUILTIN_BUDGET_FACTOR: i64 = 8;
 const WARM_GOALS: u32 = 200;
 /// What an unwinding for a procedure that is not compiled costs, in interpreted goals.
@@ -51,6 +62,57 @@ pub(crate) fn postpone(procedure: ProcedureRef) {
     procedure.tier.set_budget(BUSY_BUDGET);
 }
 
+pub(crate) fn instructions(procedure: ProcedureRef) -> usize {
+    procedure.code().map_or(0, |code| code.instructions.len())
+}
+
+/// Lets the interpreter go on with `procedure` while the compiler's thread has it to do.
+pub(crate) fn await_thread(procedure: ProcedureRef, is_first_time: bool) {
+    let rate = if is_first_time { FIRST_WAIT } else { LATER_WAIT };
+    procedure.tier.set_budget(rate * instructions(procedure) as i64);
+}
+
+/// How much interpreting `procedure` has cost so far, for each instruction that there is to compile.
+pub(crate) fn urgency(procedure: ProcedureRef) -> u64 {
+    const SCALE: u64 = 1024;
+    SCALE * u64::from(procedure.profile.goals()) / (instructions(procedure) as u64 + 1)
+}
+
+/// Counts a goal of a merger, and tells whether that is now worth code of its own.
+pub(crate) fn merger_is_hot(merger: ProcedureRef) -> bool {
+    merger.tier.spend(1);
+    merger.tier.budget() < -MERGER_BUDGET
+}
+
+/// Makes `entry` the code that runs the goals of `procedure`.
+///
+/// # Safety
+/// It must be an entry stub of `procedure`, which stays mapped until [`uninstall`].
+pub(crate) unsafe fn install(procedure: ProcedureRef, entry: usize, is_saved: bool) {
+    procedure.tier.stand_in.store(entry, Release);
+    procedure.tier.is_saved.store(is_saved, Relaxed);
+    // SAFETY: the caller vouches for it.
+    unsafe { procedure.set_entry(entry) };
+}
+
+pub(crate) fn uninstall(procedure: ProcedureRef) {
+    procedure.tier.stand_in.store(0, Relaxed);
+    procedure.clear_entry();
+}
+
+/// Lets the stand-in of `procedure` run its goals, and tells whether it has one.
+pub(crate) fn restore(procedure: ProcedureRef) -> bool {
+    let entry = procedure.tier.stand_in.load(Acquire);
+    // SAFETY: it is 0, or `install` has stored it.
+    unsafe { procedure.offer_entry(entry) };
+    entry != 0
+}
+
+/// Whether the stand-in of a hot `procedure` is as good as compiling can make it.
+pub(crate) fn is_current(procedure: ProcedureRef) -> bool {
+    !procedure.tier.is_outdated.load(Relaxed) && !procedure.tier.is_saved.load(Relaxed)
+}
+
 /// Leaves `procedure` to the interpreter for good.
 pub(crate) fn give_up(procedure: ProcedureRef) {
     procedure.tier.set_budget(i64::MAX);
@@ -77,6 +139,31 @@ fn note_late_suspension(procedure: ProcedureRef, reductions: u64) {
     }
 }
 
+/// Lets the interpreter run a goal whose clause has no code. If those are frequent, the procedure is
+/// compiled again.
+fn note_unseen_clause(procedure: ProcedureRef) {
+    let (tier, most) = (&procedure.tier, UNSEEN_COMMITS + instructions(procedure));
+    let count = tier.unseen_commits.fetch_add(1, Relaxed);
+    if count < most {
+        procedure.clear_entry();
+        return tier.set_budget(1);
+    }
+    uninstall(procedure);
+    if count == most {
+        tier.is_outdated.store(true, Relaxed);
+        tier.set_budget(0);
+    }
+}
+
+/// Notes that compiled code has had to unwind for a call of `procedure`. If that has saved code, which
+/// the caller cannot reach, it must come before the compiler once it is hot.
+fn note_cold_call(procedure: ProcedureRef) {
+    procedure.tier.spend(COLD_CALL_COST);
+    if procedure.tier.is_saved.load(Relaxed) && is_hot(procedure) {
+        procedure.clear_entry();
+    }
+}
+
 /// What compiled code calls for `Entry::Leave`: the runtime's body, and then a note of the cost.
 ///
 /// # Safety
@@ -88,16 +175,22 @@ pub(crate) unsafe extern "C" fn leave(
     tails: u64,
     why: i64,
 ) {
-    if why == WRONG_ASSUMPTION {
-        give_up(procedure);
-        procedure.clear_entry();
+    if let WRONG_ASSUMPTION | UNSEEN_CLAUSE = why {
+        if why == UNSEEN_CLAUSE {
+            note_unseen_clause(procedure);
+        } else {
+            give_up(procedure);
+            uninstall(procedure);
+        }
+        // SAFETY: the caller vouches for the context.
+        unsafe { pe.leave(procedure, outputs, tails, reason::DEFERRED) };
+        return;
     }
-    let why = if why == WRONG_ASSUMPTION { reason::DEFERRED } else { why };
     // SAFETY: the caller vouches for the context.
     if unsafe { pe.leave(procedure, outputs, tails, why) } {
         match why {
             1 => note_late_suspension(procedure, pe.reductions()),
-            reason::DEFERRED => procedure.tier.spend(COLD_CALL_COST),
+            reason::DEFERRED => note_cold_call(procedure),
             _ => {}
         }
     }

@@ -3,15 +3,18 @@
 //! Cranelift can preserve all registers or those of C, and saving the sixteen for floats is two
 //! thirds of the cost of the former. So this is assembly, where there is some for the host.
 
-/// The code of a function that is the trampoline which keeps no floats.
+/// `jmp [rip]`, which jumps to the address that follows it.
+pub(crate) const JUMP: [u8; 6] = [0xFF, 0x25, 0, 0, 0, 0];
+
+/// The address of the trampoline that keeps no floats, which calls the `entry_points`.
 #[cfg(not(all(target_arch = "x86_64", target_os = "linux")))]
-pub(crate) fn integer_trampoline() -> Option<Vec<u8>> {
+pub(crate) fn assembly(_entry_points: &'static [usize]) -> Option<u64> {
     None
 }
 
-/// The code of a function that is the trampoline which keeps no floats.
+/// The address of the trampoline that keeps no floats, which calls the `entry_points`.
 #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
-pub(crate) fn integer_trampoline() -> Option<Vec<u8>> {
+pub(crate) fn assembly(entry_points: &'static [usize]) -> Option<u64> {
     use std::sync::atomic::{AtomicPtr, Ordering};
 
     use kl1_runtime::abi::Context;
@@ -42,9 +45,6 @@ pub(crate) fn integer_trampoline() -> Option<Vec<u8>> {
         )
     }
 
-    /// `jmp [rip]`, which jumps to the address that follows it.
-    const JUMP: [u8; 6] = [0xFF, 0x25, 0, 0, 0, 0];
-
-    TABLE.store(crate::link::ENTRY_POINTS.as_ptr().cast_mut(), Ordering::Release);
-    Some([&JUMP[..], &(call_entry_point as *const () as usize).to_le_bytes()].concat())
+    TABLE.store(entry_points.as_ptr().cast_mut(), Ordering::Release);
+    Some(call_entry_point as *const () as u64)
 }

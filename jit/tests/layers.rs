@@ -17,12 +17,17 @@ const ORDER: &[&str] = &[
     "remarks",
     "passes",
     "analysis",
-    "link",
     "trampoline",
+    "symbol",
+    "link",
     "emit",
     "stack",
     "backend",
+    "workshop",
     "compiler",
+    "saved",
+    "cache",
+    "engine",
 ];
 
 /// A source file: its path, such as `crate::emit::asm`, and its text without comments.

@@ -74,7 +74,7 @@ macro_rules! instructions {
         ),* $(,)? }
     )* })*) => {
         /// One instruction, with literals of type `C` and callees of type `P`.
-        #[derive(Clone, Debug, PartialEq)]
+        #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
         pub enum Instruction<C = Literal, P = PredicateName> {
             $($($(#[$doc])+ $variant { $($field: $kind $(<$linked>)?),* },)*)*
         }

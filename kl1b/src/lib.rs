@@ -27,3 +27,6 @@ pub use program::{
 pub use role::{Class, Effect, Need, Phase, Product, Role, Slot};
 pub use text::{FORMAT_VERSION, Line, Listing, Parsed, parse};
 pub use verify::{MAX_ELEMENTS, MAX_REGISTERS, VerifyError, verify};
+
+/// A hash of this crate's sources.
+pub const SOURCE_HASH: &str = env!("SOURCE_HASH");

@@ -1,10 +1,12 @@
 //! The types of the operands of instructions.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Literal;
 use crate::arithmetic::keywords;
 
 /// An argument or temporary register.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Reg(pub u32);
 
 impl std::fmt::Display for Reg {
@@ -14,18 +16,18 @@ impl std::fmt::Display for Reg {
 }
 
 /// The index of an instruction in its predicate's code.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Label(pub u32);
 
 /// An integer: a constant, or a register that is known to hold one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Operand {
     Reg(Reg),
     Integer(i64),
 }
 
 /// A principal functor. Its name is an atom, its arity is at least 1, and it is never `'.'/2`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Functor<C = Literal> {
     pub name: C,
     pub arity: u32,

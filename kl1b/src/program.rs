@@ -4,6 +4,8 @@ use std::convert::Infallible;
 use std::fmt;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Instruction, Linker};
 
 /// The most arguments that a predicate may have.
@@ -14,7 +16,7 @@ pub const MAX_ARITY: u32 = 1024;
 pub const MAX_NESTING: usize = 200;
 
 /// The name of an atom, a module or a predicate. Names are bytes, as in the source.
-#[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Name(Arc<[u8]>);
 
 impl Name {
@@ -54,7 +56,7 @@ impl fmt::Debug for Name {
 }
 
 /// `module:name/arity`.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct PredicateName {
     pub module: Name,
     pub name: Name,
@@ -74,7 +76,7 @@ impl fmt::Display for PredicateName {
 }
 
 /// One node of a [`Literal`]. A structure takes its elements from the nodes before it.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum LiteralNode {
     Integer(i64),
     Float(f64),
@@ -98,7 +100,7 @@ impl LiteralNode {
 }
 
 /// A ground term, its nodes in postfix order so that no walk of it needs recursion.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Literal(pub Arc<[LiteralNode]>);
 
 impl From<LiteralNode> for Literal {
@@ -108,7 +110,7 @@ impl From<LiteralNode> for Literal {
 }
 
 /// What a predicate stands for in the source.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Kind {
     /// Clauses. Each commitment is a reduction.
     Clauses,
@@ -119,7 +121,7 @@ pub enum Kind {
 }
 
 /// The code of one predicate.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Predicate {
     pub name: PredicateName,
     pub kind: Kind,
@@ -187,7 +189,7 @@ impl Linker for References {
 }
 
 /// Predicates of any number of modules. They may call predicates that the program lacks.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Program {
     pub predicates: Vec<Predicate>,
 }

@@ -50,3 +50,6 @@ pub use program::{
     Atoms, Catalogue, Code, Collector, Counts, Image, Instruction, Intrinsic, LinkError,
     MAX_NATIVE_ARITY, Misses, Native, Position, Procedure, ProcedureRef, Profile, Record, Tier,
 };
+
+/// Hashes of the sources that host code depends on, apart from those of its compiler.
+pub const SOURCE_HASHES: [&str; 3] = [kl1b::SOURCE_HASH, abi::SOURCE_HASH, env!("SOURCE_HASH")];

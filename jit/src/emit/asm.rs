@@ -8,18 +8,20 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{
-    Block, BlockArg, FuncRef, Inst, InstBuilder, InstructionData, MemFlagsData, StackSlot, Type,
-    Value,
+    Block, BlockArg, ExternalName, FuncRef, GlobalValueData, Inst, InstBuilder, InstructionData,
+    MemFlagsData, StackSlot, Type, UserExternalName, Value,
 };
 use cranelift_frontend::FunctionBuilder;
+use kl1_runtime::ProcedureRef;
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{ADDRESS_MASK, INTEGER_MASK, KIND_MASK, MRB, TAG_MASK, WORD_BYTES};
 use kl1_runtime::abi::{Context, Kind, Word};
 use rustc_hash::FxHashMap;
 
-use crate::link::{ENTRY_POINTS, Links, Target, host_signature};
+use crate::link::{Links, Target, host_signature};
 use crate::options::Options;
 use crate::passes::specialise::Odds;
+use crate::symbol::{self, Symbol};
 
 /// The offset of a word in the processor's context.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -126,7 +128,27 @@ impl<'a> Asm<'a> {
     }
 
     pub fn word(&mut self, word: Word) -> Value {
-        self.constant(word.bits())
+        if word.is_list() || word.is_boxed() {
+            self.symbol(Symbol::Literal(word))
+        } else {
+            self.constant(word.bits())
+        }
+    }
+
+    pub fn procedure(&mut self, procedure: ProcedureRef) -> Value {
+        self.symbol(Symbol::Procedure(procedure))
+    }
+
+    /// An address outside the code. In code that is to be saved each use is a symbol of its own, so
+    /// that Cranelift keeps it in a register no longer than it would a constant.
+    pub fn symbol(&mut self, symbol: Symbol) -> Value {
+        let Some(symbols) = &mut self.links.symbols else { return self.constant(symbol.address()) };
+        let name = UserExternalName::new(symbol::NAMESPACE, symbols.len() as u32);
+        symbols.push(symbol);
+        let name = ExternalName::user(self.builder.func.declare_imported_user_function(name));
+        let data = GlobalValueData::Symbol { name, offset: 0.into(), colocated: false, tls: false };
+        let global = self.builder.create_global_value(data);
+        self.builder.ins().symbol_value(I64, global)
     }
 
     pub fn add(&mut self, value: Value, amount: i64) -> Value {
@@ -260,11 +282,10 @@ impl<'a> Asm<'a> {
         self.store(address, 0, count);
     }
 
-    /// Increments `counter` if counts are kept. It must belong to a procedure, which outlives the
-    /// code.
-    pub fn count_for_profile(&mut self, counter: &std::sync::atomic::AtomicU64) {
+    /// Increments `counter` if counts are kept.
+    pub fn count_for_profile(&mut self, counter: Symbol) {
         if self.options.profile {
-            let (address, one) = (self.constant(counter.as_ptr() as u64), self.constant(1));
+            let (address, one) = (self.symbol(counter), self.constant(1));
             self.builder.ins().atomic_rmw(
                 I64,
                 TRUSTED,
@@ -472,7 +493,7 @@ impl<'a> Asm<'a> {
             return self.call_aside(entry, arguments);
         }
         debug_assert_eq!(entry.arity(), arguments.len());
-        let address = self.constant(ENTRY_POINTS[entry as usize] as u64);
+        let address = self.symbol(Symbol::EntryPoint(entry as usize));
         self.call_host(address, arguments);
     }
 

@@ -21,6 +21,7 @@ use crate::passes::patterns;
 use crate::passes::reuse::{self, Reuse};
 use crate::passes::specialise::{self, Odds};
 use crate::plan::Plan;
+use crate::symbol::Symbol;
 
 /// The state of one clause body while it is generated.
 pub(super) struct Body<'b> {
@@ -168,7 +169,7 @@ impl<'p> Emitter<'_, 'p> {
         let clause = &frame.predicate.clauses[index];
         if !frame.predicate.is_builtin {
             state.count = self.asm.add(state.count, REDUCTION);
-            self.asm.count_for_profile(&frame.predicate.procedure.counts.reductions);
+            self.asm.count_for_profile(Symbol::Reductions(frame.predicate.procedure));
         }
         for &compute in &clause.computes {
             self.compute(frame, compute, &mut state);

@@ -50,7 +50,7 @@ impl<'p> Emitter<'_, 'p> {
                 .iter()
                 .enumerate()
                 .for_each(|(index, &word)| asm.set(Field::argument(index), word));
-            let (procedure, how) = (asm.constant(call.callee.address()), asm.constant(how));
+            let (procedure, how) = (asm.procedure(call.callee), asm.constant(how));
             asm.call_runtime(Entry::Place, &[procedure, how, operand.unwrap_or(how)]);
             []
         };
@@ -73,8 +73,7 @@ impl<'p> Emitter<'_, 'p> {
             .iter()
             .enumerate()
             .for_each(|(index, &word)| self.asm.set(Field::argument(index), word));
-        let operands =
-            [call.callee.address(), words.len() as u64 - 1].map(|bits| self.asm.constant(bits));
+        let operands = [self.asm.procedure(call.callee), self.asm.constant(words.len() as u64 - 1)];
         let (record, count) = (self.asm.ask_runtime(Entry::Apply, &operands), body.state.count);
         body.state.count = self.asm.diamond(Odds::Likely, record, |asm, has_code| {
             if !has_code {

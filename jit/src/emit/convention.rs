@@ -47,7 +47,20 @@ impl Asm<'_> {
         arguments: &[Value],
         tail: bool,
     ) -> Vec<Value> {
-        let call = match self.links.callee(callee, modes) {
+        let way = self.links.callee(callee, modes);
+        self.call_by(way, callee, modes, arguments, tail)
+    }
+
+    /// [`Self::call_function`] in a `way` that is already chosen.
+    pub fn call_by(
+        &mut self,
+        way: Callee,
+        callee: ProcedureRef,
+        modes: &Arc<[Mode]>,
+        arguments: &[Value],
+        tail: bool,
+    ) -> Vec<Value> {
+        let call = match way {
             Callee::Compiled => {
                 let function = self.function(Target::Predicate(callee, modes.clone()));
                 let ins = self.builder.ins();
@@ -59,7 +72,7 @@ impl Asm<'_> {
             }
             Callee::Slot(slot) => {
                 // The stub in the slot of an uncompiled predicate finds the procedure here.
-                let (slot, procedure) = (self.constant(slot), self.constant(callee.address()));
+                let (slot, procedure) = (self.constant(slot), self.procedure(callee));
                 self.set(Field::RESULT, procedure);
                 let (code, signature) =
                     (self.load(slot, 0), self.builder.import_signature(predicate_signature(modes)));
@@ -129,7 +142,7 @@ impl Asm<'_> {
     pub fn call_native(&mut self, callee: ProcedureRef, given: Arguments<'_>) -> Vec<Value> {
         let in_full = |asm: &mut Self| {
             asm.pass_in_context(given);
-            let procedure = asm.constant(callee.address());
+            let procedure = asm.procedure(callee);
             asm.call_runtime(Entry::CallNative, &[procedure]);
             asm.results_in_context(given)
         };
@@ -156,7 +169,7 @@ impl Asm<'_> {
             words[index] = if native.consumes { word } else { self.marked(word) };
         }
         let (procedure, arguments) =
-            (self.constant(callee.address()), self.builder.ins().stack_addr(I64, slot, 0));
+            (self.procedure(callee), self.builder.ins().stack_addr(I64, slot, 0));
         words.into_iter().enumerate().for_each(|(index, word)| self.store(arguments, index, word));
         self.call_runtime(Entry::CallPrepared, &[procedure, arguments]);
         let outputs = self.deliver(given, |asm, index| asm.load(arguments, index));
@@ -180,7 +193,7 @@ impl Asm<'_> {
     ) -> Vec<Value> {
         self.pass_in_context(given);
         let procedure = match procedure {
-            Some(procedure) => self.constant(procedure.address()),
+            Some(procedure) => self.procedure(procedure),
             None => self.get(Field::RESULT),
         };
         let [outputs, tails] = [Mode::is_output, Mode::is_tail].map(|wanted| {

@@ -54,6 +54,8 @@ pub(super) struct Frame<'p> {
     /// Where the goal *gives up*, having committed to no clause here. The runtime then suspends,
     /// defers or fails it; after inlined leaves, the whole predicate is called.
     pub give_up: Label,
+    /// Where the goal goes if it commits to a clause that is left out, if any may be.
+    pub unseen: Option<Label>,
     pub exit: Exit,
     pub weights: Weights<'p>,
     /// The odds that the test which is being generated succeeds.
@@ -96,6 +98,7 @@ impl<'p> Frame<'p> {
             holes,
             choices: Vec::new(),
             give_up: Label::default(),
+            unseen: None,
             exit,
         }
     }

@@ -12,11 +12,13 @@ use kl1b::Type;
 use super::asm::{Asm, Field};
 use super::convention::Arguments;
 use super::emitter::{Emitter, Exit, Frame, Member};
-use super::state::{State, Term};
+use super::state::{Label, State, Term};
 use crate::ir::{Mode, Pattern, Predicate, Var, positions};
+use crate::link::Wanted;
 use crate::options::Pass;
 use crate::passes::specialise::{self, Weights};
-use crate::passes::{divisors, inline, reuse, types};
+use crate::passes::{divisors, inline, reuse, types, unseen};
+use crate::symbol::Symbol;
 use crate::text::commas;
 use crate::tiering;
 
@@ -46,7 +48,7 @@ impl Asm<'_> {
             asm.require(waits_for_one, by_runtime);
             let variable = asm.get(Field::WAITS);
             let cell = asm.require_unhooked(variable, by_runtime);
-            asm.count_for_profile(&procedure.counts.suspensions);
+            asm.count_for_profile(Symbol::Suspensions(procedure));
             asm.hook(cell, record);
             []
         };
@@ -244,6 +246,12 @@ impl<'p> Emitter<'_, 'p> {
         if frame.is_process {
             self.remarks.decision(Pass::Specialise, predicate, |_| "compiled as a process".into());
         }
+        if self.asm.options.passes.has(Pass::Unseen)
+            && unseen::applies(predicate)
+            && !self.asm.links.must_be_whole(predicate.procedure)
+        {
+            frame.unseen = Some(Label::default());
+        }
         if self.needs_slit_check(predicate) {
             self.slit_check(&mut frame, &state, header);
         }
@@ -251,6 +259,21 @@ impl<'p> Emitter<'_, 'p> {
             let is_main_version = typed || self.members[&predicate.procedure].types.is_none();
             self.give_to_runtime(&mut frame, state, is_main_version);
         }
+        if let Some(mut state) = frame.unseen.take().and_then(|label| self.asm.arrive(label)) {
+            let inputs = self.inputs(&frame, &mut state);
+            let arguments = [&[state.count], &inputs[..], &frame.holes].concat();
+            let way = self.asm.links.slot(predicate.procedure, modes, Wanted::Whole);
+            self.asm.call_by(way, predicate.procedure, modes, &arguments, true);
+        }
+    }
+
+    /// The inputs of a goal that has committed to no clause here.
+    fn inputs(&mut self, frame: &Frame<'p>, state: &mut State) -> Vec<Value> {
+        let word = |index| {
+            let term = self.term(frame, state, Var::parameter(index));
+            self.asm.tagged(term)
+        };
+        positions(&frame.modes, Mode::is_input).map(word).collect()
     }
 
     /// The inputs of a loop that the runtime may compact, each by its index and its place among the inputs.
@@ -311,11 +334,7 @@ impl<'p> Emitter<'_, 'p> {
     /// version of its loop that usually runs.
     fn give_to_runtime(&mut self, frame: &mut Frame<'p>, mut state: State, is_main_version: bool) {
         let (procedure, modes) = (frame.predicate.procedure, frame.modes.clone());
-        let mut inputs = Vec::new();
-        for index in positions(&modes, Mode::is_input) {
-            let term = self.term(frame, &mut state, Var::parameter(index));
-            inputs.push(self.asm.tagged(term));
-        }
+        let inputs = self.inputs(frame, &mut state);
         let is_process = is_main_version && frame.is_process;
         let holes = frame.holes.clone();
         let given = Arguments { view: &modes, inputs: &inputs, holes: &holes };

@@ -8,6 +8,7 @@ use super::emitter::{Emitter, Frame};
 use super::state::{Label, State, Tagged, Term};
 use crate::ir::{Def, End, Node, Pattern, Shape, Var};
 use crate::options::Pass;
+use crate::passes::unseen;
 use crate::text::commas;
 
 impl<'p> Emitter<'_, 'p> {
@@ -44,6 +45,19 @@ impl<'p> Emitter<'_, 'p> {
             }
         }
         match &node.end {
+            &End::Commit(clause)
+                if frame.unseen.is_some()
+                    && unseen::is_left_out(&frame.predicate.clauses[clause], frame.weights) =>
+            {
+                self.remarks.decision(Pass::Unseen, frame.predicate, |_| {
+                    format!("clause {clause} is left out")
+                });
+                let block = self.asm.pause();
+                self.asm.builder.set_cold_block(block);
+                state.retain(|var| var.index() < frame.predicate.arity());
+                state.reason = None;
+                frame.unseen.get_or_insert_default().add(block, state);
+            }
             End::Commit(clause) => self.clause(frame, *clause, state),
             End::Choice(alternatives) => {
                 frame

@@ -32,13 +32,15 @@ mod texts;
 
 use cranelift_codegen::ir::Function;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use kl1_runtime::abi::entry::reason::DEFERRED;
 use rustc_hash::FxHashMap;
 
 use crate::call_graph::CallGraph;
-use crate::link::{Links, Target};
+use crate::link::{Links, Target, Wanted};
 use crate::options::{Options, Pass};
 use crate::passes::{inline, layout, select};
 use crate::remarks::Remarks;
+use crate::tiering::UNSEEN_CLAUSE;
 use asm::Asm;
 use emitter::Emitter;
 
@@ -71,9 +73,12 @@ pub(crate) fn emit(
             (asm, unpredictable) = (emitter.asm, emitter.unpredictable);
         }
         Target::Predicate(procedure, ref modes) => {
-            asm.deferring_stub(Some(procedure), modes, &parameters)
+            asm.deferring_stub(Some(procedure), modes, DEFERRED, &parameters)
         }
-        Target::Uncompiled(ref modes) => asm.deferring_stub(None, modes, &parameters),
+        Target::Uncompiled(ref modes, wanted) => {
+            let reason = if wanted == Wanted::Whole { UNSEEN_CLAUSE } else { DEFERRED };
+            asm.deferring_stub(None, modes, reason, &parameters)
+        }
         Target::Entry(procedure) => {
             let inspected =
                 graph.predicate(procedure).map_or(&[][..], |predicate| &predicate.inspected);

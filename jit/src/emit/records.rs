@@ -39,7 +39,7 @@ impl Asm<'_> {
     pub fn new_goal(&mut self, procedure: ProcedureRef, arguments: &[Value]) -> Value {
         let class = goal::class_of(procedure.arity);
         let record = self.pop(Field::free_goals(class), Entry::RefillGoals, class);
-        let address = self.constant(procedure.address());
+        let address = self.procedure(procedure);
         self.store(record, goal::PROCEDURE, address);
         for (index, &argument) in arguments.iter().enumerate() {
             self.store(record, goal::ARGUMENTS + index, argument);

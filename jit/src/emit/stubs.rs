@@ -6,7 +6,7 @@ use std::sync::Arc;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
-use kl1_runtime::abi::entry::{Entry, reason};
+use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{LIST_TAG, MRB, REFERENCE_TAG, WORD_BYTES};
 use kl1_runtime::abi::{REDUCTION, goal, merger};
 use kl1_runtime::{Procedure, ProcedureRef};
@@ -14,8 +14,9 @@ use kl1_runtime::{Procedure, ProcedureRef};
 use super::asm::{Asm, Field};
 use super::convention::{Arguments, plain_view};
 use crate::ir::{Mode, positions};
-use crate::link::{ENTRY_POINTS, entry_signature};
+use crate::link::entry_signature;
 use crate::passes::specialise::{self, Odds};
+use crate::symbol::Symbol;
 
 impl Asm<'_> {
     /// Generates the dispatcher, which runs ready goals for as long as they have host code and no
@@ -146,9 +147,10 @@ impl Asm<'_> {
         &mut self,
         procedure: Option<ProcedureRef>,
         modes: &[Mode],
+        reason: i64,
         parameters: &[Value],
     ) {
-        let reason = self.constant(reason::DEFERRED as u64);
+        let reason = self.constant(reason as u64);
         let returned =
             self.leave(procedure, Arguments::of_function(modes, parameters), Some(reason));
         self.return_words(parameters[0], &returned);
@@ -174,7 +176,8 @@ impl Asm<'_> {
     /// Calls the entry point whose offset in the table is the first operand, and preserves every register.
     pub fn trampoline(&mut self) {
         let [offset, arguments @ ..] = self.operands::<5>();
-        let slot = self.add(offset, ENTRY_POINTS.as_ptr() as i64);
+        let table = self.symbol(Symbol::EntryPoints);
+        let slot = self.builder.ins().iadd(table, offset);
         let address = self.load(slot, 0);
         self.call_host(address, &arguments);
         self.builder.ins().return_(&[]);

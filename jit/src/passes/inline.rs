@@ -35,7 +35,7 @@ pub(crate) fn is_leaf(clause: &Clause, graph: &CallGraph) -> bool {
     })
 }
 
-fn clause_size(clause: &Clause) -> usize {
+pub(crate) fn clause_size(clause: &Clause) -> usize {
     clause.computes.len() + clause.steps.len() + 2 * clause.calls().count()
 }
 

@@ -21,3 +21,4 @@ pub(crate) mod strings;
 pub(crate) mod tails;
 pub(crate) mod targets;
 pub(crate) mod types;
+pub(crate) mod unseen;

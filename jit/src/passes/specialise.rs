@@ -70,6 +70,11 @@ impl<'p> Weights<'p> {
         Self { predicate, is_used: passes.has(Pass::Specialise) }
     }
 
+    /// Whether the profile is heeded.
+    pub fn is_used(self) -> bool {
+        self.is_used
+    }
+
     /// The estimates that would be used without a profile. A listing shows where they differ.
     pub fn unprofiled(self) -> Self {
         Self { is_used: false, ..self }

@@ -54,6 +54,8 @@ pub(crate) enum Unwritten {
 pub struct Host {
     pub arguments: Vec<Vec<u8>>,
     pub grants: Grants,
+    /// Ends the threads that an engine has, whose locks a forked child would find taken for ever.
+    pub before_fork: Option<Box<dyn Fn() + Send>>,
     channels: Slab<Channel>,
     /// The channels that have been used since the last sleep, and for each number whether it is one
     /// of them. Any other that has output is being watched for room, so a sleep need not visit it.
@@ -87,6 +89,7 @@ impl Default for Host {
         Self {
             arguments: Vec::new(),
             grants: Grants::default(),
+            before_fork: None,
             channels: [STDIN, STDOUT, STDERR].into_iter().map(standard).collect(),
             used: Vec::new(),
             is_used: vec![false; STANDARD_NAMES.len()],
@@ -189,6 +192,7 @@ impl Host {
     /// # Safety
     /// No other thread may hold a lock that the child will take.
     pub(crate) unsafe fn fork(&mut self) -> io::Result<i64> {
+        self.before_fork.iter().for_each(|prepare| prepare());
         let descriptors = self.channels.iter_mut().filter_map(|(_, channel)| channel.descriptor());
         descriptors.for_each(Descriptor::share_with_child);
         // A signal that is sent to the child at once must not reach its parent's streams.

@@ -21,6 +21,9 @@ pub unsafe trait Engine {
     /// Reduces goals from the top of the ready-goal stack until it is empty, a slit-check is due,
     /// or the top goal is left to another engine. On return, every goal is in a record.
     fn run(&mut self, processor: &mut Processor);
+
+    /// Is called when the processor has served a run, on its thread.
+    fn end_run(&mut self, _processor: &mut Processor) {}
 }
 
 /// A processing element. It dereferences to its [`Goals`], those to their [`Builder`], and that to

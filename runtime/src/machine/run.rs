@@ -85,6 +85,7 @@ impl Worker {
         let _lifeline =
             (!self.processor.settings.is_alone()).then(|| Lifeline(self.processor.cluster.clone()));
         self.processor.serve(&mut *self.engine);
+        self.engine.end_run(&mut self.processor);
     }
 }
 

@@ -28,6 +28,22 @@ impl Image {
 
     /// Like [`Self::load`], where the predicates after the first `own` are the library's.
     pub fn load_with_library(&self, program: &Program, own: usize) -> Result<(), LinkError> {
+        for predicate in &program.predicates {
+            kl1b::verify(predicate).map_err(|error| LinkError::Invalid {
+                name: predicate.name.clone(),
+                position: Position { file: predicate.file.clone(), line: predicate.line },
+                message: error.to_string(),
+            })?;
+        }
+        // SAFETY: it has just been verified.
+        unsafe { self.load_verified(program, own) }
+    }
+
+    /// [`Self::load_with_library`] without the verifier.
+    ///
+    /// # Safety
+    /// Every predicate must be one that the verifier accepts.
+    pub unsafe fn load_verified(&self, program: &Program, own: usize) -> Result<(), LinkError> {
         let mut tables = self.tables();
         let mut added = FxHashMap::default();
         program
@@ -37,13 +53,6 @@ impl Image {
         for (index, predicate) in program.predicates.iter().enumerate() {
             let name = predicate.name.clone();
             let position = |line| Position { file: predicate.file.clone(), line };
-            if let Err(error) = kl1b::verify(predicate) {
-                return Err(LinkError::Invalid {
-                    name,
-                    position: position(predicate.line),
-                    message: error.to_string(),
-                });
-            }
             if tables.procedures.contains_key(&name) || added.contains_key(&name) {
                 return Err(LinkError::Duplicate { name, position: position(predicate.line) });
             }

@@ -4,6 +4,7 @@ mod atom_order;
 mod atoms;
 mod image;
 mod instance;
+mod likeness;
 mod link;
 mod native;
 mod procedure;
@@ -21,7 +22,7 @@ pub use profile::{Counts, Misses, Profile, Tier};
 pub use record::Record;
 
 /// How memory is reclaimed. It decides the form in which code is loaded.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Collector {
     /// At once where the MRB allows, and by copying otherwise.
     #[default]

@@ -36,6 +36,7 @@ impl Code {
         Self { instructions, lines, builtin, tallies }
     }
 
+    #[inline]
     pub fn tally(&self, at: usize) -> u32 {
         self.tallies[at].load(Ordering::Relaxed)
     }
@@ -43,6 +44,10 @@ impl Code {
     #[inline]
     pub fn add_to_tally(&self, at: usize) {
         self.tallies[at].store(self.tally(at).saturating_add(1), Ordering::Relaxed);
+    }
+
+    pub(super) fn set_tally(&self, at: usize, tally: u32) {
+        self.tallies[at].store(tally, Ordering::Relaxed);
     }
 
     pub fn misses(&self, at: usize) -> Misses {
@@ -173,6 +178,14 @@ impl Procedure {
     /// mapped until the entry is cleared.
     pub unsafe fn set_entry(&self, address: usize) {
         self.entry.store(address, Ordering::Release);
+    }
+
+    /// Sets the entry unless there is one.
+    ///
+    /// # Safety
+    /// As for [`Self::set_entry`].
+    pub unsafe fn offer_entry(&self, address: usize) {
+        _ = self.entry.compare_exchange(0, address, Ordering::Release, Ordering::Relaxed);
     }
 
     pub fn clear_entry(&self) {

@@ -1,7 +1,9 @@
 //! What the engines count for each procedure. Only [`Counts`] is exact: elsewhere processors may
 //! lose each other's updates, which does no harm.
 
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{
+    AtomicBool, AtomicI64, AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed,
+};
 
 use kl1b::Type;
 
@@ -59,6 +61,12 @@ impl Profile {
         self.reads.load(Relaxed)
     }
 
+    /// Takes over the counts of goals and suspensions.
+    pub(super) fn copy_counts(&self, other: &Self) {
+        self.goals.store(other.goals(), Relaxed);
+        self.suspensions.store(other.suspensions(), Relaxed);
+    }
+
     pub fn add_reads(&self, reads: u64) {
         self.reads.fetch_or(reads, Relaxed);
     }
@@ -97,6 +105,14 @@ pub struct Tier {
     pub reviewed_at: AtomicU64,
     /// Whether the compiled code is to be replaced.
     pub is_outdated: AtomicBool,
+    /// Whether it waits for the compiler's thread.
+    pub is_requested: AtomicBool,
+    /// The newest entry that it has had and may still have, or 0.
+    pub stand_in: AtomicUsize,
+    /// Whether that was compiled ahead of time.
+    pub is_saved: AtomicBool,
+    /// How often it has committed to a clause that its code lacks.
+    pub unseen_commits: AtomicUsize,
 }
 
 impl Tier {

@@ -1,10 +1,14 @@
 //! The `kl1` command.
 
+mod build;
+mod built;
 mod compare;
 mod console;
+mod executable;
 mod options;
 mod progress;
 mod repl;
+mod run;
 mod signals;
 mod stats;
 
@@ -13,11 +17,11 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
-use kl1::{Config, Diagnostics, Engine, Error, Limit, Transport};
+use clap::{CommandFactory, FromArgMatches};
+use kl1::{Config, Diagnostics, Engine, Error, Limit};
 
 use console::{print, tell};
-use options::{Cli, Command, Files, Run};
+use options::{Cli, Command, Files};
 
 fn show(diagnostics: &Diagnostics) {
     let colour = io::stderr().is_terminal()
@@ -76,7 +80,7 @@ fn report(result: Result<(), Error>) -> u8 {
             show(diagnostics);
             return 2;
         }
-        Error::Read { .. } | Error::Usage(_) | Error::Setup(_) => (2, ""),
+        Error::Read { .. } | Error::Saved(_) | Error::Usage(_) | Error::Setup(_) => (2, ""),
         Error::Undefined(_) => (2, "; define it, or name another goal with --goal"),
         Error::Deadlock(_) => (3, ""),
         Error::Limit(Limit::Heap) => (4, " (--max-heap)"),
@@ -88,71 +92,13 @@ fn report(result: Result<(), Error>) -> u8 {
     status
 }
 
-fn run_goal(engine: &mut Engine, goal: &str) -> Result<(), Error> {
-    let bindings = engine.query(goal)?.into_iter().filter(|_| engine.is_principal());
-    print(&bindings.map(|(name, value)| format!("{name} = {value}\n")).collect::<String>())
-}
-
-fn run(options: &Run) -> Result<u8, Error> {
-    let mut engine = load(options.config(), &options.files)?;
-    let json = options.stats_json.as_deref().filter(|_| engine.is_principal());
-    let json = json.map(ResultFile::create).transpose()?;
-    signals::cancel_on_signals(&engine.canceller());
-    console::set_timeout(options.machine.timeout());
-    let status = report(
-        match options
-            .goal
-            .as_ref()
-            .map(|goal| run_goal(&mut engine, goal))
-            .unwrap_or_else(|| engine.run_main())
-        {
-            // The other ranks hear of the outcome too, and one report and one status are enough.
-            Err(error)
-                if !engine.is_principal()
-                    && !engine.is_ahead_of_other_ranks()
-                    && !matches!(
-                        error,
-                        Error::Network(_)
-                            | Error::Output(_)
-                            | Error::Compile(_)
-                            | Error::Undefined(_)
-                    ) =>
-            {
-                Ok(())
-            }
-            result => result,
-        },
-    );
-    progress::erase();
-    if let Some(failure) = engine.jit_failure() {
-        tell(format_args!("warning: {failure}; the rest was interpreted\n"));
-    }
-    if options.profile {
-        tell(stats::profile(&engine.profile()));
-    }
-    if options.stats && engine.is_principal() {
-        tell(stats::text(&engine.statistics()));
-        engine.simulation().inspect(|report| tell(stats::simulation(report)));
-    }
-    if let Some(file) = json {
-        let mut figures = stats::json(&engine.statistics());
-        if let Some(report) = engine.simulation() {
-            (figures["cycles"], figures["pimp"]) =
-                (report.cycles.into(), stats::simulation_json(&report));
+fn command() -> Result<u8, Error> {
+    let matches = Cli::command().get_matches();
+    match Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command {
+        Command::Run(run) => run::loaded(load(run.options.config(), &run.files)?, &run.options),
+        Command::Build(options) => {
+            build::run(&options, matches.subcommand().map_or(&matches, |(_, own)| own))
         }
-        file.write(format_args!("{figures:#}\n"))?;
-    }
-    signals::die_if_signalled();
-    // The system frees it sooner, but MPI has to be finalised.
-    if options.transport != Transport::Mpi {
-        std::mem::forget(engine);
-    }
-    Ok(status)
-}
-
-fn main() -> ExitCode {
-    let status = match Cli::parse().command {
-        Command::Run(options) => run(&options),
         Command::Check(files) => check(&files),
         Command::Emit { form, files, code } => {
             load(code.config(false).compile_eagerly(true), &files)
@@ -166,6 +112,10 @@ fn main() -> ExitCode {
             clap_complete::generate(shell, &mut Cli::command(), "kl1", &mut script);
             print(&String::from_utf8_lossy(&script)).map(|()| 0)
         }
-    };
+    }
+}
+
+fn main() -> ExitCode {
+    let status = if executable::has_cargo() { built::run() } else { command() };
     status.unwrap_or_else(|error| report(Err(error))).into()
 }

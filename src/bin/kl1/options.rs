@@ -9,7 +9,9 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use kl1::pimp::{MacroPlacement, Parameters};
-use kl1::{Backend, Collector, Config, Encoding, Error, Listing, Pass, Source, Transport};
+use kl1::{
+    Backend, Background, Collector, Config, Encoding, Error, Listing, Pass, Source, Transport,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -18,6 +20,7 @@ Examples:
   kl1 run lists.kl1 --goal 'rev([1,2],X)'   another goal, and its bindings
   kl1 run big.kl1 --pes auto --stats     on every core, with reductions per second
   kl1 run a.kl1 --trace=append,rev/2     what those predicates do
+  kl1 build a.kl1 b.kl1 -o prog          an executable
   kl1 repl lists.kl1                     try goals, and reload after an edit
   kl1 emit kl1b a.kl1 > a.kl1b           the abstract code, which `kl1 run` also takes
   kl1 compare a.kl1 --pes 8 --html a.html   native code beside a simulated PIM/p
@@ -38,6 +41,8 @@ pub enum Command {
     /// Run main:main, or another goal
     #[command(after_help = EXAMPLES)]
     Run(Run),
+    /// Make one executable that needs neither kl1 nor the sources
+    Build(Build),
     /// Report errors and warnings, and run nothing
     Check(Files),
     /// Write compiled code on standard output
@@ -214,6 +219,28 @@ impl CodeOptions {
 pub struct Run {
     #[command(flatten)]
     pub files: Files,
+    #[command(flatten)]
+    pub options: RunOptions,
+}
+
+#[derive(Args)]
+pub struct Build {
+    #[command(flatten)]
+    pub files: Files,
+    /// The executable to make
+    #[arg(short, long, value_name = "PROGRAM")]
+    pub output: PathBuf,
+    /// Run the program once, with the arguments after `--`, and fit the code to what it does
+    #[arg(long)]
+    pub train: bool,
+    #[command(flatten)]
+    pub options: RunOptions,
+}
+
+/// The options of `kl1 run`, which a built program has from its build and from `KL1_OPTIONS`.
+#[derive(Parser)]
+#[command(name = "KL1_OPTIONS", about = None, long_about = None, no_binary_name = true, args_override_self = true)]
+pub struct RunOptions {
     /// Run this instead of main:main, and print its bindings
     #[arg(long, allow_hyphen_values = true)]
     pub goal: Option<String>,
@@ -233,10 +260,27 @@ pub struct Run {
     pub profile: bool,
 }
 
-impl Run {
+impl RunOptions {
     pub fn config(&self) -> Config {
         let config = self.machine.config().transport(self.transport).profile(self.profile);
-        config.count_reclaimed(self.stats || self.stats_json.is_some())
+        // The process ends with its one run, and need not wait for code that it will not use.
+        let is_serial = self.machine.common.no_background;
+        let config =
+            if is_serial { config } else { config.compile_in_background(Background::Always) };
+        config.count_reclaimed(self.wants_statistics())
+    }
+
+    pub fn wants_statistics(&self) -> bool {
+        self.stats || self.stats_json.is_some()
+    }
+
+    pub fn has_arguments(&self) -> bool {
+        !self.machine.common.arguments.is_empty()
+    }
+
+    /// Whether the number of processing elements depends on the machine that runs the program.
+    pub fn has_automatic_pes(&self) -> bool {
+        matches!(self.machine.common.code.pes, Pes::Auto)
     }
 }
 
@@ -308,6 +352,9 @@ pub struct CommonOptions {
     /// Compile each predicate at its first call, rather than when it is hot
     #[arg(long, help_heading = "Testing")]
     eager: bool,
+    /// Make goals wait for their code, rather than compile it on a free core
+    #[arg(long, help_heading = "Testing")]
+    no_background: bool,
     /// Cut slices short and hand goals over at random
     #[arg(long, value_name = "SEED", help_heading = "Testing")]
     shuffle: Option<u64>,
@@ -336,6 +383,11 @@ impl CommonOptions {
         let config = (self.code.config(is_pimp_sized).allow_all())
             .arguments(self.arguments.iter().cloned().map(OsString::into_vec))
             .compile_eagerly(self.eager);
+        let config = maybe(
+            config,
+            self.no_background.then_some(Background::Never),
+            Config::compile_in_background,
+        );
         let config = maybe(config, self.pimp_settings, Config::pimp_parameters);
         let config = maybe(config, crate::progress::observer(), Config::pimp_progress);
         let config = maybe(config, self.shuffle, Config::shuffle);

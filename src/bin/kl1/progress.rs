@@ -1,4 +1,4 @@
-//! The line on a terminal that shows how far a long simulation has come.
+//! The line on a terminal that shows how far a long simulation or build has come.
 
 use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};
@@ -18,18 +18,24 @@ const ERASE_REST_OF_LINE: &str = "\x1b[K";
 /// When it last looked, and whether the line is on the screen.
 static STATE: Mutex<(Option<Instant>, bool)> = Mutex::new((None, false));
 
-/// `None` unless standard error is a terminal that can move its cursor.
-pub fn observer() -> Option<fn(Progress)> {
-    let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
-    (io::stderr().is_terminal() && !is_dumb).then_some(show)
+/// Whether standard error is a terminal that can move its cursor.
+pub fn is_possible() -> bool {
+    io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
 }
 
-/// It writes at the right margin, out of the way of the program's own output, and puts the cursor back.
-fn show(Progress { instructions, seconds, .. }: Progress) {
+/// What shows the progress of a simulation, if anything can.
+pub fn observer() -> Option<fn(Progress)> {
+    is_possible().then_some(|Progress { instructions, seconds, .. }| {
+        show(format_args!("PIM/p: {} M instructions, {seconds:.3} s", instructions / 1_000_000))
+    })
+}
+
+/// Writes `text` at the right margin, out of the way of the program's own output, unless it is too soon.
+pub fn show(text: impl std::fmt::Display) {
     let (last, is_shown) = &mut *STATE.lock();
     if last.get_or_insert_with(Instant::now).elapsed() >= PERIOD {
         (*last, *is_shown) = (Some(Instant::now()), true);
-        let text = format!("PIM/p: {} M instructions, {seconds:.3} s", instructions / 1_000_000);
+        let text = text.to_string();
         let place = format!("{TO_RIGHT_MARGIN}\x1b[{}D", text.len());
         let line = format!("{SAVE_CURSOR}{ERASE_REST_OF_LINE}{place}{text}{RESTORE_CURSOR}");
         write_error(&line);

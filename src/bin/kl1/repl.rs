@@ -10,7 +10,8 @@ use rustyline::{CompletionType, Context, Editor, Helper, Highlighter, Hinter, Va
 
 use crate::options::{Files, Repl};
 use crate::signals::{Interrupter, die_of_ctrl_c_between_goals};
-use crate::{console, load, print, report, run_goal, tell};
+use crate::{console, load, print, report, tell};
+use crate::run::run_goal;
 
 const HELP: &str = "\
 GOAL            run goals, as in a clause body, and show the bindings; Ctrl-C stops them

@@ -1,0 +1,1 @@
+../kl1b/build.rs
