@@ -27,12 +27,25 @@ pub enum Token<'a> {
     EndOfText,
 }
 
+/// A table that tells of each byte whether it is one of `members`.
+const fn byte_set(mut members: &[u8]) -> [bool; 256] {
+    let mut set = [false; 256];
+    while let [member, rest @ ..] = members {
+        set[*member as usize] = true;
+        members = rest;
+    }
+    set
+}
+
 pub(crate) fn is_symbol(byte: u8) -> bool {
-    b"~+-*/\\^<>=`:.?@#$&".contains(&byte)
+    const SYMBOLS: [bool; 256] = byte_set(b"~+-*/\\^<>=`:.?@#$&");
+    SYMBOLS[usize::from(byte)]
 }
 
 pub(crate) fn is_alphanumeric(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || byte == b'_'
+    const ALPHANUMERICS: [bool; 256] =
+        byte_set(b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_");
+    ALPHANUMERICS[usize::from(byte)]
 }
 
 pub(crate) fn is_layout(byte: u8) -> bool {
@@ -52,7 +65,7 @@ impl<'a> Lexer<'a> {
 
     fn take_while(&mut self, wanted: impl Fn(u8) -> bool) -> &'a [u8] {
         let rest = self.rest();
-        let length = rest.iter().take_while(|&&byte| wanted(byte)).count();
+        let length = rest.iter().position(|&byte| !wanted(byte)).unwrap_or(rest.len());
         self.offset += length;
         &rest[..length]
     }
@@ -62,7 +75,7 @@ impl<'a> Lexer<'a> {
     }
 
     pub fn skip_line(&mut self) {
-        self.take_while(|byte| byte != b'\n');
+        self.offset += memchr::memchr(b'\n', self.rest()).unwrap_or(self.rest().len());
     }
 
     /// Skips a run of two-byte ISO-2022-JP characters, whose halves look like ASCII, if one is next.
@@ -75,6 +88,7 @@ impl<'a> Lexer<'a> {
         shifted
     }
 
+    #[inline(always)]
     fn skip_layout(&mut self) -> Result<(), SyntaxError> {
         loop {
             self.take_while(is_layout);
@@ -98,6 +112,7 @@ impl<'a> Lexer<'a> {
     }
 
     /// Reads the next token. It advances even on an error, so that reading can go on.
+    #[inline]
     pub fn next(&mut self) -> Result<(Token<'a>, Span), SyntaxError> {
         self.skip_layout()?;
         let start = self.offset;

@@ -21,6 +21,7 @@ mod source;
 mod splitter;
 mod tokens;
 mod tree;
+mod window;
 mod writer;
 
 pub use encoding::Encoding;
@@ -31,5 +32,5 @@ pub use reader::{MAX_ARGUMENTS, MAX_DEPTH, Reader, SyntaxError};
 pub use source::{MAX_SOURCE_BYTES, Source, Span};
 pub use splitter::{Cut, Piece, Splitter};
 pub use tokens::{left_open, tokens};
-pub use tree::{Item, Node, Term, Tree};
+pub use tree::{Builder, Item, Node, Term, Tree};
 pub use writer::{Shape, Style, Writable, write};

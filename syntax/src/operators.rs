@@ -44,10 +44,12 @@ pub(crate) struct Operator {
 
 impl Operator {
     /// The highest priority that the operator's left operand may have.
+    #[inline]
     pub fn left(self) -> u16 {
         self.priority - u16::from(!matches!(self.fixity, Fixity::Yfx | Fixity::Yf))
     }
 
+    #[inline]
     pub fn right(self) -> u16 {
         self.priority - u16::from(!matches!(self.fixity, Fixity::Xfy | Fixity::Fy))
     }
@@ -143,6 +145,7 @@ impl Operators {
         self.0.len()
     }
 
+    #[inline]
     pub(crate) fn roles(&self, name: &[u8]) -> Roles {
         self.0.get(name).copied().unwrap_or_default()
     }

@@ -5,7 +5,9 @@ use std::borrow::Cow;
 
 use crate::encoding::Backslash;
 use crate::lexer::{Lexer, Token};
-use crate::{Item, MAX_SOURCE_BYTES, Node, Operators, Piece, Source, Span, Tree};
+use crate::operators::Roles;
+use crate::window::{BATCH, Window};
+use crate::{Builder, Item, MAX_SOURCE_BYTES, Node, Operators, Piece, Source, Span, Tree};
 
 /// The deepest that terms may nest. The elements of a list are not nested in one another.
 pub const MAX_DEPTH: usize = 1_000_000;
@@ -29,25 +31,51 @@ impl SyntaxError {
 /// Asks the caller now and then whether to go on with a long term.
 struct Watch<'w> {
     may_go_on: &'w mut dyn FnMut(usize) -> bool,
-    steps: usize,
+    /// How many steps remain until the next question.
+    countdown: usize,
 }
 
 impl Watch<'_> {
-    /// Counts a step, at which the reader holds about `bytes`.
+    const INTERVAL: usize = 4096;
+
+    /// Counts `steps`, after which the reader holds about `bytes`.
     #[inline]
-    fn step(&mut self, bytes: usize) -> Result<(), SyntaxError> {
-        self.steps += 1;
-        if self.steps.is_multiple_of(4096) && !(self.may_go_on)(bytes) {
-            return Err(SyntaxError::new(Span::default(), "reading has been stopped"));
+    fn count(&mut self, steps: usize, bytes: impl FnOnce() -> usize) -> Result<(), Failure> {
+        self.countdown = self.countdown.saturating_sub(steps);
+        if self.countdown == 0 {
+            self.countdown = Self::INTERVAL;
+            if !(self.may_go_on)(bytes()) {
+                return Err(Failure::Stopped);
+            }
         }
         Ok(())
     }
 }
 
+/// Why a term was not read.
+enum Failure {
+    /// The [`Watch`] was told not to go on.
+    Stopped,
+    /// The error is boxed so that the result of a step stays small.
+    Syntax(Box<SyntaxError>),
+}
+
+impl Failure {
+    #[cold]
+    fn at(span: Span, message: String) -> Self {
+        Self::Syntax(Box::new(SyntaxError { span, message }))
+    }
+}
+
 /// Gives the terms of a text in turn. After an error it goes on from the next full stop.
 pub struct Reader<'a> {
-    lexer: Lexer<'a>,
+    tokens: Window<'a>,
     operators: &'a Operators,
+    /// The roles of `,`, which is too frequent to look up each time.
+    comma: Roles,
+    frames: Vec<Frame<'a>>,
+    /// Where each element of the unfinished lists starts.
+    element_starts: Vec<u32>,
     /// The places of the integers that did not fit in 60 bits, and were wrapped.
     pub wrapped: Vec<Span>,
     /// The first token of the last term, even one with an error. Empty if that token was not a name.
@@ -57,15 +85,23 @@ pub struct Reader<'a> {
 impl<'a> Reader<'a> {
     pub fn new(text: &'a [u8], operators: &'a Operators) -> Self {
         let lexer = Lexer { text, offset: 0, backslash: Backslash::Escape };
-        Self { lexer, operators, wrapped: Vec::new(), first_name: Cow::default() }
+        Self {
+            tokens: Window::new(lexer),
+            operators,
+            comma: operators.roles(b","),
+            frames: Vec::new(),
+            element_starts: Vec::new(),
+            wrapped: Vec::new(),
+            first_name: Cow::default(),
+        }
     }
 
     /// A reader of a source file, which skips a first line that begins with `#!`.
     pub fn of_source(source: &'a Source, operators: &'a Operators) -> Self {
         let mut reader = Self::new(source.text(), operators);
-        reader.lexer.backslash = source.backslash;
+        reader.tokens.lexer.backslash = source.backslash;
         if source.text().starts_with(b"#!") {
-            reader.lexer.skip_line();
+            reader.tokens.lexer.skip_line();
         }
         reader
     }
@@ -73,32 +109,13 @@ impl<'a> Reader<'a> {
     /// A reader of a piece of a stream.
     pub fn of_piece(piece: &'a Piece, operators: &'a Operators) -> Self {
         let mut reader = Self::new(piece.text(), operators);
-        reader.lexer.backslash = piece.backslash;
+        reader.tokens.lexer.backslash = piece.backslash;
         reader
     }
 
-    /// Reads the tokens of one term, up to and including its full stop or the end of the text.
-    fn tokens(&mut self, watch: &mut Watch) -> Result<Vec<(Token<'a>, Span)>, SyntaxError> {
-        let (mut tokens, mut error) = (Vec::<(Token, Span)>::new(), None);
-        while !matches!(tokens.last(), Some((Token::FullStop | Token::EndOfText, _))) {
-            watch.step(size_of_val(&tokens[..]))?;
-            match self.lexer.next() {
-                // String literals that follow each other are one.
-                Ok((Token::String(more), end))
-                    if let Some((Token::String(bytes), span)) = tokens.last_mut() =>
-                {
-                    bytes.to_mut().extend_from_slice(&more);
-                    *span = span.to(end);
-                }
-                Ok(token) => tokens.push(token),
-                Err(next) => _ = error.get_or_insert(next),
-            }
-        }
-        self.first_name = match &tokens[0].0 {
-            Token::Name { text, .. } => text.clone(),
-            _ => Cow::default(),
-        };
-        error.map_or(Ok(tokens), Err)
+    /// How many bytes of the text have been read.
+    pub fn offset(&self) -> u32 {
+        self.tokens.lexer.offset as u32
     }
 
     /// The next term. While it is a long one, `may_go_on` is told how many bytes the reader holds,
@@ -107,30 +124,47 @@ impl<'a> Reader<'a> {
         &mut self,
         may_go_on: &mut dyn FnMut(usize) -> bool,
     ) -> Option<Result<Tree<'a>, SyntaxError>> {
-        let watch = &mut Watch { may_go_on, steps: 0 };
-        if self.lexer.text.len() > MAX_SOURCE_BYTES {
-            self.lexer = Lexer { text: &[], offset: 0, ..self.lexer };
+        let mut tree = Tree::default();
+        Some(self.read(&mut tree, may_go_on)?.map(|()| tree))
+    }
+
+    /// Gives the next term to `builder`, and makes no [`Tree`]. After an error the builder has
+    /// received some parts of the term.
+    pub fn next_into(&mut self, builder: &mut impl Builder<'a>) -> Option<Result<(), SyntaxError>> {
+        self.read(builder, &mut |_| true)
+    }
+
+    fn read(
+        &mut self,
+        builder: &mut impl Builder<'a>,
+        may_go_on: &mut dyn FnMut(usize) -> bool,
+    ) -> Option<Result<(), SyntaxError>> {
+        let lexer = &mut self.tokens.lexer;
+        if lexer.text.len() > MAX_SOURCE_BYTES {
+            (lexer.text, lexer.offset) = (&[], 0);
             let message =
                 format!("the text is longer than the limit of {} MB", MAX_SOURCE_BYTES >> 20);
             return Some(Err(SyntaxError::new(Span::default(), message)));
         }
-        let tokens = match self.tokens(watch) {
-            Ok(tokens) if tokens[0].0 == Token::EndOfText => return None,
-            Ok(tokens) => tokens,
-            Err(error) => return Some(Err(error)),
-        };
-        let parser = Parser {
-            text: self.lexer.text,
-            tokens: &tokens,
-            position: 0,
-            operators: self.operators,
-            wrapped: &mut self.wrapped,
-            frames: Vec::new(),
-            element_starts: Vec::new(),
-            limit: Operators::MAX_PRIORITY,
-            tree: Tree::default(),
-        };
-        Some(parser.parse(watch))
+        self.tokens.begin_term();
+        self.frames.clear();
+        self.element_starts.clear();
+        let wrapped_before = self.wrapped.len();
+        let watch = Watch { may_go_on, countdown: Watch::INTERVAL };
+        let limit = Operators::MAX_PRIORITY;
+        let outcome = Parser { reader: self, builder, watch, node_count: 0, limit }.term();
+        // A lexical error anywhere in the term is the likely cause of whatever the parser found.
+        match (outcome, self.tokens.error.take()) {
+            (Err(Failure::Stopped), _) => {
+                Some(Err(SyntaxError::new(Span::default(), "reading has been stopped")))
+            }
+            (_, Some(error)) => {
+                self.wrapped.truncate(wrapped_before);
+                Some(Err(error))
+            }
+            (Err(Failure::Syntax(error)), None) => Some(Err(*error)),
+            (Ok(has_term), None) => has_term.then_some(Ok(())),
+        }
     }
 }
 
@@ -152,7 +186,7 @@ enum Open<'a> {
     Parentheses,
     Arguments(Cow<'a, [u8]>, u32),
     Vector(u32),
-    /// A list. The first `outer` of [`Parser::element_starts`] belong to the lists around it.
+    /// A list. The first `outer` of [`Reader::element_starts`] belong to the lists around it.
     List {
         outer: usize,
         in_tail: bool,
@@ -166,7 +200,7 @@ struct Frame<'a> {
     limit: u16,
 }
 
-/// The term that was read last, which is the last in the tree.
+/// The term that was read last, which is the last that the builder received.
 #[derive(Clone, Copy)]
 struct Operand {
     span: Span,
@@ -174,95 +208,154 @@ struct Operand {
 }
 
 /// What a step of parsing gives: the term that it completed, or `None` if an operand must come next.
-type Step = Result<Option<Operand>, SyntaxError>;
+type Step = Result<Option<Operand>, Failure>;
 
-struct Parser<'a, 'b> {
-    text: &'a [u8],
-    tokens: &'b [(Token<'a>, Span)],
-    position: usize,
-    operators: &'a Operators,
-    wrapped: &'b mut Vec<Span>,
-    frames: Vec<Frame<'a>>,
-    element_starts: Vec<Span>,
+/// The reading of one term.
+struct Parser<'a, 'b, B> {
+    reader: &'b mut Reader<'a>,
+    builder: &'b mut B,
+    watch: Watch<'b>,
+    /// How many parts the builder has received.
+    node_count: usize,
+    /// The highest priority that the term being read may have.
     limit: u16,
-    tree: Tree<'a>,
 }
 
-impl<'a, 'b> Parser<'a, 'b> {
-    fn parse(mut self, watch: &mut Watch) -> Result<Tree<'a>, SyntaxError> {
-        // A token gives about one node.
-        let bytes = size_of_val(self.tokens) + self.tokens.len() * size_of::<Node>();
+impl<'a, B: Builder<'a>> Parser<'a, '_, B> {
+    /// Reads up to and including a full stop, and tells whether the text had another term.
+    fn term(&mut self) -> Result<bool, Failure> {
+        self.look_ahead()?;
+        self.reader.first_name = match self.peek(0) {
+            Token::Name { text, .. } => text.clone(),
+            _ => Cow::default(),
+        };
+        if matches!(self.peek(0), Token::EndOfText) {
+            return Ok(false);
+        }
+        let outcome = self.parse();
+        if let Err(Failure::Syntax(_)) = outcome {
+            while !self.reader.tokens.has_end {
+                self.reader.tokens.skip();
+                self.look_ahead()?;
+            }
+        }
+        outcome.map(|()| true)
+    }
+
+    fn parse(&mut self) -> Result<(), Failure> {
         let mut last = None;
         loop {
-            watch.step(bytes + size_of_val(&self.frames[..]))?;
+            self.count_steps(1)?;
+            self.look_ahead()?;
             last = match last {
                 None => self.operand()?,
                 Some(left) if let Some(step) = self.operator_after(left) => step?,
-                Some(part) => match self.frames.pop() {
+                Some(part) => match self.reader.frames.pop() {
                     Some(frame) => self.resume(frame, part)?,
-                    None if *self.peek(0) == Token::FullStop => return Ok(self.tree),
+                    None if matches!(self.peek(0), Token::FullStop) => return Ok(()),
                     None => return Err(self.unexpected("an operator or a full stop")),
                 },
             };
         }
     }
 
-    fn at(&self, ahead: usize) -> &'b (Token<'a>, Span) {
-        &self.tokens[(self.position + ahead).min(self.tokens.len() - 1)]
+    /// Reads the tokens that the next step may look at.
+    #[inline]
+    fn look_ahead(&mut self) -> Result<(), Failure> {
+        while self.reader.tokens.is_low() {
+            self.count_steps(BATCH)?;
+            self.reader.tokens.refill();
+        }
+        Ok(())
     }
 
-    fn peek(&self, ahead: usize) -> &'b Token<'a> {
+    #[inline]
+    fn count_steps(&mut self, steps: usize) -> Result<(), Failure> {
+        self.watch.count(steps, || {
+            // Each element of an unfinished list is still to get its cell.
+            let nodes = self.node_count + self.reader.element_starts.len();
+            nodes * size_of::<Node>() + size_of_val(&self.reader.frames[..])
+        })
+    }
+
+    fn at(&self, ahead: usize) -> &(Token<'a>, Span) {
+        self.reader.tokens.at(ahead)
+    }
+
+    fn peek(&self, ahead: usize) -> &Token<'a> {
         &self.at(ahead).0
     }
 
     fn advance(&mut self) -> Span {
-        let span = self.at(0).1;
-        self.position += 1;
-        span
+        self.reader.tokens.advance()
+    }
+
+    fn is_punctuation(&self, ahead: usize, wanted: u8) -> bool {
+        matches!(*self.peek(ahead), Token::Punctuation(byte) if byte == wanted)
     }
 
     fn eat(&mut self, punctuation: u8) -> Option<Span> {
-        (*self.peek(0) == Token::Punctuation(punctuation)).then(|| self.advance())
+        self.is_punctuation(0, punctuation).then(|| self.advance())
     }
 
-    /// The name under which the token at `ahead` could be an operator.
-    fn name(&self, ahead: usize) -> Option<Cow<'a, [u8]>> {
+    /// The operators that the token at `ahead` stands for, if it is of a kind that can be one.
+    fn roles(&self, ahead: usize) -> Option<Roles> {
         match self.peek(ahead) {
-            Token::Name { text, .. } => Some(text.clone()),
-            Token::Punctuation(b',') => Some(Cow::Borrowed(b",")),
-            Token::Punctuation(b'|') => Some(Cow::Borrowed(b"|")),
+            Token::Name { text, .. } => Some(self.reader.operators.roles(text)),
+            Token::Punctuation(b',') => Some(self.reader.comma),
+            Token::Punctuation(b'|') => Some(self.reader.operators.roles(b"|")),
             _ => None,
         }
     }
 
+    /// Consumes a token that has [`Self::roles`], and gives its name and its span.
+    fn take_operator(&mut self) -> (Cow<'a, [u8]>, Span) {
+        let name = match self.peek(0) {
+            Token::Name { text, .. } => text.clone(),
+            Token::Punctuation(b',') => Cow::Borrowed(&b","[..]),
+            _ => Cow::Borrowed(&b"|"[..]),
+        };
+        (name, self.advance())
+    }
+
     fn has_arguments(&self, ahead: usize) -> bool {
-        let (next, span) = self.at(ahead + 1);
-        *next == Token::Punctuation(b'(') && span.start == self.at(ahead).1.end
+        self.is_punctuation(ahead + 1, b'(') && self.at(ahead + 1).1.start == self.at(ahead).1.end
     }
 
     fn can_start_term(&self, ahead: usize) -> bool {
         match self.peek(ahead) {
-            Token::Punctuation(byte) => b"([{".contains(byte),
+            Token::Punctuation(byte) => matches!(byte, b'(' | b'[' | b'{'),
             token => !matches!(token, Token::FullStop | Token::EndOfText),
         }
     }
 
+    fn push(&mut self, item: Item<'a>, span: Span) {
+        self.node_count += 1;
+        self.builder.push(item, span);
+    }
+
+    #[inline]
     fn finish(&mut self, item: Item<'a>, span: Span, priority: u16) -> Step {
         match item {
-            Item::Functor(name, 2) if *name == *b"." => self.tree.push(Item::Cons, span),
-            item => self.tree.push(item, span),
+            Item::Functor(name, 2) if *name == *b"." => self.push(Item::Cons, span),
+            item => self.push(item, span),
         }
         Ok(Some(Operand { span, priority }))
     }
 
+    #[inline]
     fn open(&mut self, open: Open<'a>, start: Span, limit: u16) -> Step {
-        if self.frames.len() == MAX_DEPTH {
-            return Err(SyntaxError::new(
+        if self.reader.frames.len() == MAX_DEPTH {
+            return Err(Failure::at(
                 start,
                 format!("terms nest deeper than the limit of {MAX_DEPTH}"),
             ));
         }
-        self.frames.push(Frame { open, start, limit: std::mem::replace(&mut self.limit, limit) });
+        self.reader.frames.push(Frame {
+            open,
+            start,
+            limit: std::mem::replace(&mut self.limit, limit),
+        });
         Ok(None)
     }
 
@@ -290,15 +383,16 @@ impl<'a, 'b> Parser<'a, 'b> {
     }
 
     fn number(&mut self, sign: Option<Span>) -> Step {
-        let (token, digits) = (self.peek(0), self.advance());
+        let (token, digits) = self.at(0).clone();
+        self.advance();
         let span = sign.unwrap_or(digits).to(digits);
-        let item = match *token {
+        let item = match token {
             Token::Float(value) => Item::Float(if sign.is_some() { -value } else { value }),
             Token::Integer { magnitude, overflowed } => {
                 let exact = if sign.is_some() { -i128::from(magnitude) } else { magnitude.into() };
                 let value = (exact as i64) << (64 - INTEGER_BITS) >> (64 - INTEGER_BITS);
                 if overflowed || exact != value.into() {
-                    self.wrapped.push(span);
+                    self.reader.wrapped.push(span);
                 }
                 Item::Integer(value)
             }
@@ -311,12 +405,10 @@ impl<'a, 'b> Parser<'a, 'b> {
         let start = self.advance();
         match bracket {
             b'(' => self.open(Open::Parentheses, start, Operators::MAX_PRIORITY),
-            b'[' if *self.peek(0) == Token::Punctuation(b']') => {
-                self.after_name(Cow::Borrowed(b"[]"), start)
-            }
+            b'[' if self.is_punctuation(0, b']') => self.after_name(Cow::Borrowed(b"[]"), start),
             b'[' => {
-                let list = Open::List { outer: self.element_starts.len(), in_tail: false };
-                self.element_starts.push(start);
+                let list = Open::List { outer: self.reader.element_starts.len(), in_tail: false };
+                self.reader.element_starts.push(start.start);
                 self.open(list, start, Operators::ARGUMENT)
             }
             _ => match self.eat(b'}') {
@@ -328,8 +420,12 @@ impl<'a, 'b> Parser<'a, 'b> {
 
     fn named(&mut self, name: Cow<'a, [u8]>) -> Step {
         let start = self.at(0).1;
-        match self.operators.roles(&name).prefix {
-            Some(prefix) if !self.has_arguments(0) && self.operand_follows(prefix.priority) => {
+        let prefix = match self.has_arguments(0) {
+            true => None,
+            false => self.reader.operators.roles(&name).prefix,
+        };
+        match prefix {
+            Some(prefix) if self.operand_follows(prefix.priority) => {
                 self.advance();
                 // A prefix operator is accepted even if its priority is too high here, as in `2 * -X`.
                 let priority = prefix.priority.min(self.limit);
@@ -355,7 +451,7 @@ impl<'a, 'b> Parser<'a, 'b> {
 
     /// Whether the current token is a prefix operator, rather than the left operand of the next.
     fn operand_follows(&self, priority: u16) -> bool {
-        let next = self.name(1).map(|name| self.operators.roles(&name)).unwrap_or_default();
+        let next = self.roles(1).unwrap_or_default();
         let could_be_infix = next.infix.is_some() && self.can_start_term(2);
         let could_start =
             next.prefix.is_some_and(|inner| inner.priority <= priority) || self.has_arguments(1);
@@ -363,19 +459,18 @@ impl<'a, 'b> Parser<'a, 'b> {
     }
 
     fn operator_after(&mut self, left: Operand) -> Option<Step> {
-        let name = self.name(0)?;
-        let roles = self.operators.roles(&name);
+        let roles = self.roles(0)?;
         let fits = |operator: &crate::operators::Operator| {
             operator.priority <= self.limit && left.priority <= operator.left()
         };
         match (roles.infix.filter(fits), roles.postfix.filter(fits)) {
             (Some(infix), postfix) if postfix.is_none() || self.can_start_term(1) => {
-                self.advance();
+                let (name, _) = self.take_operator();
                 let operator = Open::Operator { name, arity: 2, priority: infix.priority };
                 Some(self.open(operator, left.span, infix.right()))
             }
             (_, postfix) => {
-                let (priority, end) = (postfix?.priority, self.advance());
+                let (priority, (name, end)) = (postfix?.priority, self.take_operator());
                 Some(self.finish(Item::Functor(name, 1), left.span.to(end), priority))
             }
         }
@@ -395,7 +490,7 @@ impl<'a, 'b> Parser<'a, 'b> {
             Open::Arguments(_, MAX_ARGUMENTS) | Open::Vector(MAX_ARGUMENTS)
                 if self.eat(b',').is_some() =>
             {
-                Err(SyntaxError::new(
+                Err(Failure::at(
                     start,
                     format!("this has more elements than the limit of {MAX_ARGUMENTS}"),
                 ))
@@ -420,7 +515,8 @@ impl<'a, 'b> Parser<'a, 'b> {
 
     fn resume_list(&mut self, outer: usize, in_tail: bool, start: Span) -> Step {
         if !in_tail && self.eat(b',').is_some() {
-            self.element_starts.push(self.at(0).1);
+            let element = self.at(0).1;
+            self.reader.element_starts.push(element.start);
             return self.open(Open::List { outer, in_tail }, start, Operators::ARGUMENT);
         }
         if !in_tail && self.eat(b'|').is_some() {
@@ -428,38 +524,39 @@ impl<'a, 'b> Parser<'a, 'b> {
         }
         let end = self.close(b']', if in_tail { "`]`" } else { "`,`, `|` or `]`" })?;
         if !in_tail {
-            self.tree.push(Item::Atom(Cow::Borrowed(b"[]")), end);
+            self.push(Item::Atom(Cow::Borrowed(b"[]")), end);
         }
-        for element in self.element_starts.drain(outer..).rev() {
-            self.tree.push(Item::Cons, element.to(end));
+        for element in self.reader.element_starts.drain(outer..).rev() {
+            self.node_count += 1;
+            self.builder.push(Item::Cons, Span::new(element, end.end));
         }
         Ok(Some(Operand { span: start.to(end), priority: 0 }))
     }
 
-    fn close(&mut self, bracket: u8, expected: &str) -> Result<Span, SyntaxError> {
+    fn close(&mut self, bracket: u8, expected: &str) -> Result<Span, Failure> {
         self.eat(bracket).ok_or_else(|| self.unexpected(expected))
     }
 
-    fn unexpected(&self, expected: &str) -> SyntaxError {
+    fn unexpected(&self, expected: &str) -> Failure {
         const LONGEST_SHOWN: usize = 40;
         let (token, span) = self.at(0);
-        let text = &self.text[span.start as usize..span.end as usize];
+        let text = &self.reader.tokens.lexer.text[span.start as usize..span.end as usize];
         let text = String::from_utf8_lossy(&text[..text.len().min(LONGEST_SHOWN)]);
         match token {
             Token::EndOfText => {
-                let last = self.tokens[self.tokens.len() - 2].1;
-                SyntaxError::new(last, format!("the text ends here, without {expected}"))
+                let last = self.reader.tokens.before_end();
+                Failure::at(last, format!("the text ends here, without {expected}"))
             }
-            Token::Name { text: name, .. } if self.operators.roles(name).infix.is_some() => {
-                SyntaxError::new(
+            Token::Name { text: name, .. } if self.reader.operators.roles(name).infix.is_some() => {
+                Failure::at(
                     *span,
                     format!("the priority of `{text}` does not fit here; add parentheses"),
                 )
             }
             Token::FullStop => {
-                SyntaxError::new(*span, format!("expected {expected}, found a full stop"))
+                Failure::at(*span, format!("expected {expected}, found a full stop"))
             }
-            _ => SyntaxError::new(*span, format!("expected {expected}, found `{text}`")),
+            _ => Failure::at(*span, format!("expected {expected}, found `{text}`")),
         }
     }
 }

@@ -51,9 +51,8 @@ impl Source {
             Cow::Borrowed(text) if text.len() == bytes.len() => bytes,
             text => text.into_owned(),
         };
-        let read = text.iter().take(MAX_SOURCE_BYTES).zip(1..);
-        let line_starts =
-            read.filter_map(|(&byte, next)| (byte == b'\n').then_some(next)).collect();
+        let read = &text[..text.len().min(MAX_SOURCE_BYTES)];
+        let line_starts = memchr::memchr_iter(b'\n', read).map(|end| end as u32 + 1).collect();
         Self { name: name.into(), backslash: encoding.backslash(&text), text, line_starts }
     }
 

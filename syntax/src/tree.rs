@@ -28,6 +28,12 @@ impl Item<'_> {
     }
 }
 
+/// Receives the parts of a term as they are read, each structure after its elements.
+pub trait Builder<'a> {
+    /// Adds a term whose elements are the last ones that were added.
+    fn push(&mut self, item: Item<'a>, span: Span);
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Node<'a> {
     pub item: Item<'a>,
@@ -40,13 +46,14 @@ pub struct Node<'a> {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tree<'a>(Vec<Node<'a>>);
 
-impl<'a> Tree<'a> {
+impl Tree<'_> {
     pub fn root(&self) -> Term<'_> {
         Term(&self.0)
     }
+}
 
-    /// Adds a term whose elements are the last ones that were added.
-    pub(crate) fn push(&mut self, item: Item<'a>, span: Span) {
+impl<'a> Builder<'a> for Tree<'a> {
+    fn push(&mut self, item: Item<'a>, span: Span) {
         let end = self.0.len();
         let start = (0..item.element_count()).fold(end, |start, _| start - self.0[start - 1].size);
         self.0.push(Node { item, span, size: end - start + 1 });

@@ -185,3 +185,24 @@ fn depth_is_limited_by_the_stated_bound_alone() {
     assert!(plain(nested(MAX_DEPTH + 1) + ".")[0].contains("limit of 1000000"));
     assert!(plain(format!("f({}a).", "a,".repeat(65_535)))[0].contains("limit of 65535"));
 }
+
+#[test]
+fn an_error_in_a_long_term_ends_with_that_term() {
+    let operators = Operators::standard();
+    // Every length puts the reader's batches of tokens at another place in the term.
+    for length in 0..600 {
+        let filler = "a,".repeat(length);
+        let text =
+            format!("[{filler}\"x\" \"y\", f(- 1)]. [) {filler}]. [) {filler}\0]. [{filler}b");
+        let outcomes: Vec<_> = Reader::new(text.as_bytes(), &operators)
+            .map(|term| term.map(|tree| tree.root().nodes().len()).map_err(|error| error.message))
+            .collect();
+        let expected = [
+            Ok(2 * length + 6),
+            Err("expected a term, found `)`".into()),
+            Err("a null byte: this is not a text file".into()),
+            Err("the text ends here, without `,`, `|` or `]`".into()),
+        ];
+        assert_eq!(outcomes, expected);
+    }
+}
