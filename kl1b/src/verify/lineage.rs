@@ -11,6 +11,21 @@ use crate::{Predicate, Product, Role};
 pub(super) struct Place {
     number: u32,
     end: u32,
+    has_parent: bool,
+}
+
+impl Place {
+    fn has_children(self) -> bool {
+        self.end > self.number + 1
+    }
+
+    /// Whether there is a node that an event here matters to.
+    pub fn is_noticed(self, event: Event) -> bool {
+        match event {
+            Event::Structure(_) => self.has_children(),
+            Event::Element(_) => self.has_parent,
+        }
+    }
 }
 
 /// Something that happened to a structure, and matters to all that was read from it.
@@ -73,12 +88,16 @@ impl Lineage {
         }
     }
 
+    #[inline]
     pub fn has_above(&self, place: Place, kind: Above) -> bool {
-        self.sum_before(kind as usize, place.number + 1) > 0
+        place.has_parent && self.sum_before(kind as usize, place.number + 1) > 0
     }
 
+    #[inline]
     pub fn has_below(&self, place: Place, kind: Below) -> bool {
-        self.sum_before(kind as usize, place.end) > self.sum_before(kind as usize, place.number + 1)
+        place.has_children()
+            && self.sum_before(kind as usize, place.end)
+                > self.sum_before(kind as usize, place.number + 1)
     }
 
     fn add(&mut self, tree: usize, number: u32, change: i32) {
@@ -142,7 +161,7 @@ fn number_in_preorder(parents: &[Option<u32>]) -> Vec<Place> {
         };
         let number = *next;
         *next += size;
-        places.push(Place { number, end: number + 1 });
+        places.push(Place { number, end: number + 1, has_parent: parent.is_some() });
     }
     places
 }

@@ -54,11 +54,17 @@ macro_rules! require {
     ($condition:expr, $($message:tt)+) => {{
         let holds: bool = $condition;
         if !holds {
-            return Err(format!($($message)+));
+            return Err($crate::verify::refusal(format_args!($($message)+)));
         }
     }};
 }
 use require;
+
+/// Formats a message out of line, which keeps the rules small enough to inline.
+#[cold]
+fn refusal(message: fmt::Arguments) -> String {
+    message.to_string()
+}
 
 /// Checks that running `predicate` cannot corrupt the heap, read an unassigned register or loop
 /// within one reduction.

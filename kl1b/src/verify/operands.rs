@@ -65,6 +65,7 @@ impl WellFormed for FloatBinary {}
 impl WellFormed for FloatUnary {}
 
 impl WellFormed for u32 {
+    #[inline]
     fn check(&self) -> Check {
         require!(*self <= MAX_ELEMENTS, "the length or index {self} is above {MAX_ELEMENTS}");
         Ok(())
@@ -72,6 +73,7 @@ impl WellFormed for u32 {
 }
 
 impl WellFormed for Reg {
+    #[inline]
     fn check(&self) -> Check {
         require!(self.0 < MAX_REGISTERS, "{self} is beyond the {MAX_REGISTERS} registers");
         Ok(())
@@ -79,6 +81,7 @@ impl WellFormed for Reg {
 }
 
 impl WellFormed for Operand {
+    #[inline]
     fn check(&self) -> Check {
         match self {
             Self::Reg(reg) => reg.check(),
@@ -88,6 +91,7 @@ impl WellFormed for Operand {
 }
 
 impl WellFormed for PredicateName {
+    #[inline]
     fn check(&self) -> Check {
         check_arity(self)
     }

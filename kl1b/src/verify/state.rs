@@ -1,10 +1,10 @@
 //! The registers and facts on the path being walked, with a log to undo them by.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::lineage::{Event, Lineage, Place};
 use super::value::{Known, Status, Value};
-use super::{Check, require};
+use super::{Check, refusal, require};
 use crate::{Operand, Predicate, Reg, Slot, Type};
 
 /// Names a value. Facts are about values and not registers, so that they follow a move and end with
@@ -59,13 +59,14 @@ impl State {
         let arguments = 0..predicate.name.arity;
         let argument =
             |index| Value { place: Some(lineage.argument(index)), ..Value::new(Known::Nothing) };
-        Self {
-            registers: arguments.clone().map(|index| Content::Value(ValueId(index))).collect(),
-            values: arguments.map(argument).collect(),
-            facts: FxHashSet::default(),
-            lineage,
-            log: Vec::new(),
-        }
+        // Room for the longest path of an ordinary predicate, so that the tables seldom grow.
+        let room = predicate.code.len().min(64);
+        let mut registers = Vec::with_capacity(arguments.len() + room);
+        registers.extend(arguments.clone().map(|index| Content::Value(ValueId(index))));
+        let mut values = Vec::with_capacity(arguments.len() + room);
+        values.extend(arguments.map(argument));
+        let facts = FxHashSet::with_capacity_and_hasher(room / 2, FxBuildHasher);
+        Self { registers, values, facts, lineage, log: Vec::with_capacity(3 * room) }
     }
 
     pub fn checkpoint(&self) -> Checkpoint {
@@ -84,10 +85,12 @@ impl State {
         self.values.truncate(checkpoint.values);
     }
 
+    #[inline]
     pub fn content(&self, reg: Reg) -> Content {
         self.registers.get(reg.0 as usize).copied().unwrap_or(Content::Unassigned)
     }
 
+    #[inline]
     pub fn set_content(&mut self, reg: Reg, content: Content) {
         let index = reg.0 as usize;
         if self.registers.len() <= index {
@@ -96,6 +99,7 @@ impl State {
         self.log.push(Undo::Register(reg, std::mem::replace(&mut self.registers[index], content)));
     }
 
+    #[inline]
     pub fn assign(&mut self, reg: Reg, value: Value) -> ValueId {
         let id = ValueId(self.values.len() as u32);
         self.values.push(value);
@@ -103,10 +107,12 @@ impl State {
         id
     }
 
+    #[inline]
     pub fn value(&self, id: ValueId) -> Value {
         self.values[id.0 as usize]
     }
 
+    #[inline]
     pub fn change(&mut self, id: ValueId) -> &mut Value {
         self.log.push(Undo::Value(id, self.value(id)));
         &mut self.values[id.0 as usize]
@@ -121,21 +127,28 @@ impl State {
         is_new
     }
 
+    #[inline]
     pub fn record(&mut self, place: Place, event: Event) {
-        self.lineage.count(place, event, 1);
-        self.log.push(Undo::Event(place, event));
+        if place.is_noticed(event) {
+            self.lineage.count(place, event, 1);
+            self.log.push(Undo::Event(place, event));
+        }
     }
 
     /// What `reg` holds, whatever its status.
+    #[inline(always)]
     pub fn held(&self, reg: Reg) -> Check<(ValueId, Value)> {
         match self.content(reg) {
             Content::Value(id) => Ok((id, self.value(id))),
-            Content::Unassigned => Err(format!("{reg} is not assigned")),
-            Content::Moved => Err(format!("{reg} is not shared and its path was moved")),
+            Content::Unassigned => Err(refusal(format_args!("{reg} is not assigned"))),
+            Content::Moved => {
+                Err(refusal(format_args!("{reg} is not shared and its path was moved")))
+            }
         }
     }
 
     /// The path in `reg`, which may lead to an incomplete structure.
+    #[inline(always)]
     pub fn path(&self, reg: Reg) -> Check<(ValueId, Value)> {
         let (id, value) = self.held(reg)?;
         let problem = match value.status {
@@ -144,10 +157,11 @@ impl State {
             Status::Packed => "is from pack, so only compare, hash, wait_value or pack may take it",
             Status::InRecord => "is an argument of a goal record, so it can only be written to",
         };
-        Err(format!("{reg} {problem}"))
+        Err(refusal(format_args!("{reg} {problem}")))
     }
 
     /// The path in `reg`, which leads to a complete term.
+    #[inline(always)]
     pub fn term(&self, reg: Reg) -> Check<(ValueId, Value)> {
         let (id, value) = self.path(reg)?;
         require!(value.unwritten == 0, "the structure in {reg} is not complete");
