@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use crate::clause::{Definition, Separator};
 use crate::diagnostic::{Diagnostic, Label, Report, Severity};
 use crate::expand::{Attached, Expander};
-use crate::generate::{self, Auxiliaries};
+use crate::generate::{self, Auxiliaries, Code, Workspace};
 use crate::import::import;
 use crate::outline::{Outline, SourceClause, SourcePredicate, outline};
 use crate::scope::{Library, Linkage, Scope, Signatures};
@@ -86,7 +86,7 @@ pub fn compile_query(
         .filter(|(name, _)| !name.as_bytes().starts_with(b"_"))
         .unzip();
     let core = terms.compound(name.clone(), &arguments, span);
-    let head = Attached { core, suffixes: Vec::new(), span };
+    let head = Attached { core, suffixes: Default::default(), span };
     let predicate = PredicateName::new(module.clone(), name, variables.len() as u32);
     let clauses = vec![SourceClause { separator: Separator::None, head, guard: None, body }];
     let predicates = vec![SourcePredicate { name: predicate.clone(), clauses }];
@@ -111,10 +111,11 @@ fn compile_files(mut files: Vec<File>, library: &mut dyn Library, linkage: Linka
     let mut scope = Scope::new(&defined, library, linkage);
     scope.unreadable = files.iter().flat_map(|file| &file.report.unreadable).cloned().collect();
     let mut compilation = Compilation { program: Program::default(), diagnostics: Vec::new() };
+    let mut workspace = Workspace::default();
     for mut file in files {
         for predicate in std::mem::take(&mut file.outline.predicates) {
             let taken = &defined[&predicate.name.module];
-            file.compile(predicate, taken, &mut scope, &mut compilation.program);
+            file.compile(predicate, taken, &mut scope, &mut workspace, &mut compilation.program);
         }
         compilation.diagnostics.extend(file.report.finish());
     }
@@ -166,6 +167,7 @@ impl<'a> File<'a> {
         SourcePredicate { name, clauses }: SourcePredicate,
         taken: &Signatures,
         scope: &mut Scope,
+        workspace: &mut Workspace,
         program: &mut Program,
     ) {
         let Self { source, terms, report, .. } = self;
@@ -189,12 +191,21 @@ impl<'a> File<'a> {
                 report.error(definition.span, message);
             }
             is_auxiliary = true;
-            let code = generate::predicate(terms, &mut auxiliaries, &definition, report);
+            let code = generate::predicate(terms, &mut auxiliaries, &definition, workspace, report);
             let Definition { name, kind, span, .. } = definition;
-            let line = |span: Span| source.line(span.start);
-            let (code, lines) = code.into_iter().map(|(each, span)| (each, line(span))).unzip();
-            let (file, line) = (file.clone(), line(span));
+            let lines = lines(source, &code);
+            let code = code.into_iter().map(|(instruction, _)| instruction).collect();
+            let (file, line) = (file.clone(), source.line(span.start));
             program.predicates.push(Predicate { name, kind, file, line, code, lines });
         }
     }
+}
+
+/// The source line of each instruction. Those of one goal are neighbours, and share the search.
+fn lines(source: &Source, code: &Code) -> Vec<u32> {
+    let mut lines = Vec::with_capacity(code.len());
+    for run in code.chunk_by(|(_, span), (_, next)| span.start == next.start) {
+        lines.extend(std::iter::repeat_n(source.line(run[0].1.start), run.len()));
+    }
+    lines
 }

@@ -3,14 +3,16 @@
 use kl1b::Name;
 use rustc_hash::FxHashMap;
 
+use crate::collections::ShortVec;
 use crate::diagnostic::Report;
-use crate::term::{Term, Terms, Top, Variable};
+use crate::term::{Term, Terms, Variable};
 
 /// Constants that are defined by one another can double at each step, so growth has a limit.
-const MOST_ADDED_NODES: u32 = 1 << 20;
+const MOST_ADDED_NODES: usize = 1 << 20;
 
+/// The value of each constant, as its subterms in postfix order.
 #[derive(Default)]
-pub struct Constants(FxHashMap<Name, Term>);
+pub struct Constants(FxHashMap<Name, Vec<Term>>);
 
 impl Constants {
     pub fn define(&mut self, terms: &mut Terms, directive: Term, report: &mut Report) {
@@ -26,12 +28,12 @@ impl Constants {
                 continue;
             };
             let value = self.substitute(terms, value, report);
-            self.0.insert(name, value);
+            self.0.insert(name, terms.postfix(value).into_vec());
         }
     }
 
-    fn value(&self, terms: &Terms, variable: Variable) -> Option<Term> {
-        self.0.get(terms.variable_name(variable)?).copied()
+    fn value(&self, terms: &Terms, variable: Variable) -> Option<&[Term]> {
+        self.0.get(terms.variable_name(variable)?).map(Vec::as_slice)
     }
 
     /// `root` with each constant replaced by its value. A variable in a value stands for the
@@ -44,10 +46,7 @@ impl Constants {
         let mut added = 0;
         for (variable, _) in terms.occurrences(&[root]) {
             variables.extend(terms.variable_name(variable).map(|name| (name.clone(), variable)));
-            added = self
-                .value(terms, variable)
-                .map_or(0, |value| terms.size(value))
-                .saturating_add(added);
+            added += self.value(terms, variable).map_or(0, <[Term]>::len);
         }
         if added > MOST_ADDED_NODES {
             report.error(terms.span(root), "the constants of `with` make this term too large");
@@ -56,24 +55,21 @@ impl Constants {
             return root;
         }
 
-        let mut stack = Vec::new();
+        let mut stack = ShortVec::new();
         for term in terms.postfix(root) {
             let span = terms.span(term);
-            let value = match terms.top(term).clone() {
-                Top::Bound(principal) => {
-                    terms.reduce(principal, &mut stack, span);
-                    continue;
-                }
-                Top::Variable(variable) => self.value(terms, variable),
+            let Some(variable) = terms.variable(term) else {
+                terms.rebuild(term, &mut stack, span);
+                continue;
             };
-            let Some(value) = value else {
+            let Some(value) = self.value(terms, variable) else {
                 stack.push(term);
                 continue;
             };
-            for part in terms.postfix(value) {
-                match terms.top(part).clone() {
-                    Top::Bound(principal) => terms.reduce(principal, &mut stack, span),
-                    Top::Variable(variable) => {
+            for &part in value {
+                match terms.variable(part) {
+                    None => terms.rebuild(part, &mut stack, span),
+                    Some(variable) => {
                         let variable = match terms.variable_name(variable).cloned() {
                             None => terms.new_variable(span),
                             Some(name) => *variables

@@ -18,6 +18,7 @@
 //! (macros and names) and `generate` (code). None of them recurses on a term or a body.
 
 mod clause;
+mod collections;
 mod compile;
 mod constants;
 mod diagnostic;

@@ -5,10 +5,11 @@ use kl1b::{LiteralNode, Name, PredicateName};
 use rustc_hash::FxHashMap;
 
 use crate::clause::Separator;
+use crate::collections::VariableMap;
 use crate::constants::Constants;
 use crate::diagnostic::Report;
 use crate::expand::{Attached, Suffix, refuse_inline};
-use crate::term::{Term, Terms, Variable};
+use crate::term::{Term, Terms};
 
 #[derive(Default)]
 pub struct Outline {
@@ -38,6 +39,7 @@ pub fn outline(terms: &mut Terms, items: &[Term], report: &mut Report) -> Outlin
         positions: FxHashMap::default(),
         previous: None,
         separators: Vec::new(),
+        occurrence_counts: VariableMap::default(),
     };
     for &item in items {
         match reader.terms.form(item) {
@@ -62,6 +64,8 @@ struct Outliner<'a> {
     previous: Option<usize>,
     /// Each `otherwise` and `alternatively` since that clause.
     separators: Vec<Term>,
+    /// How often the current clause has each variable.
+    occurrence_counts: VariableMap<u32>,
 }
 
 impl Outliner<'_> {
@@ -88,7 +92,7 @@ impl Outliner<'_> {
             Some((b":", &[module, text])) if self.terms.arguments(module, "inline") == Some([]) => {
                 match self.terms.principal(text) {
                     // Headers matter only to inline goals, which are refused in their own places.
-                    Some(LiteralNode::String(text)) if only_includes_headers(text) => {
+                    Some(LiteralNode::String(text)) if only_includes_headers(&text) => {
                         self.report.warning(span, "these C headers are ignored");
                     }
                     _ => refuse_inline(self.report, span),
@@ -157,16 +161,17 @@ impl Outliner<'_> {
     }
 
     fn warn_of_singletons(&mut self, clause: Term, head: &Attached) {
-        let mut counts: FxHashMap<Variable, u32> = FxHashMap::default();
+        let counts = &mut self.occurrence_counts;
+        counts.clear();
         // A pair of the head that nothing else mentions is passed through.
         let pairs = head.suffixes.iter().filter_map(|suffix| match *suffix {
             Suffix::Pair(name, _) => Some(name),
             Suffix::Single(_) => None,
         });
         for variable in self.terms.occurrences(&[clause]).map(|(each, _)| each).chain(pairs) {
-            *counts.entry(variable).or_default() += 1;
+            counts.insert(variable, counts.get(variable).unwrap_or(0) + 1);
         }
-        for (variable, _) in counts.into_iter().filter(|&(_, count)| count == 1) {
+        for (variable, _) in counts.iter().filter(|&(_, count)| count == 1) {
             if let Some(name) = self.terms.variable_name(variable)
                 && !name.as_bytes().starts_with(b"_")
             {

@@ -1,16 +1,22 @@
 //! The macros inside terms: `~(E)`, `$~(E)`, the constants written with `#`, and quotation.
 
 use kl1b::arithmetic::MAX_INTEGER;
-use kl1b::{LiteralNode, MAX_ARITY, PredicateName};
+use kl1b::{LiteralNode, MAX_ARITY, PredicateName, Type};
 
-use super::{Expander, Part};
+use super::{Attached, Expander, Part};
+use crate::collections::ShortVec;
 use crate::expression::{self, Number};
-use crate::term::{Term, Top, type_of};
+use crate::term::Term;
 
 /// A computation that was lifted out of an argument. Its `result` variable takes its place there.
 pub enum Hoisted {
     Evaluate { number: Number, result: Term, expression: Term },
     Module { result: Term, name: Term },
+}
+
+/// Whether a functor of this name may be a macro. [`Expander::enter`] says what each one means.
+pub fn is_macro_name(name: &[u8]) -> bool {
+    matches!(name, b"~" | b"$~" | b"`" | b"``" | b"#")
 }
 
 enum Visit {
@@ -20,23 +26,31 @@ enum Visit {
 }
 
 impl Expander<'_, '_, '_> {
-    pub(super) fn arguments(&mut self, terms: &[Term], part: Part) -> Vec<Term> {
-        terms.iter().map(|&term| self.argument(term, part)).collect()
+    /// The expanded arguments of the core of `goal`, with room for those of its suffixes.
+    pub(super) fn core_arguments(&mut self, goal: &Attached, part: Part) -> Vec<Term> {
+        let mut arguments = Vec::with_capacity(goal.arity(self.terms) as usize);
+        arguments.extend_from_slice(self.terms.elements(goal.core));
+        arguments.iter_mut().for_each(|term| *term = self.argument(*term, part));
+        arguments
     }
 
-    /// A copy of `root` without macros, each pair name replaced by its current variable.
+    /// `root` without macros, each pair name replaced by its current variable. The parts that have
+    /// neither are shared, not copied.
     pub(super) fn argument(&mut self, root: Term, part: Part) -> Term {
-        let mut pending = vec![Visit::Enter { term: root, quoted: false }];
-        let mut expanded = Vec::new();
+        if let Some(expanded) = self.without_descending(root) {
+            return expanded;
+        }
+        let (mut pending, mut expanded) = (ShortVec::new(), ShortVec::new());
+        pending.push(Visit::Enter { term: root, quoted: false });
         while let Some(visit) = pending.pop() {
             match visit {
                 Visit::Enter { term, quoted } => {
-                    expanded.extend(self.enter(term, quoted, part, &mut pending));
+                    if let Some(term) = self.enter(term, quoted, part, &mut pending) {
+                        expanded.push(term);
+                    }
                 }
                 Visit::Rebuild(term) => {
-                    if let Some(principal) = self.terms.principal(term).cloned() {
-                        self.terms.reduce(principal, &mut expanded, self.terms.span(term));
-                    }
+                    self.terms.rebuild(term, &mut expanded, self.terms.span(term))
                 }
                 Visit::Evaluate(number, term) => {
                     if let Some(expression) = expanded.pop() {
@@ -48,6 +62,19 @@ impl Expander<'_, '_, '_> {
         expanded[0]
     }
 
+    /// The expansion of `term` if it is a variable, or if nothing in it can change.
+    #[inline]
+    fn without_descending(&mut self, term: Term) -> Option<Term> {
+        if let Some(name) = self.terms.variable(term) {
+            let advanced = self.pairs.get(&name);
+            return Some(
+                advanced.map_or(term, |&now| self.terms.occurrence(now, self.terms.span(term))),
+            );
+        }
+        let may_have_pair = !self.pairs.is_empty() && !self.terms.is_ground(term);
+        (!may_have_pair && !self.terms.may_have_macro(term)).then_some(term)
+    }
+
     /// Gives the expansion of `term` if it is immediate. Otherwise pushes the visits that will make
     /// it.
     fn enter(
@@ -55,10 +82,10 @@ impl Expander<'_, '_, '_> {
         term: Term,
         quoted: bool,
         part: Part,
-        pending: &mut Vec<Visit>,
+        pending: &mut ShortVec<Visit>,
     ) -> Option<Term> {
-        if let Top::Variable(name) = *self.terms.top(term) {
-            return Some(self.current(name, self.terms.span(term)));
+        if let Some(expanded) = self.without_descending(term) {
+            return Some(expanded);
         }
         let enter = |term| Visit::Enter { term, quoted };
         match self.terms.form(term).filter(|_| !quoted) {
@@ -129,11 +156,11 @@ impl Expander<'_, '_, '_> {
             (Some(b"predicate"), _) => {
                 let name = self.predicate_name(operand)?;
                 self.scope.check(&name, None, span, self.report);
-                return Some(self.terms.bound(LiteralNode::Predicate(name), &[], span));
+                return Some(self.terms.predicate(name, span));
             }
             (None, LiteralNode::String(digits)) => {
                 let base = self.terms.as_integer(prefix?)?;
-                based(base, digits).unwrap_or_else(|message| {
+                based(base, &digits).unwrap_or_else(|message| {
                     self.report.error(span, message);
                     0
                 })
@@ -155,8 +182,8 @@ impl Expander<'_, '_, '_> {
     pub(super) fn check_expression(&mut self, expression: Term, number: Number) {
         let steps = expression::steps(self.terms, expression, number);
         for (leaf, number) in expression::leaves(&steps) {
-            let Some(principal) = self.terms.principal(leaf) else { continue };
-            if type_of(principal) == number.ty() {
+            let Some(ty) = self.terms.ty(leaf) else { continue };
+            if ty == number.ty() {
                 continue;
             }
             let (message, conversion) = match number {
@@ -164,8 +191,8 @@ impl Expander<'_, '_, '_> {
                 Number::Float => ("this is not a floating-point expression", "float"),
             };
             let warning = self.report.warning(self.terms.span(leaf), message);
-            match principal {
-                LiteralNode::Integer(_) | LiteralNode::Float(_) => {
+            match ty {
+                Type::Integer | Type::Float => {
                     warning.help(format!("numbers are converted only by `{conversion}(...)`"))
                 }
                 _ => warning.help("the goal fails whenever it runs"),

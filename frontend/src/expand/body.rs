@@ -1,14 +1,15 @@
 //! Expands the goals of a body, and resolves each to a predicate or a built-in.
 
 use kl1_syntax::Span;
-use kl1b::{LiteralNode, MAX_ARITY, Name, PredicateName, Type};
+use kl1b::{MAX_ARITY, Name, PredicateName, Type};
 
 use super::argument::Hoisted;
 use super::pairs::{Attached, PairMacro};
 use super::{Expander, Part, refuse_inline};
 use crate::clause::{Access, Action, Goal, Placement, Pragma, Separator};
+use crate::collections::ShortVec;
 use crate::expression::{self, Number};
-use crate::term::Term;
+use crate::term::{Shape, Term};
 
 /// A goal, or a conjunction or a conditional of goals.
 #[derive(Clone)]
@@ -101,13 +102,15 @@ fn method(name: &PredicateName) -> Option<Target> {
 
 impl Expander<'_, '_, '_> {
     pub(super) fn body(&mut self, body: Option<Term>) {
-        let mut tasks = Vec::from_iter(body.map(|body| Task::Goal(self.written(body, None))));
+        let Some(body) = body else { return };
+        let mut tasks = ShortVec::new();
+        tasks.push(Task::Goal(self.written(body, None)));
         while let Some(task) = tasks.pop() {
             match task {
                 Task::Goal(goal) => match self.terms.form(goal.term) {
                     Some((b",", &[left, right])) => {
-                        let written = |term| Task::Goal(self.written(term, goal.module.clone()));
-                        tasks.extend([right, left].map(written));
+                        tasks.push(Task::Goal(self.written(right, goal.module.clone())));
+                        tasks.push(Task::Goal(self.written(left, goal.module)));
                     }
                     Some((b";" | b"->", [_, _])) => self.begin_conditional(goal, &mut tasks),
                     Some((b":" | b"#", &[module, term]))
@@ -147,7 +150,7 @@ impl Expander<'_, '_, '_> {
         Written { term, module, span: self.terms.span(term) }
     }
 
-    fn goal(&mut self, Written { term: whole, module, span }: Written, tasks: &mut Vec<Task>) {
+    fn goal(&mut self, Written { term: whole, module, span }: Written, tasks: &mut ShortVec<Task>) {
         let (goal, pragma) = match self.terms.form(whole) {
             Some((b"@", &[goal, pragma])) => (goal, self.pragma(pragma)),
             Some((b"@@", &[node, goal])) => (goal, Some(self.placed(Placement::Node, node))),
@@ -155,7 +158,8 @@ impl Expander<'_, '_, '_> {
         };
         self.hoisted_goals();
 
-        let own_minus = self.scope.in_sources(&PredicateName::new(self.module.clone(), "-", 2));
+        let own_minus = matches!(self.terms.form(goal), Some((b"-" | b"+", [_, _])))
+            && self.scope.in_sources(&PredicateName::new(self.module.clone(), "-", 2));
         let attached = Attached::of(self.terms, goal, !own_minus);
         let Some(name) = self.terms.name(attached.core).cloned() else {
             return self.not_callable(attached.core);
@@ -252,8 +256,7 @@ impl Expander<'_, '_, '_> {
                 None => generic("new".into(), &arguments),
             },
             Target::Apply => {
-                let length = LiteralNode::Vector(arguments.len() as u32 - 1);
-                let vector = self.terms.bound(length, &arguments[1..], span);
+                let vector = self.terms.structure(Shape::Vector, &arguments[1..], span);
                 generic("apply".into(), &[arguments[0], vector])
             }
             Target::Call { callee, qualified } => (callee, arguments, qualified),

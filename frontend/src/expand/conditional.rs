@@ -8,6 +8,7 @@ use super::Expander;
 use super::body::{Task, Written};
 use super::pairs::Pairs;
 use crate::clause::{Action, Clause, Definition, Goal, Pragma, Separator};
+use crate::collections::ShortVec;
 use crate::term::{Term, Variable};
 
 /// A conditional that is being expanded.
@@ -21,7 +22,7 @@ pub struct Conditional {
 }
 
 impl Expander<'_, '_, '_> {
-    pub(super) fn begin_conditional(&mut self, conditional: Written, tasks: &mut Vec<Task>) {
+    pub(super) fn begin_conditional(&mut self, conditional: Written, tasks: &mut ShortVec<Task>) {
         let (mut branches, mut separator) = (Vec::new(), Separator::None);
         for branch in self.terms.operands(conditional.term, ";") {
             let span = self.terms.span(branch);
@@ -46,7 +47,12 @@ impl Expander<'_, '_, '_> {
     }
 
     /// Wraps a goal that is not a call in a predicate of its own, so that a pragma can apply to it.
-    pub(super) fn enclose(&mut self, body: Written, pragma: Option<Pragma>, tasks: &mut Vec<Task>) {
+    pub(super) fn enclose(
+        &mut self,
+        body: Written,
+        pragma: Option<Pragma>,
+        tasks: &mut ShortVec<Task>,
+    ) {
         let span = body.span;
         self.open_conditional(span, pragma);
         let only = Task::Branch { guard: None, body, span, separator: Separator::None };
@@ -90,6 +96,9 @@ impl Expander<'_, '_, '_> {
     /// Gives each conditional, from the outside in, the variables that it shares with the rest of
     /// its clause or branch.
     pub(super) fn finish_conditionals(mut self) -> Clause {
+        if self.closed.is_empty() {
+            return self.clause;
+        }
         let mut clause =
             std::mem::replace(&mut self.clause, Clause::new(Span::default(), Separator::None));
         self.narrow_calls(&mut clause);

@@ -7,6 +7,7 @@ use super::argument::Hoisted;
 use super::pairs::{Attached, PairMacro, Pairs};
 use super::{Expander, Part, refuse_inline};
 use crate::clause::{Check, Goal, Test};
+use crate::collections::ShortVec;
 use crate::expression::{self, Number};
 use crate::generate::ELEMENT_SIZE;
 use crate::primitive::Primitive;
@@ -69,7 +70,9 @@ impl Expander<'_, '_, '_> {
     /// head.
     pub(super) fn guard(&mut self, guard: Option<Term>) {
         self.hoisted_tests();
-        let mut tasks = Vec::from_iter(guard.map(Task::Goal));
+        let Some(guard) = guard else { return };
+        let mut tasks = ShortVec::new();
+        tasks.push(Task::Goal(guard));
         let mut choices: Vec<Choice> = Vec::new();
         while let Some(task) = tasks.pop() {
             match task {
@@ -197,7 +200,7 @@ impl Expander<'_, '_, '_> {
             return None;
         };
         let mut arguments = self.goal_arguments(&call, Part::Guard);
-        arguments.extend(self.arguments(outputs, Part::Guard));
+        arguments.extend(outputs.iter().map(|&output| self.argument(output, Part::Guard)));
 
         let is_method = module.is_some_and(|module| module.as_bytes() == b"generic");
         let alternatives = match is_method {
@@ -328,9 +331,7 @@ impl Expander<'_, '_, '_> {
                 vec![vec![Check::Evaluate(Number::Float, [expression, result])]]
             }
             (_, &[left, right]) if let Some(test) = Comparison::from_keyword(name) => {
-                let is_string = |&side: &Term| {
-                    matches!(self.terms.principal(side), Some(kl1b::LiteralNode::String(_)))
-                };
+                let is_string = |&side: &Term| self.terms.ty(side) == Some(Type::String);
                 let mut alternatives = Vec::new();
                 if !arguments.iter().any(is_string) {
                     alternatives.push(vec![Check::Relation(Number::Float, test, [left, right])]);

@@ -10,10 +10,12 @@ use kl1_syntax::Span;
 use kl1b::Name;
 
 use self::argument::Hoisted;
+pub use self::argument::is_macro_name;
 use self::conditional::Conditional;
 use self::pairs::Pairs;
 pub use self::pairs::{Attached, Suffix};
 use crate::clause::{Clause, Definition, Goal};
+use crate::collections::ShortVec;
 use crate::diagnostic::Report;
 use crate::generate::Auxiliaries;
 use crate::outline::SourceClause;
@@ -60,9 +62,8 @@ impl<'a, 'scope, 'names> Expander<'a, 'scope, 'names> {
             open: Vec::new(),
             closed: Vec::new(),
         };
-        let mut closing = Vec::new();
-        let written = expander.terms.elements(source.head.core).to_vec();
-        expander.clause.head = expander.arguments(&written, Part::Guard);
+        let mut closing = ShortVec::new();
+        expander.clause.head = expander.core_arguments(&source.head, Part::Guard);
         for &suffix in &source.head.suffixes {
             match suffix {
                 Suffix::Single(term) => {
@@ -79,7 +80,7 @@ impl<'a, 'scope, 'names> Expander<'a, 'scope, 'names> {
         }
         expander.guard(source.guard);
         expander.body(source.body);
-        for (name, second) in closing {
+        for &(name, second) in &closing {
             let last = expander.current(name, span);
             expander.clause.body.push(Goal::unify(second, last, span));
         }

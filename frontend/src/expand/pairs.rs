@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use kl1_syntax::Span;
-use kl1b::{LiteralNode, PredicateName};
+use kl1b::PredicateName;
+use smallvec::SmallVec;
 
 use super::{Expander, Part};
-use crate::term::{Term, Terms, Variable};
+use crate::term::{Shape, Term, Terms, Variable};
 
 /// For each pair name that a goal has advanced, the variable that the name now stands for.
 pub type Pairs = BTreeMap<Variable, Variable>;
@@ -20,7 +21,7 @@ pub enum Suffix {
 /// A head or a goal, and what `-` and `+` attach to it.
 pub struct Attached {
     pub core: Term,
-    pub suffixes: Vec<Suffix>,
+    pub suffixes: SmallVec<[Suffix; 4]>,
     pub span: Span,
 }
 
@@ -28,7 +29,7 @@ impl Attached {
     /// Splits `term` into its core and its suffixes. If `any_minus`, `-` before a term that is not
     /// a variable attaches one argument, as `+` does.
     pub fn of(terms: &Terms, term: Term, any_minus: bool) -> Self {
-        let (mut core, mut suffixes) = (term, Vec::new());
+        let (mut core, mut suffixes) = (term, SmallVec::new());
         while let Some((operator @ (b"-" | b"+"), &[left, right])) = terms.form(core) {
             suffixes.push(match terms.variable(right) {
                 Some(name) if operator == b"-" => Suffix::Pair(name, terms.span(right)),
@@ -72,8 +73,7 @@ impl Expander<'_, '_, '_> {
     }
 
     pub(super) fn goal_arguments(&mut self, goal: &Attached, part: Part) -> Vec<Term> {
-        let written = self.terms.elements(goal.core).to_vec();
-        let mut arguments = self.arguments(&written, part);
+        let mut arguments = self.core_arguments(goal, part);
         for &suffix in &goal.suffixes {
             match suffix {
                 Suffix::Pair(name, span) => arguments.extend(self.advance(name, span)),
@@ -93,7 +93,7 @@ impl Expander<'_, '_, '_> {
         let name = self.terms.variable(pair)?;
         let operand = self.argument(operand, part);
         let [before, after] = self.advance(name, self.terms.span(pair));
-        let mut cons = |tail| self.terms.bound(LiteralNode::Cons, &[operand, tail], span);
+        let mut cons = |tail| self.terms.structure(Shape::Cons, &[operand, tail], span);
         Some(match operator.as_bytes() {
             b"<=" => PairMacro::Unify(before, cons(after)),
             b"=>" => PairMacro::Unify(after, cons(before)),

@@ -1,33 +1,37 @@
 //! Compiles a body: decides what is done at compile time, what inline and what by a goal.
 
+use std::borrow::Cow;
+
 use kl1_syntax::Span;
 use kl1b::{Instruction, Operand, PredicateName, Reg, Type};
 use rustc_hash::FxHashMap;
 
-use super::Code;
 use super::auxiliary::Auxiliaries;
 use super::bindings::{Bindings, Meaning};
 use super::order::{self, Fork, Role};
 use super::path::{Origin, Path, Place};
 use super::values::{Content, Unification, Value, Values};
-use super::{emit, mrb};
+use super::{Code, Workspace, emit, mrb};
 use crate::clause::{Action, Clause, Goal, Pragma};
+use crate::collections::ShortVec;
 use crate::expression::{self, Number, Step};
-use crate::term::{Term, Terms, Variable, type_of};
+use crate::term::{Term, Terms, Variable};
 
-/// The whole code of a clause whose guard has given `path` and `bindings`, unless it needs
+/// The whole code of a clause whose guard is in the workspace, unless it needs
 /// too many registers.
 pub fn compile(
     terms: &mut Terms,
     auxiliaries: &mut Auxiliaries,
     clause: &Clause,
-    (mut path, bindings): (Path, Bindings),
+    workspace: &mut Workspace,
 ) -> Option<Code> {
+    let Workspace { path, bindings, values, .. } = workspace;
     path.commit();
-    let mut body = Body { terms, auxiliaries, path, bindings, values: Values::default() };
-    let mut goals = clause.body.clone();
+    values.clear();
+    let mut body = Body { terms, auxiliaries, path, bindings, values };
+    let mut goals: Vec<_> = clause.body.iter().map(Cow::Borrowed).collect();
     body.compute_inline(&mut goals);
-    let mut defined = Vec::new();
+    let mut defined = ShortVec::new();
     goals.retain(|goal| match (&goal.action, &goal.arguments[..]) {
         (Action::Unify, &[left, right]) if body.unify_statically(left, right) => {
             defined.push(left);
@@ -36,7 +40,7 @@ pub fn compile(
         _ => true,
     });
 
-    let (mut unifications, mut forks) = (Vec::new(), Vec::new());
+    let (mut unifications, mut forks) = (ShortVec::new(), Vec::new());
     for goal in &goals {
         match (&goal.action, &goal.arguments[..]) {
             (Action::Unify, &[left, right]) => {
@@ -52,13 +56,12 @@ pub fn compile(
         }
     }
     // A cyclic term is unified even if no goal receives it.
-    for term in defined {
+    for &term in &defined {
         body.lower(term);
     }
 
-    let Body { mut path, mut values, .. } = body;
-    unifications.append(&mut values.cycles);
-    let forks = order::arrange(forks, &values);
+    unifications.extend(values.cycles.drain(..));
+    let forks = order::arrange(forks, values);
     let unified = unifications.iter().flat_map(|each| [each.left, each.right]);
     let passed = forks.iter().flat_map(|fork| {
         fork.arguments.iter().copied().chain(fork.pragma.map(|(_, operand)| operand))
@@ -66,7 +69,7 @@ pub fn compile(
     values.count_uses(unified.chain(passed));
 
     path.span = clause.span;
-    let mut given = Vec::new();
+    let mut given = ShortVec::new();
     for (value, content) in values.contents.iter().enumerate() {
         if let (&Content::Given(place), uses @ 1..) = (content, values.uses[value]) {
             let reg = path.load(place);
@@ -74,17 +77,16 @@ pub fn compile(
             given.push((value, reg));
         }
     }
-    let registers = path.registers.len();
-    let code = mrb::commit(path, clause.span);
-    emit::body(code, registers, &given, &values, &unifications, &forks, clause.span)
+    mrb::commit(path, clause.span);
+    emit::body(terms, workspace, &given, &unifications, &forks, clause.span)
 }
 
 struct Body<'a, 'b> {
     terms: &'a mut Terms,
     auxiliaries: &'a mut Auxiliaries<'b>,
-    path: Path,
-    bindings: Bindings,
-    values: Values,
+    path: &'a mut Path,
+    bindings: &'a mut Bindings,
+    values: &'a mut Values,
 }
 
 impl Body<'_, '_> {
@@ -93,31 +95,32 @@ impl Body<'_, '_> {
     }
 
     fn lower(&mut self, term: Term) -> Value {
-        self.values.lower(self.terms, &mut self.bindings, term)
+        self.values.lower(self.terms, self.bindings, term)
     }
 
     fn known_type(&mut self, term: Term) -> Option<Type> {
         match self.resolve(term) {
             Meaning::Free(_) => None,
             Meaning::Place(place) => self.path[self.path.loaded(place)?].ty,
-            Meaning::Term(term) => self.terms.principal(term).map(type_of),
+            Meaning::Term(term) => self.terms.ty(term),
         }
     }
 
     /// Emits the arithmetic that can neither wait nor fail, and turns each such goal into the
     /// unification of its result. Numbers are propagated before any other unification is resolved,
     /// which would hide them behind an output argument.
-    fn compute_inline(&mut self, goals: &mut [Goal]) {
+    fn compute_inline(&mut self, goals: &mut [Cow<Goal>]) {
         let mut parked: FxHashMap<Variable, Vec<usize>> = FxHashMap::default();
+        let mut ready = ShortVec::new();
         for next in 0..goals.len() {
-            let mut ready = vec![next];
+            ready.push(next);
             while let Some(index) = ready.pop() {
                 let goal = &mut goals[index];
                 self.path.span = goal.span;
                 match (&goal.action, &goal.arguments[..]) {
                     (&Action::Evaluate(number), &[result, expression]) => {
                         match self.evaluate(expression, number) {
-                            Ok(value) => *goal = Goal::unify(result, value, goal.span),
+                            Ok(value) => *goal = Cow::Owned(Goal::unify(result, value, goal.span)),
                             Err(Some(variable)) => parked.entry(variable).or_default().push(index),
                             Err(None) => {}
                         }

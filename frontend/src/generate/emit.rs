@@ -1,68 +1,47 @@
-//! Emits the unifications and the goals of a body, reusing each register after its last use.
-
-use std::collections::BTreeSet;
+//! Emits the unifications and the goals of a body.
 
 use kl1_syntax::Span;
-use kl1b::{Functor, Instruction, LiteralNode, MAX_REGISTERS, Operand, Reg};
-use rustc_hash::FxHashMap;
+use kl1b::{Functor, Instruction, Literal, LiteralNode, MAX_REGISTERS, Operand, Reg, Type};
 
-use super::Code;
 use super::order::Fork;
+use super::registers::Registers;
 use super::values::{Content, Unification, Value, Values};
+use super::{Code, Workspace};
 use crate::clause::Placement;
+use crate::collections::ShortVec;
+use crate::term::{Shape, Terms};
 
-/// Appends to `code`, which has assigned `registers` registers and has each of `given` in one.
+/// Completes the code of the workspace's path, which has each of `given` in a register, and takes it out.
 /// Gives `None` if there are too few registers.
 pub fn body(
-    code: Code,
-    registers: usize,
+    terms: &Terms,
+    Workspace { path, values, registers, .. }: &mut Workspace,
     given: &[(Value, Reg)],
-    values: &Values,
     unifications: &[Unification],
     forks: &[Fork],
     head: Span,
 ) -> Option<Code> {
     let executed = forks.first().filter(|first| first.pragma.is_none());
     let arguments = executed.map_or(&[][..], |fork| &fork.arguments);
-    let mut emitter = Emitter {
-        code,
-        values,
-        span: head,
-        homes: vec![None; values.contents.len()],
-        destinations: arguments.iter().zip(0..).map(|(&value, at)| (value, Reg(at))).collect(),
-        remaining: vec![0; registers.max(arguments.len())],
-        reserved: arguments.len() as u32,
-        free: BTreeSet::new(),
-    };
-    for &(value, reg) in given {
-        emitter.homes[value] = Some(reg);
-        emitter.remaining[reg.0 as usize] += values.uses[value];
-    }
-    let unused = (0..).zip(&emitter.remaining).filter(|&(_, &uses)| uses == 0);
-    emitter.free = unused.map(|(index, _)| Reg(index)).collect();
-
+    registers.restart(values, path.registers.len(), given, arguments);
+    let mut emitter = Emitter { code: &mut path.code, terms, values, registers, span: head };
     unifications.iter().for_each(|unification| emitter.unify(unification));
     forks[usize::from(executed.is_some())..].iter().rev().for_each(|fork| emitter.enqueue(fork));
     match executed {
         Some(fork) => emitter.execute(fork),
         None => emitter.code.push((Instruction::Proceed {}, head)),
     }
-    (emitter.remaining.len() <= MAX_REGISTERS as usize).then_some(emitter.code)
+    let mut code = Code::with_capacity(path.code.len());
+    code.append(&mut path.code);
+    (registers.count() <= MAX_REGISTERS as usize).then_some(code)
 }
 
 struct Emitter<'a> {
-    code: Code,
+    code: &'a mut Code,
+    terms: &'a Terms,
     values: &'a Values,
+    registers: &'a mut Registers,
     span: Span,
-    /// The register of each value that has been made.
-    homes: Vec<Option<Reg>>,
-    /// The register that each argument of the executed goal must end up in.
-    destinations: FxHashMap<Value, Reg>,
-    /// The uses that each register has left.
-    remaining: Vec<u32>,
-    /// The registers below this are kept for the arguments of the executed goal.
-    reserved: u32,
-    free: BTreeSet<Reg>,
 }
 
 /// A place to store a value. Each kind of place has its own `set_*` or `write_*` instructions.
@@ -79,65 +58,49 @@ impl Emitter<'_> {
         self.code.push((instruction, self.span));
     }
 
-    fn allocate(&mut self, wanted: Option<Reg>, uses: u32) -> Reg {
-        let reg = wanted
-            .filter(|reg| self.free.contains(reg))
-            .or_else(|| self.free.range(Reg(self.reserved)..).next().copied())
-            .unwrap_or_else(|| {
-                self.remaining.push(0);
-                Reg(self.remaining.len() as u32 - 1)
-            });
-        self.free.remove(&reg);
-        self.remaining[reg.0 as usize] = uses;
-        reg
+    fn literal(&self, constant: Value) -> Literal {
+        self.values.literal(self.terms, constant)
     }
 
-    fn allocate_home(&mut self, value: Value, uses: u32) -> Reg {
-        let reg = self.allocate(self.destinations.get(&value).copied(), uses);
-        self.homes[value] = Some(reg);
-        reg
-    }
-
-    fn release(&mut self, reg: Reg) {
-        self.remaining[reg.0 as usize] -= 1;
-        if self.remaining[reg.0 as usize] == 0 {
-            self.free.insert(reg);
-        }
+    fn ty(&self, value: Value) -> Option<Type> {
+        self.terms.ty(self.values.term(value)?)
     }
 
     fn is_unbuilt_structure(&self, value: Value) -> bool {
-        self.homes[value].is_none()
+        self.registers.homes[value].is_none()
             && !self.values.constant[value]
-            && matches!(self.values.contents[value], Content::Bound(..))
+            && matches!(self.values.contents[value], Content::Structure(..))
     }
 
     fn is_unmade_pair(&self, value: Value) -> bool {
-        self.homes[value].is_none() && self.values.is_fresh(value) && self.values.uses[value] == 2
+        self.registers.homes[value].is_none()
+            && self.values.is_fresh(value)
+            && self.values.uses[value] == 2
     }
 
     /// A register for one use of `value`, which the caller must release. If the value has yet to be
     /// made, the register `wanted` is preferred.
     fn take(&mut self, value: Value, wanted: Option<Reg>) -> Reg {
         let uses = self.values.uses[value];
-        if let Some(home) = self.homes[value] {
+        if let Some(home) = self.registers.homes[value] {
             home
         } else if self.is_unbuilt_structure(value) {
             self.build(value, None)
         } else if self.is_unmade_pair(value) {
-            let first = self.allocate(wanted, 1);
-            let second = self.allocate_home(value, 1);
+            let first = self.registers.allocate(wanted, 1);
+            let second = self.registers.allocate_home(value, 1);
             self.emit(Instruction::PutVariable { first, second });
             first
         } else if self.values.is_fresh(value) {
-            let to = self.allocate_home(value, uses);
+            let to = self.registers.allocate_home(value, uses);
             self.emit(Instruction::PutMarkedVariable { to });
             to
         } else {
             let to = match self.values.is_immediate(value) {
-                true => self.allocate(wanted, 1),
-                false => self.allocate_home(value, uses),
+                true => self.registers.allocate(wanted, 1),
+                false => self.registers.allocate_home(value, uses),
             };
-            self.emit(Instruction::PutConst { to, value: self.values.literal(value) });
+            self.emit(Instruction::PutConst { to, value: self.literal(value) });
             to
         }
     }
@@ -146,22 +109,23 @@ impl Emitter<'_> {
     /// built first, so that a list of any length needs few registers.
     fn build(&mut self, root: Value, argument: Option<u32>) -> Reg {
         let values = self.values;
-        let mut pending = vec![(root, None, 0)];
+        let mut pending = ShortVec::from_slice(&[(root, None, 0)]);
         while let Some((value, open, written)) = pending.pop() {
             let elements = values.elements(value);
             let next = if open.is_some() { elements.get(written) } else { elements.last() };
             match (open, next) {
                 (_, Some(&element)) if self.is_unbuilt_structure(element) => {
-                    pending.extend([(value, open, written), (element, None, 0)]);
+                    pending.push((value, open, written));
+                    pending.push((element, None, 0));
                 }
                 (None, _) => {
                     let reg = self.open(value, argument.filter(|_| value == root));
                     pending.push((value, Some(reg), 0));
                 }
                 (Some(reg), Some(&element)) => {
-                    let slot = match (&values.contents[value], written) {
-                        (Content::Bound(LiteralNode::Cons, _), 0) => Slot::Car(reg),
-                        (Content::Bound(LiteralNode::Cons, _), _) => Slot::Cdr(reg),
+                    let slot = match (self.ty(value), written) {
+                        (Some(Type::List), 0) => Slot::Car(reg),
+                        (Some(Type::List), _) => Slot::Cdr(reg),
                         _ => Slot::Element(reg, written as u32),
                     };
                     self.store(element, slot);
@@ -171,20 +135,19 @@ impl Emitter<'_> {
                 (Some(_), None) => {}
             }
         }
-        self.homes[root].expect("an opened structure has a home")
+        self.registers.homes[root].expect("an opened structure has a home")
     }
 
     fn open(&mut self, structure: Value, argument: Option<u32>) -> Reg {
-        let to = self.allocate_home(structure, self.values.uses[structure]);
-        let instruction = match (&self.values.contents[structure], argument) {
-            (&Content::Bound(LiteralNode::Vector(length), _), None) => {
-                Instruction::PutVect { to, length }
-            }
-            (&Content::Bound(LiteralNode::Vector(length), _), Some(index)) => {
-                Instruction::SetVect { index, length, to }
-            }
-            (&Content::Bound(LiteralNode::Functor(ref name, arity), _), _) => {
-                let functor = Functor { name: LiteralNode::Atom(name.clone()).into(), arity };
+        let to = self.registers.allocate_home(structure, self.values.uses[structure]);
+        let length = self.values.elements(structure).len() as u32;
+        let shape = self.values.term(structure).and_then(|term| self.terms.shape(term));
+        let instruction = match (shape, argument) {
+            (Some(Shape::Vector), None) => Instruction::PutVect { to, length },
+            (Some(Shape::Vector), Some(index)) => Instruction::SetVect { index, length, to },
+            (Some(Shape::Functor(name)), _) => {
+                let name = LiteralNode::Atom(self.terms.text(name).clone()).into();
+                let functor = Functor { name, arity: length };
                 match argument {
                     None => Instruction::PutFunctor { to, functor },
                     Some(index) => Instruction::SetFunctor { index, functor, to },
@@ -200,7 +163,7 @@ impl Emitter<'_> {
     fn store(&mut self, value: Value, slot: Slot) {
         use Instruction::*;
         let instruction = if self.values.is_immediate(value) {
-            let value = self.values.literal(value);
+            let value = self.literal(value);
             match slot {
                 Slot::Argument(index) => SetConst { index, value },
                 Slot::Car(list) => WriteCarConst { list, value },
@@ -208,7 +171,7 @@ impl Emitter<'_> {
                 Slot::Element(structure, index) => WriteElementConst { structure, index, value },
             }
         } else if self.is_unmade_pair(value) {
-            let to = self.allocate_home(value, 1);
+            let to = self.registers.allocate_home(value, 1);
             match slot {
                 Slot::Argument(index) => SetVariable { index, to },
                 Slot::Car(list) => WriteCarVariable { list, to },
@@ -217,7 +180,7 @@ impl Emitter<'_> {
             }
         } else {
             let from = self.take(value, None);
-            self.release(from);
+            self.registers.release(from);
             match slot {
                 Slot::Argument(index) => SetValue { index, from },
                 Slot::Car(list) => WriteCarValue { list, from },
@@ -233,19 +196,19 @@ impl Emitter<'_> {
         let values = self.values;
         if values.is_immediate(unification.right) {
             let left = self.take(unification.left, None);
-            self.emit(Instruction::GetConst { left, value: values.literal(unification.right) });
-            return self.release(left);
+            self.emit(Instruction::GetConst { left, value: self.literal(unification.right) });
+            return self.registers.release(left);
         }
         let right = self.take(unification.right, None);
         let left = self.take(unification.left, None);
-        self.emit(match values.contents[unification.right] {
-            Content::Bound(LiteralNode::Cons, _) => Instruction::GetListValue { left, right },
-            Content::Bound(LiteralNode::Vector(_), _) => Instruction::GetVectValue { left, right },
-            Content::Bound(..) => Instruction::GetFunctorValue { left, right },
-            _ => Instruction::GetValue { left, right },
+        self.emit(match self.ty(unification.right) {
+            Some(Type::List) => Instruction::GetListValue { left, right },
+            Some(Type::Vector) => Instruction::GetVectValue { left, right },
+            Some(_) => Instruction::GetFunctorValue { left, right },
+            None => Instruction::GetValue { left, right },
         });
-        self.release(left);
-        self.release(right);
+        self.registers.release(left);
+        self.registers.release(right);
     }
 
     fn enqueue(&mut self, fork: &Fork) {
@@ -254,7 +217,7 @@ impl Emitter<'_> {
         for (&argument, index) in fork.arguments.iter().zip(0..) {
             if self.is_unbuilt_structure(argument) && self.values.uses[argument] == 1 {
                 let reg = self.build(argument, Some(index));
-                self.release(reg);
+                self.registers.release(reg);
             } else {
                 self.store(argument, Slot::Argument(index));
             }
@@ -262,11 +225,11 @@ impl Emitter<'_> {
         let Some((placement, operand)) = fork.pragma else {
             return self.emit(Instruction::EnqueueGoal {});
         };
-        let operand = match self.values.contents[operand] {
-            Content::Bound(LiteralNode::Integer(value), _) => Operand::Integer(value),
-            _ => {
+        let operand = match self.values.term(operand).and_then(|term| self.terms.as_integer(term)) {
+            Some(value) => Operand::Integer(value),
+            None => {
                 let reg = self.take(operand, None);
-                self.release(reg);
+                self.registers.release(reg);
                 Operand::Reg(reg)
             }
         };
@@ -280,24 +243,25 @@ impl Emitter<'_> {
     fn execute(&mut self, fork: &Fork) {
         self.span = fork.span;
         let arguments = fork.arguments.iter().copied().zip((0..).map(Reg));
-        let (literals, mut others): (Vec<_>, Vec<_>) =
-            arguments.partition(|&(value, _)| self.values.is_immediate(value));
+        let values = self.values;
+        let is_literal = |&(value, _): &(Value, Reg)| values.is_immediate(value);
         // Structures go first: `write_*_variable` makes a variable with no extra instruction.
+        let mut others: ShortVec<_> = arguments.clone().filter(|each| !is_literal(each)).collect();
         others.sort_by_key(|&(value, _)| !self.is_unbuilt_structure(value));
-        let mut sources = vec![None; fork.arguments.len()];
-        for (value, to) in others {
+        let mut sources = ShortVec::from_elem(None, fork.arguments.len());
+        for &(value, to) in &others {
             sources[to.0 as usize] = Some(self.take(value, Some(to))).filter(|&from| from != to);
         }
-        self.shuffle(sources);
-        for (value, to) in literals {
-            self.emit(Instruction::PutConst { to, value: self.values.literal(value) });
+        self.shuffle(&mut sources);
+        for (value, to) in arguments.filter(is_literal) {
+            self.emit(Instruction::PutConst { to, value: self.literal(value) });
         }
         self.emit(Instruction::Execute { callee: fork.callee.clone() });
     }
 
     /// Moves `sources[n]` to register n, for every n at once.
-    fn shuffle(&mut self, mut sources: Vec<Option<Reg>>) {
-        let mut readers = vec![0u32; self.remaining.len()];
+    fn shuffle(&mut self, sources: &mut [Option<Reg>]) {
+        let mut readers = vec![0u32; self.registers.count()];
         sources.iter().flatten().for_each(|from| readers[from.0 as usize] += 1);
         for start in 0..sources.len() {
             let mut to = start;
@@ -314,7 +278,7 @@ impl Emitter<'_> {
             if sources[start.0 as usize].is_none() {
                 continue;
             }
-            let spare = self.allocate(None, 1);
+            let spare = self.registers.allocate(None, 1);
             self.emit(Instruction::PutValue { from: start, to: spare });
             let mut to = start;
             while let Some(from) = sources[to.0 as usize].take() {
@@ -322,7 +286,7 @@ impl Emitter<'_> {
                 self.emit(Instruction::PutValue { from: source, to });
                 to = from;
             }
-            self.release(spare);
+            self.registers.release(spare);
         }
     }
 }

@@ -6,15 +6,17 @@ use kl1_syntax::Span;
 use kl1b::{Instruction, Operand, Reg, Type};
 use rustc_hash::FxHashMap;
 
+use super::Workspace;
 use super::bindings::{Bindings, Meaning};
 use super::path::{Never, Origin, Path, Place};
 use crate::clause::{Check, Clause, Test};
+use crate::collections::ShortVec;
 use crate::expression::{self, Number};
 use crate::primitive::{Primitive, Target};
-use crate::term::{Term, Terms, Variable, skeleton, type_of};
+use crate::term::{Term, Terms, Variable, skeleton};
 
 /// A ground pattern with more nodes than this is compared with a literal, not taken apart.
-const LARGEST_OPEN_PATTERN: u32 = 256;
+const LARGEST_OPEN_PATTERN: usize = 256;
 
 /// Why a guard has no code.
 pub enum Refusal {
@@ -32,18 +34,17 @@ impl From<Never> for Refusal {
     }
 }
 
+/// Begins the clause in `workspace`, and leaves there its guard's code and what the guard defines.
 pub fn compile(
     terms: &mut Terms,
     clause: &Clause,
     tests: &[Test],
-) -> Result<(Path, Bindings), Refusal> {
-    let mut guard = Guard {
-        terms,
-        path: Path::new(clause.head.len(), clause.span),
-        bindings: Bindings::default(),
-        ready: VecDeque::new(),
-        parked: FxHashMap::default(),
-    };
+    Workspace { path, bindings, .. }: &mut Workspace,
+) -> Result<(), Refusal> {
+    path.restart(clause.head.len(), clause.span);
+    bindings.clear();
+    let mut guard =
+        Guard { terms, path, bindings, ready: VecDeque::new(), parked: FxHashMap::default() };
     for (index, &pattern) in clause.head.iter().enumerate() {
         guard.deliver(Reg(index as u32), pattern)?;
     }
@@ -59,14 +60,14 @@ pub fn compile(
             Err(Refusal::Builds(guard.terms.span(*structure)))
         }
         Some((_, variable)) => Err(Refusal::Undefined(guard.terms.span(*variable))),
-        None => Ok((guard.path, guard.bindings)),
+        None => Ok(()),
     }
 }
 
 struct Guard<'a> {
     terms: &'a mut Terms,
-    path: Path,
-    bindings: Bindings,
+    path: &'a mut Path,
+    bindings: &'a mut Bindings,
     ready: VecDeque<Test>,
     /// The tests that wait for a later one to define a variable, each with the term to blame.
     parked: FxHashMap<Variable, Vec<(Test, Term)>>,
@@ -79,19 +80,22 @@ impl Guard<'_> {
 
     fn define(&mut self, variable: Variable, meaning: Meaning) {
         self.bindings.bind(variable, meaning);
-        let woken = self.parked.remove(&variable).unwrap_or_default();
-        self.ready.extend(woken.into_iter().map(|(test, _)| test));
+        if !self.parked.is_empty()
+            && let Some(woken) = self.parked.remove(&variable)
+        {
+            self.ready.extend(woken.into_iter().map(|(test, _)| test));
+        }
     }
 
     fn attempt(&mut self, test: Test) -> Result<(), Refusal> {
-        let mut inputs = test.check.inputs().to_vec();
+        let mut inputs = ShortVec::from_slice(test.check.inputs());
         if let Check::Primitive(Primitive::Differ, _)
         | Check::Bound(_)
         | Check::Atomic(_)
         | Check::Type(..) = test.check
         {
             // These tests look only at the principal functor, so inner variables may be undefined.
-            inputs.retain(|&input| self.terms.variable(input).is_some());
+            inputs.retain(|&mut input| self.terms.variable(input).is_some());
         }
         let undefined = self.terms.occurrences(&inputs).filter_map(|(_, occurrence)| {
             match self.bindings.resolve(self.terms, occurrence) {
@@ -171,12 +175,18 @@ impl Guard<'_> {
     }
 
     fn deliver(&mut self, reg: Reg, pattern: Term) -> Result<(), Never> {
-        self.unify(Meaning::Place(Place::Register(reg)), pattern)
+        let place = Meaning::Place(Place::Register(reg));
+        match self.resolve(pattern) {
+            Meaning::Free(variable) => self.define(variable, place),
+            _ => self.unify(place, pattern)?,
+        }
+        Ok(())
     }
 
     /// Passive unification, from left to right and depth first.
     fn unify(&mut self, left: Meaning, right: Term) -> Result<(), Never> {
-        let mut pending = vec![(left, right)];
+        let mut pending = ShortVec::new();
+        pending.push((left, right));
         while let Some((left, right)) = pending.pop() {
             let left = match left {
                 Meaning::Term(term) => self.resolve(term),
@@ -203,16 +213,18 @@ impl Guard<'_> {
                 | (Meaning::Term(pattern), Meaning::Place(place)) => {
                     let reg = self.path.load(place);
                     if self.terms.is_ground(pattern)
-                        && self.terms.size(pattern) > LARGEST_OPEN_PATTERN
+                        && self.terms.has_more_nodes_than(pattern, LARGEST_OPEN_PATTERN)
                     {
                         let literal = self.path.literal(self.terms.literal(pattern));
                         self.path.wait_equal(reg, literal)?;
                     } else if let Some(principal) = self.terms.principal(pattern) {
                         self.path.wait_principal(reg, principal)?;
-                        let elements = self.terms.elements(pattern).iter().enumerate().rev();
-                        pending.extend(elements.map(|(index, &element)| {
-                            (Meaning::Place(Place::Element(reg, index as u32)), element)
-                        }));
+                        for (index, &element) in
+                            self.terms.elements(pattern).iter().enumerate().rev()
+                        {
+                            let place = Place::Element(reg, index as u32);
+                            pending.push((Meaning::Place(place), element));
+                        }
                     }
                 }
                 (Meaning::Term(left), Meaning::Term(right)) => {
@@ -243,7 +255,7 @@ impl Guard<'_> {
             Meaning::Term(term) => self.terms.principal(term),
             Meaning::Free(_) => None,
         };
-        self.path.literal(skeleton(principal.expect("a test runs once its inputs are defined")))
+        self.path.literal(skeleton(&principal.expect("a test runs once its inputs are defined")))
     }
 
     /// A register for `compare` and `hash`, which also take structures that hold variables.
@@ -257,7 +269,7 @@ impl Guard<'_> {
                 pending.extend(self.terms.elements(term).iter().rev().map(|&each| (each, false)));
             } else if let Some(principal) = self.terms.principal(term) {
                 let elements = packed.split_off(packed.len() - self.terms.elements(term).len());
-                let (like, elements) = (skeleton(principal), elements.into());
+                let (like, elements) = (skeleton(&principal), elements.into());
                 let to = self.path.allocate(Origin::Packed, None);
                 self.path.emit(Instruction::Pack { like, elements, to });
                 packed.push(to);
@@ -300,7 +312,7 @@ impl Guard<'_> {
 
     fn operand(&mut self, leaf: Term, number: Number) -> Result<Operand, Refusal> {
         if let Meaning::Term(term) = self.resolve(leaf) {
-            self.path.require(self.terms.principal(term).map(type_of) == Some(number.ty()))?;
+            self.path.require(self.terms.ty(term) == Some(number.ty()))?;
             if let Some(value) = self.terms.as_integer(term) {
                 return Ok(Operand::Integer(value));
             }

@@ -12,10 +12,11 @@ use std::hash::Hash;
 
 use kl1_syntax::Span;
 use kl1b::{Instruction, Label, Literal, LiteralNode, MAX_NESTING, Name, Reg, Type};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Code;
 use crate::clause::Separator;
+use crate::collections::ShortVec;
 use crate::term::type_of;
 
 /// Below this depth clauses are tried one by one.
@@ -26,19 +27,24 @@ const MOST_SEARCHED: usize = 64;
 
 /// The code of a predicate, from its clauses in the groups that separators make.
 pub fn join(groups: Vec<(Separator, Vec<Code>)>, span: Span) -> Code {
-    let (mut tree, mut strongest) = (Tree { code: Code::new() }, Separator::None);
+    // A clause needs about one `try_me_else` or indexing instruction.
+    let length: usize = groups.iter().flat_map(|(_, group)| group).map(|code| code.len() + 1).sum();
+    let mut tree = Tree { code: Code::with_capacity(length + groups.len()) };
+    let mut strongest = Separator::None;
     for (separator, group) in groups {
         strongest = strongest.max(separator);
         if group.is_empty() {
             continue;
         }
-        let clauses: Vec<Rest> = group.into_iter().map(Vec::into_iter).collect();
+        let mut clauses: Vec<Rest> =
+            group.into_iter().map(|code| Rest { code: code.into_iter(), branch: 0 }).collect();
         if std::mem::replace(&mut strongest, Separator::None) == Separator::Otherwise
             && !tree.code.is_empty()
         {
             tree.code.push((Instruction::Otherwise {}, span_of(&clauses)));
         }
-        for run in runs(in_preference(clauses), related) {
+        sort_by_preference(&mut clauses);
+        for run in runs(&mut clauses, related) {
             tree.attempt(run, 0);
         }
     }
@@ -46,15 +52,20 @@ pub fn join(groups: Vec<(Separator, Vec<Code>)>, span: Span) -> Code {
     tree.code
 }
 
-/// The instructions of a clause that have not been emitted yet, which include its `commit`.
-type Rest = std::vec::IntoIter<(Instruction, Span)>;
+/// What is left of a clause.
+struct Rest {
+    /// The instructions that have not been emitted yet, which include the clause's `commit`.
+    code: std::vec::IntoIter<(Instruction, Span)>,
+    /// The number of the branch or the case that the clause was last sorted into.
+    branch: usize,
+}
 
 fn next(clause: &Rest) -> &Instruction {
-    &clause.as_slice()[0].0
+    &clause.code.as_slice()[0].0
 }
 
 fn span_of(clauses: &[Rest]) -> Span {
-    clauses[0].as_slice()[0].1
+    clauses[0].code.as_slice()[0].1
 }
 
 /// The register that an instruction tests, and the one type that passes. An instruction that is
@@ -77,14 +88,13 @@ fn tests_only_type(clause: &Rest) -> bool {
 /// Whether two clauses that go on with these instructions can share one copy of it.
 fn shared(first: &Instruction, second: &Instruction) -> bool {
     // `0.0 == -0.0`, but they are different literals.
-    let signs = |literal: &Literal| -> Vec<bool> {
-        let negative = |node: &_| matches!(node, LiteralNode::Float(x) if x.is_sign_negative());
-        literal.0.iter().map(negative).collect()
-    };
+    fn signs(literal: &Literal) -> impl Iterator<Item = bool> {
+        literal.0.iter().map(|node| matches!(node, LiteralNode::Float(x) if x.is_sign_negative()))
+    }
     match (first, second) {
         (Instruction::Commit {}, _) => false,
         (Instruction::PutConst { value, .. }, Instruction::PutConst { value: other, .. }) => {
-            first == second && signs(value) == signs(other)
+            first == second && signs(value).eq(signs(other))
         }
         _ => first == second,
     }
@@ -111,24 +121,26 @@ fn width(instruction: &Instruction) -> Option<(Reg, u8)> {
 }
 
 /// Puts `clauses` in the order in which KLIC would try them.
-fn in_preference(clauses: Vec<Rest>) -> Vec<Rest> {
-    let mut branches: Vec<Vec<Rest>> = Vec::new();
-    for clause in clauses {
-        let takes_it =
-            |&index: &usize| match [&branches[index][0], &clause].map(|each| width(next(each))) {
-                [Some((reg, _)), Some((other, _))] => reg == other,
-                _ => shared(next(&branches[index][0]), next(&clause)),
-            };
-        match (0..branches.len().min(MOST_SEARCHED))
-            .chain(branches.len().checked_sub(1))
-            .find(takes_it)
-        {
-            Some(index) => branches[index].push(clause),
-            None => branches.push(vec![clause]),
-        }
+fn sort_by_preference(clauses: &mut [Rest]) {
+    // The index of the first clause of each branch.
+    let mut leaders: ShortVec<usize> = ShortVec::new();
+    for index in 0..clauses.len() {
+        let own = next(&clauses[index]);
+        let takes_it = |&branch: &usize| {
+            let leading = next(&clauses[leaders[branch]]);
+            match (width(leading), width(own)) {
+                (Some((reg, _)), Some((other, _))) => reg == other,
+                _ => shared(leading, own),
+            }
+        };
+        let mut searched =
+            (0..leaders.len().min(MOST_SEARCHED)).chain(leaders.len().checked_sub(1));
+        clauses[index].branch = searched.find(takes_it).unwrap_or_else(|| {
+            leaders.push(index);
+            leaders.len() - 1
+        });
     }
-    branches.iter_mut().for_each(|branch| branch.sort_by_key(|clause| width(next(clause))));
-    branches.into_iter().flatten().collect()
+    clauses.sort_by_key(|clause| (clause.branch, width(next(clause))));
 }
 
 type Relation = fn(&Instruction, &Instruction) -> bool;
@@ -138,15 +150,8 @@ fn all(clauses: &[Rest], relation: Relation) -> bool {
 }
 
 /// Splits `clauses` into runs of neighbours whose next instructions are in `relation`.
-fn runs(clauses: Vec<Rest>, relation: Relation) -> Vec<Vec<Rest>> {
-    let mut runs: Vec<Vec<Rest>> = Vec::new();
-    for clause in clauses {
-        match runs.last_mut() {
-            Some(run) if relation(next(&run[0]), next(&clause)) => run.push(clause),
-            _ => runs.push(vec![clause]),
-        }
-    }
-    runs
+fn runs(clauses: &mut [Rest], relation: Relation) -> impl Iterator<Item = &mut [Rest]> {
+    clauses.chunk_by_mut(move |clause, following| relation(next(clause), next(following)))
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -170,16 +175,17 @@ fn key(instruction: &Instruction) -> Option<Key> {
 }
 
 /// Groups clauses by a key of their next instruction, keeping their order within each group.
-fn partition<K: Eq + Hash>(clauses: Vec<Rest>, key: impl Fn(&Instruction) -> K) -> Vec<Vec<Rest>> {
-    let (mut positions, mut groups) = (FxHashMap::default(), Vec::new());
-    for clause in clauses {
-        let position = *positions.entry(key(next(&clause))).or_insert_with(|| {
-            groups.push(Vec::new());
-            groups.len() - 1
-        });
-        groups[position].push(clause);
+fn partition<K: Eq + Hash>(
+    clauses: &mut [Rest],
+    key: impl Fn(&Instruction) -> K,
+) -> impl Iterator<Item = &mut [Rest]> {
+    let mut branches = FxHashMap::with_capacity_and_hasher(clauses.len(), FxBuildHasher);
+    for clause in clauses.iter_mut() {
+        let new = branches.len();
+        clause.branch = *branches.entry(key(next(clause))).or_insert(new);
     }
-    groups
+    clauses.sort_by_key(|clause| clause.branch);
+    clauses.chunk_by_mut(|clause, following| clause.branch == following.branch)
 }
 
 struct Tree {
@@ -198,33 +204,38 @@ impl Tree {
     }
 
     /// Emits `clauses` so that the code after them runs if none commits.
-    fn attempt(&mut self, clauses: Vec<Rest>, depth: usize) {
-        let position = self.reserve(span_of(&clauses));
+    fn attempt(&mut self, clauses: &mut [Rest], depth: usize) {
+        let position = self.reserve(span_of(clauses));
         self.choose(clauses, depth + 1);
         self.code[position].0 = Instruction::TryMeElse { label: self.here() };
     }
 
-    fn alternatives(&mut self, mut runs: Vec<Vec<Rest>>, depth: usize) {
-        let last = runs.pop();
-        runs.into_iter().for_each(|run| self.attempt(run, depth));
-        last.into_iter().for_each(|run| self.choose(run, depth + 1));
+    /// Emits each run of `clauses` as an alternative.
+    fn alternatives(&mut self, clauses: &mut [Rest], relation: Relation, depth: usize) {
+        let mut runs = runs(clauses, relation).peekable();
+        while let Some(run) = runs.next() {
+            match runs.peek() {
+                Some(_) => self.attempt(run, depth),
+                None => self.choose(run, depth + 1),
+            }
+        }
     }
 
     /// Emits `clauses` so that the enclosing alternative fails if none commits.
-    fn choose(&mut self, mut clauses: Vec<Rest>, depth: usize) {
+    fn choose(&mut self, clauses: &mut [Rest], depth: usize) {
         while clauses.len() > 1 {
-            if all(&clauses, shared) {
-                self.code.extend(clauses[0].next());
-                clauses[1..].iter_mut().for_each(|clause| drop(clause.next()));
+            if all(clauses, shared) {
+                self.code.extend(clauses[0].code.next());
+                clauses[1..].iter_mut().for_each(|clause| drop(clause.code.next()));
                 continue;
             }
-            clauses = in_preference(clauses);
+            sort_by_preference(clauses);
             if depth >= DEEPEST_INDEX {
-                return self.alternatives(runs(clauses, |_, _| false), depth);
+                return self.alternatives(clauses, |_, _| false, depth);
             }
-            let selected = selection(next(&clauses[0])).filter(|_| all(&clauses, related));
+            let selected = selection(next(&clauses[0])).filter(|_| all(clauses, related));
             let Some((reg, ty)) = selected else {
-                return self.alternatives(runs(clauses, related), depth);
+                return self.alternatives(clauses, related, depth);
             };
             let mut tests = clauses.iter().map(next);
             if tests.clone().all(|test| matches!(test, Instruction::WaitConst { .. }))
@@ -236,20 +247,20 @@ impl Tree {
                 return self.switch(reg, clauses, depth);
             }
             if !clauses.iter().any(tests_only_type) {
-                return self.alternatives(runs(clauses, shared), depth);
+                return self.alternatives(clauses, shared, depth);
             }
-            self.code.push((Instruction::WaitType { reg, ty }, span_of(&clauses)));
-            skip_type_tests(&mut clauses);
+            self.code.push((Instruction::WaitType { reg, ty }, span_of(clauses)));
+            skip_type_tests(clauses);
         }
-        self.code.extend(clauses.into_iter().flatten());
+        self.code.extend(std::mem::take(&mut clauses[0].code));
     }
 
-    fn switch(&mut self, reg: Reg, clauses: Vec<Rest>, depth: usize) {
-        let position = self.reserve(span_of(&clauses));
+    fn switch(&mut self, reg: Reg, clauses: &mut [Rest], depth: usize) {
+        let position = self.reserve(span_of(clauses));
         let mut cases = Vec::new();
-        for mut case in partition(clauses, selection) {
+        for case in partition(clauses, selection) {
             cases.extend(selection(next(&case[0])).map(|(_, ty)| (ty, self.here())));
-            skip_type_tests(&mut case);
+            skip_type_tests(case);
             self.choose(case, depth + 1);
         }
         self.code[position].0 = Instruction::SwitchOnType { reg, cases: cases.into() };
@@ -257,11 +268,11 @@ impl Tree {
 
     /// Emits one `branch_on_*` for `clauses`, which all go on with `wait_const` or all with
     /// `wait_functor`.
-    fn branch(&mut self, reg: Reg, clauses: Vec<Rest>, depth: usize) {
-        let position = self.reserve(span_of(&clauses));
+    fn branch(&mut self, reg: Reg, clauses: &mut [Rest], depth: usize) {
+        let position = self.reserve(span_of(clauses));
         let (mut constants, mut functors) = (Vec::new(), Vec::new());
-        for mut case in partition(clauses, key) {
-            match case.iter_mut().filter_map(Iterator::next).reduce(|first, _| first) {
+        for case in partition(clauses, key) {
+            match case.iter_mut().filter_map(|clause| clause.code.next()).reduce(|first, _| first) {
                 Some((Instruction::WaitConst { value, .. }, _)) => {
                     constants.push((value, self.here()));
                 }
@@ -281,6 +292,6 @@ impl Tree {
 
 fn skip_type_tests(clauses: &mut [Rest]) {
     for clause in clauses.iter_mut().filter(|clause| tests_only_type(clause)) {
-        clause.next();
+        clause.code.next();
     }
 }

@@ -2,23 +2,24 @@
 
 use kl1_syntax::Span;
 use kl1b::{Instruction, Reg, Type};
+use smallvec::SmallVec;
 
-use super::Code;
 use super::path::{Origin, Path};
+use crate::collections::ShortVec;
 
-/// The code of `path` up to the first unification: its guard, `commit`, the MRB maintenance and its
-/// computations.
-pub fn commit(path: Path, head: Span) -> Code {
-    let mut after_commit = Vec::new();
+/// Adds to the guard of `path` all that comes before the first unification: `commit`, the MRB
+/// maintenance and the computations.
+pub fn commit(path: &mut Path, head: Span) {
+    path.code.push((Instruction::Commit {}, head));
     let mut after_computation = vec![Vec::new(); path.computations.len()];
-    let (marks, collections) = maintenance(&path);
-    for reg in marks {
+    let (marks, collections) = maintenance(path);
+    for &reg in &marks {
         match path[reg].busy_until.filter(|_| path[reg].computed_in_body) {
             Some(index) => after_computation[index].push(Instruction::Mark { reg }),
-            None => after_commit.push(Instruction::Mark { reg }),
+            None => path.code.push((Instruction::Mark { reg }, head)),
         }
     }
-    for reg in collections {
+    for &reg in &collections {
         let collect = match path[reg].ty {
             Some(Type::List) => Instruction::CollectList { reg },
             Some(Type::Vector) => Instruction::CollectVect { reg },
@@ -27,24 +28,22 @@ pub fn commit(path: Path, head: Span) -> Code {
         };
         match path[reg].busy_until {
             Some(index) => after_computation[index].push(collect),
-            None => after_commit.push(collect),
+            None => path.code.push((collect, head)),
         }
     }
-
-    let mut code = path.guard;
-    code.push((Instruction::Commit {}, head));
-    code.extend(after_commit.into_iter().map(|each| (each, head)));
-    for ((computation, span), after) in path.computations.into_iter().zip(after_computation) {
-        code.push((computation, span));
-        code.extend(after.into_iter().map(|each| (each, span)));
+    for ((computation, span), after) in path.computations.drain(..).zip(after_computation) {
+        path.code.push((computation, span));
+        path.code.extend(after.into_iter().map(|each| (each, span)));
     }
-    code
 }
 
+/// One flag for each register.
+type Flags = SmallVec<[bool; 64]>;
+
 /// The registers to mark, and those to collect. A structure comes before its elements.
-fn maintenance(path: &Path) -> (Vec<Reg>, Vec<Reg>) {
+fn maintenance(path: &Path) -> (ShortVec<Reg>, ShortVec<Reg>) {
     let registers = &path.registers;
-    let mut element_used = vec![false; registers.len()];
+    let mut element_used = Flags::from_elem(false, registers.len());
     for (index, register) in registers.iter().enumerate().rev() {
         if let Origin::Element(structure) = register.origin {
             let used = element_used[index] || (register.uses > 0 && !register.atomic);
@@ -53,8 +52,8 @@ fn maintenance(path: &Path) -> (Vec<Reg>, Vec<Reg>) {
     }
 
     // Whether a path to the register's term lives on outside the register.
-    let mut reachable = vec![false; registers.len()];
-    let (mut marks, mut collections) = (Vec::new(), Vec::new());
+    let mut reachable = Flags::from_elem(false, registers.len());
+    let (mut marks, mut collections) = (ShortVec::new(), ShortVec::new());
     for (index, register) in registers.iter().enumerate() {
         reachable[index] = match register.origin {
             Origin::Owned => false,

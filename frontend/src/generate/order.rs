@@ -5,6 +5,7 @@ use kl1b::PredicateName;
 
 use super::values::{Value, Values};
 use crate::clause::Placement;
+use crate::collections::ShortVec;
 
 /// A goal that the body forks.
 pub struct Fork {
@@ -81,11 +82,11 @@ fn producers(forks: &[Fork], values: &Values) -> Vec<Option<usize>> {
     }
     for (index, fork) in forks.iter().enumerate() {
         let passive = |mode| matches!(mode, Some(Mode::Input | Mode::Stored));
-        let mut pending: Vec<Value> = fork.arguments_with(|mode| !passive(mode)).collect();
+        let mut pending: ShortVec<Value> = fork.arguments_with(|mode| !passive(mode)).collect();
         while let Some(value) = pending.pop() {
             if producers[value].is_none() {
                 producers[value] = Some(index);
-                pending.extend(values.elements(value));
+                pending.extend_from_slice(values.elements(value));
             }
         }
     }
@@ -94,7 +95,8 @@ fn producers(forks: &[Fork], values: &Values) -> Vec<Option<usize>> {
 
 /// Puts `forks`, which are in source order, in the order in which they are to run.
 pub fn arrange(forks: Vec<Fork>, values: &Values) -> Vec<Fork> {
-    if forks.len() < 2 {
+    // Only built-ins move.
+    if forks.len() < 2 || forks.iter().all(|fork| matches!(fork.role, Role::Ordinary)) {
         return forks;
     }
     let producers = producers(&forks, values);
@@ -109,7 +111,7 @@ pub fn arrange(forks: Vec<Fork>, values: &Values) -> Vec<Fork> {
     let mut waiting = vec![Vec::new(); forks.len()];
     let mut turn = 0;
     for next in 0..forks.len() {
-        let mut ready = vec![next];
+        let mut ready = ShortVec::from_slice(&[next]);
         while let Some(index) = ready.pop() {
             if let Role::Compiled(_) = forks[index].role
                 && let Some(producer) = needs(index).filter(|&each| ranks[each].is_none()).max()

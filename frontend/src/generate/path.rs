@@ -12,6 +12,7 @@ use kl1b::{
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Code;
+use crate::collections::{ShortVec, recycle};
 use crate::expression::Step;
 use crate::term::type_of;
 
@@ -54,8 +55,10 @@ pub struct Register {
     pub computed_in_body: bool,
 }
 
+#[derive(Default)]
 pub struct Path {
-    pub guard: Code,
+    /// The guard. The rest of the clause is added to it once the body has been planned.
+    pub code: Code,
     /// What the body computes before its first unification.
     pub computations: Code,
     pub registers: Vec<Register>,
@@ -82,21 +85,19 @@ impl std::ops::IndexMut<Reg> for Path {
 }
 
 impl Path {
-    pub fn new(arity: usize, span: Span) -> Self {
-        let mut path = Self {
-            guard: Code::new(),
-            computations: Code::new(),
-            registers: Vec::new(),
-            span,
-            committed: false,
-            elements: FxHashMap::default(),
-            integers: FxHashMap::default(),
-            comparisons: FxHashSet::default(),
-        };
+    /// Begins a clause whose head is at `span`.
+    pub fn restart(&mut self, arity: usize, span: Span) {
+        let Self { code, computations, registers, elements, integers, comparisons, .. } = self;
+        code.clear();
+        computations.clear();
+        registers.clear();
+        recycle(elements);
+        recycle(integers);
+        *comparisons = FxHashSet::default();
+        (self.span, self.committed) = (span, false);
         for _ in 0..arity {
-            path.allocate(Origin::Owned, None);
+            self.allocate(Origin::Owned, None);
         }
-        path
     }
 
     /// Ends the guard. From now on every instruction except a `read_*` goes to the body.
@@ -105,7 +106,7 @@ impl Path {
     }
 
     pub fn emit(&mut self, instruction: Instruction) {
-        let code = if self.committed { &mut self.computations } else { &mut self.guard };
+        let code = if self.committed { &mut self.computations } else { &mut self.code };
         code.push((instruction, self.span));
     }
 
@@ -180,7 +181,7 @@ impl Path {
             (Some(Type::List), _) => Instruction::ReadCdr { list: structure, to },
             _ => Instruction::ReadElement { structure, index, to },
         };
-        self.guard.push((read, self.span));
+        self.code.push((read, self.span));
         self.elements.insert((structure, index), to);
         to
     }
@@ -233,14 +234,14 @@ impl Path {
     }
 
     /// Waits for a constant, or for a structure with this principal functor.
-    pub fn wait_principal(&mut self, reg: Reg, principal: &LiteralNode) -> Result<(), Never> {
+    pub fn wait_principal(&mut self, reg: Reg, principal: LiteralNode) -> Result<(), Never> {
         if let Some(known) = &self[reg].principal {
-            return self.require(known == principal);
+            return self.require(*known == principal);
         }
-        let test = match *principal {
+        let test = match principal {
             LiteralNode::Cons => return self.wait_type(reg, Type::List),
             LiteralNode::Float(_) | LiteralNode::String(_) | LiteralNode::Predicate(_) => {
-                let literal = self.literal(principal.clone().into());
+                let literal = self.literal(principal.into());
                 return self.wait_equal(reg, literal);
             }
             LiteralNode::Integer(_) | LiteralNode::Atom(_) => {
@@ -252,8 +253,8 @@ impl Path {
                 Instruction::WaitFunctor { reg, functor: Functor { name, arity } }
             }
         };
-        self.learn_type(reg, type_of(principal))?;
-        self[reg].principal = Some(principal.clone());
+        self.learn_type(reg, type_of(&principal))?;
+        self[reg].principal = Some(principal);
         self.emit(test);
         Ok(())
     }
@@ -280,10 +281,10 @@ impl Path {
 
     /// Computes an expression. `leaves` has an operand of the right type for each of its leaves.
     pub fn evaluate(&mut self, steps: &[Step], leaves: Vec<Operand>) -> Operand {
-        fn pop(stack: &mut Vec<Operand>) -> Operand {
+        fn pop(stack: &mut ShortVec<Operand>) -> Operand {
             stack.pop().expect("the steps are in postfix order")
         }
-        let (mut stack, mut leaves) = (Vec::new(), leaves.into_iter());
+        let (mut stack, mut leaves) = (ShortVec::new(), leaves.into_iter());
         for &step in steps {
             let result = match step {
                 Step::Constant(value) => Operand::Integer(value),

@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use kl1_syntax::Span;
-use kl1b::{Literal, LiteralNode};
+use kl1b::Literal;
 use rustc_hash::FxHashMap;
 
 use super::bindings::{Bindings, Meaning};
 use super::path::Place;
+use crate::collections::{ShortVec, VariableMap, recycle};
 use crate::term::{Term, Terms, Variable};
 
 /// An index into [`Values`]. A structure comes after its elements.
@@ -18,7 +19,10 @@ pub enum Content {
     Given(Place),
     /// A variable that the body makes.
     Fresh,
-    Bound(LiteralNode, Range<usize>),
+    /// A term without variables, which stays whole however large it is.
+    Ground { term: Term, has_elements: bool },
+    /// A structure with the principal functor of this term, and these [`Values::elements`].
+    Structure(Term, Range<usize>),
 }
 
 pub struct Unification {
@@ -37,7 +41,7 @@ pub struct Values {
     pub constant: Vec<bool>,
     /// The unifications that close cyclic terms.
     pub cycles: Vec<Unification>,
-    variables: FxHashMap<Variable, Value>,
+    variables: VariableMap<Value>,
     /// How far each term that a variable stands for has been lowered, so that it is built once.
     definitions: FxHashMap<Term, Progress>,
 }
@@ -50,7 +54,23 @@ enum Progress {
     Done(Value),
 }
 
+enum Visit {
+    Enter(Term),
+    Leave { term: Term, is_definition: bool },
+}
+
 impl Values {
+    pub fn clear(&mut self) {
+        let Self { contents, elements, uses, constant, cycles, variables, definitions } = self;
+        contents.clear();
+        elements.clear();
+        uses.clear();
+        constant.clear();
+        cycles.clear();
+        variables.clear();
+        recycle(definitions);
+    }
+
     fn push(&mut self, content: Content) -> Value {
         self.contents.push(content);
         self.contents.len() - 1
@@ -58,8 +78,16 @@ impl Values {
 
     pub fn elements(&self, value: Value) -> &[Value] {
         match &self.contents[value] {
-            Content::Bound(_, elements) => &self.elements[elements.clone()],
+            Content::Structure(_, elements) => &self.elements[elements.clone()],
             _ => &[],
+        }
+    }
+
+    /// The term that gives `value` its principal functor, unless that is unknown until run time.
+    pub fn term(&self, value: Value) -> Option<Term> {
+        match self.contents[value] {
+            Content::Ground { term, .. } | Content::Structure(term, _) => Some(term),
+            Content::Given(_) | Content::Fresh => None,
         }
     }
 
@@ -68,36 +96,25 @@ impl Values {
     }
 
     pub fn lower(&mut self, terms: &Terms, bindings: &mut Bindings, root: Term) -> Value {
-        enum Visit {
-            Enter(Term),
-            Leave { term: Term, is_definition: bool },
+        let mut pending = ShortVec::new();
+        if let Some(value) = self.enter(terms, bindings, root, &mut pending) {
+            return value;
         }
-        let (mut pending, mut lowered) = (vec![Visit::Enter(root)], Vec::new());
+        let mut lowered = ShortVec::new();
         while let Some(visit) = pending.pop() {
             let value = match visit {
-                Visit::Enter(occurrence) => match bindings.resolve(terms, occurrence) {
-                    Meaning::Place(place) => self.push(Content::Given(place)),
-                    Meaning::Free(variable) => self.variable(variable),
-                    Meaning::Term(term) => {
-                        let is_definition = term != occurrence;
-                        if is_definition && let Some(value) = self.open_definition(term) {
-                            value
-                        } else {
-                            pending.push(Visit::Leave { term, is_definition });
-                            let elements = terms.elements(term).iter().rev();
-                            pending.extend(elements.map(|&element| Visit::Enter(element)));
-                            continue;
-                        }
+                Visit::Enter(occurrence) => {
+                    match self.enter(terms, bindings, occurrence, &mut pending) {
+                        Some(value) => value,
+                        None => continue,
                     }
-                },
+                }
                 Visit::Leave { term, is_definition } => {
-                    let Some(principal) = terms.principal(term) else { continue };
+                    let first = lowered.len() - terms.elements(term).len();
                     let start = self.elements.len();
-                    self.elements.extend(
-                        lowered.drain(lowered.len() - principal.element_count() as usize..),
-                    );
-                    let value =
-                        self.push(Content::Bound(principal.clone(), start..self.elements.len()));
+                    self.elements.extend_from_slice(&lowered[first..]);
+                    lowered.truncate(first);
+                    let value = self.push(Content::Structure(term, start..self.elements.len()));
                     match is_definition {
                         true => self.close_definition(term, value, terms.span(term)),
                         false => value,
@@ -109,10 +126,43 @@ impl Values {
         lowered[0]
     }
 
+    /// Gives the value of `occurrence` if it has no elements to lower. Otherwise pushes the visits
+    /// that will make it.
+    #[inline]
+    fn enter(
+        &mut self,
+        terms: &Terms,
+        bindings: &mut Bindings,
+        occurrence: Term,
+        pending: &mut ShortVec<Visit>,
+    ) -> Option<Value> {
+        let term = match bindings.resolve(terms, occurrence) {
+            Meaning::Place(place) => return Some(self.push(Content::Given(place))),
+            Meaning::Free(variable) => return Some(self.variable(variable)),
+            Meaning::Term(term) => term,
+        };
+        let is_definition = term != occurrence;
+        if is_definition && let Some(value) = self.open_definition(term) {
+            return Some(value);
+        }
+        let elements = terms.elements(term);
+        if terms.is_ground(term) {
+            let value = self.push(Content::Ground { term, has_elements: !elements.is_empty() });
+            if is_definition {
+                self.definitions.insert(term, Progress::Done(value));
+            }
+            return Some(value);
+        }
+        pending.push(Visit::Leave { term, is_definition });
+        elements.iter().rev().for_each(|&element| pending.push(Visit::Enter(element)));
+        None
+    }
+
     fn variable(&mut self, variable: Variable) -> Value {
-        *self.variables.entry(variable).or_insert_with(|| {
-            self.contents.push(Content::Fresh);
-            self.contents.len() - 1
+        self.variables.get(variable).unwrap_or_else(|| {
+            let value = self.push(Content::Fresh);
+            self.variables.insert(variable, value);
+            value
         })
     }
 
@@ -139,7 +189,8 @@ impl Values {
 
     /// Counts one use for each of `roots`, and one for each element of a structure that is used.
     pub fn count_uses(&mut self, roots: impl Iterator<Item = Value>) {
-        let mut uses = vec![0; self.contents.len()];
+        let mut uses = std::mem::take(&mut self.uses);
+        uses.resize(self.contents.len(), 0);
         roots.for_each(|root| uses[root] += 1);
         for value in (0..self.contents.len()).rev() {
             if uses[value] > 0 {
@@ -148,7 +199,7 @@ impl Values {
         }
         self.uses = uses;
         for value in 0..self.contents.len() {
-            let constant = matches!(self.contents[value], Content::Bound(..))
+            let constant = self.term(value).is_some()
                 && self.elements(value).iter().all(|&element| self.is_immediate(element));
             self.constant.push(constant);
         }
@@ -157,17 +208,24 @@ impl Values {
     /// Whether each use is written as a literal. A structure with several uses is not, since its
     /// copies could grow exponentially.
     pub fn is_immediate(&self, value: Value) -> bool {
-        self.constant[value] && (self.uses[value] <= 1 || self.elements(value).is_empty())
+        self.constant[value]
+            && (self.uses[value] <= 1
+                || matches!(self.contents[value], Content::Ground { has_elements: false, .. }))
     }
 
-    pub fn literal(&self, constant: Value) -> Literal {
-        let (mut nodes, mut pending) = (Vec::new(), vec![constant]);
-        while let Some(value) = pending.pop() {
-            if let Content::Bound(principal, _) = &self.contents[value] {
-                nodes.push(principal.clone());
-                pending.extend(self.elements(value));
-            }
+    pub fn literal(&self, terms: &Terms, constant: Value) -> Literal {
+        if let Content::Ground { term, .. } = self.contents[constant] {
+            return terms.literal(term);
         }
-        Literal(nodes.into_iter().rev().collect())
+        let (mut order, mut pending) = (Vec::new(), vec![constant]);
+        while let Some(value) = pending.pop() {
+            match self.contents[value] {
+                Content::Ground { term, .. } => order.extend(terms.reverse_postfix(term)),
+                _ => order.extend(self.term(value)),
+            }
+            pending.extend(self.elements(value));
+        }
+        order.reverse();
+        terms.literal_of(&order)
     }
 }
