@@ -267,7 +267,7 @@ impl Terms {
             Top::Atom(name) => LiteralNode::Atom(self.text(name).clone()),
             Top::String(index) => LiteralNode::String(self.strings[index as usize].clone()),
             Top::Predicate(index) => {
-                LiteralNode::Predicate(self.predicates[index as usize].clone())
+                LiteralNode::Predicate(self.predicates[index as usize].clone().into())
             }
             Top::Cons(..) => LiteralNode::Cons,
             Top::Vector(_, range) => LiteralNode::Vector(range.end - range.start),

@@ -57,16 +57,17 @@ pub(crate) unsafe fn collect_value(pe: &mut Processor, term: Word) {
 }
 
 /// Executes the `collect_*` of a structure at `at`.
-#[inline]
+#[inline(always)]
 pub(crate) unsafe fn collect(pe: &mut Processor, structure: Word, code: &Code, at: usize) {
     if structure.is_marked() {
         code.add_to_tally(at);
+    } else {
+        pe.collect(structure);
     }
-    pe.collect(structure);
 }
 
 /// Executes the `get_*_value` of a structure at `at`.
-#[inline]
+#[inline(always)]
 pub(crate) unsafe fn unify_structure(
     pe: &mut Processor,
     [left, right]: [Word; 2],
@@ -74,8 +75,9 @@ pub(crate) unsafe fn unify_structure(
     code: &Code,
     at: usize,
 ) {
-    let term = left.follow();
-    if !term.is_reference() && is_filled_in(term) {
+    if pe.bind_plainly(left, right) {
+        return;
+    } else if is_filled_in(left.follow()) {
         code.add_to_tally(at);
     }
     pe.unify(left, right, procedure, code.lines[at]);

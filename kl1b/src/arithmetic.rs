@@ -6,11 +6,13 @@ pub const MAX_INTEGER: i64 = (1 << (INTEGER_BITS - 1)) - 1;
 pub const MIN_INTEGER: i64 = -MAX_INTEGER - 1;
 
 /// Reduces `value` modulo 2^60 to the range of integers.
+#[inline]
 pub const fn wrap(value: i64) -> i64 {
     value << (64 - INTEGER_BITS) >> (64 - INTEGER_BITS)
 }
 
 /// Rounds toward zero, saturating at 64 bits before it wraps. NaN gives 0.
+#[inline]
 pub const fn float_to_integer(value: f64) -> i64 {
     wrap(value as i64)
 }
@@ -129,6 +131,7 @@ keywords! {
 }
 
 impl FloatUnary {
+    #[inline]
     pub fn apply(self, value: f64) -> f64 {
         match self {
             Self::Negate => -value,

@@ -82,7 +82,8 @@ pub enum LiteralNode {
     Float(f64),
     Atom(Name),
     String(Arc<[u8]>),
-    Predicate(PredicateName),
+    /// Boxed, since it would double the size of every node.
+    Predicate(Box<PredicateName>),
     Cons,
     Vector(u32),
     Functor(Name, u32),

@@ -3,7 +3,7 @@
 mod container;
 
 use kl1_jit::Manifest;
-use kl1_runtime::library;
+use kl1_runtime::{Image, library};
 use kl1b::Program;
 use serde::{Deserialize, Serialize};
 
@@ -43,6 +43,15 @@ fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, Error> {
 }
 
 impl Engine {
+    /// An image like that of a new engine which has registered what this one has.
+    fn empty_image(&self) -> Image {
+        let image = new_image(&self.config);
+        for name in &self.loader.foreign {
+            library::define(&image, name.clone(), |_, _| Ok(()));
+        }
+        image
+    }
+
     /// Compiles all that has been loaded to host code for this processor and this [`Config`](crate::Config),
     /// and gives that with its KL1-B. What has run so far serves as a profile, which makes the code faster.
     ///
@@ -65,14 +74,12 @@ impl Engine {
 
     /// Like [`Self::save`], and tells `report` how many functions are compiled, and how many there are.
     pub fn save_with_progress(&self, report: impl Fn(usize, usize)) -> Result<Vec<u8>, Error> {
-        // Runs and queries have left their own atoms and procedures in this engine's image.
-        let image = new_image(&self.config);
-        for name in &self.loader.foreign {
-            library::define(&image, name.clone(), |_, _| Ok(()));
-        }
-        let (fingerprint, mut program) = (image.fingerprint(), self.loader.program.clone());
+        let mut program = self.loader.program.clone();
         let (own, text) = (program.predicates.len(), program.to_string());
-        add_library(&image, &mut program, Vec::new());
+        add_library(&self.empty_image(), &mut program, Vec::new());
+        // Runs and queries have left their own atoms and procedures in this engine's image.
+        let image = self.empty_image();
+        let fingerprint = image.fingerprint();
         image
             .load_with_library(&program, own)
             .map_err(|error| Error::Internal(error.to_string()))?;

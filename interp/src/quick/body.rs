@@ -49,8 +49,9 @@ fn makes_variable(instruction: &Instruction) -> bool {
 }
 
 impl Decoder<'_> {
-    /// Appends the operations of the body that starts at `start`, and gives its length in instructions.
-    pub(super) fn body(&mut self, start: usize, ops: &mut Vec<Op>) -> usize {
+    /// Appends the operations of the `commit` at `at` and its body, and gives the number of those instructions.
+    pub(super) fn body(&mut self, at: usize, ops: &mut Vec<Op>) -> usize {
+        let start = at + 1;
         let rest = &self.code.instructions[start..];
         let length = rest.iter().take_while(|each| !each.has(Effect::EndsPath)).count() + 1;
         let variables = rest[..length].iter().filter(|each| makes_variable(each)).count() as u32;
@@ -65,15 +66,14 @@ impl Decoder<'_> {
             record: None,
         };
         let decoded = (start..start + length).try_for_each(|at| body.instruction(at));
-        if decoded.is_none() || body.next_temporary > end {
-            ops.push(Op::ReferenceBody { at: start as u32 });
-            return length;
+        let commit = |variables| Op::Commit { at: at as u32, first: Slot(first), variables };
+        if decoded.is_some() && body.next_temporary <= end {
+            ops.push(commit(variables));
+            ops.extend(body.ops);
+        } else {
+            ops.extend([commit(0), Op::ReferenceBody { at: start as u32 }]);
         }
-        if variables > 0 {
-            ops.push(Op::Variables { first: Slot(first), count: variables });
-        }
-        ops.extend(body.ops);
-        length
+        1 + length
     }
 }
 
@@ -194,7 +194,12 @@ impl Body<'_, '_> {
             GetListValue { left, right }
             | GetVectValue { left, right }
             | GetFunctorValue { left, right } => {
-                Op::UnifyStructure { left: self.slot(left), right: self.slot(right), at }
+                let (left, right) = (self.slot(left), self.slot(right));
+                // A new cell has one path, so nothing else names its slot.
+                match self.ops.pop_if(|last| matches!(*last, Op::Cons { to, .. } if to == right)) {
+                    Some(Op::Cons { car, cdr, .. }) => Op::UnifyCons { left, car, cdr, at },
+                    _ => Op::UnifyStructure { left, right, at },
+                }
             }
             Integer { op, left, right, to } => {
                 let (left, right) = (self.operand(left), self.operand(right));

@@ -33,6 +33,20 @@ fn slot(reg: Reg) -> Slot {
     Slot(reg.0)
 }
 
+/// The slots of a list cell, its car and its cdr, if the code begins by reading both.
+fn reads_both(code: &[Instruction]) -> Option<(Slot, Slot, Slot)> {
+    use kl1b::Instruction::{ReadCar, ReadCdr};
+    match *code {
+        [ReadCar { list, to: car }, ReadCdr { list: same, to: cdr }, ..]
+        | [ReadCdr { list, to: cdr }, ReadCar { list: same, to: car }, ..]
+            if same == list =>
+        {
+            Some((slot(list), slot(car), slot(cdr)))
+        }
+        _ => None,
+    }
+}
+
 fn cases<K, T>(cases: &[(K, Label)], key: impl Fn(&K) -> T) -> Box<[(T, Target)]> {
     cases.iter().map(|(each, label)| (key(each), label.0)).collect()
 }
@@ -81,10 +95,7 @@ impl<'a> Decoder<'a> {
                     alternatives.push(label.0);
                     1
                 }
-                Instruction::Commit {} => {
-                    ops.push(Op::Commit { at: at as u32 });
-                    1 + self.body(at + 1, &mut ops)
-                }
+                Instruction::Commit {} => self.body(at, &mut ops),
                 _ => {
                     let (op, length) = self.test(at);
                     ops.push(op);
@@ -97,8 +108,8 @@ impl<'a> Decoder<'a> {
         misses.iter_mut().for_each(|miss| resolve(&mut miss.alternative));
         for op in &mut ops {
             match op {
-                Op::SwitchOnType { cases, .. } => {
-                    cases.iter_mut().for_each(|(_, target)| resolve(target))
+                Op::SwitchOnType { list, cases, .. } => {
+                    cases.iter_mut().map(|(_, target)| target).chain(list).for_each(resolve)
                 }
                 Op::BranchOnConst { cases, .. } | Op::BranchOnFunctor { cases, .. } => {
                     cases.iter_mut().for_each(|(_, target)| resolve(target))
@@ -113,7 +124,16 @@ impl<'a> Decoder<'a> {
     fn test(&mut self, at: usize) -> (Op, usize) {
         use kl1b::Instruction::*;
         let (rest, at) = (&self.code.instructions[at..], at as u32);
+        if let Some((list, car, cdr)) = reads_both(rest) {
+            return (Op::ReadBoth { list, car, cdr }, 2);
+        }
         let op = match rest[0] {
+            WaitList { reg }
+                if let Some((list, car, cdr)) = reads_both(&rest[1..])
+                    && list == slot(reg) =>
+            {
+                return (Op::MatchList { list, car, cdr }, 3);
+            }
             Wait { reg } => Op::Wait { term: slot(reg) },
             WaitList { reg } | WaitType { reg, ty: Type::List } => Op::WaitList { term: slot(reg) },
             WaitType { reg, ty: Type::Integer } => Op::WaitInteger { term: slot(reg) },
@@ -121,12 +141,7 @@ impl<'a> Decoder<'a> {
             WaitFunctor { reg, ref functor } => {
                 Op::WaitFunctor { term: slot(reg), header: Word::header_of(functor) }
             }
-            ReadCar { list, to: car } => match rest[1] {
-                ReadCdr { list: same, to: cdr } if same == list => {
-                    return (Op::ReadBoth { list: slot(list), car: slot(car), cdr: slot(cdr) }, 2);
-                }
-                _ => Op::ReadList { list: slot(list), index: 0, to: slot(car) },
-            },
+            ReadCar { list, to } => Op::ReadList { list: slot(list), index: 0, to: slot(to) },
             ReadCdr { list, to } => Op::ReadList { list: slot(list), index: 1, to: slot(to) },
             ReadElement { structure, .. } => {
                 let of_same = |instruction: &Instruction| match *instruction {
@@ -140,7 +155,8 @@ impl<'a> Decoder<'a> {
                 return (Op::ReadElements { structure: slot(structure), elements }, length);
             }
             SwitchOnType { reg, cases: ref types } => {
-                Op::SwitchOnType { term: slot(reg), cases: cases(types, |ty| *ty) }
+                let list = types.iter().find(|(ty, _)| *ty == Type::List).map(|(_, label)| label.0);
+                Op::SwitchOnType { term: slot(reg), list, cases: cases(types, |ty| *ty) }
             }
             BranchOnConst { reg, cases: ref keys } => {
                 Op::BranchOnConst { term: slot(reg), cases: cases(keys, |key| *key) }
@@ -154,6 +170,14 @@ impl<'a> Decoder<'a> {
             Integer { op, left, right, to } => {
                 let (left, right) = (self.operand(left), self.operand(right));
                 Op::Integer { op, left, right, to: slot(to), at }
+            }
+            WaitValue { left, right } => Op::Equal { left: slot(left), right: slot(right), at },
+            CheckIndex { reg, index } => {
+                Op::CheckIndex { array: slot(reg), index: self.operand(index) }
+            }
+            StringElement { string: array, index, to }
+            | VectorElement { vector: array, index, to } => {
+                Op::Element { array: slot(array), index: self.operand(index), to: slot(to) }
             }
             Otherwise {} => Op::Otherwise,
             Suspend {} => Op::Suspend,

@@ -41,13 +41,21 @@ pub(super) enum Op {
         car: Slot,
         cdr: Slot,
     },
+    /// [`Self::WaitList`] and then [`Self::ReadBoth`].
+    MatchList {
+        list: Slot,
+        car: Slot,
+        cdr: Slot,
+    },
     /// Reads each element, by its index, into a slot.
     ReadElements {
         structure: Slot,
         elements: Box<[(u32, Slot)]>,
     },
+    /// The case of lists, which is the usual one, is also in `list`.
     SwitchOnType {
         term: Slot,
+        list: Option<Target>,
         cases: Box<[(Type, Target)]>,
     },
     BranchOnConst {
@@ -63,14 +71,32 @@ pub(super) enum Op {
         left: Slot,
         right: Slot,
     },
+    /// `wait_value`, which the reference interpreter executes unless both terms are constants.
+    Equal {
+        left: Slot,
+        right: Slot,
+        at: u32,
+    },
+    CheckIndex {
+        array: Slot,
+        index: Slot,
+    },
+    Element {
+        array: Slot,
+        index: Slot,
+        to: Slot,
+    },
     /// An instruction that the reference interpreter executes.
     ReferenceTest {
         at: u32,
     },
     Otherwise,
     Suspend,
+    /// Also puts a new variable in each of as many slots, from `first` on, as the body needs.
     Commit {
         at: u32,
+        first: Slot,
+        variables: u32,
     },
 
     // Anywhere.
@@ -86,11 +112,6 @@ pub(super) enum Op {
     /// The whole of a body, which the reference interpreter executes.
     ReferenceBody {
         at: u32,
-    },
-    /// Puts a new variable in each of the consecutive slots.
-    Variables {
-        first: Slot,
-        count: u32,
     },
     Mark {
         from: Slot,
@@ -117,6 +138,13 @@ pub(super) enum Op {
         car: Slot,
         cdr: Slot,
         to: Slot,
+    },
+    /// [`Self::Cons`], and then [`Self::UnifyStructure`] with the new cell.
+    UnifyCons {
+        left: Slot,
+        car: Slot,
+        cdr: Slot,
+        at: u32,
     },
     /// The first of the `words` is the header.
     Functor {

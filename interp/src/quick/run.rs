@@ -35,12 +35,8 @@ unsafe fn wait(pe: &mut Processor, slots: Slots, slot: Slot, arity: usize) -> Wo
 
 #[inline(always)]
 unsafe fn field(pe: &mut Processor, path: Word, cell: Cell, index: usize) -> Word {
-    #[inline(never)]
-    unsafe fn follow(pe: &mut Processor, path: Word, cell: Cell, index: usize) -> Word {
-        pe.read_field(path, cell, index)
-    }
     let word = cell.get(index);
-    if word.is_reference() { follow(pe, path, cell, index) } else { word.through(path) }
+    if word.is_reference() { pe.read_field(path, cell, index) } else { word.through(path) }
 }
 
 impl Routine {
@@ -97,6 +93,14 @@ impl Routine {
                     slots.set(car, field(pe, list, list.cell(), 0));
                     slots.set(cdr, field(pe, list, list.cell(), 1));
                 }
+                Op::MatchList { list, car, cdr } => {
+                    let list = wait(pe, slots, list, arity);
+                    if list.is_list() {
+                        slots.set(car, field(pe, list, list.cell(), 0));
+                        slots.set(cdr, field(pe, list, list.cell(), 1));
+                    }
+                    require!(list.is_list())
+                }
                 Op::ReadElements { structure, ref elements } => {
                     let structure = slots.get(structure);
                     let is_functor = structure.header().is(Kind::Functor);
@@ -108,10 +112,10 @@ impl Routine {
                         slots.set(to, element);
                     }
                 }
-                Op::SwitchOnType { term, ref cases } => {
+                Op::SwitchOnType { term, list, ref cases } => {
                     let term = wait(pe, slots, term, arity);
-                    let ty = if term.is_reference() { None } else { term.type_of() };
-                    branch!(cases.iter().find(|(each, _)| Some(*each) == ty).map(|case| case.1))
+                    let case = |ty| cases.iter().find(|(each, _)| *each == ty).map(|case| case.1);
+                    branch!(if term.is_list() { list } else { term.type_of().and_then(case) })
                 }
                 Op::BranchOnConst { term, ref cases } => {
                     branch!(case(cases, wait(pe, slots, term, arity).bare()))
@@ -124,7 +128,21 @@ impl Routine {
                     let [left, right] = [left, right].map(|slot| slots.get(slot).integer_value());
                     require!(test.holds(left, right))
                 }
-                Op::ReferenceTest { at } => {
+                Op::CheckIndex { array, index } => {
+                    require!(
+                        (slots.get(index).integer_value() as usize) < slots.get(array).length()
+                    )
+                }
+                Op::Element { array, index, to } => {
+                    let index = slots.get(index).integer_value() as usize;
+                    slots.set(to, pe.shared_element(slots.get(array), index));
+                }
+                Op::Equal { left, right, .. }
+                    if !slots.get(left).is_pointer() && !slots.get(right).is_pointer() =>
+                {
+                    require!(slots.get(left).bare() == slots.get(right).bare())
+                }
+                Op::Equal { at, .. } | Op::ReferenceTest { at } => {
                     let holds = reference.test(pe, code, at as usize, arity);
                     slots = Slots::of(&mut reference.registers);
                     require!(holds)
@@ -133,9 +151,11 @@ impl Routine {
                 Op::Otherwise | Op::Suspend => {
                     return reference.give_up(pe, procedure, code, Verdict::NoClause);
                 }
-                Op::Commit { at } => {
+                Op::Commit { at, first, variables } => {
                     reference.commit(pe, procedure, code, at as usize);
                     slots = Slots::of(&mut reference.registers);
+                    (first.0..first.0 + variables)
+                        .for_each(|slot| slots.set(Slot(slot), pe.variable()));
                 }
 
                 Op::Integer { op, left, right, to, at } => {
@@ -150,22 +170,26 @@ impl Routine {
                 Op::ReferenceBody { at } => {
                     return reference.body(pe, procedure, code, at as usize);
                 }
-                Op::Variables { first, count } => {
-                    (first.0..first.0 + count).for_each(|slot| slots.set(Slot(slot), pe.variable()))
-                }
                 Op::Mark { from, to } => slots.set(to, slots.get(from).marked()),
                 Op::Collect { structure, at } => {
                     collect(pe, slots.get(structure), code, at as usize)
                 }
                 Op::CollectValue { term } => collect_value(pe, slots.get(term)),
                 Op::Unify { left, right, line } => {
-                    pe.unify(slots.get(left), slots.get(right), procedure, line)
+                    let [left, right] = [left, right].map(|slot| slots.get(slot));
+                    if !pe.bind_plainly(left, right) {
+                        pe.unify(left, right, procedure, line)
+                    }
                 }
                 Op::UnifyStructure { left, right, at } => {
                     let terms = [left, right].map(|slot| slots.get(slot));
                     unify_structure(pe, terms, procedure, code, at as usize)
                 }
                 Op::Cons { car, cdr, to } => slots.set(to, pe.cons(slots.get(car), slots.get(cdr))),
+                Op::UnifyCons { left, car, cdr, at } => {
+                    let terms = [slots.get(left), pe.cons(slots.get(car), slots.get(cdr))];
+                    unify_structure(pe, terms, procedure, code, at as usize)
+                }
                 Op::Functor { ref words, to } => {
                     let cell = pe.allocate(words.len());
                     (0..).zip(words).for_each(|(index, &slot)| cell.set(index, slots.get(slot)));

@@ -317,7 +317,7 @@ fn special_literal(term: Term, context: &mut Context) -> Result<Option<LiteralNo
             u32::parse(arity, context)?,
         );
         context.references.push((name.clone(), term.span()));
-        return Ok(Some(LiteralNode::Predicate(name)));
+        return Ok(Some(LiteralNode::Predicate(name.into())));
     }
     let Some([name]) = term.arguments(FLOAT) else { return Ok(None) };
     let special = SPECIAL_FLOATS.iter().find(|(each, _)| name.arguments::<0>(each).is_some());

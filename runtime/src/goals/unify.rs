@@ -37,6 +37,16 @@ impl Goals {
         }
     }
 
+    /// Does the usual case of [`Self::unify`], and tells whether this is it: `value` is bound, and nothing
+    /// waits for `variable`.
+    #[inline(always)]
+    pub unsafe fn bind_plainly(&mut self, variable: Word, value: Word) -> bool {
+        variable.is_reference()
+            && !value.is_reference()
+            && variable.cell().content() == Word::UNBOUND
+            && self.replace(variable.cell(), Word::UNBOUND, value.through(variable))
+    }
+
     /// [`Self::unify`] for a `value` that is bound and an `output` that is most likely not.
     #[inline(always)]
     pub(super) unsafe fn unify_output(

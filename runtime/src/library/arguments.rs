@@ -140,7 +140,7 @@ impl<'c> Call<'c> {
     ) -> Done<Vec<Term<'c>>> {
         let (mut list, mut elements) = (list.into(), Vec::with_capacity(16));
         self.complete(list, extent)?;
-        while let View::List(car, cdr) = list.view() {
+        while let Some((car, cdr)) = list.as_list() {
             elements.push(car);
             list = cdr;
         }
@@ -185,7 +185,11 @@ impl<'c> Call<'c> {
 
     /// Waits until `term` has no unbound variable within `extent`.
     pub(super) fn complete(&mut self, term: Term<'c>, extent: Extent) -> Done {
-        if term.is_small_and_ground(&mut { SMALL_TERM }) {
+        let is_small_and_complete = match extent {
+            Extent::Spine => term.is_short_list(SMALL_TERM),
+            Extent::Whole => term.is_small_and_ground(&mut { SMALL_TERM }),
+        };
+        if is_small_and_complete {
             return Ok(());
         }
         let mut walk = Walk::new(term, extent);

@@ -37,6 +37,8 @@ const IO_MESSAGES: &[Form] = &[("puts", 1), ("flush", 0)];
 
 /// How many messages a stream serves before it lets other goals run.
 const BATCH: usize = 4096;
+/// How many consecutive bytes count as one message.
+const RUN_BYTES: usize = 64;
 
 /// Which library a stream comes from.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -59,21 +61,22 @@ pub(super) fn with_io<'c, T>(call: &mut Call<'c>, work: impl FnOnce(&mut Io<'_, 
 }
 
 impl<'c> Io<'_, 'c> {
-    /// Serves the messages of `stream` in turn, and returns at its `[]`.
+    /// Serves the messages of `stream` in turn, and returns at its `[]`. With each, `handle` gets the
+    /// rest of the stream, from which it may take more.
     pub fn serve(
         &mut self,
         stream: &mut Owned<'c>,
-        mut handle: impl FnMut(&mut Self, Term<'c>) -> Done,
+        mut handle: impl FnMut(&mut Self, Term<'c>, &mut Term<'c>) -> Done,
     ) -> Done {
         for _ in 0..BATCH {
             let messages = self.call.bound(&*stream)?;
             *stream = messages.into();
-            let (message, rest) = match messages.view() {
+            let (message, mut rest) = match messages.view() {
                 View::List(message, rest) => (self.call.bound(message)?, rest),
                 View::Atom(Atom::NIL) => return Ok(()),
                 _ => return Err(self.call.improper_stream(messages)),
             };
-            handle(self, message)?;
+            handle(self, message, &mut rest)?;
             *stream = rest.into();
             if self.call.is_at_limit() {
                 break;
@@ -230,6 +233,21 @@ impl<'c> Io<'_, 'c> {
         Ok(())
     }
 
+    /// Writes `code`, and the integers with which `rest` begins for as long as the buffer has room.
+    fn put_bytes(&mut self, number: usize, code: i64, rest: &mut Term<'c>) -> Done {
+        let buffer = self.buffer(number)?;
+        let end = buffer.capacity().min(buffer.len() + RUN_BYTES);
+        buffer.push(code as u8);
+        while buffer.len() < end
+            && let Some((message, after)) = rest.as_list()
+            && let Some(code) = message.as_integer()
+        {
+            buffer.push(code as u8);
+            *rest = after;
+        }
+        Ok(())
+    }
+
     fn put_string(&mut self, port: usize, string: Term<'c>) -> Done<i64> {
         let string = self.call.string_of(string)?;
         let number = self.output(port)?;
@@ -344,9 +362,9 @@ fn serve_port<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
     let [stream, port, text] = arguments else { unreachable!("it has three modes") };
     let (port, image) = (own_number(&*port) as usize, call.program());
     with_io(call, |io| {
-        let result = io.serve(stream, |io, message| match message.as_integer().is_some() {
-            true => io.put_byte(io.output(port)?, message),
-            false => {
+        let result = io.serve(stream, |io, message, rest| match message.as_integer() {
+            Some(code) => io.put_bytes(io.output(port)?, code, rest),
+            None => {
                 let (name, arguments) = io.call.form_of(message)?;
                 io.message(port, image.atoms.name(name), &arguments, text)
             }

@@ -128,6 +128,15 @@ impl<'h> Term<'h> {
         self.follow().0.as_integer()
     }
 
+    /// The car and the cdr of a list cell.
+    #[inline]
+    pub fn as_list(self) -> Option<(Self, Self)> {
+        let list = self.follow().0;
+        // SAFETY: it is a live list cell, and what is read through an on path is on.
+        list.is_list()
+            .then(|| unsafe { (Self::new(list.cell().get(0)), Self::new(list.cell().get(1))) })
+    }
+
     #[inline]
     pub fn is_nil(self) -> bool {
         self.follow().is(Self::NIL)

@@ -96,6 +96,15 @@ impl Term<'_> {
         false
     }
 
+    /// Whether the term is seen to end, as a list, within `cells` of its cells.
+    pub(crate) fn is_short_list(mut self, cells: usize) -> bool {
+        for _ in 0..cells {
+            let Some((_, rest)) = self.as_list() else { return !self.is_unbound() };
+            self = rest;
+        }
+        false
+    }
+
     /// Whether a cycle is found within `most_steps` nodes.
     pub fn is_cyclic(self, most_steps: usize) -> bool {
         let mut walk = Walk::new(self, Extent::Whole);

@@ -9,9 +9,9 @@ use rustyline::history::DefaultHistory;
 use rustyline::{CompletionType, Context, Editor, Helper, Highlighter, Hinter, Validator};
 
 use crate::options::{Files, Repl};
+use crate::run::run_goal;
 use crate::signals::{Interrupter, die_of_ctrl_c_between_goals};
 use crate::{console, load, print, report, tell};
-use crate::run::run_goal;
 
 const HELP: &str = "\
 GOAL            run goals, as in a clause body, and show the bindings; Ctrl-C stops them

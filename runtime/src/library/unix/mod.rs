@@ -74,7 +74,7 @@ fn serve<'c>(call: &mut Call<'c>, messages: Term<'c>, interface: Interface) -> D
 fn resume<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>], interface: Interface) -> Done {
     let [messages, job] = arguments else { unreachable!("it has two modes") };
     with_io(call, |io| {
-        io.serve(messages, |io, message| Request { io, interface, job }.perform(message))
+        io.serve(messages, |io, message, _| Request { io, interface, job }.perform(message))
     })
 }
 

@@ -31,7 +31,7 @@ fn abandon_listener(host: &mut Host, arguments: &[Term]) {
 fn listen<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>], interface: Interface) -> Done {
     let (number, image) = (own_number(&arguments[1]) as usize, call.program());
     with_io(call, |io| {
-        io.serve(&mut arguments[0], |io, message| {
+        io.serve(&mut arguments[0], |io, message, _| {
             let (name, parts) = io.call.form_of(message)?;
             let name = image.atoms.name(name);
             let (b"accept" | b"accept2", &[result]) = (name, &parts[..]) else {
