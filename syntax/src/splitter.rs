@@ -172,6 +172,7 @@ impl Splitter {
 
     fn term_end(&mut self, input: &[u8], is_complete: bool) -> Option<usize> {
         loop {
+            self.skip_plain_bytes(input);
             let is_stuck = self.search.state == State::Ended || self.step(input).is_none();
             let Search { offset, state, suspect, .. } = self.search;
             let has_ended = state == State::Ended || is_stuck && is_complete;
@@ -192,6 +193,29 @@ impl Splitter {
                 return (state == State::Ended).then_some(offset);
             }
         }
+    }
+
+    /// Passes at once the bytes that [`Self::step`] would pass one by one in the same state, or between
+    /// words. Those are most of a text.
+    #[inline]
+    fn skip_plain_bytes(&mut self, input: &[u8]) {
+        if self.unit() != Unit::Byte || self.search.suspect.is_some() {
+            return;
+        }
+        let Search { mut offset, mut state, .. } = self.search;
+        while let Some(&next) = input.get(offset) {
+            state = match (state, next) {
+                (State::Between | State::Word, b'a'..=b'z' | b'A'..=b'Z' | b'_') => State::Word,
+                (
+                    State::Between | State::Word,
+                    b' ' | b'\t' | b'\n' | b',' | b'(' | b')' | b'[' | b']',
+                ) => State::Between,
+                (State::LineComment, _) if !is_line_end(next) => state,
+                _ => break,
+            };
+            offset += 1;
+        }
+        (self.search.offset, self.search.state) = (offset, state);
     }
 
     /// Passes the next character or a few, or changes the state. `None` if that needs more input.

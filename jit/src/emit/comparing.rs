@@ -1,10 +1,12 @@
-//! Equality and order of any two terms. Tags, headers and first elements decide most cases inline.
+//! Equality and order of any two terms. Tags, headers and the first few elements decide most cases inline.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::abi::entry::Entry;
-use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, MRB, REFERENCE_TAG, TAG_MASK};
+use kl1_runtime::abi::word::{
+    BOXED_TAG, LIST_TAG, MAX_FUNCTOR_ARITY, MRB, PAYLOAD_SHIFT, REFERENCE_TAG, TAG_MASK,
+};
 use kl1_runtime::abi::{Kind, Word};
 use kl1b::Comparison;
 
@@ -14,8 +16,10 @@ use super::state::{State, Tagged, Term};
 use crate::ir::{Def, Pattern, Shape, Var};
 use crate::passes::specialise::Odds;
 
-/// How far inline code follows the first elements of two structures.
-const INLINE_LEVELS: u64 = 4;
+/// How many structures inline code enters to find a difference.
+const INLINE_LEVELS: u64 = 6;
+/// How many elements of one structure it passes.
+const INLINE_WIDTH: u64 = 16;
 
 impl Asm<'_> {
     fn flag(&mut self, condition: Value) -> Value {
@@ -33,53 +37,65 @@ impl Asm<'_> {
         self.has_none_of(tags, TAG_MASK)
     }
 
-    /// Goes on only if two terms are lists, or functor structures with one header, and gives the
-    /// first element of each. Goes to `unlike` if they are boxed and their headers differ.
-    fn first_elements(&mut self, terms: [Value; 2], unlike: Block, other: Block) -> [Value; 2] {
+    /// Goes on only if two terms are lists, or functor structures with one header. Gives the address of
+    /// the first element of each, and how many they have. Goes to `unlike` if their headers differ.
+    fn elements_of(&mut self, terms: [Value; 2], unlike: Block, other: Block) -> [Value; 3] {
         let tags = self.builder.ins().bxor(terms[0], terms[1]);
         let are_alike = self.has_none_of(tags, TAG_MASK);
         self.require(are_alike, other);
         let (is_boxed, not_boxed) = (self.has_tag(terms[0], BOXED_TAG), self.block());
+        let cells = terms.map(|term| self.cell(term));
         let of_structures = |asm: &mut Self, not_boxed| {
             asm.require(is_boxed, not_boxed);
-            let [left, right] = terms.map(|term| asm.header(term));
+            let [left, right] = cells.map(|cell| asm.load(cell, 0));
             let same_header = asm.same(left, right);
             asm.require(same_header, unlike);
             let is_functor = asm.heads(left, Kind::Functor);
             asm.require(is_functor, other);
-            terms.map(|term| {
-                let cell = asm.cell(term);
-                asm.load(cell, 1)
-            })
+            let payload = asm.builder.ins().ushr_imm_u(left, i64::from(PAYLOAD_SHIFT));
+            let arity = asm.and(payload, MAX_FUNCTOR_ARITY as u64);
+            [asm.address(cells[0], 1), asm.address(cells[1], 1), arity]
         };
         self.either(not_boxed, of_structures, |asm| {
             let is_list = asm.has_tag(terms[0], LIST_TAG);
             asm.require(is_list, other);
-            terms.map(|term| asm.header(term))
+            [cells[0], cells[1], asm.constant(2)]
         })
     }
 
-    /// [`Self::first_elements`] again and again, for at most a few levels, until both are constants.
-    /// Goes to `other` if the terms themselves are not alike, and to `deep` if it gives up further in.
-    fn first_constants(
+    /// Walks two terms in their order, and gives the first two constants that differ. It enters structures
+    /// but never comes back out of one. Goes to `other` if the terms themselves are not alike, and to
+    /// `deep` if it gives up further in.
+    fn first_difference(
         &mut self,
         terms: [Value; 2],
         unlike: Block,
         other: Block,
         deep: Block,
     ) -> [Value; 2] {
-        let (again, done) = (self.block(), self.block());
-        let [left, right, levels] = [(); 3].map(|()| self.parameter(again, I64));
-        let (first, most) =
-            (self.first_elements(terms, unlike, other), self.constant(INLINE_LEVELS));
-        self.jump(again, &[first[0], first[1], most]);
+        let (again, structures, done) = (self.block(), self.block(), self.block());
+        let [one, another, count, levels] = [(); 4].map(|()| self.parameter(again, I64));
+        let (first, most) = (self.elements_of(terms, unlike, other), self.constant(INLINE_LEVELS));
+        self.jump(again, &[first[0], first[1], first[2], most]);
+
         self.enter(again);
+        let [left, right] = [one, another].map(|field| self.load(field, 0));
         let are_constants = self.are_constants(left, right);
-        self.exit_if(are_constants, done);
+        self.require(are_constants, structures);
+        let same = self.same_term(left, right);
+        self.require_with(Odds::Unlikely, same, done);
+        // A wide structure is left to the runtime, which charges for it.
+        let (fewer, is_over) = (self.add(count, -1), self.add(count, -2));
+        let goes_on = self.compare(IntCC::UnsignedLessThan, is_over, INLINE_WIDTH);
+        self.require(goes_on, deep);
+        let [one, another] = [one, another].map(|field| self.address(field, 1));
+        self.jump(again, &[one, another, fewer, levels]);
+
+        self.enter(structures);
         let fewer = self.add(levels, -1);
         self.require(fewer, deep);
-        let inner = self.first_elements([left, right], unlike, deep);
-        self.jump(again, &[inner[0], inner[1], fewer]);
+        let inner = self.elements_of([left, right], unlike, deep);
+        self.jump(again, &[inner[0], inner[1], inner[2], fewer]);
         self.enter(done);
         [left, right]
     }
@@ -87,9 +103,8 @@ impl Asm<'_> {
     /// Goes to `unequal` if the tops of two words that are not both constants show them to be.
     fn exit_if_plainly_unequal(&mut self, terms: [Value; 2], unequal: Block) {
         let (unlike, undecided) = (self.block(), self.block());
-        let [left, right] = self.first_constants(terms, unequal, unlike, undecided);
-        let same = self.same_term(left, right);
-        self.builder.ins().brif(same, undecided, &[], unequal, &[]);
+        self.first_difference(terms, unequal, unlike, undecided);
+        self.jump(unequal, &[]);
 
         self.enter(unlike);
         let tags = self.builder.ins().bxor(terms[0], terms[1]);
@@ -277,9 +292,9 @@ impl<'p> Emitter<'_, 'p> {
         self.asm.jump(done, &[of_constants]);
 
         self.asm.enter(structures);
-        let [left, right] = self.asm.first_constants(terms, deep, deep, deep);
+        let [left, right] = self.asm.first_difference(terms, deep, deep, deep);
         let of_first = self.asm.order_of_constants(left, right, deep);
-        self.asm.builder.ins().brif(of_first, done, &[of_first.into()], deep, &[]);
+        self.asm.jump(done, &[of_first]);
 
         self.asm.enter(deep);
         self.asm.call_aside(Entry::Compare, &terms);

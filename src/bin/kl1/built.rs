@@ -13,6 +13,10 @@ use crate::options::RunOptions;
 const VARIABLE: &str = "KL1_OPTIONS";
 
 fn parse(words: &[OsString]) -> Result<RunOptions, Error> {
+    if words.is_empty() {
+        // Setting up the parser would take a tenth of a short run.
+        return Ok(RunOptions::default());
+    }
     let refuse = |cause: &str| Error::Usage(format!("in {VARIABLE}: {cause}"));
     match RunOptions::try_parse_from(words) {
         Ok(options) if options.has_arguments() => Err(refuse("arguments go on the command line")),

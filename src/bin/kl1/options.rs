@@ -198,6 +198,13 @@ pub struct CodeOptions {
     no_pass: Vec<Pass>,
 }
 
+impl Default for CodeOptions {
+    fn default() -> Self {
+        let (gc, pimp_macros) = Default::default();
+        Self { pes: Pes::Count(1), clusters: 1, gc, pimp_macros, audit: false, no_pass: Vec::new() }
+    }
+}
+
 impl CodeOptions {
     /// For a PIM/p, or for a run that is compared with one, `auto` is a whole cluster.
     pub fn config(&self, is_pimp_sized: bool) -> Config {
@@ -238,7 +245,7 @@ pub struct Build {
 }
 
 /// The options of `kl1 run`, which a built program has from its build and from `KL1_OPTIONS`.
-#[derive(Parser)]
+#[derive(Parser, Default)]
 #[command(name = "KL1_OPTIONS", about = None, long_about = None, no_binary_name = true, args_override_self = true)]
 pub struct RunOptions {
     /// Run this instead of main:main, and print its bindings
@@ -313,7 +320,7 @@ pub struct Compare {
 }
 
 /// The options of a command that runs goals on one engine.
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct MachineOptions {
     /// What runs the code
     #[arg(long, default_value = "jit",
@@ -327,7 +334,7 @@ pub struct MachineOptions {
 }
 
 /// The options of every command that runs goals.
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct CommonOptions {
     /// What unix:argv gives
     #[arg(last = true, value_name = "ARG")]
@@ -395,5 +402,16 @@ impl CommonOptions {
         let config = maybe(config, self.initial_heap, Config::initial_heap);
         let config = maybe(config, self.max_reductions, Config::max_reductions);
         maybe(config, self.timeout, Config::timeout)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_default_options_are_those_of_an_empty_command_line() {
+        let show = |options: RunOptions| format!("{:?}", options.config());
+        assert_eq!(show(RunOptions::default()), show(RunOptions::parse_from([""; 0])));
     }
 }
