@@ -14,6 +14,8 @@ use clap::{Parser, ValueEnum};
 enum Table {
     /// The JIT against plain Rust and, if `klic` is on PATH, KLIC
     Speed,
+    /// Programs that `kl1 build` has made, without and with training, against `kl1 run`
+    Built,
     /// What each pass of the JIT is worth
     Passes,
     /// The three collectors
@@ -58,6 +60,7 @@ fn main() -> Result<()> {
     };
     match table {
         Table::Speed => tables::speed(&bench()?),
+        Table::Built => tables::built(&bench()?),
         Table::Passes => tables::passes(&bench()?),
         Table::Collectors => tables::collectors(&bench()?),
         Table::Pes => tables::pes(&bench()?),

@@ -83,6 +83,16 @@ impl Bench {
         command
     }
 
+    /// Builds the program with `options`, and gives the command that runs it.
+    pub fn built(&self, program: &str, options: &[&str]) -> Result<Command> {
+        let executable = self.scratch.path().join(format!("built{}", options.concat()));
+        let mut build = Command::new(&self.kl1);
+        build.arg("build").args([program, "support"].map(|name| file(name, "kl1"))).args(options);
+        let output = build.arg("-o").arg(&executable).output()?;
+        ensure!(output.status.success(), "{build:?}: {}", String::from_utf8_lossy(&output.stderr));
+        Ok(Command::new(executable))
+    }
+
     /// What `--stats-json` says of a run.
     pub fn statistics(&self, program: &str, options: &str) -> Result<serde_json::Value> {
         let path = self.scratch.path().join("statistics.json");

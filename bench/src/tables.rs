@@ -67,6 +67,27 @@ pub fn speed(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
+pub fn built(bench: &Bench) -> Result<()> {
+    heading(&["Run s", "Run / built", "Run / trained"]);
+    let mut ratios = [Vec::new(), Vec::new()];
+    for program in bench.programs(PROGRAMS)? {
+        let commands = vec![
+            bench.kl1(program, ""),
+            bench.built(program, &[])?,
+            bench.built(program, &["--train"])?,
+        ];
+        let costs = bench.race(program, commands, 3)?;
+        let mut cells = vec![figure(Some(costs[0].seconds), 3)];
+        for (cost, ratios) in costs[1..].iter().zip(&mut ratios) {
+            cells.push(figure(Some(*ratios.push_mut(costs[0].seconds / cost.seconds)), 2));
+        }
+        row(program, &cells);
+    }
+    let [built, trained] = ratios.map(|ratios| geometric_mean(&ratios));
+    println!("\nGeometric means: {built:.2} built, {trained:.2} trained");
+    Ok(())
+}
+
 /// Prints a table with a column for each variant, a heading with options. A cell is `ratio` of the
 /// variant's time and the time with no options.
 fn against_default(

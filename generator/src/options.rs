@@ -11,8 +11,9 @@ struct Dimension {
     needs: Option<&'static str>,
 }
 
-/// Independent choices of options. The default has `engine`, `eager`, `pass`, `gc` and `audit`;
-/// `eager` and `pass` vary only with `--engine jit`.
+/// Independent choices of options. The default has `engine`, `eager`, `pass`, `build`, `gc`, `pes`,
+/// `clusters`, `shuffle` and `audit`; the second to the fourth vary only with `--engine jit`. The word
+/// `build` in a set has the program run as the executable that `kl1 build` makes.
 ///
 /// ```
 /// let mut dimensions = kl1_generator::Dimensions::default();
@@ -24,12 +25,13 @@ pub struct Dimensions(Vec<Dimension>);
 
 const PASSES: &str = "|--no-pass direct|--no-pass private|--no-pass reuse|--no-pass types\
                       |--no-pass inline|--no-pass specialise|--no-pass select\
-                      |--no-pass tails,order,recycle,patterns|--no-pass strings,targets,intrinsics,divisors";
+                      |--no-pass tails,order,recycle,patterns|--no-pass strings,targets,intrinsics,divisors,unseen";
 
-const DEFAULTS: [(&str, &str, Option<&str>); 8] = [
+const DEFAULTS: [(&str, &str, Option<&str>); 9] = [
     ("engine", "--engine jit|--engine interp|--engine pimp", None),
     ("eager", "|--eager", Some("jit")),
     ("pass", PASSES, Some("jit")),
+    ("build", "||||build|build --train", Some("jit")),
     ("gc", "--gc mrb|--gc lrc|--gc copy", None),
     ("pes", "|--pes 4", None),
     ("clusters", "|--clusters 3", None),
@@ -68,7 +70,10 @@ impl Dimensions {
         let extend = |sets: Vec<OptionSet>, dimension: &Dimension| {
             sets.iter().flat_map(|set| dimension.extend(set)).collect()
         };
-        self.0.iter().fold(vec![OptionSet::new()], extend)
+        let mut sets = self.0.iter().fold(vec![OptionSet::new()], extend);
+        sets.sort();
+        sets.dedup();
+        sets
     }
 
     /// Draws up to `count` different option sets. Each dimension is drawn on its own, so that an
@@ -107,7 +112,7 @@ mod tests {
     fn passes_vary_only_for_the_jit() {
         let sets = Dimensions::default().option_sets();
         let interpreted = sets.iter().filter(|set| set[1] == "interp").count();
-        assert_eq!((sets.len(), interpreted), (22 * 72, 72));
+        assert_eq!((sets.len(), interpreted), ((2 + 20 * 3) * 72, 72));
     }
 
     #[test]

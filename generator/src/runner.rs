@@ -78,11 +78,27 @@ impl Runner<'_> {
                 .map(|name| self.folder.path().join(name));
         fs::write(&source, program.to_string())?;
         fs::write(&statistics, "")?;
-        let child = Command::new(self.binary)
-            .arg("run")
-            .args(options)
+        let is_built = options.iter().any(|word| word == "build");
+        // A training run that does not end well ends the build.
+        let is_passed = |word: &&String| {
+            *word != "build" && (*word != "--train" || expected.ending == Ending::Done)
+        };
+        let mut command = Command::new(self.binary);
+        command
+            .arg(if is_built { "build" } else { "run" })
+            .args(options.iter().filter(is_passed))
             .args(["--timeout", &self.timeout_seconds.to_string(), "--stats-json"])
-            .args([&statistics, &source])
+            .args([&statistics, &source]);
+        if is_built {
+            let executable = self.folder.path().join("program");
+            let build = command.arg("-o").arg(&executable).stdin(Stdio::null()).output()?;
+            if !build.status.success() {
+                let errors = String::from_utf8_lossy(&build.stderr).into_owned();
+                return Ok(Some(Discrepancy::Exit { status: build.status, errors }));
+            }
+            command = Command::new(executable);
+        }
+        let child = command
             .stdin(Stdio::null())
             .stdout(File::create(&output)?)
             .stderr(File::create(&errors)?)

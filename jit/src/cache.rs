@@ -292,6 +292,13 @@ impl CodeCache {
         }
     }
 
+    /// Whether the compiler's thread is close to done. If many predicates wait, none matters much, and a
+    /// processor does better to go on interpreting.
+    pub(crate) fn is_worth_helping(&self) -> bool {
+        const FEW_REQUESTS: usize = 8;
+        self.backlog.lock().requests.len() <= FEW_REQUESTS
+    }
+
     /// Compiles one function for the compiler's thread, and tells whether there was one.
     pub(crate) fn help(&self) -> bool {
         let started = Instant::now();

@@ -49,7 +49,7 @@ impl Jit {
         match self.cache.request(procedure) {
             Some(_) if tiering::restore(procedure) => {}
             Some(is_new) => {
-                if !is_new {
+                if !is_new && self.cache.is_worth_helping() {
                     self.cache.help();
                 }
                 tiering::await_thread(procedure, is_new);

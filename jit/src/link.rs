@@ -222,9 +222,10 @@ impl Links {
     /// Points each open slot at its predicate's function, or else at the stub. The batch must have
     /// been finalised.
     pub fn fill_slots(&mut self) {
-        for (key @ (procedure, wanted), OpenSlot(modes, slot)) in
-            std::mem::take(&mut self.open_slots)
-        {
+        // Running code can enter the batch through an old slot, so the batch's own must be ready by then.
+        let mut slots: Vec<_> = self.open_slots.drain().collect();
+        slots.sort_by_key(|(_, OpenSlot(_, slot))| slot.load(Ordering::Relaxed) != 0);
+        for (key @ (procedure, wanted), OpenSlot(modes, slot)) in slots {
             let code = (self.address(&Target::Predicate(procedure, modes.clone())))
                 .filter(|_| wanted == Wanted::Any || self.whole.contains(&procedure));
             let stub = || self.address(&Target::Uncompiled(modes.clone(), wanted));

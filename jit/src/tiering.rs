@@ -28,15 +28,18 @@ const MERGER_BUDGET: i64 = 2000;
 /// With the number of a predicate's instructions, how often a clause may be missed before it is compiled.
 const UNSEEN_COMMITS: usize = 64;
 const BUILTIN_BUDGET_FACTOR: i64 = 8;
-const WARM_GOALS: u32 = 200;
+/// A small predicate is warm sooner than a large one, since it may be inlined and is quick to compile.
+const WARM_GOALS: usize = 200;
+const SMALL_INSTRUCTIONS: usize = 60;
+const WARM_GOALS_PER_INSTRUCTION: usize = 20;
 /// What an unwinding for a procedure that is not compiled costs, in interpreted goals.
 const COLD_CALL_COST: i64 = 8;
 const SUSPENSIONS_BETWEEN_REVIEWS: u32 = 4096;
 /// With fewer reductions than this to each of its suspensions, a predicate is a process.
 const REDUCTIONS_PER_SUSPENSION: u64 = 32;
 
-/// How many goals of a predicate are worth interpreting before it is compiled: about a third of
-/// those that take as long as compiling it.
+/// How many goals of a predicate are worth interpreting before it is compiled. They take about a tenth
+/// as long as compiling it, and give the profile.
 pub fn budget(predicate: &kl1b::Predicate) -> i64 {
     // A built-in goal becomes part of its clause's code, so it must not be hot before that is.
     let factor = if predicate.kind == kl1b::Kind::Clauses { 1 } else { BUILTIN_BUDGET_FACTOR };
@@ -49,7 +52,10 @@ pub(crate) fn is_hot(procedure: ProcedureRef) -> bool {
 
 /// Whether a procedure has run often enough to be compiled along with a hot caller.
 pub(crate) fn is_warm(procedure: ProcedureRef) -> bool {
-    is_hot(procedure) || procedure.profile.goals() >= WARM_GOALS
+    let size = instructions(procedure);
+    let goals =
+        if size > SMALL_INSTRUCTIONS { WARM_GOALS_PER_INSTRUCTION * size } else { WARM_GOALS };
+    is_hot(procedure) || procedure.profile.goals() as usize >= goals
 }
 
 /// Notes that `procedure` has a function, so that its entry stub is cheap to compile.

@@ -2,7 +2,8 @@
 //!
 //! `NAME.out` is the standard output, and `NAME.in` the standard input. Comments in `NAME.kl1` give
 //! the rest: `% status: N`, `% stderr: TEXT`, `% options: WORDS`, and `% sequential` if the result
-//! is fixed only on one processing element.
+//! is fixed only on one processing element. A configuration that begins with `build` runs the executable
+//! that `kl1 build` makes with its options.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -76,15 +77,37 @@ impl Case {
     pub fn run(&self, configuration: &str) -> Result<serde_json::Value, String> {
         let (folder, statistics) =
             (tempfile::tempdir().unwrap(), tempfile::NamedTempFile::new().unwrap());
-        let mut command = kl1("run");
+        let built = configuration.strip_prefix("build");
+        let mut command = kl1(if built.is_some() { "build" } else { "run" });
         command.args(&self.files).arg("--stats-json").arg(statistics.path()).current_dir(&folder);
         // An option may be given twice, and then the later one counts.
-        command.args(format!("--timeout 120 {configuration} {}", self.options).split_whitespace());
+        let (own, arguments) = match (built, format!(" {}", self.options)) {
+            (Some(_), all) if let Some((own, rest)) = all.split_once(" -- ") => {
+                (own.into(), rest.into())
+            }
+            (_, all) => (all, String::new()),
+        };
+        let options = format!("--timeout 120 {} {own}", built.unwrap_or(configuration));
+        command.args(options.split_whitespace());
+        let shelf = tempfile::tempdir().unwrap();
+        let mut warnings = String::new();
+        if built.is_some() {
+            let program = shelf.path().join("program");
+            let build = command.arg("-o").arg(&program).output().unwrap();
+            // If the build has failed, running it again shows how.
+            if build.status.success() {
+                (command, warnings) = (Command::new(program), text(&build.stderr));
+                command
+                    .args(arguments.split_whitespace())
+                    .current_dir(&folder)
+                    .stdin(Stdio::null());
+            }
+        }
         if let Ok(input) = fs::File::open(self.files[0].with_extension("in")) {
             command.stdin(input);
         }
         let output = command.output().unwrap();
-        let stderr = text(&output.stderr);
+        let stderr = warnings + &text(&output.stderr);
         if output.status.code() == Some(self.status)
             && output.stdout == self.stdout
             && self.stderr.iter().all(|part| stderr.contains(part))

@@ -1,6 +1,7 @@
 //! Tests of the `kl1` command.
 
 mod benchmarks;
+mod build;
 mod clusters;
 mod command;
 mod counting;

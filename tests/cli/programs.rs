@@ -12,7 +12,8 @@ fn conformance() {
 
 #[test]
 fn passes() {
-    let configurations = [sequential_configurations(), vec![TINY_HEAP.into()]].concat();
+    let configurations =
+        [sequential_configurations(), vec![TINY_HEAP.into(), "--no-background".into()]].concat();
     check_all(&Case::all_in("tests/passes"), &configurations);
 }
 
@@ -39,6 +40,25 @@ fn races() {
 #[test]
 fn written_code() {
     check_all(&Case::all_in("tests/code"), &sequential_configurations());
+}
+
+#[test]
+fn the_quick_interpreter_does_what_the_reference_does() {
+    let mut compared = 0;
+    for case in ["conformance", "library", "code"]
+        .iter()
+        .flat_map(|each| Case::all_in(&format!("tests/{each}")))
+    {
+        let [quick, reference] =
+            ["--no-background", "--engine interp"].map(|options| case.run(options).unwrap());
+        if quick["jit_seconds"] == 0.0 && !case.is_sequential {
+            compared += 1;
+            for figure in ["reductions", "suspensions"] {
+                assert_eq!(quick[figure], reference[figure], "{figure} of {:?}", case.files[0]);
+            }
+        }
+    }
+    assert!(compared > 20, "only {compared} programs were never compiled");
 }
 
 #[test]

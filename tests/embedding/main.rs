@@ -4,6 +4,7 @@ mod calls;
 mod foreign;
 mod limits;
 mod round_trips;
+mod saving;
 mod streams;
 
 use kl1::{Config, Engine, Source};

@@ -30,7 +30,7 @@ const GROWTH_WHILE_GROWING: usize = 2;
 /// Between two collections a program may allocate this multiple of what each has to visit, as long
 /// as that is at most [`MOST_NURSERIES`] times the initial heap.
 const ALLOCATED_PER_VISITED: usize = 16;
-const MOST_NURSERIES: usize = 3;
+const MOST_NURSERIES: usize = 2;
 /// Survivors are tenured once they exceed this fraction of the initial heap.
 const TENURE_DIVISOR: usize = 8;
 /// Copying less than this is over before another processor has woken up.
