@@ -118,7 +118,7 @@ impl Engine {
             processors,
         );
         let compiler = cache.clone();
-        host.before_fork = Some(Box::new(move || compiler.await_thread(&|| false)));
+        host.before_fork = Some(Box::new(move |must_stop| compiler.end_thread(must_stop)));
         let mut simulated = simulator.as_ref().map(Simulator::engines);
         let backend = || -> Box<dyn kl1_runtime::Engine + Send> {
             match (&mut simulated, config.backend) {

@@ -108,7 +108,7 @@ impl CodeCache {
         let loaded = saved.insert(manifest.load(bytes, &self.image, &self.options)?);
         let mut instructions = 0;
         for &(procedure, entry) in &loaded.entries {
-            // SAFETY: the caller vouches for the code, and it is uninstalled before it goes.
+            // SAFETY: the caller vouches for the code, and the entry is dropped before it goes.
             unsafe { tiering::install(procedure, entry, true) };
             instructions += tiering::instructions(procedure) as u64;
         }
@@ -208,13 +208,16 @@ impl CodeCache {
             self.basics.get_or_init(|| basics);
             for (&procedure, entry) in procedures.iter().zip(entries) {
                 match entry {
-                    // SAFETY: this is its entry stub, which is uninstalled before the code goes.
+                    // SAFETY: this is its entry stub, which is dropped before the code goes.
                     Some(entry) => unsafe { tiering::install(procedure, entry, false) },
-                    None => tiering::give_up(procedure),
+                    None => {
+                        tiering::give_up(procedure);
+                        procedure.drop_entry();
+                    }
                 }
             }
         });
-        procedures.iter().for_each(|procedure| procedure.tier.is_requested.store(false, Relaxed));
+        procedures.into_iter().for_each(tiering::end_request);
         if let Err(Setback::Failed(error)) = &outcome {
             self.fail(error.clone());
         }
@@ -281,10 +284,7 @@ impl CodeCache {
             }
             let backlog = &mut *self.backlog.lock();
             if backlog.requests.is_empty() || must_stop() || self.error().is_some() {
-                backlog
-                    .requests
-                    .drain(..)
-                    .for_each(|each| each.tier.is_requested.store(false, Relaxed));
+                backlog.requests.drain(..).for_each(tiering::end_request);
                 backlog.is_served = false;
                 self.thread_has_ended.notify_all();
                 return;
@@ -308,12 +308,13 @@ impl CodeCache {
     }
 
     /// Waits for the compiler's thread to finish what it has been asked for, and to end. Once `must_stop`
-    /// holds, the thread is left to finish one function alone.
-    pub fn await_thread(&self, must_stop: &dyn Fn() -> bool) {
+    /// holds, the thread is left to finish one function alone. Tells whether it has ended.
+    fn await_thread(&self, must_stop: &dyn Fn() -> bool) -> bool {
         let mut backlog = self.backlog.lock();
         while backlog.is_served {
             if must_stop() {
-                return self.abandon_thread();
+                self.abandon_thread();
+                return false;
             } else if !parking_lot::MutexGuard::unlocked(&mut backlog, || self.help())
                 && backlog.is_served
             {
@@ -323,6 +324,14 @@ impl CodeCache {
             }
         }
         backlog.thread.take().map(JoinHandle::join);
+        true
+    }
+
+    /// Ends the compiler's thread after its current function, unless `must_stop` holds before then. Tells
+    /// whether it has ended.
+    pub fn end_thread(&self, must_stop: &dyn Fn() -> bool) -> bool {
+        self.abandon_thread();
+        self.await_thread(must_stop)
     }
 
     pub(crate) fn abandon_thread(&self) {
@@ -338,6 +347,6 @@ impl CodeCache {
 
 impl Drop for CodeCache {
     fn drop(&mut self) {
-        self.image.procedures().for_each(tiering::uninstall);
+        self.image.procedures().for_each(|procedure| procedure.drop_entry());
     }
 }

@@ -36,18 +36,18 @@ impl Jit {
         match (procedure.native(), self.cache.basics()) {
             (Some(_), None) => return,
             (Some(native), Some(basics)) if !self.inlines(native) => {
-                // SAFETY: that stub runs any native, and the cache uninstalls it.
+                // SAFETY: that stub runs any native, and the cache drops every entry before the code goes.
                 return unsafe { tiering::install(procedure, basics.native_entry, false) };
             }
             (Some(_), _) if !tiering::merger_is_hot(procedure) && !self.cache.options.audit => {
                 return;
             }
             (None, _) if !tiering::is_hot(procedure) => return,
-            _ if tiering::is_current(procedure) && tiering::restore(procedure) => return,
+            _ if tiering::is_current(procedure) && procedure.restore_entry() => return,
             _ => {}
         }
         match self.cache.request(procedure) {
-            Some(_) if tiering::restore(procedure) => {}
+            Some(_) if procedure.restore_entry() => {}
             Some(is_new) => {
                 if !is_new && self.cache.is_worth_helping() {
                     self.cache.help();
@@ -60,7 +60,7 @@ impl Jit {
             None => {
                 match self.cache.compile_now(procedure, &|| processor.reached_limit().is_some()) {
                     Err(Setback::Interrupted) => processor.interrupt(),
-                    Err(Setback::Failed(_)) if !tiering::restore(procedure) => {
+                    Err(Setback::Failed(_)) if !procedure.restore_entry() => {
                         tiering::give_up(procedure)
                     }
                     _ => {}
@@ -74,7 +74,7 @@ impl Jit {
         if self.stack.is_none() {
             let stack = Stack::new().inspect_err(|error| {
                 self.cache.fail(failure(format_args!("there is no stack for it ({error})")));
-                tiering::uninstall(procedure);
+                procedure.drop_entry();
                 tiering::give_up(procedure);
             });
             self.stack = stack.ok();

@@ -4,13 +4,14 @@
 //! once that is spent, and *warm* once it has run often enough to be compiled with a hot caller. Its
 //! *stand-in* is the newest entry stub that it has had, which serves while a better one is compiled.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::Relaxed;
 
 use kl1_runtime::abi::entry::reason;
 use kl1_runtime::{ProcedureRef, Processor};
 
-/// The reason of a goal whose code has assumed what does not hold. The interpreter takes over.
-pub(crate) const WRONG_ASSUMPTION: i64 = i64::MIN;
+/// The reason of a goal whose code has assumed what does not hold, or has been refused. The interpreter
+/// takes over for good.
+pub(crate) const ONLY_INTERPRETED: i64 = i64::MIN;
 /// The reason of a goal that commits to a clause which its code lacks.
 pub(crate) const UNSEEN_CLAUSE: i64 = i64::MIN + 1;
 
@@ -93,25 +94,19 @@ pub(crate) fn merger_is_hot(merger: ProcedureRef) -> bool {
 /// Makes `entry` the code that runs the goals of `procedure`.
 ///
 /// # Safety
-/// It must be an entry stub of `procedure`, which stays mapped until [`uninstall`].
+/// It must be an entry stub of `procedure`, which stays mapped until it is dropped from that.
 pub(crate) unsafe fn install(procedure: ProcedureRef, entry: usize, is_saved: bool) {
-    procedure.tier.stand_in.store(entry, Release);
     procedure.tier.is_saved.store(is_saved, Relaxed);
     // SAFETY: the caller vouches for it.
     unsafe { procedure.set_entry(entry) };
 }
 
-pub(crate) fn uninstall(procedure: ProcedureRef) {
-    procedure.tier.stand_in.store(0, Relaxed);
-    procedure.clear_entry();
-}
-
-/// Lets the stand-in of `procedure` run its goals, and tells whether it has one.
-pub(crate) fn restore(procedure: ProcedureRef) -> bool {
-    let entry = procedure.tier.stand_in.load(Acquire);
-    // SAFETY: it is 0, or `install` has stored it.
-    unsafe { procedure.offer_entry(entry) };
-    entry != 0
+/// Notes that `procedure` no longer waits for the compiler's thread. If it still needs better code,
+/// the next of its goals asks again.
+pub(crate) fn end_request(procedure: ProcedureRef) {
+    if procedure.tier.is_requested.swap(false, Relaxed) && !is_current(procedure) {
+        procedure.clear_entry();
+    }
 }
 
 /// Whether the stand-in of a hot `procedure` is as good as compiling can make it.
@@ -154,7 +149,7 @@ fn note_unseen_clause(procedure: ProcedureRef) {
         procedure.clear_entry();
         return tier.set_budget(1);
     }
-    uninstall(procedure);
+    procedure.drop_entry();
     if count == most {
         tier.is_outdated.store(true, Relaxed);
         tier.set_budget(0);
@@ -181,12 +176,12 @@ pub(crate) unsafe extern "C" fn leave(
     tails: u64,
     why: i64,
 ) {
-    if let WRONG_ASSUMPTION | UNSEEN_CLAUSE = why {
+    if let ONLY_INTERPRETED | UNSEEN_CLAUSE = why {
         if why == UNSEEN_CLAUSE {
             note_unseen_clause(procedure);
         } else {
             give_up(procedure);
-            uninstall(procedure);
+            procedure.drop_entry();
         }
         // SAFETY: the caller vouches for the context.
         unsafe { pe.leave(procedure, outputs, tails, reason::DEFERRED) };

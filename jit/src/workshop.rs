@@ -115,6 +115,10 @@ impl Workshop {
         while results.len() < count {
             if (terms.must_stop)() {
                 self.0.lock().clear();
+                helpers
+                    .into_iter()
+                    .filter(|_| !terms.is_watchful)
+                    .for_each(|helper| _ = helper.join());
                 return Err(Setback::Interrupted);
             }
             self.take(limit).into_iter().for_each(|order| order.carry_out(context));

@@ -96,3 +96,25 @@ fn large_sources_load_and_limits_are_named() {
     let (status, report) = outcome("", &format!("p({}).", "[".repeat(1_000_001)));
     assert!(status == 2 && report.contains("limit of 1000000"), "{report}");
 }
+
+#[test]
+fn a_predicate_whose_second_compilation_is_refused_goes_on_interpreted() {
+    // It is compiled without its last clause, turns out to be a process, and is then too large.
+    let names: Vec<String> = (0..450).map(|index| format!("X{index}")).collect();
+    let reversed: Vec<&str> = names.iter().rev().map(String::as_str).collect();
+    let (names, reversed, numbers) = (names.join(","), reversed.join(","), ["1"; 450].join(","));
+    let source = format!(
+        "main :- fill(500000, List, Tail, Done), start(Done, List, Tail).
+         fill(0, List, Tail, Done) :- List = Tail, Done = done.
+         fill(N, List, Tail, Done) :- N > 0 | List = [ping(_)|More], fill(~(N - 1), More, Tail, Done).
+         start(done, List, Tail) :- serve(List, ok), ping(1000000, go, Tail).
+         ping(0, go, Tail) :- Tail = [last({numbers})].
+         ping(N, go, Tail) :- N > 0 | Tail = [ping(Reply)|More], ping(~(N - 1), Reply, More).
+         serve([ping(Reply)|More], R) :- Reply = go, serve(More, R).
+         serve([last({names})|More], R) :- split(3, Zero), finish(Zero, f({reversed}), More, R).
+         split(0, Zero) :- Zero = 0.
+         split(N, Zero) :- N > 0 | split(~(N - 1), X), split(~(N - 1), Y), Zero := X + Y.
+         finish(0, _, _, R) :- R = ok."
+    );
+    assert_eq!(outcome("--timeout 100", &source), (0, String::new()));
+}

@@ -298,7 +298,7 @@ impl<'p> Emitter<'_, 'p> {
         let resume = self.asm.current_block();
         self.asm.enter(wrong);
         let mut wrong = state.clone();
-        wrong.reason = Some(self.asm.constant(tiering::WRONG_ASSUMPTION as u64));
+        wrong.reason = Some(self.asm.constant(tiering::ONLY_INTERPRETED as u64));
         self.give_up(frame, wrong);
         self.asm.enter(resume);
         state.set(var, Term::Integer(self.asm.bare(word)));

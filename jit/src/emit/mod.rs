@@ -40,7 +40,7 @@ use crate::link::{Links, Target, Wanted};
 use crate::options::{Options, Pass};
 use crate::passes::{inline, layout, select};
 use crate::remarks::Remarks;
-use crate::tiering::UNSEEN_CLAUSE;
+use crate::tiering::{ONLY_INTERPRETED, UNSEEN_CLAUSE};
 use asm::Asm;
 use emitter::Emitter;
 
@@ -73,7 +73,7 @@ pub(crate) fn emit(
             (asm, unpredictable) = (emitter.asm, emitter.unpredictable);
         }
         Target::Predicate(procedure, ref modes) => {
-            asm.deferring_stub(Some(procedure), modes, DEFERRED, &parameters)
+            asm.deferring_stub(Some(procedure), modes, ONLY_INTERPRETED, &parameters)
         }
         Target::Uncompiled(ref modes, wanted) => {
             let reason = if wanted == Wanted::Whole { UNSEEN_CLAUSE } else { DEFERRED };

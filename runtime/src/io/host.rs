@@ -51,11 +51,14 @@ pub(crate) enum Unwritten {
     Limit(Limit),
 }
 
+/// Ends the threads of an engine, whose locks a forked child would find taken for ever. It gives up once
+/// its argument holds, and tells whether they have ended.
+type BeforeFork = dyn Fn(&dyn Fn() -> bool) -> bool + Send;
+
 pub struct Host {
     pub arguments: Vec<Vec<u8>>,
     pub grants: Grants,
-    /// Ends the threads that an engine has, whose locks a forked child would find taken for ever.
-    pub before_fork: Option<Box<dyn Fn() + Send>>,
+    pub before_fork: Option<Box<BeforeFork>>,
     channels: Slab<Channel>,
     /// The channels that have been used since the last sleep, and for each number whether it is one
     /// of them. Any other that has output is being watched for room, so a sleep need not visit it.
@@ -192,7 +195,6 @@ impl Host {
     /// # Safety
     /// No other thread may hold a lock that the child will take.
     pub(crate) unsafe fn fork(&mut self) -> io::Result<i64> {
-        self.before_fork.iter().for_each(|prepare| prepare());
         let descriptors = self.channels.iter_mut().filter_map(|(_, channel)| channel.descriptor());
         descriptors.for_each(Descriptor::share_with_child);
         // A signal that is sent to the child at once must not reach its parent's streams.

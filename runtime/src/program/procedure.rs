@@ -117,6 +117,8 @@ pub(crate) type State = Arc<dyn Any + Send + Sync>;
 pub struct Procedure {
     /// The host code that runs a goal record of this procedure, or 0.
     entry: AtomicUsize,
+    /// The last entry that was set, which may be restored, or 0.
+    stand_in: AtomicUsize,
     pub arity: usize,
     pub number: u32,
     native: Option<&'static Native>,
@@ -148,6 +150,7 @@ impl Procedure {
     ) -> Self {
         Self {
             entry: AtomicUsize::new(0),
+            stand_in: AtomicUsize::new(0),
             arity: name.arity as usize,
             number,
             native,
@@ -175,17 +178,23 @@ impl Procedure {
 
     /// # Safety
     /// `address` must be that of code which runs a goal record of this procedure, and which stays
-    /// mapped until the entry is cleared.
+    /// mapped until [`Self::drop_entry`].
     pub unsafe fn set_entry(&self, address: usize) {
+        self.stand_in.store(address, Ordering::Release);
         self.entry.store(address, Ordering::Release);
     }
 
-    /// Sets the entry unless there is one.
-    ///
-    /// # Safety
-    /// As for [`Self::set_entry`].
-    pub unsafe fn offer_entry(&self, address: usize) {
+    /// Brings back the entry that has been cleared, and tells whether there is one to bring back.
+    pub fn restore_entry(&self) -> bool {
+        let address = self.stand_in.load(Ordering::Acquire);
         _ = self.entry.compare_exchange(0, address, Ordering::Release, Ordering::Relaxed);
+        address != 0
+    }
+
+    /// Clears the entry so that it cannot be restored.
+    pub fn drop_entry(&self) {
+        self.stand_in.store(0, Ordering::Relaxed);
+        self.clear_entry();
     }
 
     pub fn clear_entry(&self) {

@@ -107,9 +107,7 @@ pub struct Tier {
     pub is_outdated: AtomicBool,
     /// Whether it waits for the compiler's thread.
     pub is_requested: AtomicBool,
-    /// The newest entry that it has had and may still have, or 0.
-    pub stand_in: AtomicUsize,
-    /// Whether that was compiled ahead of time.
+    /// Whether its newest entry was compiled ahead of time.
     pub is_saved: AtomicBool,
     /// How often it has committed to a clause that its code lacks.
     pub unseen_commits: AtomicUsize,

@@ -92,6 +92,10 @@ impl<'c> Call<'c> {
         if !self.surroundings.is_alone || host.has_jobs() {
             return Err(io::ErrorKind::PermissionDenied.into());
         }
+        let must_stop = || self.reached_limit().is_some();
+        if host.before_fork.as_ref().is_some_and(|end_threads| !end_threads(&must_stop)) {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
         // SAFETY: this thread holds every lock of the runtime that the child will take, or none does.
         unsafe { host.fork() }
     }
