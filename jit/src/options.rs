@@ -25,12 +25,17 @@ impl Options {
         self.collector == settings.collector && (self.parallel || settings.pes == 1)
     }
 
-    /// Whether code with these options does all that code with the `wanted` ones would.
-    pub(crate) fn serve(&self, wanted: &Self) -> bool {
-        (self.passes, self.collector, self.audit) == (wanted.passes, wanted.collector, wanted.audit)
-            && self.parallel >= wanted.parallel
-            && self.count_reclaimed >= wanted.count_reclaimed
-            && self.profile == wanted.profile
+    /// What code with these options was compiled for, if it does not do all that the `wanted` ones ask.
+    pub(crate) fn shortfall(&self, wanted: &Self) -> Option<&'static str> {
+        let differences = [
+            (self.collector != wanted.collector, "for another collector"),
+            (wanted.parallel && !self.parallel, "for one processing element"),
+            (self.passes != wanted.passes, "with other passes"),
+            (self.audit != wanted.audit, "with another setting of the audit"),
+            (self.profile != wanted.profile, "with another setting of profiling"),
+            (wanted.count_reclaimed && !self.count_reclaimed, "not to count reclaimed cells"),
+        ];
+        differences.into_iter().find_map(|(differs, how)| differs.then_some(how))
     }
 }
 

@@ -108,8 +108,8 @@ impl Manifest {
     fn obstacle(&self, image: &Image, options: &Options, present: &[String]) -> Option<String> {
         if let Some(feature) = self.features.iter().find(|feature| !present.contains(feature)) {
             Some(format!("this processor lacks {}", feature.trim_start_matches("has_")))
-        } else if !self.options.serve(options) {
-            Some("it was compiled for other options".into())
+        } else if let Some(how) = self.options.shortfall(options) {
+            Some(format!("it was compiled {how}"))
         } else {
             (self.fingerprint != image.fingerprint())
                 .then(|| "the engine has loaded or registered other things before it".into())

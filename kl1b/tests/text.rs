@@ -71,7 +71,7 @@ fn every_literal_survives() {
         Functor("$float".into(), 1),
         Functor("$quote".into(), 1),
         String(b"\"\n\xff\0"[..].into()),
-        Predicate(kl1b::PredicateName::new("m", "/", 2)),
+        Predicate(kl1b::PredicateName::new("m", "/", 2).into()),
         Vector(0),
         Functor("[]".into(), 8),
     ];

@@ -124,14 +124,15 @@ fn options_come_from_the_build_and_then_from_the_environment() {
 #[test]
 fn code_that_does_not_suit_the_options_is_compiled_afresh() {
     let folder = Folder::built(ECHO, "");
-    for options in ["--pes 2", "--gc lrc", "--profile"] {
+    for (options, cause) in [
+        ("--pes 2", "one processing element"),
+        ("--gc lrc", "another collector"),
+        ("--profile", "profiling"),
+    ] {
         let output = folder.run(&format!("{options} --stats"), &[]);
         assert!(text(&output.stdout).contains("450015000"), "{output:?}");
-        assert_refused(
-            &output,
-            0,
-            "the built code is not used, since it was compiled for other options",
-        );
+        assert_refused(&output, 0, "the built code is not used, since it was compiled");
+        assert_refused(&output, 0, cause);
     }
 }
 
@@ -166,8 +167,10 @@ fn a_failed_build_leaves_what_was_there() {
         ("main :- p(1). p(2).", "-o prog --train", 1, "the training run has failed"),
         ("main.", "-o prog -- word", 2, "--train"),
         ("main.", "-o a.kl1", 2, "would overwrite the source"),
+        ("main.", "-o new.kl1", 2, "the name of a source"),
+        ("main.", "-o missing/ --train", 1, "not an ordinary file"),
         ("main.", "-o .", 1, "not an ordinary file"),
-        ("main.", "-o missing/prog", 1, "cannot write missing/prog"),
+        ("main.", "-o missing/prog", 1, "cannot write missing/prog: its folder does not exist"),
     ];
     for (source, arguments, status, cause) in failures {
         let folder = Folder::with(source);
@@ -177,6 +180,15 @@ fn a_failed_build_leaves_what_was_there() {
         assert_eq!((&read("prog")[..], &read("a.kl1")[..]), ("old", source));
         assert_eq!(Path::read_dir(folder.0.path()).unwrap().count(), 2);
     }
+}
+
+#[test]
+fn a_write_that_fails_leaves_no_draft() {
+    let folder = Folder::with("main.");
+    let script = format!("ulimit -f 100; exec {} build a.kl1 -o prog", env!("CARGO_BIN_EXE_kl1"));
+    let output = Command::new("sh").args(["-c", &script]).current_dir(&folder.0).output().unwrap();
+    assert_refused(&output, 1, "cannot write prog: File too large");
+    assert_eq!(Path::read_dir(folder.0.path()).unwrap().count(), 1);
 }
 
 #[test]

@@ -81,12 +81,9 @@ impl Case {
         let mut command = kl1(if built.is_some() { "build" } else { "run" });
         command.args(&self.files).arg("--stats-json").arg(statistics.path()).current_dir(&folder);
         // An option may be given twice, and then the later one counts.
-        let (own, arguments) = match (built, format!(" {}", self.options)) {
-            (Some(_), all) if let Some((own, rest)) = all.split_once(" -- ") => {
-                (own.into(), rest.into())
-            }
-            (_, all) => (all, String::new()),
-        };
+        let all = format!(" {}", self.options);
+        let (own, arguments) =
+            all.split_once(" -- ").filter(|_| built.is_some()).unwrap_or((&all, ""));
         let options = format!("--timeout 120 {} {own}", built.unwrap_or(configuration));
         command.args(options.split_whitespace());
         let shelf = tempfile::tempdir().unwrap();

@@ -14,7 +14,7 @@ const PROGRAM: &str = r#"
 
 fn check(engine: &mut Engine) {
     let sum = engine.predicate("sum(+, -)").unwrap();
-    assert_eq!(engine.call::<_, i64>(&sum, 20_000).unwrap(), 200_010_000);
+    assert_eq!(engine.call::<i64>(&sum, 20_000).unwrap(), 200_010_000);
     assert_eq!(engine.query("table(T)").unwrap()[0].1, r#"[f(1.5,"text"),{a,b}]"#);
     let fault = engine.query("wrong(2)").unwrap_err().to_string();
     assert!(fault.contains("test.kl1:6") && fault.contains("wrong(2)"), "{fault}");
@@ -72,7 +72,7 @@ fn code_that_is_loaded_later_calls_saved_code_at_speed() {
 fn code_that_does_not_fit_is_left_out_and_the_program_still_runs() {
     let saved = engine_with(Config::new(), PROGRAM).save().unwrap();
     let engines = [
-        (Engine::new(Config::new().pes(2)).unwrap(), "other options"),
+        (Engine::new(Config::new().pes(2)).unwrap(), "processing element"),
         (Engine::new(Config::new().backend(Backend::Pimp)).unwrap(), "no host code"),
         (engine_with(Config::new(), ":- module other. p(first)."), "other things"),
     ];

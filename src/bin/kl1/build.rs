@@ -13,7 +13,7 @@ use tempfile::NamedTempFile;
 
 use crate::console::tell;
 use crate::options::{Build, RunOptions};
-use crate::{ResultFile, executable, load, progress, run};
+use crate::{ResultFile, executable, load, progress, run, signals};
 
 /// The options of a run that were given to the build, as words that say them again.
 fn given_options(matches: &ArgMatches) -> Vec<OsString> {
@@ -44,8 +44,9 @@ fn given_options(matches: &ArgMatches) -> Vec<OsString> {
 
 /// A file that can take the place of `output` in one step.
 fn draft_of(output: &Path) -> io::Result<NamedTempFile> {
-    if fs::metadata(output).is_ok_and(|existing| !existing.is_file()) {
-        return Err(io::Error::other("it exists, and is not an ordinary file"));
+    let is_folder = output.as_os_str().as_encoded_bytes().ends_with(b"/");
+    if is_folder || fs::metadata(output).is_ok_and(|existing| !existing.is_file()) {
+        return Err(io::Error::other("it is not an ordinary file"));
     }
     let folder =
         output.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
@@ -54,7 +55,10 @@ fn draft_of(output: &Path) -> io::Result<NamedTempFile> {
         .permissions(Permissions::from_mode(0o777))
         .tempfile_in(folder);
     // The error would name the draft, which the user knows nothing of.
-    draft.map_err(|error| error.kind().into())
+    draft.map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => io::Error::other("its folder does not exist"),
+        kind => kind.into(),
+    })
 }
 
 fn check_usage(build: &Build, matches: &ArgMatches) -> Result<(), Error> {
@@ -63,10 +67,12 @@ fn check_usage(build: &Build, matches: &ArgMatches) -> Result<(), Error> {
     let is_code = |extension: &std::ffi::OsStr| {
         ["kl1", "kl1b"].iter().any(|each| extension.eq_ignore_ascii_case(each))
     };
-    let is_source = build.files.files.iter().any(|source| identity(source) == output)
-        || build.output.extension().is_some_and(is_code);
-    Err(Error::Usage(if output.is_some() && is_source {
+    let is_source =
+        output.is_some() && build.files.files.iter().any(|source| identity(source) == output);
+    Err(Error::Usage(if is_source {
         format!("the executable would overwrite the source {}", build.output.display())
+    } else if build.output.extension().is_some_and(is_code) {
+        format!("{} is the name of a source, not of an executable", build.output.display())
     } else if build.options.has_arguments() && !build.train {
         "the arguments after `--` are for the run of --train; a built program takes its own".into()
     } else if matches.value_source("pimp_settings").is_some() {
@@ -121,6 +127,7 @@ pub fn run(build: &Build, matches: &ArgMatches) -> Result<u8, Error> {
         }
     });
     progress::erase();
+    signals::hold_all();
     let (saved, mut draft) = (saved?, draft_of(output).map_err(unwritable)?);
     executable::write(draft.as_file_mut(), &given_options(matches), &saved).map_err(unwritable)?;
     draft.as_file().sync_all().map_err(unwritable)?;

@@ -24,22 +24,14 @@ fn parse(words: &[OsString]) -> Result<RunOptions, Error> {
         Err(help) if !help.use_stderr() => help.exit(),
         Err(error) => {
             let text = error.to_string();
-            let cause = text
-                .split("\n\nUsage:")
-                .next()
-                .unwrap_or("")
-                .split("\n\nFor more")
-                .next()
-                .unwrap_or("");
+            let cause = text.split("\n\n").next().unwrap_or("");
             Err(refuse(cause.trim_start_matches("error: ").trim_end()))
         }
     }
 }
 
 pub fn run() -> Result<u8, Error> {
-    let damaged = |cause: String| {
-        Error::Saved(format!("this executable cannot run: {cause}; build it again"))
-    };
+    let damaged = |cause: String| Error::Saved(format!("this executable cannot run: {cause}"));
     let cargo = Cargo::read().map_err(damaged)?;
     let text = std::env::var_os(VARIABLE).unwrap_or_default();
     let later = shlex::bytes::split(text.as_bytes())

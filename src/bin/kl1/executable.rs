@@ -39,14 +39,27 @@ fn label() -> Label {
     unsafe { std::ptr::read_volatile(&LABEL) }
 }
 
-fn map_this_file() -> io::Result<Mmap> {
+/// Whether the system has started `ld.so` with this program as its argument.
+fn is_started_by_loader() -> bool {
+    // SAFETY: it only reads the auxiliary vector.
+    cfg!(not(target_feature = "crt-static")) && unsafe { libc::getauxval(libc::AT_BASE) } == 0
+}
+
+fn map_this_file() -> Result<Mmap, String> {
+    if is_started_by_loader() {
+        return Err(
+            "it cannot read its own file when it is started through the dynamic loader".into()
+        );
+    }
     // SAFETY: the system lets nobody write a file while it is running.
-    unsafe { Mmap::map(&File::open(THIS_FILE)?) }
+    File::open(THIS_FILE)
+        .and_then(|file| unsafe { Mmap::map(&file) })
+        .map_err(|error| format!("it cannot read {THIS_FILE}: {error}"))
 }
 
 /// Writes an executable that runs the `saved` program with these `options`.
 pub fn write(to: &mut impl Write, options: &[OsString], saved: &[u8]) -> io::Result<()> {
-    let (runtime, mark) = (map_this_file()?, label().mark);
+    let (runtime, mark) = (map_this_file().map_err(io::Error::other)?, label().mark);
     let at = runtime.windows(mark.len()).position(|bytes| bytes == mark);
     let at = at.ok_or_else(|| io::Error::other("kl1 cannot find its own label"))?;
     let options: Vec<u8> =
@@ -71,7 +84,7 @@ pub struct Cargo {
 impl Cargo {
     /// Gives what is wrong if it cannot be had.
     pub fn read() -> Result<Self, String> {
-        let file = map_this_file().map_err(|error| format!("cannot read {THIS_FILE}: {error}"))?;
+        let file = map_this_file()?;
         let Label { start, options_length, options_checksum, saved_length, .. } = label();
         let parts = file
             .get(start as usize..)

@@ -42,6 +42,7 @@ pub enum Command {
     #[command(after_help = EXAMPLES)]
     Run(Run),
     /// Make one executable that needs neither kl1 nor the sources
+    #[command(mut_arg("pimp_settings", |option| option.hide(true)), mut_arg("arguments", |option| option.help("What unix:argv gives in the run of --train")))]
     Build(Build),
     /// Report errors and warnings, and run nothing
     Check(Files),
@@ -246,7 +247,7 @@ pub struct Build {
 
 /// The options of `kl1 run`, which a built program has from its build and from `KL1_OPTIONS`.
 #[derive(Parser, Default)]
-#[command(name = "KL1_OPTIONS", about = None, long_about = None, no_binary_name = true, args_override_self = true)]
+#[command(name = "KL1_OPTIONS", about = None, long_about = None, no_binary_name = true, args_override_self = true, override_usage = "KL1_OPTIONS='[OPTIONS]' PROGRAM [ARG]...")]
 pub struct RunOptions {
     /// Run this instead of main:main, and print its bindings
     #[arg(long, allow_hyphen_values = true)]

@@ -91,3 +91,13 @@ pub fn die_if_signalled() {
         let _ = emulate_default_handler(signal);
     }
 }
+
+/// Keeps every signal from this thread for the moment that the process has left, so that it can clean up.
+pub fn hold_all() {
+    // SAFETY: all zeros are a valid set, and both calls only use that local.
+    unsafe {
+        let mut all: libc::sigset_t = std::mem::zeroed();
+        libc::sigfillset(&raw mut all);
+        libc::pthread_sigmask(libc::SIG_BLOCK, &raw const all, std::ptr::null_mut());
+    }
+}
