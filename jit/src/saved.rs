@@ -170,23 +170,18 @@ impl Drop for Loaded {
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn code_that_needs_a_feature_which_the_processor_lacks_is_refused() {
-        // SAFETY: the image outlives the code, which does not run.
-        let image = unsafe { Image::new(kl1_runtime::library::catalogue(), |_| 0, |_, _| {}) };
-        let options = Options::default();
-        let compile = || compile_ahead(&image, options, &|_, _| {}).unwrap();
-        let (bytes, manifest) = compile();
-        assert!(manifest.load(&bytes, &image, &options).is_ok());
-        let (bytes, mut manifest) = compile();
-        manifest.features.push("has_telepathy".into());
-        assert_eq!(
-            manifest.load(&bytes, &image, &options).err().unwrap(),
-            "this processor lacks telepathy"
-        );
-    }
+#[test]
+fn code_that_needs_a_feature_which_the_processor_lacks_is_refused() {
+    // SAFETY: the image outlives the code, which does not run.
+    let image = unsafe { Image::new(kl1_runtime::library::catalogue(), |_| 0, |_, _| {}) };
+    let options = Options::default();
+    let compile = || compile_ahead(&image, options, &|_, _| {}).unwrap();
+    let (bytes, manifest) = compile();
+    assert!(manifest.load(&bytes, &image, &options).is_ok());
+    let (bytes, mut manifest) = compile();
+    manifest.features.push("has_telepathy".into());
+    assert_eq!(
+        manifest.load(&bytes, &image, &options).err().unwrap(),
+        "this processor lacks telepathy"
+    );
 }

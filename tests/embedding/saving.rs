@@ -48,11 +48,10 @@ fn saved_code_runs_in_many_engines_whether_or_not_it_was_trained() {
             assert_eq!(load(&mut engine, saved).unwrap(), HostCode::Used);
             engine
         });
+        let sum = engines[1].predicate("sum(+, -)").unwrap();
+        assert_eq!(engines[1].call::<i64>(&sum, 3000).unwrap(), 4_501_500);
+        assert!(engines[1].statistics().jit_time.is_zero());
         engines.iter_mut().for_each(check);
-        assert!(
-            engines[1].statistics().jit_time.is_zero()
-                || format!("{config:?}").contains("eager: true")
-        );
     }
 }
 
