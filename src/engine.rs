@@ -110,13 +110,10 @@ impl Engine {
         let image = Arc::new(new_image(&config));
         let mut host = Host::default();
         (host.arguments, host.grants) = (config.arguments.clone(), config.grants);
-        let processors = config.settings.pes * config.settings.clusters;
-        let cache = CodeCache::new(
-            image.clone(),
-            config.jit_options(),
-            config.jit_background(),
-            processors,
-        );
+        let threads =
+            kl1_jit::Machine { clusters: config.settings.clusters, pes: config.settings.pes };
+        let cache =
+            CodeCache::new(image.clone(), config.jit_options(), config.jit_background(), threads);
         let compiler = cache.clone();
         host.before_fork = Some(Box::new(move |must_stop| compiler.end_thread(must_stop)));
         let mut simulated = simulator.as_ref().map(Simulator::engines);

@@ -124,8 +124,7 @@ fn analyse_group(
     }
 
     let mut group = Group::new(&members, graph).with_modes(modes);
-    // A tail is stored in the record of a goal that waits, which another processor might have woken.
-    if passes.has(Pass::Tails) && passes.has(Pass::Private) && !options.parallel {
+    if passes.has(Pass::Tails) && passes.has(Pass::Private) {
         tails::propose(&mut group);
     }
     while tails::drop_unfit(&mut group) || direct::keep_loops_iterative(&mut group) {}

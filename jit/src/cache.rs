@@ -31,6 +31,13 @@ pub enum Background {
     Always,
 }
 
+/// The threads that run the goals of an image: so many processing elements in each of so many clusters.
+#[derive(Clone, Copy)]
+pub struct Machine {
+    pub clusters: usize,
+    pub pes: usize,
+}
+
 /// What the statistics tell. Its lock is never held for long.
 #[derive(Default)]
 struct Report {
@@ -53,8 +60,7 @@ struct Backlog {
 pub struct CodeCache {
     pub(crate) options: Options,
     background: Background,
-    /// How many threads run goals.
-    processors: usize,
+    machine: Machine,
     /// Made when the first predicate is hot, so that a short run never starts Cranelift.
     compiler: Mutex<Option<Compiler>>,
     saved: Mutex<Option<Loaded>>,
@@ -71,17 +77,16 @@ pub struct CodeCache {
 }
 
 impl CodeCache {
-    /// For an image that `processors` threads of this process run.
     pub fn new(
         image: Arc<Image>,
         options: Options,
         background: Background,
-        processors: usize,
+        machine: Machine,
     ) -> Arc<Self> {
         Arc::new(Self {
             options,
             background,
-            processors,
+            machine,
             compiler: Mutex::default(),
             saved: Mutex::default(),
             probation: AtomicU64::new(u64::MAX),
@@ -127,7 +132,8 @@ impl CodeCache {
     pub(crate) fn review_saved_code(&self, reductions: u64) {
         let due = self.probation.load(Relaxed);
         if reductions >= due
-            && (self.has_spare_core() || reductions / (PROBATION_WITHOUT_CORE / PROBATION) >= due)
+            && (self.spare_cores(false) > 0
+                || reductions / (PROBATION_WITHOUT_CORE / PROBATION) >= due)
             && self.probation.swap(u64::MAX, Relaxed) != u64::MAX
         {
             let saved = self.saved.lock();
@@ -235,14 +241,25 @@ impl CodeCache {
         self.compile(|_| vec![procedure], terms)
     }
 
-    fn has_spare_core(&self) -> bool {
-        self.background != Background::Never && workshop::cores() > self.processors
+    /// How many cores run no goals. A cluster whose work `is_shared` is taken to use all its processors.
+    fn spare_cores(&self, is_shared: bool) -> usize {
+        let Machine { clusters, pes } = self.machine;
+        let busy = clusters * if is_shared { pes } else { 1 };
+        if self.background == Background::Never {
+            0
+        } else {
+            workshop::cores().saturating_sub(busy)
+        }
     }
 
     /// Asks the compiler's thread for `procedure`. Gives `None` if there can be no such thread, and
     /// otherwise whether it had not been asked before.
-    pub(crate) fn request(self: &Arc<Self>, procedure: ProcedureRef) -> Option<bool> {
-        if !self.has_spare_core() || self.report.lock().error.is_some() {
+    pub(crate) fn request(
+        self: &Arc<Self>,
+        procedure: ProcedureRef,
+        is_shared: bool,
+    ) -> Option<bool> {
+        if self.spare_cores(is_shared) == 0 || self.report.lock().error.is_some() {
             return None;
         }
         let backlog = &mut *self.backlog.lock();
@@ -275,7 +292,7 @@ impl CodeCache {
     /// The work of the compiler's thread, which ends when it has none.
     fn serve(&self) {
         let must_stop = || self.is_abandoned.load(Relaxed);
-        let cores = workshop::cores() - self.processors;
+        let cores = self.spare_cores(true);
         let terms = Terms { cores, is_watchful: false, must_stop: &must_stop, report: &|_, _| {} };
         loop {
             let work = || self.compile(|compiler| self.take_requests(compiler), terms);

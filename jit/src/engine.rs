@@ -23,10 +23,9 @@ impl Jit {
 
     /// Whether the goals of `native` get an entry stub that does their usual work inline.
     fn inlines(&self, native: &Native) -> bool {
-        let Options { passes, parallel, profile, collector, .. } = self.cache.options;
+        let Options { passes, profile, collector, .. } = self.cache.options;
         native.intrinsic == Some(Intrinsic::Merge)
             && passes.has(Pass::Intrinsics)
-            && !parallel
             && !profile
             && collector != Collector::Lrc
     }
@@ -46,7 +45,7 @@ impl Jit {
             _ if tiering::is_current(procedure) && procedure.restore_entry() => return,
             _ => {}
         }
-        match self.cache.request(procedure) {
+        match self.cache.request(procedure, processor.is_shared()) {
             Some(_) if procedure.restore_entry() => {}
             Some(is_new) => {
                 if !is_new && self.cache.is_worth_helping() {

@@ -34,7 +34,7 @@ use std::sync::Arc;
 use kl1_runtime::{Image, ProcedureRef};
 
 pub use backend::Error;
-pub use cache::{Background, CodeCache};
+pub use cache::{Background, CodeCache, Machine};
 use compiler::Compiler;
 pub use compiler::Listing;
 pub use engine::Jit;

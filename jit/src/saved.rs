@@ -43,8 +43,8 @@ pub struct Manifest {
     is_trained: bool,
     symbols: Vec<(u32, SavedSymbol)>,
     basics: Basics,
-    /// The number of each procedure, the offset of its entry stub, and the arguments that it reads.
-    entries: Vec<(u32, usize, u64)>,
+    /// The number of each procedure, and the offset of its entry stub.
+    entries: Vec<(u32, usize)>,
     refusals: Vec<(u32, String)>,
 }
 
@@ -75,7 +75,7 @@ pub fn compile_ahead(
             Setback::Interrupted => failure("the compilation was interrupted"),
         })?;
     let symbols = symbols.into_iter().map(|(at, symbol)| Some((at, symbol.saved(image)?)));
-    let entry = |(each, offset): (ProcedureRef, _)| (each.number, offset, each.profile.reads());
+    let entry = |(each, offset): (ProcedureRef, _)| (each.number, offset);
     let mut refusals: Vec<_> =
         compiler.refusals().map(|(each, reason)| (each.number, reason.into())).collect();
     refusals.sort();
@@ -143,10 +143,7 @@ impl Manifest {
         module.define_function_bytes(id, PAGE_BYTES as u64, &bytes, &[]).map_err(failure)?;
         module.finalize_definitions().map_err(failure)?;
         let start = module.get_finalized_function(id).addr();
-        let entry = |(number, offset, reads)| {
-            image.procedure(number).profile.add_reads(reads);
-            (image.procedure(number), start + offset)
-        };
+        let entry = |(number, offset)| (image.procedure(number), start + offset);
         let Basics { dispatcher, native_entry } = self.basics;
         Ok(Loaded {
             module: ManuallyDrop::new(module),

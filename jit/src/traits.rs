@@ -9,7 +9,7 @@ use crate::ir::Step;
 pub(crate) fn of_uncompiled(procedure: ProcedureRef) -> Traits {
     let Some(native) = procedure.native() else {
         return Traits {
-            reads: procedure.profile.reads(),
+            reads: procedure.profile.awaits(),
             has_effects: true,
             may_be_endless: true,
         };
@@ -26,7 +26,7 @@ pub(crate) fn of_uncompiled(procedure: ProcedureRef) -> Traits {
     }
 }
 
-/// The traits of each member of `group`. The scheduler is told what each reads.
+/// The traits of each member of `group`.
 pub(crate) fn of_group(group: &Group<'_>) -> Vec<Traits> {
     let own = |inspected: &[bool]| Traits {
         reads: inspected.iter().enumerate().map(|(index, &is)| u64::from(is) << index).sum(),
@@ -66,11 +66,6 @@ pub(crate) fn of_group(group: &Group<'_>) -> Vec<Traits> {
                 }
             }
             has_changed |= std::mem::replace(&mut traits[position], found) != found;
-        }
-    }
-    for (member, traits) in group.members.iter().zip(&traits) {
-        if !member.is_call_site() {
-            member.procedure.profile.add_reads(traits.reads);
         }
     }
     traits

@@ -18,4 +18,5 @@ mod pimp;
 mod posix;
 mod programs;
 mod scale;
+mod sharing;
 mod watching;

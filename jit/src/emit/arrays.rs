@@ -57,11 +57,21 @@ impl Asm<'_> {
         &mut self,
         array: Value,
         index: Value,
-        read: impl FnOnce(&mut Self, Value) -> Value,
+        read: impl Fn(&mut Self, Value) -> Value,
     ) -> Value {
         if !self.options.parallel {
             return self.read_any_version(array, index, read);
         }
+        let by_runtime = self.cold_block();
+        let when_old = |asm: &mut Self| {
+            let when_alone = |asm: &mut Self, by_runtime| {
+                asm.exit_if_shared(by_runtime);
+                [asm.read_any_version(array, index, &read)]
+            };
+            asm.either(by_runtime, when_alone, |asm| {
+                [asm.ask_runtime(Entry::Element, &[array, index])]
+            })
+        };
         let [element] = self.fast_or_slow(
             |asm, changing| {
                 let handle = asm.cell(array);
@@ -80,7 +90,7 @@ impl Asm<'_> {
                 let element = read(asm, storage);
                 [validated(asm, element)]
             },
-            |asm| [asm.ask_runtime(Entry::Element, &[array, index])],
+            when_old,
         );
         element
     }

@@ -106,6 +106,14 @@ impl Asm<'_> {
         cell
     }
 
+    /// Goes on only if no other processor is active.
+    pub fn exit_if_shared(&mut self, otherwise: Block) {
+        if self.options.parallel {
+            let shared = self.get(Field::SHARED);
+            self.exit_if(shared, otherwise);
+        }
+    }
+
     /// Stores `new` in a variable that was seen to hold `old`, or goes to `otherwise` if another
     /// processor has changed it since.
     pub fn replace(&mut self, cell: Value, old: Value, new: Value, otherwise: Block) {
@@ -200,12 +208,8 @@ impl Asm<'_> {
                     asm.require(is_unbound, slow);
                 });
             }
-            if asm.options.parallel {
-                // Only the runtime knows in which direction to link variables that processors
-                // share.
-                let shared = asm.get(Field::SHARED);
-                asm.exit_if(shared, slow);
-            }
+            // Only the runtime knows in which direction to link variables that processors share.
+            asm.exit_if_shared(slow);
             let (cell, other) = (asm.require_unhooked(value, slow), asm.cell(variable));
             let same = asm.same(cell, other);
             asm.exit_if(same, slow);

@@ -34,6 +34,10 @@ impl Asm<'_> {
     ) -> Vec<Value> {
         let waits = self.compare(IntCC::SignedGreaterThan, reason, 0);
         self.require(waits, otherwise);
+        if given.view.iter().any(|mode| mode.is_tail()) {
+            // Another processor could wake the goal before the caller has stored the tail in its record.
+            self.exit_if_shared(otherwise);
+        }
         let mut inputs = given.inputs.iter().copied();
         let argument = |mode: &Mode| match mode {
             Mode::Input => inputs.next(),

@@ -104,6 +104,7 @@ impl Asm<'_> {
     /// Runs the goal of a merger's input, inline if that has one message and nothing else waits for the next.
     pub fn merger_entry_stub(&mut self, merger: ProcedureRef, parameters: &[Value]) {
         let (record, other) = (parameters[1], self.cold_block());
+        self.exit_if_shared(other);
         let input = self.load(record, goal::ARGUMENTS);
         let input = self.dereference(input, None, true);
         self.store(record, goal::ARGUMENTS, input);

@@ -66,8 +66,19 @@ impl Batch {
         Self { environment, top: goal }
     }
 
+    /// A stack of goals that are on no list, with the first on top. The caller sees to the token.
+    pub unsafe fn of_all(goals: &[Goal], environment: Environment) -> Option<Self> {
+        goals.last()?.set_next(None);
+        goals.windows(2).for_each(|pair| pair[0].set_next(Some(pair[1])));
+        Some(Self { environment, top: goals[0] })
+    }
+
     pub fn environment(&self) -> Environment {
         self.environment
+    }
+
+    pub fn top(&self) -> Goal {
+        self.top
     }
 
     /// Lets a collection tell these goals from waiting ones, and see their shōen.
@@ -232,31 +243,24 @@ impl Goals {
         unsafe { stack(Some(batch.top)).for_each(|goal| self.drop_goal(goal)) }
     }
 
-    /// Takes out those of the `most` goals beneath the top one that are `wanted`, as a stack with a token.
-    pub(crate) fn split_off(
-        &mut self,
-        most: usize,
-        mut wanted: impl FnMut(Goal) -> bool,
-    ) -> Option<Batch> {
-        let (mut kept, mut given) = (self.context().ready?, Vec::<Goal>::new());
-        // SAFETY: ready goals are in use, and each stays on exactly one stack.
+    /// Offers `take` the `most` goals beneath the top one. Each that it takes leaves the stack.
+    pub(crate) fn split_off(&mut self, most: usize, mut take: impl FnMut(Goal) -> bool) {
+        let Some(mut kept) = self.context().ready else { return };
+        // SAFETY: ready goals are in use, and each is either left on the stack or given away.
         unsafe {
             for goal in stack(kept.next()).take(most) {
-                if wanted(goal) {
-                    kept.set_next(goal.next());
-                    goal.set_next(None);
-                    given.last().inspect(|previous| previous.set_next(Some(goal)));
-                    given.push(goal);
-                } else {
-                    kept = goal;
-                }
+                if take(goal) { kept.set_next(goal.next()) } else { kept = goal }
             }
         }
-        let (&top, environment) = (given.first()?, self.environment());
-        if !environment.is_root() {
-            self.above.count_in_shoen(environment.shoen, 1, 0);
+    }
+
+    /// A stack, with a token, of `goals` that have been split off the current one.
+    pub(crate) unsafe fn batch_of(&mut self, goals: &[Goal]) -> Option<Batch> {
+        let batch = Batch::of_all(goals, self.environment())?;
+        if !batch.environment.is_root() {
+            self.above.count_in_shoen(batch.environment.shoen, 1, 0);
         }
-        Some(Batch { environment, top })
+        Some(batch)
     }
 
     /// Takes out the most urgent stack that is not the current one, if its priority is above `floor`.

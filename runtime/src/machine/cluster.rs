@@ -153,7 +153,7 @@ impl Cluster {
             port,
             outside,
             shoens,
-            versions: VersionLock::default(),
+            versions: VersionLock::new(settings.pes),
             held: Mutex::default(),
             heap,
         }

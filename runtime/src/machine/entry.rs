@@ -155,7 +155,12 @@ impl Processor {
     ) -> bool {
         let goal = self.goal_from_context(procedure, outputs);
         if tails != 0 {
-            self.open_tails(goal, tails, reason == reason::FAILED || reason < reason::DEFERRED);
+            let may_be_woken = reason > 0 && self.is_shared() && !self.is_interrupted();
+            self.open_tails(
+                goal,
+                tails,
+                may_be_woken || reason == reason::FAILED || reason < reason::DEFERRED,
+            );
         }
         match reason {
             // What it waits for is most likely the output of a goal that was just deferred.
@@ -172,13 +177,14 @@ impl Processor {
     }
 
     /// Puts in the context, for each of the `tails` of `goal`, the address at which it is to be stored.
-    /// A goal that `fails` is read at once, so it gets a variable, which another goal then binds.
+    /// A goal that `is_exposed`, to the report of its failure or to another processor, gets a variable
+    /// instead, which another goal then binds.
     #[inline(never)]
-    unsafe fn open_tails(&mut self, goal: Goal, tails: u64, fails: bool) {
+    unsafe fn open_tails(&mut self, goal: Goal, tails: u64, is_exposed: bool) {
         let procedure = goal.procedure();
         for index in (0..procedure.arity).filter(|index| tails >> index & 1 == 1) {
             let mut place = goal.cell().offset(goal::ARGUMENTS + index);
-            if fails {
+            if is_exposed {
                 let (variable, line) = (self.variable(), procedure.position.line);
                 place.set(0, variable);
                 let (unify, site) = (

@@ -2,7 +2,9 @@
 
 mod cluster;
 mod collect;
+mod division;
 mod entry;
+mod joins;
 #[cfg(test)]
 mod model;
 mod natives;
@@ -16,6 +18,7 @@ mod schedule;
 mod services;
 mod settings;
 mod share;
+mod speculation;
 mod statistics;
 mod team;
 

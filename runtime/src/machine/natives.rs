@@ -184,6 +184,9 @@ impl Processor {
     /// the streams that were waiting for room write the messages that they have been sent.
     fn finish(&mut self, outcome: Outcome) {
         const GRACE: Duration = Duration::from_millis(100);
+        if self.take_joins() {
+            return;
+        }
         let cluster = &self.cluster;
         if cluster.team.is_shared()
             && cluster.world.threads.is_none()

@@ -14,6 +14,7 @@ use super::team::Rest;
 use super::{Engine, Processor};
 use crate::goals::{Outcome, SLICE};
 use crate::heap::LATER_RELEASE_STEPS;
+use crate::term::VersionLock;
 
 /// The longest slice when scheduling is shuffled.
 const SHUFFLED_SLICE: u64 = 48;
@@ -47,11 +48,17 @@ impl Processor {
     /// Runs goals until the run ends.
     pub(super) fn serve(&mut self, engine: &mut dyn Engine) {
         let may_race = self.settings.pes > 1 && self.cluster.world.tuning.is_preemptive;
-        let _versions = may_race.then(|| self.cluster.versions.enforce());
+        let _versions = may_race.then(|| self.cluster.versions.enforce(self.seat));
         if self.seat > 0 {
             self.cluster.team.await_goals(self.seat);
         }
         while self.handle_events() {
+            if self.settings.pes > 1 {
+                self.watch_speculations();
+                if self.top_goal().is_none() {
+                    self.take_joins();
+                }
+            }
             if self.cluster.open_port().is_some_and(|port| port.is_congested()) {
                 self.await_credit();
             } else if let Some(allowance) = self.cluster.shoens.select_level(&mut self.goals) {
@@ -82,6 +89,9 @@ impl Processor {
                 return true;
             }
             self.observe_team();
+            if self.take_joins() {
+                return true;
+            }
         }
         // SAFETY: no goal is ready, and no other processor is active.
         self.has_request() || unsafe { self.rest_alone() }
@@ -121,6 +131,7 @@ impl Processor {
         let is_shared = self.cluster.team.is_shared();
         // SAFETY: only an active processor can make another active, so what this one sees stays safe.
         unsafe { self.context_mut().shared = is_shared.into() };
+        VersionLock::note_sharing(is_shared);
     }
 
     /// Looks at what the other processors have done, as it must before it touches the heap again.
@@ -133,7 +144,7 @@ impl Processor {
         while let Some(batch) = self.cluster.team.receive(self.seat) {
             // The giver is active, which this processor may not have seen yet.
             self.observe_team();
-            self.note_handover();
+            self.note_receipt();
             self.adopt(batch);
         }
     }

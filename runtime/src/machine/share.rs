@@ -1,36 +1,74 @@
 //! On-demand distribution: when a busy processor gives goals away, and which.
 //!
-//! It gives every other goal of its ready-goal stack. Depth-first execution leaves there the
-//! siblings of each ancestor of the running goal, so this halves the work at every level.
-//!
-//! A goal stays if something that it reads is still being made. It would only follow its producer
-//! one step behind, and so would all that it forks.
+//! It gives every other goal of its ready-goal stack, as [`division`](super::division) has it. Depth-first
+//! execution leaves there the siblings of each ancestor of the running goal, so this halves the work at
+//! every level. The joins wait in a list of the cluster, for a processor that has run out of goals.
 //!
 //! Goals that only pass messages to one another soon collect on one processor again, since a goal
 //! runs where it is woken, and spreading them costs more than it gains. So after a handover that
 //! brought little work, the next one waits, for twice as long each time.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
-use super::Processor;
+use parking_lot::Mutex;
+
+use super::division::{Division, Side};
+use super::joins::MOST_CONSIDERED;
 use super::readiness::Survey;
+use super::speculation::Speculations;
+use super::{Processor, Tuning};
 use crate::abi::Goal;
-use crate::goals::Batch;
+use crate::goals::{Batch, Goals};
 use crate::program::Record;
 
 /// What a suspension takes away from the worth of a handover, in reductions.
 const SUSPENSION_COST: i64 = 16;
 /// How many reductions pay for looking at one cell, to see whether a goal can run.
-const REDUCTIONS_PER_STEP: u64 = 8;
+const REDUCTIONS_PER_STEP: u64 = 2;
+const LEAST_STEPS: u64 = 256;
+/// The cells that a processor may look at before it becomes idle, which takes a millisecond or so.
+const IDLE_STEPS: u64 = 1 << 18;
 const FIRST_DELAY_MICROS: u64 = 4;
-/// Goals below these stay, so that a handover takes a bounded time.
-const MOST_CONSIDERED: usize = 4096;
+/// How much longer than other handovers one may be put off that leaves the giver only its running goal.
+const MIGRATION_DELAY_FACTOR: u64 = 64;
+/// The first join is let run, ready or not, after a busy processor has made this many reductions with no
+/// handover. So a goal that never ends starves none.
+const MOST_REDUCTIONS_BEFORE_JOIN: u64 = 16_000_000;
+/// A speculation is given up when it has lost the worth of this many reductions.
+const MOST_LOSS: i64 = 20_000;
 
-/// How long a cluster waits between handovers, and when the next may be.
+/// A delay that grows with each failure.
 #[derive(Default)]
-pub(super) struct Backoff {
+struct Backoff {
     delay_micros: AtomicU64,
     next_micros: AtomicU64,
+}
+
+impl Backoff {
+    fn is_over(&self, now: u64) -> bool {
+        now >= self.next_micros.load(Relaxed)
+    }
+
+    fn restart(&self, now: u64, has_paid: bool, longest: u64) {
+        let delay = self.delay_micros.load(Relaxed);
+        let delay =
+            if has_paid { delay / 16 } else { (2 * delay).max(FIRST_DELAY_MICROS).min(longest) };
+        self.delay_micros.store(delay, Relaxed);
+        self.next_micros.store(now + delay, Relaxed);
+    }
+}
+
+/// What a cluster has learnt from its handovers.
+#[derive(Default)]
+pub(super) struct Lessons {
+    handovers: Backoff,
+    /// For the handovers that leave the giver only its running goal. If that soon ends, they have only
+    /// moved the work to a cold cache.
+    migrations: Backoff,
+    /// It is locked before the joins are.
+    speculations: Mutex<Speculations>,
+    /// How many procedures of the image have had their demands inferred.
+    inferred: AtomicU32,
 }
 
 /// A processor's own state in sharing.
@@ -38,8 +76,13 @@ pub(super) struct Backoff {
 pub(super) struct Sharing {
     /// Its useful work when it last gave or got goals.
     work_at_handover: i64,
-    /// Its reductions when it last looked for goals to give.
+    /// The most that that has been since.
+    most_work: i64,
+    /// Its reductions when it last gave or got goals, and when it last looked for some to give.
+    reductions_at_handover: u64,
     reductions_at_search: u64,
+    /// Whether its last handover has left it no other goal that could run than the top one.
+    has_kept_nothing: bool,
     survey: Survey,
 }
 
@@ -52,41 +95,79 @@ impl Processor {
         self.cluster.world.now().as_micros() as u64
     }
 
-    pub(super) fn note_handover(&mut self) {
-        self.sharing.work_at_handover = self.useful_work();
+    pub(super) fn note_receipt(&mut self) {
+        self.sharing.has_kept_nothing = false;
+        self.note_handover();
+    }
+
+    fn note_handover(&mut self) {
+        let (work, reductions) = (self.useful_work(), self.reductions());
+        let sharing = &mut self.sharing;
+        (sharing.work_at_handover, sharing.most_work, sharing.reductions_at_handover) =
+            (work, work, reductions);
     }
 
     /// Judges the last handover, for a processor that has run out of goals while another has not.
     pub(super) fn judge_handover(&self) {
         let work = self.useful_work() - self.sharing.work_at_handover;
-        self.delay_next_handover(work >= self.cluster.world.tuning.worthwhile_work);
+        if work < -self.cluster.world.tuning.worthwhile_work {
+            self.end_speculations();
+        }
+        let Tuning { worthwhile_work, longest_delay_micros, .. } = self.cluster.world.tuning;
+        self.delay_next_handover(work >= worthwhile_work);
+        if self.sharing.has_kept_nothing {
+            let (migrations, longest) = (
+                &self.cluster.team.lessons.migrations,
+                MIGRATION_DELAY_FACTOR * longest_delay_micros,
+            );
+            migrations.restart(self.now_micros(), work >= worthwhile_work, longest);
+        }
     }
 
-    fn delay_next_handover(&self, was_worthwhile: bool) {
-        let (backoff, longest) =
-            (&self.cluster.team.backoff, self.cluster.world.tuning.longest_delay_micros);
-        let delay = backoff.delay_micros.load(Relaxed);
-        let delay = if was_worthwhile {
-            delay / 16
-        } else {
-            (2 * delay).max(FIRST_DELAY_MICROS).min(longest)
-        };
-        backoff.delay_micros.store(delay, Relaxed);
-        backoff.next_micros.store(self.now_micros() + delay, Relaxed);
+    /// Bars the procedures that are speculating, and tells whether there are any.
+    fn end_speculations(&self) -> bool {
+        self.cluster.team.lessons.speculations.lock().bar(self.now_micros())
+    }
+
+    /// Makes joins of all its goals if running ahead of their inputs has come to cost much, since a loop
+    /// could otherwise fill the heap with goals that wait.
+    pub(super) fn watch_speculations(&mut self) {
+        let work = self.useful_work();
+        self.sharing.most_work = self.sharing.most_work.max(work);
+        if work + MOST_LOSS >= self.sharing.most_work {
+            return;
+        }
+        self.sharing.most_work = work;
+        if self.is_shared() && self.environment().is_root() && self.end_speculations() {
+            let goals: Vec<Goal> = std::iter::from_fn(|| self.goals.pop_goal()).collect();
+            // SAFETY: they are ready, and on no stack.
+            unsafe { self.cluster.team.joins.add(&goals, self.environment()) };
+        }
+    }
+
+    fn delay_next_handover(&self, has_paid: bool) {
+        let longest = self.cluster.world.tuning.longest_delay_micros;
+        self.cluster.team.lessons.handovers.restart(self.now_micros(), has_paid, longest);
     }
 
     /// The processor to give goals to and its priority, if it is time to give some.
     pub(super) fn taker(&self) -> Option<(usize, i64)> {
         let team = &self.cluster.team;
-        team.neediest(self.seat, self.priority()).filter(|_| {
-            self.shuffle.is_some() || self.now_micros() >= team.backoff.next_micros.load(Relaxed)
-        })
+        team.neediest(self.seat, self.priority())
+            .filter(|_| self.shuffle.is_some() || team.lessons.handovers.is_over(self.now_micros()))
     }
 
     /// Gives goals to a processor that needs some, between two slices.
     pub(super) fn share_goals(&mut self) {
         let Some((taker, its_priority)) = self.taker() else { return };
-        match self.split_ready().or_else(|| self.spare_level(its_priority)) {
+        if !self.is_shared() {
+            self.cluster.team.lessons.speculations.lock().settle();
+        }
+        let batch = self
+            .split_ready()
+            .or_else(|| self.take_ready_joins(LEAST_STEPS))
+            .or_else(|| self.overdue_join());
+        match batch.or_else(|| self.spare_level(its_priority)) {
             Some(batch) => {
                 self.statistics.handovers += 1;
                 self.cluster.team.give(taker, batch);
@@ -97,23 +178,92 @@ impl Processor {
         }
     }
 
-    /// Takes out every other goal that can run. Native goals stay: they are short, and some act in
-    /// the order in which they come up.
+    /// Makes a division, which may look at `free` cells, and as many as the reductions since the last pay for.
+    fn divide<T>(&mut self, free: u64, work: impl FnOnce(&mut Division<'_>, &mut Goals) -> T) -> T {
+        let (now, micros, lessons) =
+            (self.reductions(), self.now_micros(), &self.cluster.team.lessons);
+        let speculations = &mut *lessons.speculations.lock();
+        if lessons.inferred.load(Relaxed) < self.goals.image().extent().1 {
+            lessons
+                .inferred
+                .store(self.goals.image().infer_demands(lessons.inferred.load(Relaxed)), Relaxed);
+        }
+        let since = now - std::mem::replace(&mut self.sharing.reductions_at_search, now);
+        let epoch = (!self.goals.counts_references()).then(|| self.goals.heap().epoch());
+        self.sharing.survey.begin(free + since / REDUCTIONS_PER_STEP, epoch);
+        work(
+            &mut Division::new(&mut self.sharing.survey, speculations, now, micros),
+            &mut self.goals,
+        )
+    }
+
+    /// Takes out the goals for another processor, and the joins.
     fn split_ready(&mut self) -> Option<Batch> {
-        let Self { goals, sharing, shuffle, .. } = self;
-        let since = std::mem::replace(&mut sharing.reductions_at_search, goals.reductions());
-        let steps = 256 + (goals.reductions() - since) / REDUCTIONS_PER_STEP;
-        sharing.survey.begin(steps, (!goals.counts_references()).then(|| goals.heap().epoch()));
-        let mut gives = true;
-        goals.split_off(MOST_CONSIDERED, |goal: Goal| {
-            // SAFETY: the goal is ready, and the survey keeps no cell beyond the heap's epoch.
-            let is_substantial = unsafe {
-                goal.procedure().code().is_some_and(|code| code.builtin.is_none())
-                    && (shuffle.is_some() || sharing.survey.can_finish(goal))
-            };
-            let is_given = is_substantial && shuffle.as_mut().map_or(gives, fastrand::Rng::bool);
-            gives ^= is_substantial;
-            is_given
+        let (top, environment) = (self.top_goal()?, self.environment());
+        let (mut shuffle, mut joins, mut given) = (self.shuffle.take(), Vec::new(), Vec::new());
+        // SAFETY: the goals are ready, and the survey keeps no cell beyond the heap's epoch.
+        unsafe {
+            let is_clause =
+                |goal: Goal| goal.procedure().code().is_some_and(|code| code.builtin.is_none());
+            let may_migrate = self.cluster.team.lessons.migrations.is_over(self.now_micros());
+            let has_kept = self.divide(LEAST_STEPS, |division, goals| {
+                division.begin_stack(top, may_migrate);
+                goals.split_off(MOST_CONSIDERED, |goal| {
+                    let side = match (division.side_of(goal), &mut shuffle) {
+                        (_, Some(random)) if is_clause(goal) => {
+                            [Side::Kept, Side::Kept, Side::Given, Side::Given, Side::Join]
+                                [random.usize(..5)]
+                        }
+                        (side, _) => side,
+                    };
+                    match side {
+                        Side::Given => given.push(goal),
+                        Side::Join if environment.is_root() => joins.push(goal),
+                        _ => return false,
+                    }
+                    true
+                });
+                division.has_kept
+            });
+            if !given.is_empty() {
+                self.sharing.has_kept_nothing = !has_kept;
+            }
+            self.shuffle = shuffle;
+            self.cluster.team.joins.add(&joins, environment);
+            self.goals.batch_of(&given)
+        }
+    }
+
+    fn take_ready_joins(&mut self, free_steps: u64) -> Option<Batch> {
+        let cluster = (!self.cluster.team.joins.is_empty()).then(|| self.cluster.clone())?;
+        // SAFETY: the list owns the goals, and the survey keeps no cell beyond the heap's epoch.
+        self.divide(free_steps, |division, _| {
+            cluster.team.joins.take(|join| unsafe { division.releases(join) })
         })
+    }
+
+    fn overdue_join(&self) -> Option<Batch> {
+        let mut is_overdue =
+            self.reductions() - self.sharing.reductions_at_handover > MOST_REDUCTIONS_BEFORE_JOIN;
+        is_overdue.then(|| self.cluster.team.joins.take(|_| std::mem::take(&mut is_overdue)))?
+    }
+
+    /// For a processor whose stack is empty: takes the joins that can run, or all if no other is active.
+    /// Tells whether it has got any.
+    pub(super) fn take_joins(&mut self) -> bool {
+        let joins = &self.cluster.team.joins;
+        // The processor that has become idle last has done so under a lock, after it added its joins.
+        let is_alone = !self.cluster.team.is_shared();
+        if joins.is_empty() {
+            return false;
+        }
+        let batches: Vec<Batch> = if is_alone {
+            std::iter::from_fn(|| joins.take(|_| true)).collect()
+        } else {
+            self.take_ready_joins(IDLE_STEPS).into_iter().collect()
+        };
+        let has_taken = !batches.is_empty();
+        batches.into_iter().rev().for_each(|batch| self.adopt(batch));
+        has_taken
     }
 }

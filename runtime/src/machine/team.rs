@@ -16,7 +16,8 @@ use crossbeam_utils::sync::{Parker, Unparker};
 use parking_lot::Mutex;
 
 use super::Threads;
-use super::share::Backoff;
+use super::joins::Joins;
+use super::share::Lessons;
 use crate::goals::Batch;
 use crate::heap::Collection;
 
@@ -56,7 +57,8 @@ pub(super) struct Team {
     alerts: AtomicU32,
     /// A simulation, and its number for the first seat.
     simulation: Option<(Arc<dyn Threads>, usize)>,
-    pub backoff: Backoff,
+    pub lessons: Lessons,
+    pub joins: Joins,
 }
 
 /// What a processor with no goal is to do.
@@ -87,7 +89,8 @@ impl Team {
             active: AtomicUsize::new(1),
             halted: AtomicBool::new(false),
             alerts: AtomicU32::new(0),
-            backoff: Backoff::default(),
+            lessons: Lessons::default(),
+            joins: Joins::default(),
             simulation,
         }
     }
@@ -98,6 +101,7 @@ impl Team {
         if self.seats.len() > 1 {
             *self.state.lock() = State::default();
             self.active.store(1, Relaxed);
+            self.joins.clear();
             for seat in &self.seats {
                 seat.priority.store(ABSENT, Relaxed);
                 while seat.inbox.pop().is_some() {}

@@ -16,7 +16,7 @@ impl Image {
         let copy =
             self.add(original.name.clone(), origin, original.native(), original.state().cloned());
         copy.tier.set_budget(original.tier.budget());
-        copy.profile.add_reads(original.profile.reads());
+        copy.profile.set_awaits(original.profile.awaits());
         copy
     }
 

@@ -64,7 +64,7 @@ impl Image {
             };
             let procedure = self.add(name.clone(), origin, None, None);
             procedure.tier.set_budget((self.budget)(predicate));
-            procedure.profile.add_reads(awaited_arguments(predicate));
+            procedure.profile.set_awaits(awaited_arguments(predicate));
             added.insert(name, procedure);
         }
         let mut heads = Vec::new();

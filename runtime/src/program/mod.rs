@@ -2,6 +2,7 @@
 
 mod atom_order;
 mod atoms;
+mod demand;
 mod image;
 mod instance;
 mod likeness;

@@ -19,6 +19,9 @@ pub struct Counts {
 pub struct Profile {
     goals: AtomicU32,
     suspensions: AtomicU32,
+    streams: AtomicU64,
+    awaits: AtomicU64,
+    needs: AtomicU64,
     reads: AtomicU64,
 }
 
@@ -51,6 +54,12 @@ impl Profile {
         self.suspensions().saturating_mul(GOALS_PER_SUSPENSION) >= self.goals()
     }
 
+    /// Whether its first goals have shown it to be a process. One that is declared so later may only have
+    /// been running too close behind its producer.
+    pub(crate) fn was_born_a_process(&self) -> bool {
+        (1..u32::MAX).contains(&self.suspensions()) && self.is_process()
+    }
+
     /// Makes it count as a process for good, and tells whether this is the first time.
     pub fn declare_process(&self) -> bool {
         self.suspensions.swap(u32::MAX, Relaxed) != u32::MAX
@@ -61,13 +70,42 @@ impl Profile {
         self.reads.load(Relaxed)
     }
 
+    /// Those of its [`Self::reads`] that a guard of a clause waits for, and not only a built-in goal.
+    pub fn needs(&self) -> u64 {
+        self.needs.load(Relaxed)
+    }
+
+    /// Those of its [`Self::needs`] that its own guards wait for.
+    pub fn awaits(&self) -> u64 {
+        self.awaits.load(Relaxed)
+    }
+
+    /// Those of its [`Self::awaits`] that it consumes in a loop, and not by forking other consumers.
+    pub(crate) fn streams(&self) -> u64 {
+        self.streams.load(Relaxed)
+    }
+
+    pub(super) fn add_streams(&self, streams: u64) {
+        self.streams.fetch_or(streams, Relaxed);
+    }
+
+    pub(super) fn set_awaits(&self, awaits: u64) {
+        self.awaits.store(awaits, Relaxed);
+        self.add_needs(awaits);
+    }
+
+    pub(super) fn add_needs(&self, needs: u64) {
+        self.needs.fetch_or(needs, Relaxed);
+        self.add_reads(needs);
+    }
+
     /// Takes over the counts of goals and suspensions.
     pub(super) fn copy_counts(&self, other: &Self) {
         self.goals.store(other.goals(), Relaxed);
         self.suspensions.store(other.suspensions(), Relaxed);
     }
 
-    pub fn add_reads(&self, reads: u64) {
+    pub(super) fn add_reads(&self, reads: u64) {
         self.reads.fetch_or(reads, Relaxed);
     }
 }

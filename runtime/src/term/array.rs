@@ -6,46 +6,23 @@
 //! once such work on a storage adds up to its length, the old version gets a copy of its own. So
 //! does an update after that many versions, since the copy is off and can be updated in place again.
 //!
-//! With several processors, versions change under a lock of the cluster. Compiled code reads without
+//! While several processors are active, versions change under the cluster's [`VersionLock`], and an update copies
+//! an array of moderate size instead. Compiled code reads without
 //! it, and checks afterwards that the handle's `INDEX` has not changed; so a handle ceases to be
 //! current before anything else changes, and becomes current after.
 
-use std::cell::RefCell;
-use std::sync::Arc;
 use std::sync::atomic::{Ordering, fence};
 
-use parking_lot::ReentrantMutex;
 use smallvec::SmallVec;
 
-use super::Builder;
+use super::{Builder, VersionLock};
 use crate::abi::array::{COPIED_WORDS, INDEX, LINK, VALUE};
 use crate::abi::word::{MRB, WORD_BYTES};
 use crate::abi::{Cell, Kind, Store, Word};
 use crate::memory::is_literal;
 
-thread_local! {
-    /// The lock of this thread's cluster, if that has other processors.
-    static SHARING: RefCell<Option<VersionLock>> = const { RefCell::new(None) };
-}
-
-/// A cluster's lock on the vectors and strings that have versions.
-#[derive(Clone, Default)]
-pub(crate) struct VersionLock(Arc<ReentrantMutex<()>>);
-
-impl VersionLock {
-    /// Until the result is dropped, this thread takes the lock to use an array that may have versions.
-    pub fn enforce(&self) -> impl Drop + use<> {
-        struct Restore(Option<VersionLock>);
-
-        impl Drop for Restore {
-            fn drop(&mut self) {
-                SHARING.set(self.0.take());
-            }
-        }
-
-        Restore(SHARING.replace(Some(self.clone())))
-    }
-}
+/// Copying this many words costs about what taking the lock from another processor does.
+const COPIED_WORDS_WHILE_SHARED: usize = 128;
 
 /// The words that the elements of a vector or a string take.
 #[inline]
@@ -65,13 +42,7 @@ unsafe fn may_have_versions(array: Word) -> bool {
 /// Runs `access` while no other processor can change the versions of `array`.
 #[inline]
 pub(crate) unsafe fn with_versions_fixed<R>(array: Word, access: impl FnOnce() -> R) -> R {
-    if !may_have_versions(array) {
-        return access();
-    }
-    SHARING.with_borrow(|lock| {
-        let _held = lock.as_ref().map(|lock| lock.0.lock());
-        access()
-    })
+    if may_have_versions(array) { VersionLock::with_all(access) } else { access() }
 }
 
 unsafe fn is_current(array: Word) -> bool {
@@ -82,8 +53,8 @@ unsafe fn is_current(array: Word) -> bool {
 /// or reads some array in another way.
 #[inline]
 pub(super) unsafe fn stable_storage(array: Word) -> Option<Cell> {
-    let is_alone = || SHARING.with_borrow(Option::is_none);
-    (!may_have_versions(array) || is_alone() && is_current(array)).then(|| array.storage())
+    (!may_have_versions(array) || !VersionLock::is_needed() && is_current(array))
+        .then(|| array.storage())
 }
 
 /// The old versions from `array` up to the current one, and that.
@@ -157,7 +128,42 @@ unsafe fn exchange(array: Word, index: usize, element: Word) -> Word {
     exchange_in(array.cell().get(LINK).cell(), index, element)
 }
 
+/// The stamp of the current version of `array`. Unless the caller owns the versions, they may be changing,
+/// and the result is then only sure not to be one of the caller's stamps.
+#[inline]
+unsafe fn stamp_of_current(mut array: Word) -> Option<i64> {
+    // Links that are being turned round can form a loop.
+    const MOST_LINKS: usize = 64;
+    let header = array.header();
+    for _ in 0..MOST_LINKS {
+        let index = array.cell().offset(INDEX).content().integer_value();
+        if index < 0 {
+            return Some(-index);
+        }
+        array = array.cell().offset(LINK).content();
+        if array.header() != header {
+            break;
+        }
+    }
+    None
+}
+
 impl Builder {
+    /// Like [`with_versions_fixed`] for an `access` to `array` alone, and quicker if this processor owns its versions.
+    #[inline]
+    pub(super) unsafe fn with_own_versions<R>(
+        &mut self,
+        array: Word,
+        access: impl FnOnce(&mut Self) -> R,
+    ) -> R {
+        if !self.is_shared() || !may_have_versions(array) {
+            return access(self);
+        }
+        let (own, stride) = (self.stamp, self.stamp_stride);
+        let is_own = || stamp_of_current(array).is_some_and(|stamp| (stamp - own) % stride == 0);
+        VersionLock::with_own(is_own, || access(self))
+    }
+
     /// An equal vector or string with storage of its own.
     #[inline]
     pub(super) unsafe fn copy_array(&mut self, array: Word) -> Word {
@@ -233,8 +239,18 @@ impl Builder {
         }
     }
 
+    /// A current version of `storage`, whose versions are to be this processor's.
+    #[inline]
+    unsafe fn own_handle(&mut self, header: Word, storage: Word) -> Word {
+        let handle = self.handle(header, storage);
+        if self.is_shared() {
+            handle.cell().set(INDEX, Word::integer(-self.new_stamp()));
+        }
+        handle
+    }
+
     unsafe fn give_storage(&mut self, version: Cell, storage: Word, work: Word) {
-        version.set(LINK, storage);
+        version.offset(LINK).publish(storage);
         version.set(VALUE, work);
         version.offset(INDEX).publish(Word::integer(-self.new_stamp()));
     }
@@ -249,19 +265,43 @@ impl Builder {
     ) -> (Word, Word) {
         match array.is_marked() {
             false => (array, exchange(array, index, element)),
-            true if self.is_only_processor() => self.update_shared_array(array, index, element),
-            true => self.update_under_lock(array, index, element),
+            true if !self.is_shared() => self.update_shared_array(array, index, element),
+            true => self.update_while_shared(array, index, element),
         }
     }
 
     #[inline(never)]
-    unsafe fn update_under_lock(
+    unsafe fn update_while_shared(
         &mut self,
         array: Word,
         index: usize,
         element: Word,
     ) -> (Word, Word) {
-        with_versions_fixed(array, || self.update_shared_array(array, index, element))
+        if storage_words(array) > COPIED_WORDS_WHILE_SHARED {
+            return self
+                .with_own_versions(array, |this| this.update_shared_array(array, index, element));
+        }
+        let copy = self.copy_if_current(array).unwrap_or_else(|| self.copy_array(array));
+        (copy, exchange(copy, index, element))
+    }
+
+    /// [`Self::copy_array`] without the lock, which fails if `array` is not current throughout.
+    #[inline]
+    unsafe fn copy_if_current(&mut self, array: Word) -> Option<Word> {
+        let stamp = || array.cell().offset(INDEX).content();
+        let (before, link) = (stamp(), array.cell().offset(LINK).content());
+        if before.integer_value() >= 0 || stamp() != before {
+            return None;
+        }
+        let (words, mark) =
+            (storage_words(array), if array.header().is(Kind::Vector) { MRB } else { 0 });
+        let copy = self.allocate(1 + words);
+        copy.set(0, link.cell().get(0));
+        for index in 1..=words {
+            copy.set(index, Word::from_bits(link.cell().offset(index).content().bits() | mark));
+        }
+        self.charge(words);
+        (stamp() == before).then(|| self.handle(array.header(), Word::boxed(copy)))
     }
 
     #[inline(always)]
@@ -275,14 +315,14 @@ impl Builder {
             self.current_storage(array);
             let work = array.cell().get(VALUE).integer_value();
             if work <= storage_words(array) as i64 {
-                let newer = self.handle(array.header(), array.cell().get(LINK)).marked();
+                let newer = self.own_handle(array.header(), array.cell().get(LINK)).marked();
                 newer.cell().set(VALUE, Word::integer(work + 1));
                 return (newer, hand_over(array, newer, Word::integer(index as i64), element));
             }
             array.cell().set(VALUE, Word::ZERO);
         }
         let storage = self.copy_storage(array);
-        (self.handle(array.header(), storage), exchange_in(storage.cell(), index, element))
+        (self.own_handle(array.header(), storage), exchange_in(storage.cell(), index, element))
     }
 }
 
@@ -293,7 +333,7 @@ unsafe fn hand_over(current: Word, newer: Word, index: Word, element: Word) -> W
     current.cell().offset(INDEX).publish(index);
     fence(Ordering::Release);
     let old = exchange(current, index.integer_value() as usize, element).marked();
-    current.cell().set(LINK, newer.marked());
+    current.cell().offset(LINK).publish(newer.marked());
     current.cell().set(VALUE, old);
     old
 }

@@ -2,7 +2,7 @@
 
 use kl1b::Type;
 
-use super::{Builder, with_versions_fixed};
+use super::Builder;
 use crate::abi::{Atom, Cell, Kind, Store, Word};
 
 /// Adds a path to the term in a field: the one that is given.
@@ -23,7 +23,7 @@ pub unsafe fn shared_argument(term: Word, position: i64) -> Option<Word> {
 impl Builder {
     /// An element of a vector or a string, which stays whole.
     pub unsafe fn shared_element(&mut self, array: Word, index: usize) -> Word {
-        with_versions_fixed(array, || match self.current_storage(array) {
+        self.with_own_versions(array, |this| match this.current_storage(array) {
             storage if array.header().is(Kind::String) => Word::integer(storage.byte(index).into()),
             storage => share_field(array, storage, index),
         })

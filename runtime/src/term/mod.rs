@@ -11,9 +11,10 @@ mod pairs;
 mod scope;
 pub(crate) mod shallow;
 mod text;
+mod version_lock;
 mod walk;
 
-pub(crate) use array::{VersionLock, elements, with_bytes, with_versions_fixed};
+pub(crate) use array::{elements, with_bytes, with_versions_fixed};
 pub(crate) use checked::Brand;
 pub use checked::{Elements, Fields, Owned, Term, Text, Vector, View};
 pub use inspect::shared_argument;
@@ -23,6 +24,7 @@ pub(crate) use pairs::Pairs;
 pub use scope::Scope;
 pub(crate) use text::VariableNames;
 pub use text::{Printer, STANDARD_OPERATORS};
+pub(crate) use version_lock::VersionLock;
 pub(crate) use walk::{Extent, Finding, Walk};
 
 use std::ops::{Deref, DerefMut};
@@ -51,12 +53,6 @@ impl Builder {
     #[inline]
     pub fn image(&self) -> &Arc<Image> {
         &self.image
-    }
-
-    /// Whether its cluster has no other processor.
-    #[inline]
-    fn is_only_processor(&self) -> bool {
-        self.stamp_stride == 4
     }
 
     /// A number that no processor of the cluster has given before, with its low two bits 0.
