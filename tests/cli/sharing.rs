@@ -1,6 +1,6 @@
-//! What several processors gain, in the simulator's cycles, which are the same in every run.
+//! Sharing goals between processors. What that gains is measured in the simulator's cycles, which are the same in every run.
 
-use crate::harness::{kl1, project};
+use crate::harness::{Case, check_all, kl1, project};
 
 /// The cycles, the suspensions and the output of a program with `support.kl1`.
 fn simulate(program: &str, size: &str, pes: usize) -> (f64, u64, Vec<u8>) {
@@ -55,4 +55,12 @@ fn programs_with_little_to_share_lose_little() {
     for (program, size) in [("digits", "120"), ("primes", "3000"), ("interp", "30")] {
         check_speed_up(&format!("bench/programs/{program}.kl1"), size, 0.9);
     }
+}
+
+#[test]
+fn goals_that_are_set_aside_neither_starve_nor_keep_a_run_from_ending() {
+    check_all(
+        &Case::all_in("tests/sharing/ending"),
+        &["", "--pes 2", "--pes 3 --eager"].map(String::from),
+    );
 }

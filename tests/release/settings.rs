@@ -14,7 +14,7 @@ use crate::{folders, json_written_by, lines, scratch_copy};
 fn report(folder: &Path, settings: &str, collector: &str) -> Value {
     fs::write(folder.join("settings.toml"), settings).unwrap();
     let arguments = format!(
-        "run workload.kl1 --engine pimp --clusters 2 --pes 8 --initial-heap 16k --gc {collector} \
+        "run workload.kl1 --engine pimp --clusters 2 --pes 8 --initial-heap 4k --gc {collector} \
          --pimp-settings settings.toml --stats-json out.json"
     );
     json_written_by(folder, &arguments)["pimp"].take()

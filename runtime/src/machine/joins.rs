@@ -1,7 +1,7 @@
 //! The goals of a cluster that are on no processor until their inputs are there. They are ready goals of the
 //! root shōen, stamped so, and the last active processor takes them all.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
@@ -10,48 +10,76 @@ use crate::goals::Batch;
 
 /// Goals after these are not looked at, so that a handover takes a bounded time.
 pub(super) const MOST_CONSIDERED: usize = 4096;
+/// A join is let run, ready or not, once the cluster has made this many reductions since it was set
+/// aside. So goals that never end starve none.
+const MOST_REDUCTIONS: u64 = 16_000_000;
+
+struct Join {
+    /// It has one goal.
+    batch: Batch,
+    /// The cluster's count of reductions at which it is overdue.
+    due: u64,
+}
 
 #[derive(Default)]
 pub(super) struct Joins {
-    /// Each has one goal. The one to run first is at the end.
-    goals: Mutex<Vec<Batch>>,
-    has_goals: AtomicBool,
+    /// The newest is at the end, and is the first to run.
+    joins: Mutex<Vec<Join>>,
+    /// That of the oldest, or 0 if there is none.
+    first_due: AtomicU64,
 }
 
 impl Joins {
     pub fn is_empty(&self) -> bool {
-        !self.has_goals.load(Relaxed)
+        self.first_due.load(Relaxed) == 0
     }
 
-    pub fn clear(&self) {
-        self.goals.lock().clear();
-        self.has_goals.store(false, Relaxed);
+    fn change<T>(&self, change: impl FnOnce(&mut Vec<Join>) -> T) -> T {
+        let mut joins = self.joins.lock();
+        let result = change(&mut joins);
+        self.first_due.store(joins.first().map_or(0, |join| join.due), Relaxed);
+        result
     }
 
-    /// Adds ready goals of the root shōen that are on no stack, in the order in which they would run.
-    pub unsafe fn add(&self, goals: &[Goal], environment: Environment) {
-        let mut joins = self.goals.lock();
-        joins.extend(
-            goals.iter().rev().map(|&goal| Batch::of(goal, environment)).inspect(Batch::stamp),
-        );
-        self.has_goals.store(!joins.is_empty(), Relaxed);
+    /// Adds ready goals of the root shōen that are on no stack, in the order in which they would run. `now` is
+    /// the cluster's count of reductions.
+    pub unsafe fn add(&self, goals: &[Goal], environment: Environment, now: u64) {
+        let batches =
+            goals.iter().rev().map(|&goal| Batch::of(goal, environment)).inspect(Batch::stamp);
+        self.change(|joins| {
+            joins.extend(batches.map(|batch| Join { batch, due: now + MOST_REDUCTIONS }))
+        });
+    }
+
+    /// Takes out those that are overdue when the cluster has made `now` reductions, the last to run first.
+    pub fn take_overdue(&self, now: u64) -> Vec<Batch> {
+        if !(1..=now).contains(&self.first_due.load(Relaxed)) {
+            return Vec::new();
+        }
+        self.change(|joins| {
+            joins.extract_if(.., |join| join.due <= now).map(|join| join.batch).collect()
+        })
+    }
+
+    pub fn take_all(&self) -> Vec<Batch> {
+        self.take_overdue(u64::MAX)
     }
 
     /// Takes out those that are `wanted`, of one environment. It asks in the order in which they would run.
     pub fn take(&self, mut wanted: impl FnMut(Goal) -> bool) -> Option<Batch> {
-        let (mut joins, mut environment) = (self.goals.lock(), None);
-        let (first, mut taken, mut rest) =
-            (joins.len().saturating_sub(MOST_CONSIDERED), Vec::new(), Vec::new());
-        for join in joins.drain(first..).rev() {
-            if environment.is_none_or(|chosen| chosen == join.environment()) && wanted(join.top()) {
-                environment = Some(join.environment());
-                taken.push(join.top());
-            } else {
-                rest.push(join);
+        let (mut environment, mut taken, mut rest) = (None, Vec::new(), Vec::new());
+        self.change(|joins| {
+            for join in joins.drain(joins.len().saturating_sub(MOST_CONSIDERED)..).rev() {
+                let (own, goal) = (join.batch.environment(), join.batch.top());
+                if environment.is_none_or(|chosen| chosen == own) && wanted(goal) {
+                    environment = Some(own);
+                    taken.push(goal);
+                } else {
+                    rest.push(join);
+                }
             }
-        }
-        joins.extend(rest.into_iter().rev());
-        self.has_goals.store(!joins.is_empty(), Relaxed);
+            joins.extend(rest.into_iter().rev());
+        });
         // SAFETY: the list has owned these records, and the root shōen needs no token.
         unsafe { Batch::of_all(&taken, environment?) }
     }

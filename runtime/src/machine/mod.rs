@@ -21,6 +21,7 @@ mod share;
 mod speculation;
 mod statistics;
 mod team;
+mod trial;
 
 pub use entry::entry_address;
 pub use platform::{Platform, Threads, Tuning};

@@ -9,6 +9,9 @@ use crate::io::Event;
 use crate::library::{Behaviour, Done, Stop};
 use crate::program::{MAX_NATIVE_ARITY, Native, ProcedureRef, Record, service};
 
+/// What a goal that ends the run allows the joins, some of which may have come before it.
+const REDUCTIONS_FOR_JOINS: u64 = 16_000_000;
+
 impl Processor {
     /// Prepares the arguments as the modes say, and runs the body if the inputs are there.
     #[inline(always)]
@@ -179,12 +182,20 @@ impl Processor {
         }
     }
 
+    /// How the run is to end, if a goal has waited long enough to end it.
+    pub(super) fn overdue_ending(&mut self) -> Option<Outcome> {
+        let now = self.reductions();
+        self.ending.take_if(|&mut (_, due)| now >= due).map(|(outcome, _)| outcome)
+    }
+
     /// Ends the run for a goal, unless that has to try again. On one processor the goals before it
-    /// have had their turn, and this brings about the same: the others get a moment to finish, and
+    /// have had their turn, and this brings about the same: the joins and the others get a moment to finish, and
     /// the streams that were waiting for room write the messages that they have been sent.
     fn finish(&mut self, outcome: Outcome) {
         const GRACE: Duration = Duration::from_millis(100);
-        if self.take_joins() {
+        if self.adopt_all(self.cluster.team.joins.take_all()) {
+            let due = self.reductions() + REDUCTIONS_FOR_JOINS;
+            self.ending.get_or_insert((outcome, due));
             return;
         }
         let cluster = &self.cluster;

@@ -45,6 +45,8 @@ pub struct Processor {
     pub(super) shuffle: Option<fastrand::Rng>,
     /// When a goal first tried to end the run.
     pub(super) ending_since: Option<Instant>,
+    /// How it was to end, and the count of reductions at which it does so, whatever is still running.
+    pub(super) ending: Option<(goals::Outcome, u64)>,
 }
 
 impl Processor {
@@ -82,6 +84,7 @@ impl Processor {
             sharing: Default::default(),
             mail: Default::default(),
             ending_since: None,
+            ending: None,
         })
     }
 

@@ -12,7 +12,7 @@ use crate::io::Unwritten;
 use crate::library::FETCH;
 use crate::program::ProcedureRef;
 use crate::program::service::Service;
-use crate::term::{Elements, Owned, Scope, Term};
+use crate::term::{Elements, Owned, Scope, Term, VersionLock};
 
 /// The terms that a run starts with.
 #[derive(Default)]
@@ -172,6 +172,8 @@ impl Machine {
     }
 
     unsafe fn run_goal(&mut self, procedure: ProcedureRef, arguments: &[Word]) -> Outcome {
+        // This thread may be running a foreign predicate of another machine.
+        let _outer = VersionLock::set_aside();
         let deadline = self
             .first_processor()
             .settings
@@ -312,6 +314,6 @@ impl Processor {
         self.forget_goals();
         self.count_work();
         self.withdraw_request();
-        self.ending_since = None;
+        (self.ending_since, self.ending) = (None, None);
     }
 }

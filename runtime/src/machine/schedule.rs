@@ -54,10 +54,7 @@ impl Processor {
         }
         while self.handle_events() {
             if self.settings.pes > 1 {
-                self.watch_speculations();
-                if self.top_goal().is_none() {
-                    self.take_joins();
-                }
+                self.tend_sharing();
             }
             if self.cluster.open_port().is_some_and(|port| port.is_congested()) {
                 self.await_credit();
@@ -182,8 +179,10 @@ impl Processor {
         self.watch_outside();
         self.pause_if_needed();
         self.cluster.outside.poll(&mut self.goals);
-        if let Some(outcome) =
-            self.overdue_fault().or_else(|| self.limits().reached().map(Outcome::Limit))
+        if let Some(outcome) = self
+            .overdue_fault()
+            .or_else(|| self.overdue_ending())
+            .or_else(|| self.limits().reached().map(Outcome::Limit))
         {
             self.halt(outcome);
         }

@@ -16,6 +16,7 @@ use super::division::{Division, Side};
 use super::joins::MOST_CONSIDERED;
 use super::readiness::Survey;
 use super::speculation::Speculations;
+use super::trial::{Reading, Trial};
 use super::{Processor, Tuning};
 use crate::abi::Goal;
 use crate::goals::{Batch, Goals};
@@ -29,11 +30,10 @@ const LEAST_STEPS: u64 = 256;
 /// The cells that a processor may look at before it becomes idle, which takes a millisecond or so.
 const IDLE_STEPS: u64 = 1 << 18;
 const FIRST_DELAY_MICROS: u64 = 4;
+/// How often a trial that forbids handovers is asked again.
+const MICROS_BETWEEN_READINGS: u64 = 1000;
 /// How much longer than other handovers one may be put off that leaves the giver only its running goal.
 const MIGRATION_DELAY_FACTOR: u64 = 64;
-/// The first join is let run, ready or not, after a busy processor has made this many reductions with no
-/// handover. So a goal that never ends starves none.
-const MOST_REDUCTIONS_BEFORE_JOIN: u64 = 16_000_000;
 /// A speculation is given up when it has lost the worth of this many reductions.
 const MOST_LOSS: i64 = 20_000;
 
@@ -49,12 +49,16 @@ impl Backoff {
         now >= self.next_micros.load(Relaxed)
     }
 
+    fn put_off(&self, until: u64) {
+        self.next_micros.store(until, Relaxed);
+    }
+
     fn restart(&self, now: u64, has_paid: bool, longest: u64) {
         let delay = self.delay_micros.load(Relaxed);
         let delay =
             if has_paid { delay / 16 } else { (2 * delay).max(FIRST_DELAY_MICROS).min(longest) };
         self.delay_micros.store(delay, Relaxed);
-        self.next_micros.store(now + delay, Relaxed);
+        self.put_off(now + delay);
     }
 }
 
@@ -65,6 +69,9 @@ pub(super) struct Lessons {
     /// For the handovers that leave the giver only its running goal. If that soon ends, they have only
     /// moved the work to a cold cache.
     migrations: Backoff,
+    trial: Mutex<Trial>,
+    /// The reductions of all its processors, as far as they have told.
+    reductions: AtomicU64,
     /// It is locked before the joins are.
     speculations: Mutex<Speculations>,
     /// How many procedures of the image have had their demands inferred.
@@ -78,11 +85,11 @@ pub(super) struct Sharing {
     work_at_handover: i64,
     /// The most that that has been since.
     most_work: i64,
-    /// Its reductions when it last gave or got goals, and when it last looked for some to give.
-    reductions_at_handover: u64,
+    /// Its reductions when it last looked for goals to give.
     reductions_at_search: u64,
     /// Whether its last handover has left it no other goal that could run than the top one.
     has_kept_nothing: bool,
+    reductions_told: u64,
     survey: Survey,
 }
 
@@ -101,10 +108,8 @@ impl Processor {
     }
 
     fn note_handover(&mut self) {
-        let (work, reductions) = (self.useful_work(), self.reductions());
-        let sharing = &mut self.sharing;
-        (sharing.work_at_handover, sharing.most_work, sharing.reductions_at_handover) =
-            (work, work, reductions);
+        let work = self.useful_work();
+        (self.sharing.work_at_handover, self.sharing.most_work) = (work, work);
     }
 
     /// Judges the last handover, for a processor that has run out of goals while another has not.
@@ -131,7 +136,7 @@ impl Processor {
 
     /// Makes joins of all its goals if running ahead of their inputs has come to cost much, since a loop
     /// could otherwise fill the heap with goals that wait.
-    pub(super) fn watch_speculations(&mut self) {
+    fn watch_speculations(&mut self) {
         let work = self.useful_work();
         self.sharing.most_work = self.sharing.most_work.max(work);
         if work + MOST_LOSS >= self.sharing.most_work {
@@ -141,7 +146,9 @@ impl Processor {
         if self.is_shared() && self.environment().is_root() && self.end_speculations() {
             let goals: Vec<Goal> = std::iter::from_fn(|| self.goals.pop_goal()).collect();
             // SAFETY: they are ready, and on no stack.
-            unsafe { self.cluster.team.joins.add(&goals, self.environment()) };
+            unsafe {
+                self.cluster.team.joins.add(&goals, self.environment(), self.cluster_reductions())
+            };
         }
     }
 
@@ -157,19 +164,50 @@ impl Processor {
             .filter(|_| self.shuffle.is_some() || team.lessons.handovers.is_over(self.now_micros()))
     }
 
+    fn cluster_reductions(&self) -> u64 {
+        self.cluster.team.lessons.reductions.load(Relaxed)
+    }
+
+    /// What a processor does for the sharing of work each time that it is back in the scheduler.
+    pub(super) fn tend_sharing(&mut self) {
+        let now = self.reductions();
+        let new = now - std::mem::replace(&mut self.sharing.reductions_told, now);
+        let total = self.cluster.team.lessons.reductions.fetch_add(new, Relaxed) + new;
+        self.watch_speculations();
+        self.adopt_all(self.cluster.team.joins.take_overdue(total));
+        if self.top_goal().is_none() {
+            self.take_joins();
+        }
+    }
+
+    /// Whether handovers have not been found to slow the cluster. Simulated processors wake at once, and
+    /// shuffled ones are not meant to be fast.
+    fn passes_trial(&self) -> bool {
+        let lessons = &self.cluster.team.lessons;
+        let now = Reading { micros: self.now_micros(), reductions: self.cluster_reductions() };
+        self.shuffle.is_some()
+            || self.cluster.world.threads.is_some()
+            || lessons.trial.lock().allows(now, self.is_shared())
+    }
+
     /// Gives goals to a processor that needs some, between two slices.
     pub(super) fn share_goals(&mut self) {
         let Some((taker, its_priority)) = self.taker() else { return };
-        if !self.is_shared() {
+        if !self.passes_trial() {
+            return self
+                .cluster
+                .team
+                .lessons
+                .handovers
+                .put_off(self.now_micros() + MICROS_BETWEEN_READINGS);
+        } else if !self.is_shared() {
             self.cluster.team.lessons.speculations.lock().settle();
         }
-        let batch = self
-            .split_ready()
-            .or_else(|| self.take_ready_joins(LEAST_STEPS))
-            .or_else(|| self.overdue_join());
+        let batch = self.split_ready().or_else(|| self.take_ready_joins(LEAST_STEPS));
         match batch.or_else(|| self.spare_level(its_priority)) {
             Some(batch) => {
                 self.statistics.handovers += 1;
+                self.cluster.team.lessons.trial.lock().note_handover();
                 self.cluster.team.give(taker, batch);
                 self.note_handover();
                 self.observe_team();
@@ -229,7 +267,7 @@ impl Processor {
                 self.sharing.has_kept_nothing = !has_kept;
             }
             self.shuffle = shuffle;
-            self.cluster.team.joins.add(&joins, environment);
+            self.cluster.team.joins.add(&joins, environment, self.cluster_reductions());
             self.goals.batch_of(&given)
         }
     }
@@ -242,28 +280,21 @@ impl Processor {
         })
     }
 
-    fn overdue_join(&self) -> Option<Batch> {
-        let mut is_overdue =
-            self.reductions() - self.sharing.reductions_at_handover > MOST_REDUCTIONS_BEFORE_JOIN;
-        is_overdue.then(|| self.cluster.team.joins.take(|_| std::mem::take(&mut is_overdue)))?
-    }
-
     /// For a processor whose stack is empty: takes the joins that can run, or all if no other is active.
     /// Tells whether it has got any.
     pub(super) fn take_joins(&mut self) -> bool {
-        let joins = &self.cluster.team.joins;
         // The processor that has become idle last has done so under a lock, after it added its joins.
-        let is_alone = !self.cluster.team.is_shared();
-        if joins.is_empty() {
-            return false;
-        }
-        let batches: Vec<Batch> = if is_alone {
-            std::iter::from_fn(|| joins.take(|_| true)).collect()
-        } else {
-            self.take_ready_joins(IDLE_STEPS).into_iter().collect()
+        let batches = match self.cluster.team.is_shared() {
+            true => self.take_ready_joins(IDLE_STEPS).into_iter().collect(),
+            false => self.cluster.team.joins.take_all(),
         };
-        let has_taken = !batches.is_empty();
-        batches.into_iter().rev().for_each(|batch| self.adopt(batch));
-        has_taken
+        self.adopt_all(batches)
+    }
+
+    /// Takes over stacks, of which the last is to run first, and tells whether there are any.
+    pub(super) fn adopt_all(&mut self, batches: Vec<Batch>) -> bool {
+        let has_any = !batches.is_empty();
+        batches.into_iter().for_each(|batch| self.adopt(batch));
+        has_any
     }
 }

@@ -101,7 +101,7 @@ impl Team {
         if self.seats.len() > 1 {
             *self.state.lock() = State::default();
             self.active.store(1, Relaxed);
-            self.joins.clear();
+            self.joins.take_all();
             for seat in &self.seats {
                 seat.priority.store(ABSENT, Relaxed);
                 while seat.inbox.pop().is_some() {}

@@ -98,6 +98,18 @@ fn is_looped_over(passings: &Passings, procedure: ProcedureRef, index: u32) -> b
     false
 }
 
+/// Whether a procedure does more for each message than arithmetic. If not, nothing is gained by starting it early.
+fn does_work(procedure: ProcedureRef) -> bool {
+    let mut instructions = procedure.code().into_iter().flat_map(|code| &code.instructions);
+    instructions.any(|instruction| match *instruction {
+        Instruction::CreateGoal { callee } | Instruction::Execute { callee } => {
+            callee != procedure && callee.code().is_none_or(|code| code.builtin.is_none())
+        }
+        Instruction::PutList { .. } => true,
+        _ => false,
+    })
+}
+
 impl Image {
     /// Completes the profiles of the procedures from number `first` on with what they read and need. Those
     /// before have been done, and call none of these. Gives the number to go on from.
@@ -116,7 +128,7 @@ impl Image {
             }
         }
         let mut changed: Vec<ProcedureRef> = passings.keys().copied().collect();
-        for &procedure in &changed {
+        for &procedure in changed.iter().filter(|&&each| does_work(each)) {
             let awaited =
                 (0..u64::BITS).filter(|index| procedure.profile.awaits() >> index & 1 == 1);
             let streams = awaited.filter(|&index| is_looped_over(&passings, procedure, index));

@@ -80,7 +80,7 @@ impl Profile {
         self.awaits.load(Relaxed)
     }
 
-    /// Those of its [`Self::awaits`] that it consumes in a loop, and not by forking other consumers.
+    /// Those of its [`Self::awaits`] that it consumes in a loop that does work, and not by forking other consumers.
     pub(crate) fn streams(&self) -> u64 {
         self.streams.load(Relaxed)
     }

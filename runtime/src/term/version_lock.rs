@@ -21,6 +21,16 @@ thread_local! {
 #[derive(Clone)]
 pub(crate) struct VersionLock(Arc<[CachePadded<ReentrantMutex<()>>]>);
 
+/// What the thread's variables were, and are again when this is dropped.
+struct Restore(Option<(VersionLock, usize)>, bool);
+
+impl Drop for Restore {
+    fn drop(&mut self) {
+        SHARING.set(self.0.take());
+        IS_SHARED.set(self.1);
+    }
+}
+
 impl VersionLock {
     pub fn new(processors: usize) -> Self {
         Self((0..processors).map(|_| CachePadded::default()).collect())
@@ -28,15 +38,12 @@ impl VersionLock {
 
     /// Until the result is dropped, this thread takes the lock as the processor in `seat`.
     pub fn enforce(&self, seat: usize) -> impl Drop + use<> {
-        struct Restore(Option<(VersionLock, usize)>);
+        Restore(SHARING.replace(Some((self.clone(), seat))), IS_SHARED.get())
+    }
 
-        impl Drop for Restore {
-            fn drop(&mut self) {
-                SHARING.set(self.0.take());
-            }
-        }
-
-        Restore(SHARING.replace(Some((self.clone(), seat))))
+    /// Until the result is dropped, this thread forgets the cluster that it runs goals of, if any.
+    pub fn set_aside() -> impl Drop {
+        Restore(SHARING.take(), IS_SHARED.take())
     }
 
     /// Tells this thread whether another processor is active. If none is, it takes no lock.
