@@ -53,6 +53,8 @@ pub(crate) unsafe fn collect_value(pe: &mut Processor, term: Word) {
     let term = pe.dereference(term);
     if term.has_header(Kind::Float) {
         pe.collect(term);
+    } else if term.is_reference() {
+        pe.drop_variable(term);
     }
 }
 

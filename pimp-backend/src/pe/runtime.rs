@@ -230,6 +230,9 @@ impl Pe {
                 (placement::NODE, node) => processor.enqueue_to_node(record(), node),
                 (_, amount) => processor.enqueue_with_lower_priority(record(), amount),
             },
+            Request::Collect if first.term().is_reference() => {
+                processor.drop_variable(first.term())
+            }
             Request::Collect => processor.collect(first.term()),
             Request::Argument => {
                 let argument = shared_argument(first.term(), second.term().integer_value());

@@ -100,6 +100,7 @@ impl Allocator {
             self.context.free_cells.fill(None);
             self.context.free_goals.fill(None);
             self.region = Region::default();
+            self.dropped.clear();
             (self.context.free_counted, self.counting) = (None, Default::default());
         }
     }

@@ -337,6 +337,8 @@ impl Allocator {
                 if !first.is(Kind::Unbound) && !first.is_marked() {
                     self.counting.releases.extend(first.is_pointer().then_some(first));
                     self.reclaim(cell, 1);
+                } else if first.is_special() {
+                    self.drop_variable(term);
                 }
                 continue;
             } else if term.has_header(Kind::Vector) {

@@ -8,6 +8,7 @@ mod allocate;
 mod audit;
 mod collect;
 mod counted;
+mod dropped;
 mod evacuate;
 mod locality;
 mod records;
@@ -23,7 +24,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 
-use crate::abi::Context;
+use crate::abi::{Context, Word};
 use crate::memory::{Account, Region};
 use crate::program::Collector;
 use counted::Counting;
@@ -140,6 +141,8 @@ pub struct Allocator {
     seen_outside: usize,
     counting: Counting,
     locality: Locality,
+    /// The special variables whose off path it has given up.
+    dropped: Vec<Word>,
 }
 
 impl Allocator {
@@ -157,6 +160,7 @@ impl Allocator {
             seen_outside: 0,
             counting: Counting::default(),
             locality: Locality::default(),
+            dropped: Vec::new(),
         }
     }
 
