@@ -52,7 +52,7 @@ impl Processor {
 
     /// Runs `work` with every other processor paused or idle, unless one of them asks first. Only the
     /// scheduler may call this, since an engine holds words that are no roots.
-    fn in_pause<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
+    pub(super) fn in_pause<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
         if self.settings.pes > 1 && !self.cluster.team.begin_pause(self.seat) {
             self.join_pause();
             return None;

@@ -15,6 +15,8 @@ pub struct Settings {
     pub clusters: usize,
     /// The weight of a new external reference or throw, at least 2. Tests make it small.
     pub weight_unit: u64,
+    /// For tests: this many new exports begin a snapshot, whatever that costs.
+    pub exports_per_snapshot: Option<usize>,
     /// For tests: a seed for short slices and for handing goals over at random.
     pub shuffle: Option<u64>,
     pub collector: Collector,
@@ -39,6 +41,7 @@ impl Default for Settings {
             pes: 1,
             clusters: 1,
             weight_unit: 1 << 24,
+            exports_per_snapshot: None,
             shuffle: None,
             collector: Collector::default(),
             audit: false,
