@@ -11,8 +11,8 @@ use corosensei::{Coroutine, CoroutineResult, Yielder};
 use kl1_interp::Interpreter;
 use kl1_runtime::term::Printer;
 use kl1_runtime::{
-    Engine, Host, Ledger, Machine, Outcome, Platform, Processor, Settings, Start, Threads,
-    Transport, Tuning,
+    Engine, Host, Ledger, MESSAGE_KINDS, Machine, Outcome, Platform, Processor, Settings, Start,
+    Threads, Transport, Tuning,
 };
 use kl1b::PredicateName;
 use parking_lot::Mutex;
@@ -42,6 +42,8 @@ struct Simulation {
     seed: u64,
     /// The packet, counted from 1, that is replaced with noise.
     garbled: usize,
+    /// The processors of a cluster.
+    pes: usize,
     wires: Mutex<Wires>,
     ledger: OnceLock<Ledger>,
     /// The most export entries and shōens that had given out weight at once.
@@ -92,7 +94,7 @@ unsafe impl Threads for Simulation {
             let receiver = (random.u8(..3) == 0).then(|| self.deliver_one(&mut random)).flatten();
             let eager = running
                 .iter()
-                .position(|&(cluster, _)| Some(cluster) == receiver)
+                .position(|&(processor, _)| Some(processor / self.pes) == receiver)
                 .filter(|_| random.bool());
             let index = eager.unwrap_or_else(|| random.usize(..running.len()));
             if let CoroutineResult::Return(()) = running[index].1.resume(()) {
@@ -157,29 +159,38 @@ struct Run {
     result: String,
     exports_left: u64,
     most_accounts: usize,
+    /// The messages that have been sent, by kind.
+    messages: BTreeMap<&'static str, u64>,
+}
+
+/// A tiny heap, weights that soon run out, and snapshots that follow one another closely.
+fn settings(clusters: usize, seed: u64) -> Settings {
+    Settings {
+        clusters,
+        weight_unit: 2 << (seed % 4),
+        exports_per_snapshot: Some(1 + seed as usize % 3),
+        shuffle: Some(seed),
+        audit: true,
+        initial_heap: 2048,
+        ..Settings::default()
+    }
 }
 
 /// Runs `main(Result)`.
-fn simulate(source: &str, clusters: usize, seed: u64, garbled: usize) -> Run {
+fn simulate(source: &str, settings: &Settings, garbled: usize) -> Run {
+    let &Settings { clusters, pes, shuffle, .. } = settings;
     let simulation = Arc::new(Simulation {
-        seed,
+        seed: shuffle.unwrap(),
         garbled,
+        pes,
         wires: Mutex::default(),
         ledger: OnceLock::new(),
         most_accounts: Mutex::default(),
     });
     let transports = (0..clusters).map(|own| Box::new(End(simulation.clone(), own)) as _).collect();
     let platform = Platform { threads: Some(simulation.clone()), transports, first_cluster: 0 };
-    let settings = Settings {
-        clusters,
-        weight_unit: 2 << (seed % 4),
-        shuffle: Some(seed),
-        audit: true,
-        initial_heap: 2048,
-        ..Settings::default()
-    };
     let image = support::image_of(source);
-    let mut machine = Machine::on(platform, &image, &settings, Host::default(), || {
+    let mut machine = Machine::on(platform, &image, settings, Host::default(), || {
         Box::new(Stepping(Interpreter::new()))
     });
     simulation.ledger.get_or_init(|| machine.ledger());
@@ -194,29 +205,45 @@ fn simulate(source: &str, clusters: usize, seed: u64, garbled: usize) -> Run {
     });
     let outcome = prepared.unwrap().run();
     let most_accounts = *simulation.most_accounts.lock();
+    let statistics = machine.statistics();
+    let sent = |kind: usize| statistics.iter().map(|each| each.traffic[kind].0).sum();
     Run {
         outcome,
         result: machine.take_outputs(|_, held| Printer::new(&image).brief(held[0])),
-        exports_left: machine.statistics().iter().map(|each| each.exports_left).sum(),
+        exports_left: statistics.iter().map(|each| each.exports_left).sum(),
         most_accounts,
+        messages: MESSAGE_KINDS.into_iter().zip((0..).map(sent)).collect(),
     }
 }
 
 /// `KL1_RUNS` multiplies the seeds.
-fn check(source: &str, expected: &str) {
+fn machines() -> impl Iterator<Item = Settings> {
     let runs: u64 = std::env::var("KL1_RUNS").map_or(1, |runs| runs.parse().unwrap());
-    for (clusters, seeds) in [(2, 8), (3, 8), (7, 4), (64, 1)] {
-        for seed in 0..seeds * runs {
-            let Run { outcome, result, exports_left, most_accounts } =
-                simulate(source, clusters, seed, 0);
-            assert_eq!(
-                (outcome, &result[..], exports_left),
-                (Outcome::Done, expected, 0),
-                "{clusters} clusters, seed {seed}"
-            );
-            assert!(most_accounts > 0);
-        }
-    }
+    let sizes = [(2, 1, 8), (3, 1, 8), (3, 3, 4), (7, 1, 4), (64, 1, 1)];
+    sizes.into_iter().flat_map(move |(clusters, pes, seeds)| {
+        (0..seeds * runs).map(move |seed| Settings { pes, ..settings(clusters, seed) })
+    })
+}
+
+/// For the programs that take many snapshots, each of which involves every cluster.
+fn small_machines() -> impl Iterator<Item = Settings> {
+    machines().filter(|settings| settings.clusters < 8)
+}
+
+/// Runs a program that has to give `expected` and leave no export.
+fn check_on(source: &str, expected: &str, settings: &Settings) -> Run {
+    let run = simulate(source, settings, 0);
+    assert_eq!(
+        (&run.outcome, &run.result[..], run.exports_left),
+        (&Outcome::Done, expected, 0),
+        "{settings:?}"
+    );
+    assert!(run.most_accounts > 0);
+    run
+}
+
+fn check(source: &str, expected: &str) {
+    machines().for_each(|settings| _ = check_on(source, expected, &settings));
 }
 
 const JOINING: &str = "
@@ -298,12 +325,112 @@ fn a_shoen_is_aborted_while_its_goals_are_in_transit() {
 #[test]
 fn a_packet_that_does_not_decode_ends_the_run() {
     for garbled in 1..20 {
-        let run =
-            simulate(&format!("main(R) :- tree(4, 1, p(1), R).{TREE}"), 3, garbled as u64, garbled);
+        let source = format!("main(R) :- tree(4, 1, p(1), R).{TREE}");
+        let run = simulate(&source, &settings(3, garbled as u64), garbled);
         assert!(
             matches!(&run.outcome, Outcome::Network(cause) if cause.contains("does not decode")),
             "{:?}",
             run.outcome
         );
     }
+}
+
+/// Were the weight split at each node, the reference would soon be exported indirectly.
+#[test]
+fn a_last_reference_takes_its_whole_weight_along() {
+    let source = "
+        main(R) :- pass(40, X)@node(1), R := X.
+        pass(0, X) :- X = 7.
+        pass(N, X) :- N > 0, Next := N - 1, Node := 1 + N mod 2 | pass(Next, X)@node(Node).";
+    for seed in 0..8 {
+        let run = check_on(source, "7", &Settings { audit: false, ..settings(3, seed) });
+        assert_eq!((run.most_accounts, run.messages["release"]), (1, 0), "seed {seed}");
+    }
+}
+
+/// `ring(N, Ring, Done)` makes a cycle of two cells, one here and one on node N, that no goal reads.
+const RINGS: &str = "
+    ring(N, Ring, Done) :- integer(N) | far(N, Ring, Box)@node(N), near(Box, N, Ring, Done).
+    far(N, Near, Box) :- Box = box(Far, Tied), tie(Tied, N, Near, Far).
+    tie(tied(Done), N, Near, Far) :- Far = cell(N, Near), Done = ok.
+    near(box(Far, Tied), N, Ring, Done) :- Ring = cell(N, Far), Tied = tied(Done).
+    walk(0, _, Sum, Total) :- Total = Sum.
+    walk(Steps, cell(N, Next), Sum, Total) :- Steps > 0, Left := Steps - 1, More := Sum + N |
+        walk(Left, Next, More, Total)@node(More).";
+
+#[test]
+fn cycles_are_collected_while_more_are_made() {
+    let main = "
+        main(R) :- rings(300, ok, R).
+        rings(0, ok, R) :- R = done.
+        rings(N, ok, R) :- N > 0 | ring(N, _, Done), rings(~(N - 1), Done, R).";
+    for settings in small_machines() {
+        let run = check_on(&format!("{main}{RINGS}"), "done", &settings);
+        assert!(run.most_accounts < 150, "{} exports at once: {settings:?}", run.most_accounts);
+    }
+}
+
+/// Each ring is reachable only from a message, or from one goal, while snapshots are taken of the
+/// garbage around it. It is read at the end of its tour, and that fails if it has been cut.
+const TOURS: &str = "
+    tours(0, Sum) :- Sum = 0.
+    tours(N, Sum) :- N > 0 |
+        lane(4, N, ok, Here)@node(N), tours(~(N - 1), Others), Sum := Here + Others.
+    lane(0, _, ok, Sum) :- Sum = 0.
+    lane(K, N, ok, Sum) :- K > 0, Node := N + K |
+        ring(Node, Ring, Made), start(Made, Node, Ring, Here), ring(K, _, Done),
+        lane(~(K - 1), N, Done, Others), Sum := Here + Others.
+    start(ok, Node, Ring, Sum) :- wrap(Ring, Box)@node(Node), go(Box, Sum).
+    wrap(Ring, Box) :- Box = box(Ring).
+    go(box(Ring), Sum) :- tour(7, Ring, Sum).
+    tour(0, Ring, Sum) :- Ring = Same, walk(3, Same, 0, Sum).
+    tour(N, Ring, Sum) :- N > 0, Left := N - 1 |
+        ring(N, _, _), keep(Ring), tour(Left, Ring, Sum)@node(N).
+    keep(_).";
+
+#[test]
+fn a_cycle_that_only_travelling_references_lead_to_is_spared() {
+    for settings in small_machines() {
+        let run = check_on(&format!("main(R) :- tours(2, R).{TOURS}{RINGS}"), "96", &settings);
+        // A snapshot takes at least four messages for each cluster but the first.
+        let least = 2 * 4 * (settings.clusters as u64 - 1);
+        assert!(run.messages["cycles"] >= least, "{:?}: {settings:?}", run.messages);
+    }
+}
+
+#[test]
+fn cycles_are_collected_in_a_shoen() {
+    let main = "
+        main(R) :- shoen:execute(main:tours(1, Sum), _, Report, 0, 4096, -1), end(Report, Sum, R).
+        end([terminated], Sum, R) :- R := Sum.";
+    for settings in small_machines() {
+        check_on(&format!("{main}{TOURS}{RINGS}"), "42", &settings);
+    }
+}
+
+/// A reference of weight 1 is unified and at once becomes garbage, so that nothing but the message
+/// with no weight leads to the variable, whose value is a ring that is then read.
+#[test]
+fn a_zero_access_in_transit_keeps_its_export() {
+    let main = "
+        main(R) :- many(12, R).
+        many(0, Sum) :- Sum = 0.
+        many(N, Sum) :- N > 0 |
+            ring(1, Ring, Made), lend(Made, Ring, Here), many(~(N - 1), Others), Sum := Here + Others.
+        lend(ok, Ring, Sum) :- spend(4, Hidden, Sum)@node(1), Hidden = Ring.
+        spend(0, Ring, Sum) :- new(Box)@node(2), meet(Box, Ring, Sum).
+        spend(N, Ring, Sum) :- N > 0 | keep(Ring)@node(2), spend(~(N - 1), Ring, Sum).
+        meet(v(Same), Ring, Sum) :- Ring = Same, keep(Ring), ring(2, _, _), walk(2, Same, 0, Sum).
+        keep(_).";
+    check(&format!("{main}{RINGS}{JOINING}"), "24");
+}
+
+#[test]
+fn a_goal_that_waits_keeps_its_cycle() {
+    let main = "
+        main(R) :- ring(1, Ring, Made), sleep(Woken, Ring, R)@node(2), rings(40, Made, Woken).
+        sleep(done, Ring, R) :- walk(5, Ring, 0, R).
+        rings(0, ok, R) :- R = done.
+        rings(N, ok, R) :- N > 0 | ring(N, _, Done), rings(~(N - 1), Done, R).";
+    check(&format!("{main}{RINGS}"), "5");
 }

@@ -8,7 +8,14 @@ pub fn node_benchmarks() -> Vec<Case> {
         case.files.push(project("bench/programs/support.kl1"));
         Case { options: format!("-- {size}"), stdout: format!("{printed}\n").into(), ..case }
     };
-    [("calls", 300, "8517"), ("stream", 20_000, "181280"), ("farm", 2, "28")].map(case).into()
+    let cases = [
+        ("calls", 300, "8517"),
+        ("stream", 20_000, "181280"),
+        ("farm", 2, "28"),
+        ("search", 7, "40"),
+        ("cycles", 20_000, "20000"),
+    ];
+    cases.map(case).into()
 }
 
 #[test]
@@ -32,6 +39,76 @@ fn export_tables_end_empty_and_messages_are_counted() {
         assert_eq!(statistics["exports_left"], 0, "{name}");
         assert!(statistics["traffic"]["throw"]["bytes"].as_u64() > Some(0), "{name}");
     }
+}
+
+/// The statistics of a program that has to succeed.
+fn statistics_of(source: &str, options: &str) -> serde_json::Value {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("test.kl1");
+    std::fs::write(&file, source).unwrap();
+    Case::read(file).run(options).unwrap_or_else(|failure| panic!("{failure}"))
+}
+
+#[test]
+fn a_last_reference_is_transferred() {
+    let source = "main :- pass(100, X)@node(1), give(X)@lower_priority. give(X) :- X = done.
+        pass(0, done).
+        pass(N, X) :- N > 0, Next := N - 1, Node := 1 + N mod 2 | pass(Next, X)@node(Node).";
+    for engine in ["--engine interp", "--eager", "--engine pimp"] {
+        for collector in ["mrb", "lrc"] {
+            let options = format!("--clusters 3 {engine} --gc {collector}");
+            let statistics = statistics_of(source, &options);
+            assert_eq!(statistics["exports_left"], 0, "{options}");
+            assert_eq!(statistics["traffic"]["release"]["messages"], 1, "{options}");
+        }
+    }
+}
+
+#[test]
+fn a_dropped_import_is_released_with_no_collection() {
+    let source = "main :- send(5). send(0).
+        send(N) :- N > 0 | drop(X, f(Y))@node(1), keep(X, Y)@lower_priority, send(~(N - 1)).
+        drop(_, f(_)). keep(_, _).";
+    let counting =
+        ["--engine interp", "", "--eager", "--engine pimp"].map(|each| (each, "lrc", 10));
+    let marking = ["--engine interp", "", "--engine pimp"].map(|each| (each, "mrb", 5));
+    for (engine, collector, releases) in counting.into_iter().chain(marking) {
+        let options = format!("--clusters 2 {engine} --gc {collector}");
+        let statistics = statistics_of(source, &options);
+        let sent = statistics["traffic"]["release"]["messages"].as_u64();
+        assert!(sent >= Some(releases), "{options}: {sent:?}");
+        assert_eq!(statistics["collections"], 0, "{options}");
+    }
+}
+
+/// Were they kept, the cycles would fill the heap several times over.
+#[test]
+fn cycles_across_clusters_fit_a_small_heap() {
+    let case = node_benchmarks().pop().unwrap();
+    for machine in ["", "--pes 2", "--gc lrc", "--gc copy", "--engine pimp --pes 2"] {
+        let statistics = case.run(&format!("--clusters 2 --max-heap 1M {machine}")).unwrap();
+        assert!(statistics["exports_left"].as_u64() < Some(4000), "{machine}");
+    }
+}
+
+/// They are too few for the tables to begin a snapshot.
+#[test]
+fn a_heap_that_is_full_of_large_cycles_is_relieved() {
+    let source = "main :- rings(100, ok). rings(0, ok).
+        rings(N, ok) :- N > 0 |
+            far(Near, Box)@node(1), near(Box, Near, Done), rings(~(N - 1), Done).
+        far(Near, Box) :- Box = box(Far, Tied), tie(Tied, Near, Far).
+        tie(tied(Done), Near, Far) :- Far = cell(Near), Done = ok.
+        near(box(Far, Tied), Near, Done) :-
+            new_vector(Load, 30000), Near = cell(Load, Far), Tied = tied(Done).";
+    let statistics = statistics_of(source, "--clusters 2 --max-heap 4M");
+    assert!(statistics["traffic"]["cycles"]["messages"].as_u64() > Some(0));
+}
+
+#[test]
+fn a_program_whose_exports_come_back_takes_no_snapshot() {
+    let statistics = node_benchmarks()[0].run("--clusters 2 --initial-heap 16k").unwrap();
+    assert_eq!(statistics["traffic"]["cycles"]["messages"], 0);
 }
 
 #[test]

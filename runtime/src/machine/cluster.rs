@@ -13,7 +13,7 @@ use crate::goals::{Above, Goals, Meter, Outcome, Site};
 use crate::heap::{Heap, Policy};
 use crate::io::{Alarms, Host, Outside};
 use crate::library::Surroundings;
-use crate::network::{Port, Transport};
+use crate::network::{Cycles, Port, Transport};
 use crate::program::Image;
 use crate::shoen::Shoens;
 use crate::term::VersionLock;
@@ -130,6 +130,11 @@ impl Cluster {
                 node,
                 clusters,
                 weight_unit,
+                Cycles::new(
+                    settings.initial_heap,
+                    settings.max_heap,
+                    settings.exports_per_snapshot,
+                ),
                 outside.clone(),
                 heap.account(),
             ))

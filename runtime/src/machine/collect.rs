@@ -10,6 +10,7 @@ use crate::goals::{Limit, Outcome};
 
 impl Processor {
     /// Collects, and ends the run if the heap stays so full that it would be collected without end.
+    /// One that is less than a quarter over its limit first waits to hear which exports are garbage.
     pub(super) unsafe fn collect_within_limit(&mut self, major: bool) {
         let started = Instant::now();
         let is_full = |pe: &Self| pe.heap().bytes_charged() > pe.settings.max_heap / 8 * 7;
@@ -20,7 +21,13 @@ impl Processor {
         if is_full(self) && self.heap().has_old_cells() {
             self.collect_garbage(true);
         }
-        if is_full(self) {
+        let port = self.cluster.open_port();
+        let can_wait = self.heap().bytes_charged() / 5 <= self.settings.max_heap / 4;
+        if !is_full(self) {
+            port.inspect(|port| port.note_room());
+        } else if can_wait && let Some(port) = port.filter(|port| port.may_relieve_heap()) {
+            port.flush();
+        } else {
             self.halt(Outcome::Limit(Limit::Heap));
         }
         self.cluster.shoens.make_reports(&mut self.goals);
@@ -72,11 +79,17 @@ impl Processor {
 
     /// The paths that are held outside the heap and the goals, for an audit.
     pub(super) fn root_paths(&self) -> Vec<Word> {
+        let mut paths = self.own_roots();
+        self.cluster.port.iter().for_each(|port| paths.extend(port.roots().exported_terms()));
+        paths
+    }
+
+    /// The paths that are held outside the heap and the goals, but not for other clusters.
+    pub(super) fn own_roots(&self) -> Vec<Word> {
         let cluster = &self.cluster;
         let mut paths: Vec<Word> = cluster.shoens.roots().words().map(|word| *word).collect();
         paths.extend(cluster.held.lock().iter());
         paths.extend(cluster.surroundings.postmortem().iter().flat_map(|(_, arguments)| arguments));
-        cluster.port.iter().for_each(|port| paths.extend(port.roots().exported_terms()));
         paths
     }
 }

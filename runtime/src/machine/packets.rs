@@ -25,20 +25,32 @@ pub(super) struct Mail {
 impl Processor {
     #[inline]
     pub(super) fn exchange_packets(&mut self) {
-        if let Some(port) = self.cluster.open_port()
-            && let Some(outcome) =
-                port.with(&mut self.goals).exchange_packets(&mut self.mail.next_credit)
-        {
-            self.halt(outcome);
+        if let Some(port) = self.cluster.open_port() {
+            match port.with(&mut self.goals).exchange_packets(&mut self.mail.next_credit) {
+                Some(outcome) => self.halt(outcome),
+                None if port.owes_snapshot() => self.take_snapshot(),
+                None => {}
+            }
         } else if self.cluster.world.has_other_processes
-            && self.cluster.open_port().is_none()
             && let Some(limit) = self.cluster.port().overhear()
         {
             self.halt(Outcome::Limit(limit));
         }
     }
 
-    /// Waits a moment, since the cluster may send no more for now.
+    /// Takes the cluster's part of a snapshot, unless another processor is first to ask for a pause.
+    #[cold]
+    fn take_snapshot(&mut self) {
+        self.in_pause(|pe| {
+            let (roots, port) = (pe.own_roots(), pe.cluster.port());
+            // SAFETY: this is a pause.
+            let cells = unsafe { port.with(&mut pe.goals).take_snapshot(roots) };
+            port.flush();
+            pe.cluster.world.threads.iter().for_each(|threads| threads.note_collection(cells));
+        });
+    }
+
+    /// Waits a moment, since the cluster may run no goal for now.
     pub(super) fn await_credit(&mut self) {
         match &self.cluster.world.threads {
             Some(threads) => threads.wait(),

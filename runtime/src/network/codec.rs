@@ -129,6 +129,7 @@ impl Exchange<'_> {
     ) -> Reference {
         let (access, is_single) = tables.export(term, self.port.weight_unit);
         self.account(ENTRY_WORDS);
+        self.port.cycles.watch(tables);
         Reference {
             node: self.port.node,
             access,
@@ -142,7 +143,7 @@ impl Exchange<'_> {
     unsafe fn encode_variable(&mut self, tables: &mut Tables, variable: Word) -> Option<Reference> {
         let (cell, content) = (variable.cell(), variable.cell().content());
         if let Some(entry) = tables.import_of(variable) {
-            let reference = tables.split(entry);
+            let reference = self.pass(tables, entry, variable);
             // A weight of 1 cannot be split, so the cell itself is exported: indirect exportation.
             let is_spent = reference.access.weight == 0;
             return Some(if is_spent {

@@ -57,7 +57,9 @@ pub(super) struct Rounds {
     asks_remains: bool,
     /// The sums at which goals were found to wait for a timer or a signal.
     surveyed: Option<Counts>,
+    /// The exports that were left when an audit last had the heaps collected, and the cycles.
     previous_exports: Option<u64>,
+    snapshot_exports: Option<u64>,
     delay: Duration,
     /// When the next round may begin.
     next: Duration,
@@ -127,6 +129,9 @@ impl Exchange<'_> {
     /// Takes the next step of cluster 0.
     pub unsafe fn conduct_rounds(&mut self, survey: &Survey) -> Round {
         let port = self.port;
+        if port.cycles.awaits_summaries() {
+            return Round::Wait(None);
+        }
         let rounds = &mut *port.rounds.lock();
         if rounds.awaited == 1 {
             let (counts, remains) = self.status(rounds.asks_remains);
@@ -164,8 +169,8 @@ impl Rounds {
         if !is_quiescent || is_futile {
             return None;
         }
-        let may_release =
-            survey.audits && remains.exports > 0 && self.previous_exports != Some(remains.exports);
+        let may_leak = survey.audits && remains.exports > 0;
+        let may_release = may_leak && self.previous_exports != Some(remains.exports);
         if !has_remains {
             self.asks_remains = true;
         } else if remains.awaits_outside && remains.deadlock.is_some() {
@@ -175,6 +180,9 @@ impl Rounds {
             self.previous_exports = collects.then_some(remains.exports);
             port.broadcast(&Message::Nudge { collects });
             self.nudge = Some(Nudge::new(collects));
+        } else if may_leak && self.snapshot_exports != Some(remains.exports) {
+            self.snapshot_exports = Some(remains.exports);
+            port.cycles.begin_snapshot();
         } else {
             return Some(remains.deadlock.map_or(Outcome::Done, Outcome::Deadlock));
         }

@@ -26,6 +26,8 @@ struct Peer {
     owed: u64,
     /// The pieces of a packet that have come from it so far.
     joined: Vec<u8>,
+    /// The last snapshot whose marker it has been sent.
+    marked: u64,
 }
 
 pub(super) struct Link {
@@ -49,6 +51,8 @@ pub(super) struct Link {
     kept_bytes: usize,
     expense: Expense,
     pub(super) counts: Counts,
+    /// The last snapshot that the cluster has taken its part of.
+    pub(super) snapshot: u64,
     /// The messages and bytes that it has sent, by kind.
     pub traffic: Traffic,
 }
@@ -69,16 +73,17 @@ impl Link {
             kept_bytes: 0,
             expense: account.expense(),
             counts: Counts::default(),
+            snapshot: 0,
             traffic: Default::default(),
         }
     }
 
     pub fn begin_run(&mut self) {
         for peer in &mut self.peers {
-            (peer.outbox, peer.owed) = (Vec::new(), 0);
+            (peer.outbox, peer.owed, peer.marked) = (Vec::new(), 0, 0);
         }
         self.filled.clear();
-        (self.owes_credit, self.counts) = (false, Counts::default());
+        (self.owes_credit, self.counts, self.snapshot) = (false, Counts::default(), 0);
         self.run += 1;
         self.inbound = self.early.remove(&self.run).unwrap_or_default().into();
         self.kept_bytes -= self.inbound.iter().map(bytes_of).sum::<usize>();
@@ -94,7 +99,16 @@ impl Link {
         self.expense.set(self.excess as usize + self.kept_bytes);
     }
 
+    #[cold]
+    pub fn send_marker(&mut self, to: usize) {
+        self.peers[to].marked = self.snapshot;
+        self.send(to, &Message::Marker(self.snapshot));
+    }
+
     pub fn send(&mut self, to: usize, message: &Message) {
+        if self.peers[to].marked != self.snapshot && message.is_work() {
+            self.send_marker(to);
+        }
         let outbox = &mut self.peers[to].outbox;
         if outbox.is_empty() {
             outbox.reserve(128);

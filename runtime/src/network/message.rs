@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::summary::Summary;
+use super::verdict::Verdict;
 use super::wire::Terms;
 use crate::goals::{Deadlock, Limit, Outcome};
 use crate::shoen::{Decree, Petition, ShoenName, Ticket, Weight};
@@ -122,11 +124,17 @@ pub(super) enum Message {
     Goodbye(Farewell),
     /// The sender has reached this limit while it waited for other processes, and waits no more.
     Abandon(Limit),
+    /// What follows from the sender was sent after its part of this snapshot, counted from 1.
+    Marker(u64),
+    /// The sender's part of a snapshot, for cluster 0.
+    Summary(Box<Summary>),
+    /// From cluster 0, on the oldest snapshot that has had none.
+    Verdict(Box<Verdict>),
 }
 
 /// The names of [`Message::kind`].
-pub const MESSAGE_KINDS: [&str; 7] =
-    ["throw", "read", "answer_value", "unify", "release", "shoen", "control"];
+pub const MESSAGE_KINDS: [&str; 8] =
+    ["throw", "read", "answer_value", "unify", "release", "shoen", "control", "cycles"];
 
 impl Message {
     pub fn kind(&self) -> usize {
@@ -137,12 +145,13 @@ impl Message {
             Self::Unify(_) => 3,
             Self::Release(_) => 4,
             Self::Petition(..) | Self::Decree(..) => 5,
+            Self::Marker(_) | Self::Summary(_) | Self::Verdict(_) => 7,
             _ => 6,
         }
     }
 
     /// Whether it can give its receiver something to do.
     pub fn is_work(&self) -> bool {
-        self.kind() < 6 || matches!(self, Self::Nudge { .. })
+        self.kind() < 6 || matches!(self, Self::Nudge { .. } | Self::Summary(_) | Self::Verdict(_))
     }
 }

@@ -4,6 +4,7 @@
 //! waits for packets.
 
 mod codec;
+mod cycles;
 mod ending;
 mod greeting;
 mod ledger;
@@ -11,12 +12,16 @@ mod link;
 mod message;
 mod packet;
 mod receive;
+mod release;
+mod summary;
 mod tables;
 mod throw;
 mod transport;
 mod unify;
+mod verdict;
 mod wire;
 
+pub(crate) use cycles::Cycles;
 pub(crate) use ending::{Nudge, Round, Survey};
 pub use ledger::Ledger;
 pub use message::MESSAGE_KINDS;
@@ -70,10 +75,11 @@ pub(crate) struct Port {
     rounds: Mutex<ending::Rounds>,
     heard: Mutex<greeting::Heard>,
     tables: Mutex<Tables>,
+    cycles: Cycles,
     post: Arc<Post>,
     /// Whether the other clusters take part in this run.
     is_open: AtomicBool,
-    /// Whether the link was congested when it was last flushed.
+    /// Whether the link was congested, or the goals held for a verdict, at the last flush.
     is_congested: AtomicBool,
     /// How many atoms and procedures every cluster has numbered alike.
     common_atoms: AtomicU32,
@@ -93,6 +99,7 @@ impl Port {
         node: u32,
         clusters: usize,
         weight_unit: Weight,
+        cycles: Cycles,
         outside: Arc<Outside>,
         account: &Account,
     ) -> Self {
@@ -108,6 +115,7 @@ impl Port {
             rounds: Mutex::default(),
             heard: Mutex::default(),
             tables: Mutex::new(Tables::new(account.expense())),
+            cycles,
             post,
             is_open: false.into(),
             is_congested: false.into(),
@@ -141,6 +149,7 @@ impl Port {
         }
         *self.rounds.lock() = ending::Rounds::default();
         *self.heard.lock() = greeting::Heard::new(self.clusters);
+        self.cycles.begin_run();
         self.link().begin_run();
     }
 
@@ -154,7 +163,7 @@ impl Port {
         self.is_open.load(Relaxed)
     }
 
-    /// Whether the cluster may run no goal until another has given it credit.
+    /// Whether the cluster may run no goal until another has given it credit or a verdict.
     pub fn is_congested(&self) -> bool {
         self.is_congested.load(Relaxed)
     }
@@ -184,8 +193,9 @@ impl Port {
         let mut link = self.link();
         link.flush();
         link.mailed.drain(..).for_each(|to| self.outside.alarms().announce_packet(to));
-        self.is_congested.store(link.is_congested(), Relaxed);
-        link.is_congested() || link.has_mail()
+        let is_congested = link.is_congested() || self.cycles.is_held();
+        self.is_congested.store(is_congested, Relaxed);
+        is_congested || self.owes_snapshot() || link.has_mail()
     }
 
     /// Whether a packet has come. It looks again and again, since a look is much quicker than

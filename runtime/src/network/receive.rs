@@ -17,13 +17,14 @@ impl Exchange<'_> {
     /// is. Gives the outcome if the run is to end.
     pub fn exchange_packets(&mut self, next_credit: &mut u64) -> Option<Outcome> {
         let (port, mut has_received, mut ending) = (self.port, false, None);
+        self.release_dropped();
         if let Some(_receiving) = port.receiving.try_lock() {
             for mut packet in std::iter::from_fn(|| port.link().receive()).take(MOST_PACKETS) {
                 has_received = true;
                 let from = packet.from;
-                while self.steps < MOST_STEPS
-                    && let Some(message) = packet.next()
-                {
+                let must_stop = |this: &Self| this.steps >= MOST_STEPS || port.owes_snapshot();
+                let mut has_stopped = must_stop(self);
+                while !has_stopped && let Some(message) = packet.next() {
                     // SAFETY: a message holds no word, and those of the tables are roots.
                     let deliver =
                         |message| unsafe { self.deliver(from as u32, message, &mut ending) };
@@ -32,8 +33,9 @@ impl Exchange<'_> {
                         let limit = self.limits().reached().map(Outcome::Limit);
                         return ending.or(limit).or(Some(undecodable(from, &cause)));
                     }
+                    has_stopped = must_stop(self);
                 }
-                if self.steps >= MOST_STEPS {
+                if has_stopped {
                     port.link().put_back(packet);
                     break;
                 }
@@ -44,6 +46,7 @@ impl Exchange<'_> {
         }
         let mut link = port.link();
         if link.owes_credit
+            && !port.cycles.is_held()
             && (port.is_congested()
                 || self.reductions() >= *next_credit
                 || !self.has_more_ready_than(BACKLOG))
@@ -86,7 +89,7 @@ impl Exchange<'_> {
             Message::Unify(unification) => {
                 self.receive_unification(&mut port.tables.lock(), unification)?
             }
-            Message::Release(access) => _ = port.tables.lock().redeem(access)?,
+            Message::Release(access) => _ = port.tables.lock().release(access)?,
             Message::Petition(name, petition) => {
                 port.shoens.receive_petition(self.goals, from, name, petition)?
             }
@@ -110,6 +113,10 @@ impl Exchange<'_> {
                 ending.get_or_insert(Outcome::Limit(limit));
                 port.heard.lock().note(from as usize, message);
             }
+            Message::Marker(snapshot) => port.cycles.note_marker(snapshot)?,
+            Message::Summary(summary) => self.receive_summary(from, *summary)?,
+            Message::Verdict(_) if from != 0 => return Err("only cluster 0 gives verdicts".into()),
+            Message::Verdict(verdict) => self.receive_verdict(&verdict)?,
             Message::Hello(_) => return Err("it is a greeting in the middle of a run".into()),
         }
         Ok(())

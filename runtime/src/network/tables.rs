@@ -20,6 +20,10 @@ pub(super) struct Export {
     pub term: Word,
     pub weight: Weight,
     is_hashed: bool,
+    /// Whether it has been found to be garbage, and only waits for its weight.
+    pub is_cut: bool,
+    /// The snapshots since it was last exported. A verdict on an earlier one does not concern it.
+    age: u8,
 }
 
 pub(super) struct Import {
@@ -27,6 +31,8 @@ pub(super) struct Import {
     /// The external reference cell. Once that is bound, the entry only awaits its answer.
     pub variable: Option<Word>,
     pub is_being_read: bool,
+    /// Whether it has sent a *zero access*: a read or a unification that carries no weight.
+    pub has_zero_access: bool,
 }
 
 pub(super) struct Tables {
@@ -36,6 +42,9 @@ pub(super) struct Tables {
     imported: FxHashMap<(u32, u32), u32>,
     /// The import entry of each external reference cell.
     cells: FxHashMap<Cell, u32>,
+    cut_exports: usize,
+    /// The zero accesses that have been sent less those that have been received, wrapping.
+    pub(super) zero_accesses: u64,
     expense: Expense,
 }
 
@@ -47,6 +56,8 @@ impl Tables {
             exported: FxHashMap::default(),
             imported: FxHashMap::default(),
             cells: FxHashMap::default(),
+            cut_exports: 0,
+            zero_accesses: 0,
             expense,
         }
     }
@@ -54,6 +65,7 @@ impl Tables {
     /// Frees every entry, and gives how many were exports.
     pub(super) fn clear(&mut self) -> u64 {
         (self.exported, self.imported, self.cells, self.imports) = Default::default();
+        (self.cut_exports, self.zero_accesses) = (0, 0);
         let exports = std::mem::take(&mut self.exports).len();
         self.recount();
         exports as u64
@@ -72,31 +84,71 @@ impl Tables {
     /// Encoding by location: gives the entry, and whether it is of the simple kind.
     pub(super) unsafe fn export(&mut self, term: Word, weight: Weight) -> (Access, bool) {
         let is_hashed = term.is_marked();
-        let mut add =
-            || self.exports.insert(Export { term: term.marked(), weight: 0, is_hashed }) as u32;
+        let new = || Export { term: term.marked(), weight: 0, is_hashed, is_cut: false, age: 0 };
+        let mut add = || self.exports.insert(new()) as u32;
         let entry =
             if is_hashed { *self.exported.entry(term.cell()).or_insert_with(add) } else { add() };
-        self.exports[entry as usize].weight += weight;
+        let export = &mut self.exports[entry as usize];
+        (export.weight, export.age) = (export.weight + weight, 0);
         (Access { entry, weight }, !is_hashed)
     }
 
-    /// Takes back a weight, and gives the term that was exported.
-    pub(super) unsafe fn redeem(
+    /// Takes back the weight of a reference that is used, and gives the term that was exported.
+    #[inline]
+    pub(super) unsafe fn redeem(&mut self, access: Access) -> Result<Word, String> {
+        self.zero_accesses = self.zero_accesses.wrapping_sub((access.weight == 0).into());
+        self.release(access)?.ok_or_else(|| "it uses an export entry that was garbage".into())
+    }
+
+    /// Takes back a weight, and gives the term that was exported unless the entry has been cut.
+    pub(super) unsafe fn release(
         &mut self,
         Access { entry, weight }: Access,
-    ) -> Result<Word, String> {
+    ) -> Result<Option<Word>, String> {
         let export = self
             .exports
             .get_mut(entry as usize)
             .ok_or("it names an export entry that does not exist")?;
         export.weight =
             export.weight.checked_sub(weight).ok_or("it returns more weight than was given out")?;
-        let term = export.term;
-        if export.weight == 0 && self.exports.remove(entry as usize).is_hashed && term.is_pointer()
-        {
-            self.exported.remove(&term.cell());
+        let Export { term, is_hashed, is_cut, .. } = *export;
+        if export.weight == 0 {
+            self.exports.remove(entry as usize);
+            self.cut_exports -= usize::from(is_cut);
+            if is_hashed {
+                self.exported.remove(&term.cell());
+            }
         }
-        Ok(term)
+        Ok((!is_cut).then_some(term))
+    }
+
+    #[inline]
+    pub(super) fn uncut_exports(&self) -> usize {
+        self.exports.len() - self.cut_exports
+    }
+
+    /// Notes that the exports are in one more snapshot.
+    pub(super) fn age_exports(&mut self) {
+        self.exports.iter_mut().for_each(|(_, export)| export.age = export.age.saturating_add(1));
+    }
+
+    /// Lets go of the terms of the entries that were `garbage` this many `snapshots` ago, the last
+    /// being 1. An entry that has been exported again since, or whose number has, is in use. Gives how
+    /// many exports of that snapshot are left.
+    pub(super) unsafe fn cut(&mut self, garbage: &[u32], snapshots: u64) -> usize {
+        let is_judged = |export: &Export| !export.is_cut && u64::from(export.age) >= snapshots;
+        for &entry in garbage {
+            if let Some(export) = self.exports.get_mut(entry as usize)
+                && is_judged(export)
+            {
+                if export.is_hashed {
+                    self.exported.remove(&export.term.cell());
+                }
+                (export.term, export.is_hashed, export.is_cut) = (Word::NIL, false, true);
+                self.cut_exports += 1;
+            }
+        }
+        self.exports.iter().filter(|(_, export)| is_judged(export)).count()
     }
 
     /// The cell that stands for `reference`, which `new_cell` makes if there is none, and any excess
@@ -121,6 +173,7 @@ impl Tables {
             reference,
             variable: Some(variable),
             is_being_read: false,
+            has_zero_access: false,
         }) as u32;
         self.cells.insert(variable.cell(), entry);
         if !reference.is_single {
@@ -139,6 +192,15 @@ impl Tables {
         let weight = reference.access.weight / 2;
         reference.access.weight -= weight;
         Reference { access: Access { weight, ..reference.access }, ..*reference }
+    }
+
+    /// Notes that a read or a unification is sent with `access`, which an import has given.
+    #[inline]
+    pub(super) fn note_access(&mut self, entry: u32, access: Access) {
+        if access.weight == 0 {
+            self.imports[entry as usize].has_zero_access = true;
+            self.zero_accesses = self.zero_accesses.wrapping_add(1);
+        }
     }
 
     /// The cell ceases to be an external reference. Gives all the weight that the entry had.

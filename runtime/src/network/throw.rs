@@ -20,6 +20,12 @@ impl Exchange<'_> {
         match self.port.shoens.ticket(self.goals) {
             Ok(ticket) => self.with_tables(|this, tables| {
                 let procedure = this.encode_procedure(goal.procedure());
+                if this.counts_references() {
+                    // An RC cell whose count has come down to 1 would hide that a path is the last.
+                    for (index, argument) in goal.arguments().enumerate() {
+                        goal.set_argument(index, this.skip_own_cells(argument));
+                    }
+                }
                 if let Some(Encoded { terms: arguments, .. }) =
                     this.encode(tables, goal.arguments())
                 {

@@ -78,7 +78,8 @@ impl Exchange<'_> {
             };
             match this.port.shoens.ticket(this.goals) {
                 Ok(ticket) if second.is_reference() => {
-                    let reference = tables.split(entry);
+                    let reference = this.pass(tables, entry, first);
+                    tables.note_access(entry, reference.access);
                     this.send_unification(tables, reference, second, (ticket, site));
                 }
                 Ok(ticket) => {
@@ -130,6 +131,7 @@ impl Exchange<'_> {
             && !std::mem::replace(&mut tables.imports[reply as usize].is_being_read, true)
         {
             let reference = tables.split(reply);
+            tables.note_access(reply, reference.access);
             self.port.send(reference.node, &Message::Read { target: reference.access, reply });
         }
     }
@@ -223,6 +225,7 @@ impl Exchange<'_> {
             .and_then(|variable| tables.import_of(variable))
         {
             let next = tables.split(entry);
+            tables.note_access(entry, next.access);
             self.port
                 .send(next.node, &Message::Unify(Unification { target: next.access, ..message }));
             return Ok(());
