@@ -26,7 +26,17 @@ enum Location {
     Data(Rc<UnsafeCell<Word>>),
 }
 
+/// A mistake that the model can make in the runtime's place, to show that the checks would notice it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Fault {
+    /// A compare-and-swap does not publish what was written before it.
+    RelaxedSwap,
+    /// A compare-and-swap is a load and then a store.
+    DividedSwap,
+}
+
 thread_local! {
+    static FAULT: std::cell::Cell<Option<Fault>> = const { std::cell::Cell::new(None) };
     /// Loom runs its threads on the one that calls it.
     static LOCATIONS: RefCell<FxHashMap<Cell, Location>> = RefCell::default();
 }
@@ -63,7 +73,15 @@ impl Model for Loom {
         [success, failure]: [Ordering; 2],
     ) -> Option<bool> {
         let Location::Atomic(word) = location(cell)? else { return None };
-        Some(word.compare_exchange(old.bits(), new.bits(), success, failure).is_ok())
+        let swap =
+            |success| word.compare_exchange(old.bits(), new.bits(), success, failure).is_ok();
+        Some(match FAULT.get() {
+            None => swap(success),
+            Some(Fault::RelaxedSwap) => swap(Ordering::Relaxed),
+            Some(Fault::DividedSwap) => (word.load(failure) == old.bits())
+                .then(|| word.store(new.bits(), Ordering::Release))
+                .is_some(),
+        })
     }
 }
 
@@ -237,4 +255,28 @@ fn a_reader_sees_the_structure_that_a_binding_publishes() {
             (vec![Box::new(write), Box::new(read)], woken_once(Vec::new()))
         })
     }
+}
+
+/// Runs a check that passes as it is with `fault` planted, and gives what it then complains of.
+fn complaint_with(fault: Fault, check: fn()) -> String {
+    let planted = std::thread::spawn(move || {
+        FAULT.set(Some(fault));
+        check();
+    });
+    let panic = planted.join().expect_err("the fault has gone unnoticed");
+    let literal = panic.downcast_ref::<&str>().map(|&text| text.into());
+    literal.or_else(|| panic.downcast_ref::<String>().cloned()).unwrap_or_default()
+}
+
+#[test]
+fn a_binding_that_does_not_publish_is_caught() {
+    let check = a_reader_sees_the_structure_that_a_binding_publishes;
+    let complaint = complaint_with(Fault::RelaxedSwap, check);
+    assert!(complaint.contains("Causality violation"), "{complaint}");
+}
+
+#[test]
+fn a_binding_that_is_not_atomic_is_caught() {
+    let complaint = complaint_with(Fault::DividedSwap, of_two_writers_that_disagree_one_fails);
+    assert!(complaint.contains("left: 0"), "{complaint}");
 }
