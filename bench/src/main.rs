@@ -24,6 +24,8 @@ enum Table {
     Pes,
     /// Two clusters against one, and against KLIC
     Nodes,
+    /// A search on 1 to 512 processing elements of the simulated PIM/p
+    Scaling,
     /// Memory and mappings after many calls and many engines
     Footprint,
     /// Runs the plain Rust version of a program
@@ -65,6 +67,7 @@ fn main() -> Result<()> {
         Table::Collectors => tables::collectors(&bench()?),
         Table::Pes => tables::pes(&bench()?),
         Table::Nodes => tables::nodes(&bench()?),
+        Table::Scaling => tables::scaling(&bench()?),
         Table::Footprint => footprint::run(),
         Table::Plain => programs.iter().try_for_each(|name| plain::run(name)),
     }

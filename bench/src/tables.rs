@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use anyhow::Result;
+use serde_json::Value;
 
 use crate::measure::{Bench, Cost};
 use crate::plain;
@@ -176,6 +177,36 @@ pub fn nodes(bench: &Bench) -> Result<()> {
         commands.extend(bench.klic(program, "-O2 -dp", &["-p 2"])?);
         let costs = bench.race(program, commands, 2)?;
         row(name, &[0, 1, 2].map(|index| figure(costs.get(index).map(|cost| cost.seconds), 3)));
+    }
+    Ok(())
+}
+
+/// The simulator is deterministic, so each machine is run once.
+pub fn scaling(bench: &Bench) -> Result<()> {
+    println!(
+        "| PEs | Clusters | Simulated ms | Speed-up | Idle, % | Charged, % | Busiest cluster ÷ mean |"
+    );
+    println!("|{}", "--:|".repeat(7));
+    let mut sequential = None;
+    for (clusters, pes) in [(1, 1), (1, 8), (4, 8), (16, 8), (64, 8)] {
+        let options = format!("--engine pimp --clusters {clusters} --pes {pes}");
+        let statistics = bench.statistics("nodes/search", &options)?;
+        let number = |value: &Value| value.as_f64().unwrap_or(f64::NAN);
+        let (report, total) = (&statistics["pimp"], (clusters * pes) as f64);
+        let (seconds, cycles) = (number(&report["seconds"]), number(&report["cycles"]) * total);
+        let charges = report["charged"].as_object().into_iter().flat_map(|all| all.values());
+        let reductions: Vec<f64> =
+            (0..clusters * pes).map(|pe| number(&statistics["pes"][pe]["reductions"])).collect();
+        let busiest = reductions.chunks(pes).map(|each| each.iter().sum()).fold(0.0, f64::max);
+        let figures = [
+            (clusters as f64, 0),
+            (1000.0 * seconds, 0),
+            (*sequential.get_or_insert(seconds) / seconds, 1),
+            (100.0 * number(&report["idle_cycles"]) / cycles, 0),
+            (100.0 * charges.map(number).sum::<f64>() / cycles, 1),
+            (busiest * clusters as f64 / reductions.iter().sum::<f64>(), 2),
+        ];
+        row(&total.to_string(), &figures.map(|(value, decimals)| figure(Some(value), decimals)));
     }
     Ok(())
 }
