@@ -408,10 +408,9 @@ fn cycles_are_collected_in_a_shoen() {
     }
 }
 
-/// A reference of weight 1 is unified and at once becomes garbage, so that nothing but the message
-/// with no weight leads to the variable, whose value is a ring that is then read.
+/// The weight of a reference to a ring runs out before it is unified, and the ring is then read.
 #[test]
-fn a_zero_access_in_transit_keeps_its_export() {
+fn a_ring_is_reached_through_zero_accesses_and_indirect_exports() {
     let main = "
         main(R) :- many(12, R).
         many(0, Sum) :- Sum = 0.

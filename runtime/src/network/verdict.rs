@@ -76,3 +76,44 @@ pub(super) fn judge(summaries: &[Summary]) -> Vec<Verdict> {
     };
     summaries.iter().enumerate().map(verdict).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::message::Access;
+    use super::*;
+
+    const ACCESS: Access = Access { entry: 5, weight: 1 };
+
+    /// Two clusters, each with an export that leads to its import of the other's.
+    fn cycle() -> [Summary; 2] {
+        [1, 0].map(|node| {
+            let import = Holding { node, access: ACCESS, is_rooted: false, has_zero_access: false };
+            let (exports, imports) = (vec![ACCESS], vec![import]);
+            Summary { exports, imports, edges: vec![(0, 1)], ..Summary::default() }
+        })
+    }
+
+    fn garbage(summaries: &[Summary]) -> Vec<u32> {
+        judge(summaries).into_iter().flat_map(|verdict| verdict.garbage).collect()
+    }
+
+    #[test]
+    fn a_zero_access_keeps_a_cycle_only_while_it_is_in_transit() {
+        let mut summaries = cycle();
+        (summaries[0].imports[0].has_zero_access, summaries[0].zero_accesses) = (true, 1);
+        assert!(garbage(&summaries).is_empty());
+        summaries[1].zero_accesses = 1_u64.wrapping_neg();
+        assert_eq!(garbage(&summaries), [5, 5]);
+    }
+
+    #[test]
+    fn a_summary_from_a_packet_leads_nowhere_outside_the_graph() {
+        let mut summaries = cycle();
+        summaries[0].imports[0].node = 9;
+        assert!(garbage(&summaries).is_empty());
+        assert!(summaries[0].is_well_formed());
+        summaries[0].edges.push((1, 2));
+        summaries[1].junctions = u32::MAX;
+        assert!(!summaries.iter().any(Summary::is_well_formed));
+    }
+}
