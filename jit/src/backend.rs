@@ -7,6 +7,7 @@ use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, ModuleReloc, default_libcall_names};
+use memmap2::{Mmap, MmapMut};
 use target_lexicon::PointerWidth;
 
 /// That of each function, in bytes.
@@ -63,9 +64,12 @@ pub(crate) fn new_module(isa: OwnedTargetIsa, bytes: usize) -> Result<JITModule,
 /// Makes sure that the system lets written memory become executable. Cranelift's arena panics if
 /// it does not, as under `PR_SET_MDWE`.
 pub(crate) fn check_executable_memory() -> Result<(), Error> {
-    let page = memmap2::MmapMut::map_anon(1).and_then(memmap2::MmapMut::make_exec);
-    page.map(drop)
-        .map_err(|error| failure(format_args!("the system forbids executable memory ({error})")))
+    make_executable(MmapMut::map_anon(1).map_err(failure)?).map(drop)
+}
+
+pub(crate) fn make_executable(memory: MmapMut) -> Result<Mmap, Error> {
+    let refusal = |error| failure(format_args!("the system forbids executable memory ({error})"));
+    memory.make_exec().map_err(refusal)
 }
 
 pub(crate) fn compile(context: &mut Context, isa: &OwnedTargetIsa) -> Result<(), Error> {

@@ -3,13 +3,10 @@
 //! It names atoms and procedures by number, so it fits only an image that has been loaded in the same
 //! way by the same build of this crate and of the runtime.
 
-use std::mem::ManuallyDrop;
-
 use cranelift_codegen::isa::OwnedTargetIsa;
-use cranelift_jit::JITModule;
-use cranelift_module::{Linkage, Module};
 use kl1_runtime::abi::word::WORD_BYTES;
 use kl1_runtime::{Image, ProcedureRef};
+use memmap2::{Mmap, MmapMut};
 use serde::{Deserialize, Serialize};
 
 use crate::backend::{self, Error, Setback, failure};
@@ -21,6 +18,9 @@ use crate::workshop::{self, Terms, Workshop};
 
 /// Covers the alignment that any function asks for.
 const PAGE_BYTES: usize = 4096;
+const HUGE_PAGE_BYTES: usize = 2 << 20;
+/// From this size on, clearing a huge page costs less than faulting in small ones.
+const LARGE_CODE_BYTES: usize = 256 << 10;
 
 /// What differs between two builds whose saved code does not fit each other.
 pub fn build_identity() -> String {
@@ -96,7 +96,7 @@ pub fn compile_ahead(
 
 /// Saved code that is executable in this process.
 pub(crate) struct Loaded {
-    module: ManuallyDrop<JITModule>,
+    _memory: Mmap,
     pub basics: Basics,
     pub entries: Vec<(ProcedureRef, usize)>,
     pub refusals: Vec<(ProcedureRef, String)>,
@@ -125,28 +125,23 @@ impl Manifest {
     ) -> Result<Loaded, String> {
         let isa = backend::host_isa(false).map_err(|error| error.to_string())?;
         self.obstacle(image, options, &features(&isa)).map_or(Ok(()), Err)?;
-        self.link(bytes, image, isa).map_err(|error| error.to_string())
+        self.link(bytes, image).map_err(|error| error.to_string())
     }
 
-    fn link(self, bytes: &[u8], image: &Image, isa: OwnedTargetIsa) -> Result<Loaded, Error> {
-        let mut bytes = bytes.to_vec();
+    fn link(self, bytes: &[u8], image: &Image) -> Result<Loaded, Error> {
+        let (mut memory, offset) = memory_for(bytes.len()).map_err(failure)?;
+        let code = &mut memory[offset..][..bytes.len()];
+        code.copy_from_slice(bytes);
         for (at, symbol) in self.symbols {
             let symbol = symbol.found_in(image).ok_or_else(|| failure("a literal is missing"))?;
-            bytes[at as usize..][..WORD_BYTES].copy_from_slice(&symbol.address().to_ne_bytes());
+            code[at as usize..][..WORD_BYTES].copy_from_slice(&symbol.address().to_ne_bytes());
         }
-        backend::check_executable_memory()?;
-        let mut module = backend::new_module(isa, bytes.len())?;
-        let signature = module.make_signature();
-        let id = module
-            .declare_function("kl1 saved code", Linkage::Local, &signature)
-            .map_err(failure)?;
-        module.define_function_bytes(id, PAGE_BYTES as u64, &bytes, &[]).map_err(failure)?;
-        module.finalize_definitions().map_err(failure)?;
-        let start = module.get_finalized_function(id).addr();
+        let memory = backend::make_executable(memory)?;
+        let start = memory.as_ptr().addr() + offset;
         let entry = |(number, offset)| (image.procedure(number), start + offset);
         let Basics { dispatcher, native_entry } = self.basics;
         Ok(Loaded {
-            module: ManuallyDrop::new(module),
+            _memory: memory,
             basics: Basics { dispatcher: start + dispatcher, native_entry: start + native_entry },
             entries: self.entries.into_iter().map(entry).collect(),
             refusals: self
@@ -159,12 +154,17 @@ impl Manifest {
     }
 }
 
-impl Drop for Loaded {
-    fn drop(&mut self) {
-        // SAFETY: this is the only place that takes the module. It is dropped with the last engine that
-        // shares it, so none of its code is running or will run.
-        unsafe { ManuallyDrop::take(&mut self.module).free_memory() }
+/// Memory for `bytes` of code, and the offset at which that is to start.
+fn memory_for(bytes: usize) -> std::io::Result<(MmapMut, usize)> {
+    let page = if bytes < LARGE_CODE_BYTES { PAGE_BYTES } else { HUGE_PAGE_BYTES };
+    let memory = MmapMut::map_anon(bytes.next_multiple_of(page) + page)?;
+    #[cfg(target_os = "linux")]
+    if page == HUGE_PAGE_BYTES {
+        // Only advice: a program with a flat profile also misses the TLB less.
+        _ = memory.advise(memmap2::Advice::HugePage);
     }
+    let offset = memory.as_ptr().addr().wrapping_neg() % page;
+    Ok((memory, offset))
 }
 
 #[test]

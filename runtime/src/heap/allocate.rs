@@ -58,6 +58,7 @@ impl Allocator {
             3 => link_cells(first, 3, count),
             _ => link_cells(first, words, count),
         }
+        self.region.prefetch(REFILL_WORDS);
         self.context.free_cells[words] = Some(first);
         first
     }

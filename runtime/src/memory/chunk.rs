@@ -14,6 +14,7 @@ const HEADER_WORDS: usize = HEADER_LINES * LINE_BYTES / WORD_BYTES;
 pub(crate) const CHUNK_WORDS: usize = CHUNK_BYTES / WORD_BYTES - HEADER_WORDS;
 
 const HUGE_PAGE_BYTES: usize = 2 << 20;
+const CACHE_LINE_BYTES: usize = 64;
 const FIRST_SEGMENT_BYTES: usize = 2 * CHUNK_BYTES;
 const MAX_SEGMENT_BYTES: usize = 64 << 20;
 
@@ -91,6 +92,21 @@ impl Region {
     /// How many words are left.
     pub fn words(&self) -> usize {
         (self.end - self.next) as usize / WORD_BYTES
+    }
+
+    /// Starts to bring the next `words` words into the cache. The processor's own prefetching stops at
+    /// every page.
+    #[inline]
+    pub fn prefetch(&self, words: usize) {
+        let end = self.end.min(self.next + (words * WORD_BYTES) as u64);
+        for _line in (self.next..end).step_by(CACHE_LINE_BYTES) {
+            // SAFETY: it is a hint, which cannot fault, and every x86-64 has it.
+            #[cfg(target_arch = "x86_64")]
+            unsafe {
+                use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+                _mm_prefetch::<_MM_HINT_T1>(_line as *const i8);
+            }
+        }
     }
 
     /// A cell of `words` words, from 1 to [`CHUNK_WORDS`], if there is room.
