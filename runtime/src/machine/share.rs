@@ -274,8 +274,8 @@ impl Processor {
 
     fn take_ready_joins(&mut self, free_steps: u64) -> Option<Batch> {
         let cluster = (!self.cluster.team.joins.is_empty()).then(|| self.cluster.clone())?;
-        // SAFETY: the list owns the goals, and the survey keeps no cell beyond the heap's epoch.
         self.divide(free_steps, |division, _| {
+            // SAFETY: the list owns the goals, and the survey keeps no cell beyond the heap's epoch.
             cluster.team.joins.take(|join| unsafe { division.releases(join) })
         })
     }
