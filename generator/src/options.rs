@@ -25,7 +25,7 @@ pub struct Dimensions(Vec<Dimension>);
 
 const PASSES: &str = "|--no-pass direct|--no-pass private|--no-pass reuse|--no-pass types\
                       |--no-pass inline|--no-pass specialise|--no-pass select\
-                      |--no-pass tails,order,recycle,patterns|--no-pass strings,targets,intrinsics,divisors,unseen";
+                      |--no-pass tails,order,recycle,patterns|--no-pass strings,targets,intrinsics,divisors,unseen,views";
 
 const DEFAULTS: [(&str, &str, Option<&str>); 9] = [
     ("engine", "--engine jit|--engine interp|--engine pimp", None),

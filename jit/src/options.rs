@@ -93,6 +93,8 @@ passes! {
     Select "select"
     /// A clause that has not yet been chosen is not compiled.
     Unseen "unseen"
+    /// Under LRC, a guard reads shared structures in place, and a body counts only what it keeps.
+    Views "views"
 }
 
 /// The passes that are on. By default, all.

@@ -39,6 +39,7 @@ impl Field {
     pub const RECLAIMED: Self = Self(offset_of!(Context, reclaimed));
     pub const DETOURS: Self = Self(offset_of!(Context, detours));
     pub const RESULT: Self = Self(offset_of!(Context, result));
+    pub const FREE_COUNTED: Self = Self(offset_of!(Context, free_counted));
     pub const WAITS: Self = Self(offset_of!(Context, waits));
 
     pub const fn free_cells(words: usize) -> Self {

@@ -4,7 +4,7 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::ProcedureRef;
 use kl1_runtime::abi::entry::Entry;
-use kl1_runtime::abi::word::{MRB, PAYLOAD_SHIFT, REFERENCE_TAG};
+use kl1_runtime::abi::word::{PAYLOAD_SHIFT, REFERENCE_TAG};
 use kl1_runtime::abi::{Kind, STEP, Word};
 
 use super::asm::{Asm, Field, TRUSTED};
@@ -33,11 +33,8 @@ impl Asm<'_> {
         self.builder.ins().brif(is_unbound, done, &[reference.into()], bound, &[]);
         self.enter(bound);
         if self.counts() {
-            // Only an off reference to a marked content can be a counted one.
-            let (counted, inverse) = (self.block(), self.builder.ins().bnot(reference));
-            let both = self.builder.ins().band(inverse, content);
-            let may_be_counted = self.and(both, MRB);
-            self.exit_if(may_be_counted, counted);
+            let (is_counted, counted) = (self.is_counted(reference), self.block());
+            self.exit_if(is_counted, counted);
             let plain = self.current_block();
             self.enter(counted);
             let value = self.ask_runtime(

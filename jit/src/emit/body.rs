@@ -30,7 +30,7 @@ pub(super) struct Body<'b> {
     /// The uses of each term that are still to come.
     remaining: FxHashMap<Var, u32>,
     /// The reuses whose structures are still to be built, each with the pointer to its cell.
-    reuses: Vec<(Reuse, Value)>,
+    pub reuses: Vec<(Reuse, Value)>,
     /// The variables that a call will store in a field, and that field once it is built.
     pub holes: FxHashMap<Var, Option<Value>>,
     /// The structures that are built only if the term that they are unified with does not match.
@@ -181,7 +181,7 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     fn body(&mut self, frame: &mut Frame<'p>, clause: &Clause, plan: &Plan, state: State) {
-        let has_patterns = self.asm.options.passes.has(Pass::Patterns) && !self.asm.counts();
+        let has_patterns = self.asm.options.passes.has(Pass::Patterns);
         let mut body = Body {
             plan,
             state,
@@ -319,9 +319,6 @@ impl<'p> Emitter<'_, 'p> {
                 consumed.push((var, word, pattern));
             }
         }
-        if self.asm.counts() {
-            self.release_unused(frame, body, &consumed);
-        }
         let mut reuses = Vec::new();
         if self.asm.reclaims() && self.asm.options.passes.has(Pass::Reuse) {
             let shape = |&(var, _, pattern): &(Var, Value, Pattern)| {
@@ -338,6 +335,14 @@ impl<'p> Emitter<'_, 'p> {
             );
         }
 
+        if self.asm.counts() {
+            let is_owned = |var: &Var| !frame.is_viewed(&body.state, *var);
+            used.retain(is_owned);
+            shared.retain(is_owned);
+            consumed.retain(|(var, ..)| is_owned(var));
+            self.release_unused(frame, body, &consumed);
+            self.settle_views(frame, body, &mut reuses);
+        }
         let staying = reuses
             .iter()
             .flat_map(|reuse| body.plan.elements(predicate, reuse.build).zip(&reuse.unchanged));

@@ -94,7 +94,8 @@ impl Asm<'_> {
         self.enter(structures);
         let fewer = self.add(levels, -1);
         self.require(fewer, deep);
-        let inner = self.elements_of([left, right], unlike, deep);
+        let inner = [left, right].map(|word| self.beneath_count(word));
+        let inner = self.elements_of(inner, unlike, deep);
         self.jump(again, &[inner[0], inner[1], inner[2], fewer]);
         self.enter(done);
         [left, right]
@@ -209,6 +210,7 @@ impl<'p> Emitter<'_, 'p> {
 
         self.asm.enter(pointers);
         if !has_constant && !self.asm.is_cold(equal) {
+            let [left, right] = [left, right].map(|word| self.asm.beneath_count(word));
             self.asm.exit_if_plainly_unequal([left, right], unequal);
             let same = self.asm.same_term(left, right);
             self.asm.exit_if(same, equal);
@@ -292,7 +294,8 @@ impl<'p> Emitter<'_, 'p> {
         self.asm.jump(done, &[of_constants]);
 
         self.asm.enter(structures);
-        let [left, right] = self.asm.first_difference(terms, deep, deep, deep);
+        let beneath = terms.map(|word| self.asm.beneath_count(word));
+        let [left, right] = self.asm.first_difference(beneath, deep, deep, deep);
         let of_first = self.asm.order_of_constants(left, right, deep);
         self.asm.jump(done, &[of_first]);
 

@@ -1,9 +1,8 @@
-//! What `--gc lrc` adds to the code: a reference count goes up where MRB would mark a path, and
-//! down where MRB would just drop one.
+//! Where `--gc lrc` counts the terms that are not viewed: a reference count goes up where MRB would
+//! mark a path, and down where MRB would just drop one.
 
 use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::condcodes::IntCC;
-use kl1_runtime::Collector;
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{MRB, TAG_MASK};
 use kl1b::Type;
@@ -17,16 +16,11 @@ use crate::ir::{Def, Pattern, Shape, Var};
 
 /// Whether a term stays dereferenced when it gains a reference, as floats and arrays do. Others
 /// then lie behind a counted cell.
-fn stays_known(known: Option<Pattern>) -> bool {
+pub(super) fn stays_known(known: Option<Pattern>) -> bool {
     matches!(known.and_then(Pattern::ty), Some(Type::Float | Type::Vector | Type::String))
 }
 
 impl Asm<'_> {
-    /// Whether the collector counts references.
-    pub fn counts(&self) -> bool {
-        self.options.collector == Collector::Lrc
-    }
-
     /// Gives the result of `change` if `word` is a pointer whose MRB is off, and otherwise `word`.
     fn unless_plain(&mut self, word: Value, change: impl FnOnce(&mut Self) -> Value) -> Value {
         let plain = self.block();
@@ -52,25 +46,9 @@ impl Asm<'_> {
             Term::Word(Tagged { word, known, shared: false, .. })
                 if self.counts() && term.holds_a_path() && !stays_known(known) =>
             {
-                Term::unknown(self.unless_plain(word, |asm| {
-                    let one = asm.constant(1);
-                    asm.ask_runtime(Entry::AddReference, &[word, one])
-                }))
+                Term::unknown(self.add_reference(word))
             }
             _ => self.share(term),
-        }
-    }
-
-    /// Drops the reference count of a term that nothing will use. Without LRC it generates nothing.
-    pub fn release(&mut self, term: Term) {
-        if let Term::Word(Tagged { word, shared: false, .. }) = term
-            && self.counts()
-            && term.holds_a_path()
-        {
-            self.unless_plain(word, |asm| {
-                asm.call_runtime(Entry::Release, &[word]);
-                word
-            });
         }
     }
 }
@@ -95,7 +73,7 @@ impl<'p> Emitter<'_, 'p> {
         }
         for &(var, term) in body.state.terms() {
             let is_own = match *predicate.def(var) {
-                Def::Parameter => true,
+                Def::Parameter => body.state.path(var).is_none(),
                 Def::Field { parent, .. } => collected.contains(&parent),
                 _ => false,
             };

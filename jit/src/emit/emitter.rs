@@ -13,6 +13,7 @@ use crate::call_graph::CallGraph;
 use crate::ir::{Mode, Node, Predicate, Test, Var};
 use crate::options::Passes;
 use crate::passes::specialise::{self, Odds, Weights};
+use crate::passes::views::Views;
 use crate::remarks::Remarks;
 
 pub(super) struct Emitter<'a, 'p> {
@@ -62,6 +63,7 @@ pub(super) struct Frame<'p> {
     pub odds: Odds,
     /// Whether suspending and waking get inline code.
     pub is_process: bool,
+    pub views: Views,
 }
 
 /// Where control goes when the goal of a frame is done.
@@ -99,6 +101,7 @@ impl<'p> Frame<'p> {
             choices: Vec::new(),
             give_up: Label::default(),
             unseen: None,
+            views: Views::default(),
             exit,
         }
     }

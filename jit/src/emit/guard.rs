@@ -20,6 +20,7 @@ impl<'p> Emitter<'_, 'p> {
                 state.set(var, self.asm.share(term));
             }
         }
+        self.begin_views(frame, &mut state);
         self.node(frame, &frame.predicate.guard, state);
         let give_up = std::mem::take(&mut frame.give_up);
         if frame.leaves().is_none() {
@@ -54,7 +55,7 @@ impl<'p> Emitter<'_, 'p> {
                 });
                 let block = self.asm.pause();
                 self.asm.builder.set_cold_block(block);
-                state.retain(|var| var.index() < frame.predicate.arity());
+                state.keep_arguments(frame.predicate.arity());
                 state.reason = None;
                 frame.unseen.get_or_insert_default().add(block, state);
             }
@@ -138,7 +139,7 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     pub(super) fn give_up_from(frame: &mut Frame<'p>, empty_block: Block, mut state: State) {
-        state.retain(|var| var.index() < frame.predicate.arity());
+        state.keep_arguments(frame.predicate.arity());
         state.orders.clear();
         frame.give_up.add(empty_block, state);
     }

@@ -15,6 +15,7 @@ use kl1_runtime::abi::word::{
 use kl1_runtime::abi::{Kind, Word};
 use kl1b::Type;
 
+use super::asm::Asm;
 use super::emitter::{Emitter, Frame};
 use super::state::{Label, State, Tagged, Term};
 use crate::ir::{Def, Node, Pattern, Shape, Var};
@@ -86,7 +87,7 @@ impl<'p> Emitter<'_, 'p> {
         weights: &[u64],
         mut state: State,
     ) -> Vec<Label> {
-        let term = self.term(frame, &mut state, var);
+        let term = self.term_to_match(frame, &mut state, var);
         let mut cases = Cases {
             var,
             patterns,
@@ -143,7 +144,7 @@ impl<'p> Emitter<'_, 'p> {
                     Odds::Usual => Odds::Likely,
                     odds => odds,
                 };
-                let retries = !bound && odds != Odds::Usual && !waits;
+                let retries = !bound && odds != Odds::Usual && !waits && state.path(var).is_none();
                 let again = retries.then(|| self.retry_point(var, &mut state)).flatten();
                 self.test_class(frame, var, class, &mut matched, &state, odds);
                 let before = again.map_or(Before::Tested(class, &mut matched), Before::Retry);
@@ -222,8 +223,9 @@ impl<'p> Emitter<'_, 'p> {
         self.asm.goto(&mut bound, direct);
 
         self.asm.enter(reference);
+        let is_viewed = frame.is_viewed(&state, var);
         let holder = match *frame.predicate.def(var) {
-            Def::Field { parent, index } if !tagged.shared => {
+            Def::Field { parent, index } if !tagged.shared && !is_viewed => {
                 let (_, cell, word) = self.locate(frame, &mut state, parent, index);
                 Some(self.asm.address(cell, word))
             }
@@ -231,9 +233,18 @@ impl<'p> Emitter<'_, 'p> {
         };
         // Another processor may have bound a variable since it was pushed on the suspension stack.
         let reclaims = !self.asm.options.parallel || state.reason.is_none();
-        let word = match is_inline {
-            true => self.asm.dereference(tagged.word, holder, reclaims),
-            false => self.asm.call_dereference(tagged.word, holder, reclaims),
+        let dereference = |asm: &mut Asm<'_>, path| match is_inline {
+            true => asm.dereference(path, holder, reclaims),
+            false => asm.call_dereference(path, holder, reclaims),
+        };
+        let word = match state.path(var) {
+            Some(path) if reclaims => {
+                let [path, view] = self.asm.dereference_viewed(path, tagged.word, dereference);
+                state.set_path(var, path);
+                view
+            }
+            _ if is_viewed => self.asm.follow_view(tagged.word),
+            _ => dereference(&mut self.asm, tagged.word),
         };
         let term = Term::Word(Tagged { word, unsure: word, ..tagged });
         state.set(var, term);

@@ -164,9 +164,11 @@ impl<'p> Emitter<'_, 'p> {
         let built = asm.build_piece(&piece, &mut variables);
         asm.bind(word, built, true, site);
         asm.jump(done, &variables);
-        for var in open {
+        for &var in &open {
             body.state.set(var, Term::unknown(asm.parameter(done, I64)));
         }
         asm.enter(done);
+        let unused = open.into_iter().filter(|&var| body.remaining(var) == 0);
+        unused.filter_map(|var| body.state.get(var)).for_each(|term| asm.release(term));
     }
 }

@@ -66,6 +66,8 @@ pub(super) type Orders = u8;
 #[derive(Clone)]
 pub(super) struct State {
     terms: Vec<(Var, Term)>,
+    /// Under LRC, in a guard: the path of each argument whose term is only a view.
+    pub paths: Vec<(Var, Value)>,
     /// The count of reductions, which lives in a register.
     pub count: Value,
     /// Why the goal would give up here: the number of variables on the suspension stack, or one of
@@ -77,7 +79,8 @@ pub(super) struct State {
 
 impl State {
     pub fn new(count: Value, terms: impl IntoIterator<Item = (Var, Term)>) -> Self {
-        Self { terms: terms.into_iter().collect(), count, reason: None, orders: Vec::new() }
+        let terms = terms.into_iter().collect();
+        Self { terms, paths: Vec::new(), count, reason: None, orders: Vec::new() }
     }
 
     pub fn get(&self, var: Var) -> Option<Term> {
@@ -95,8 +98,20 @@ impl State {
         &self.terms
     }
 
-    pub fn retain(&mut self, keep: impl Fn(Var) -> bool) {
-        self.terms.retain(|&(var, _)| keep(var));
+    pub fn path(&self, var: Var) -> Option<Value> {
+        self.paths.iter().find(|(each, _)| *each == var).map(|&(_, path)| path)
+    }
+
+    pub fn set_path(&mut self, var: Var, path: Value) {
+        self.paths.iter_mut().filter(|(each, _)| *each == var).for_each(|entry| entry.1 = path);
+    }
+
+    /// Keeps only the goal's own paths to its `arity` arguments, for when it commits to no clause here.
+    pub fn keep_arguments(&mut self, arity: usize) {
+        self.terms.retain(|&(var, _)| var.index() < arity);
+        for (var, path) in std::mem::take(&mut self.paths) {
+            self.set(var, Term::unknown(path));
+        }
     }
 
     pub fn orders_of(&self, pair: (Var, Var)) -> Option<Orders> {
@@ -125,6 +140,7 @@ enum Passed {
     Reason,
     Word(Var),
     Float(Var),
+    Path(Var),
 }
 
 impl Asm<'_> {
@@ -226,6 +242,7 @@ impl Asm<'_> {
                 Passed::Count => state.count,
                 Passed::Reason => state.reason.unwrap_or_else(|| self.constant(0)),
                 Passed::Word(var) => self.tagged(state.get(var).expect("it is on every path")),
+                Passed::Path(var) => state.path(var).expect("a guard has it throughout"),
                 Passed::Float(var) => self.float(state.get(var).expect("it is on every path")),
             };
             let arguments: Vec<Value> = passed.iter().map(argument).collect();
@@ -239,7 +256,8 @@ impl Asm<'_> {
     /// differs.
     fn merge(&mut self, join: Block, jumps: &[(Block, State)]) -> (State, Vec<Passed>) {
         let (first, states) = (&jumps[0].1, || jumps.iter().map(|(_, state)| state));
-        let mut merged = State { terms: Vec::new(), orders: Vec::new(), ..*first };
+        let mut merged =
+            State { terms: Vec::new(), paths: Vec::new(), orders: Vec::new(), ..*first };
         let mut passed = Vec::new();
         let mut pass = |what: Passed| {
             let ty = if matches!(what, Passed::Float(_)) { F64 } else { I64 };
@@ -288,6 +306,10 @@ impl Asm<'_> {
                 Term::Word(Tagged { word, unsure, known, shared })
             };
             merged.terms.push((var, pooled));
+        }
+        for &(var, path) in &first.paths {
+            let is_same = states().all(|state| state.path(var) == Some(path));
+            merged.paths.push((var, if is_same { path } else { pass(Passed::Path(var)) }));
         }
         for &(pair, _) in &first.orders {
             let possible = states().try_fold(0, |all, state| Some(all | state.orders_of(pair)?));

@@ -22,3 +22,4 @@ pub(crate) mod tails;
 pub(crate) mod targets;
 pub(crate) mod types;
 pub(crate) mod unseen;
+pub(crate) mod views;

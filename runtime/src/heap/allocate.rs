@@ -2,7 +2,7 @@
 
 use super::Allocator;
 use crate::abi::word::WORD_BYTES;
-use crate::abi::{Cell, Goal, Kind, MAX_LISTED_WORDS, Store, Word, goal};
+use crate::abi::{Cell, Goal, Kind, MAX_LISTED_WORDS, Store, Word, counted, goal};
 use crate::memory::{CHUNK_WORDS, Region, Space};
 use crate::program::{Collector, ProcedureRef, Record};
 
@@ -49,10 +49,12 @@ impl Allocator {
         if let Some(spare) = self.context.free_cells[words].or_else(|| self.spare_cells(words)) {
             return *self.context.free_cells[words].insert(spare);
         }
-        let count = (self.step_words(REFILL_WORDS) / words).max(1);
+        let stride = if words == 1 && self.counts_references() { 2 } else { words };
+        let count = (self.step_words(REFILL_WORDS) / stride).max(1);
         self.fresh_cells += count as u64;
-        let first = self.allocate_fresh(count * words);
-        match words {
+        let first = self.allocate_fresh(count * stride);
+        let first = if stride == words { first } else { counted::odd_word(first) };
+        match stride {
             1 => link_cells(first, 1, count),
             2 => link_cells(first, 2, count),
             3 => link_cells(first, 3, count),

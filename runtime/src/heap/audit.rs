@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Allocator;
 use super::counted::{CountedCell, CountedPath};
-use crate::abi::{Cell, Contents, Kind, Word, array};
+use crate::abi::{Cell, Contents, Kind, Word, array, counted};
 use crate::memory::{Chunk, Space};
 use crate::program::Record;
 
@@ -144,6 +144,10 @@ impl Allocator {
             .for_each(|root| audit.push(root, Word::ZERO));
         while let Some(term) = audit.pending.pop() {
             audit.visit(term)?;
+            let path = term.bare();
+            if self.counts_references() && counted::is_reference(path) != path.is_counted() {
+                return Err(format!("{term:?} refers to a cell at the wrong kind of address"));
+            }
         }
         Ok(((audit.paths.len() + audit.free.len()) as u64, audit.check_counts()?))
     }

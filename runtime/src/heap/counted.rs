@@ -29,7 +29,8 @@ pub(super) struct Counting {
 
 /// What a word says of the counts.
 pub(crate) trait CountedPath: Copy {
-    /// Whether it is a counted reference.
+    /// Whether it is a counted reference, under any collector. Under LRC [`counted::is_reference`]
+    /// tells that too.
     unsafe fn is_counted(self) -> bool;
 
     /// For a counted reference: the variable beneath it, if no path leads there but through its cell.
@@ -149,7 +150,7 @@ impl Allocator {
     pub unsafe fn add_reference(&mut self, term: Word, more: i64) -> Word {
         if !term.is_off_pointer() || more == 0 {
             term
-        } else if term.is_counted() {
+        } else if counted::is_reference(term) {
             self.change_count(term.cell(), more);
             term
         } else if term.is_boxed() && !term.header().is(Kind::Functor) {
@@ -164,7 +165,7 @@ impl Allocator {
     unsafe fn share_counted_field(&mut self, field: Cell) -> Word {
         loop {
             let term = field.content();
-            if !term.is_off_pointer() || term.is_counted() {
+            if !term.is_off_pointer() || counted::is_reference(term) {
                 return self.add_reference(term, 1);
             }
             let shared = if is_array(term) {
@@ -215,7 +216,7 @@ impl Allocator {
             } else if !content.is_marked() {
                 self.reclaim(cell, 1);
                 content
-            } else if !term.is_counted() {
+            } else if !counted::is_reference(term) {
                 content
             } else if cell.count() == 1 {
                 self.take_counted(cell)
@@ -231,11 +232,11 @@ impl Allocator {
     pub unsafe fn retrieve(&mut self, mut term: Word) -> Word {
         loop {
             let reference = self.skip_own_cells(term);
-            if !reference.is_counted() {
+            if !counted::is_reference(reference) {
                 return reference;
             }
             term = reference.cell().counted_term();
-            while term.is_off_reference() && !term.is_counted() {
+            while term.is_off_reference() && !counted::is_reference(term) {
                 term = term.cell().content();
                 if term.is(Kind::Unbound) {
                     return reference;
@@ -299,12 +300,19 @@ impl Allocator {
     /// `collect_value`: gives up a path, and the paths of every cell that this frees.
     #[inline]
     pub unsafe fn release(&mut self, term: Word) {
-        if term.is_counted() && !self.is_shared() && term.cell().count() > 1 {
-            self.change_count(term.cell(), -1);
-        } else if term.is_off_pointer() {
-            self.counting.releases.push(term);
-            self.continue_releases(RELEASE_STEPS);
+        if !self.release_cheaply(term) {
+            self.release_from(Some(term), RELEASE_STEPS);
         }
+    }
+
+    /// Gives up a path if that frees nothing and needs no atomic step, and tells whether it did.
+    #[inline]
+    unsafe fn release_cheaply(&mut self, term: Word) -> bool {
+        if counted::is_reference(term) && !self.is_shared() && term.cell().count() > 1 {
+            self.change_count(term.cell(), -1);
+            return true;
+        }
+        !term.is_off_pointer()
     }
 
     /// `collect_element`: gives up the path that a structure has to an element.
@@ -319,36 +327,52 @@ impl Allocator {
     pub(crate) fn continue_releases(&mut self, steps: usize) {
         if !self.counting.releases.is_empty() {
             // SAFETY: the list has off paths that were given up, and a collection finds it empty.
-            unsafe { self.release_pending(steps) }
+            unsafe { self.release_from(None, steps) }
         }
     }
 
-    unsafe fn release_pending(&mut self, steps: usize) {
+    /// Gives up the off path `next` and then the pending ones, until it has passed `steps` cells.
+    unsafe fn release_from(&mut self, mut next: Option<Word>, steps: usize) {
         for _ in 0..steps {
-            let Some(term) = self.counting.releases.pop() else { return };
-            let (cell, first) = (term.cell(), term.cell().content());
-            let elements = if term.is_counted() {
+            let Some(term) = next.take().or_else(|| self.counting.releases.pop()) else { return };
+            let cell = term.cell();
+            if term.is_list() {
+                self.release_fields(cell, 2, &mut next);
+                self.reclaim(cell, 2);
+            } else if counted::is_reference(term) {
                 if self.change_count(cell, -1) == 0 {
-                    let inner = self.take_counted(cell);
-                    self.counting.releases.push(inner);
+                    next = Some(self.take_counted(cell));
                 }
-                continue;
             } else if term.is_reference() {
+                let first = cell.content();
                 if !first.is(Kind::Unbound) && !first.is_marked() {
-                    self.counting.releases.extend(first.is_pointer().then_some(first));
+                    next = first.is_pointer().then_some(first);
                     self.reclaim(cell, 1);
                 }
-                continue;
-            } else if term.has_header(Kind::Vector) {
-                cell.get(crate::abi::array::LINK).bare().raw_fields()
-            } else if term.has_header(Kind::State) {
-                continue;
-            } else {
-                term.fields()
-            };
-            // The first comes off first, so that a list needs no depth.
-            self.counting.releases.extend(elements.rev().filter(|each| each.is_off_pointer()));
-            self.collect(term);
+            } else if term.header().is(Kind::Functor) {
+                let words = term.header().boxed_words();
+                self.release_fields(cell.offset(1), words - 1, &mut next);
+                self.reclaim(cell, words);
+            } else if !term.header().is(Kind::State) {
+                if term.header().is(Kind::Vector) {
+                    self.release_fields(term.storage(), term.length(), &mut next);
+                }
+                self.collect(term);
+            }
+        }
+        self.counting.releases.extend(next);
+    }
+
+    /// Gives up the paths in `count` fields, or leaves them pending. The first of those becomes `next`,
+    /// so that a list needs no depth.
+    #[inline(always)]
+    unsafe fn release_fields(&mut self, fields: Cell, count: usize, next: &mut Option<Word>) {
+        for element in (0..count).rev().map(|index| fields.get(index)) {
+            if !self.release_cheaply(element)
+                && let Some(later) = next.replace(element)
+            {
+                self.counting.releases.push(later);
+            }
         }
     }
 }

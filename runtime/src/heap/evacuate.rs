@@ -11,9 +11,9 @@ use parking_lot::Mutex;
 
 use super::Heap;
 use crate::abi::goal::{self, stack};
-use crate::abi::{Cell, Goal, Kind, Word};
+use crate::abi::{Cell, Goal, Kind, Word, counted};
 use crate::memory::{Chunk, Region, Space};
-use crate::program::Record;
+use crate::program::{Collector, Record};
 
 /// A field that still points to where its target was, and whether it is in an old cell.
 #[derive(Clone, Copy)]
@@ -316,10 +316,13 @@ impl<const SHARED: bool> Copier<'_, SHARED> {
         in_old: bool,
     ) -> Option<Cell> {
         let region = if OLD { &mut self.old_region } else { &mut self.young_region };
-        let moved = match region.take(words) {
+        let is_padded = words == 1 && self.collection.heap.policy.collector == Collector::Lrc;
+        let room = if is_padded { 2 } else { words };
+        let moved = match region.take(room) {
             Some(moved) => moved,
-            None => self.renew(words, OLD),
+            None => self.renew(room, OLD),
         };
+        let moved = if is_padded { counted::odd_word(moved) } else { moved };
         let forward = Word::special(Kind::Forward, moved.address());
         if !SHARED {
             term.cell().set(0, forward);
