@@ -33,15 +33,11 @@ impl Asm<'_> {
         self.builder.ins().brif(is_unbound, done, &[reference.into()], bound, &[]);
         self.enter(bound);
         if self.counts() {
-            let (is_counted, counted) = (self.is_counted(reference), self.block());
+            let (is_counted, counted) = (self.is_counted(reference), self.cold_block());
             self.exit_if(is_counted, counted);
             let plain = self.current_block();
             self.enter(counted);
-            let value = self.ask_runtime(
-                if reclaims { Entry::Retrieve } else { Entry::FollowPinning },
-                &[reference],
-            );
-            holder.filter(|_| reclaims).into_iter().for_each(|holder| self.store(holder, 0, value));
+            let value = self.retrieve(reference, holder, reclaims);
             self.jump(done, &[value]);
             self.enter(plain);
         }
@@ -66,6 +62,17 @@ impl Asm<'_> {
         result
     }
 
+    /// [`Self::dereference`] of a counted reference, by the runtime.
+    fn retrieve(&mut self, reference: Value, holder: Option<Value>, reclaims: bool) -> Value {
+        self.call_aside(
+            if reclaims { Entry::Retrieve } else { Entry::FollowPinning },
+            &[reference],
+        );
+        let value = self.get(Field::RESULT);
+        holder.filter(|_| reclaims).into_iter().for_each(|holder| self.store(holder, 0, value));
+        value
+    }
+
     /// Shortens the slice by `amount` of the count, down to nothing.
     pub fn charge(&mut self, amount: i64) {
         let (limit, least) = (self.get(Field::LIMIT), self.constant(amount as u64));
@@ -81,9 +88,19 @@ impl Asm<'_> {
         holder: Option<Value>,
         reclaims: bool,
     ) -> Value {
-        let holder = holder.unwrap_or_else(|| self.field_address(Field::RESULT));
-        self.call_stub(Target::Dereference { reclaims }, &[word, holder]);
-        self.get(Field::RESULT)
+        let by_stub = |asm: &mut Self| {
+            let holder = holder.unwrap_or_else(|| asm.field_address(Field::RESULT));
+            asm.call_stub(Target::Dereference { reclaims }, &[word, holder]);
+            asm.get(Field::RESULT)
+        };
+        if !self.counts() {
+            return by_stub(self);
+        }
+        // The stub would save the registers of floats on its way to the runtime.
+        let is_counted = self.is_counted(word);
+        self.diamond(Odds::Likely, is_counted, |asm, is_counted| {
+            vec![if is_counted { asm.retrieve(word, holder, reclaims) } else { by_stub(asm) }]
+        })[0]
     }
 
     /// `word` dereferenced, where it is seldom a reference. Nothing is reclaimed.

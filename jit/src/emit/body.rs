@@ -6,7 +6,6 @@
 use std::ops::ControlFlow;
 
 use cranelift_codegen::ir::Value;
-use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, MRB, WORD_BYTES};
 use kl1_runtime::abi::{Kind, MAX_LISTED_WORDS, REDUCTION, Word, array};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -432,8 +431,7 @@ impl<'p> Emitter<'_, 'p> {
                     "what the guard gives is loaded at commitment"
                 );
                 if self.asm.counts() && remaining >= 2 {
-                    let one = self.asm.constant(1);
-                    (Term::unknown(self.asm.ask_runtime(Entry::CountedVariable, &[one])), 1)
+                    (Term::unknown(self.asm.new_counted_variable()), 1)
                 } else {
                     (Term::unknown(self.asm.new_variable()), 2)
                 }

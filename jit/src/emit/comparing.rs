@@ -80,6 +80,7 @@ impl Asm<'_> {
 
         self.enter(again);
         let [left, right] = [one, another].map(|field| self.load(field, 0));
+        let [left, right] = [left, right].map(|word| self.view_if_counting(word));
         let are_constants = self.are_constants(left, right);
         self.require(are_constants, structures);
         let same = self.same_term(left, right);
@@ -94,8 +95,7 @@ impl Asm<'_> {
         self.enter(structures);
         let fewer = self.add(levels, -1);
         self.require(fewer, deep);
-        let inner = [left, right].map(|word| self.beneath_count(word));
-        let inner = self.elements_of(inner, unlike, deep);
+        let inner = self.elements_of([left, right], unlike, deep);
         self.jump(again, &[inner[0], inner[1], inner[2], fewer]);
         self.enter(done);
         [left, right]
@@ -198,7 +198,7 @@ impl<'p> Emitter<'_, 'p> {
         if terms.iter().all(|term| term.matches(Pattern::INTEGER)) {
             return self.compare_numbers(frame, Comparison::Equal, (left, right), false, state);
         }
-        let [left, right] = terms.map(|term| self.asm.unsure(term));
+        let [left, right] = terms.map(|term| self.asm.term_to_compare(term));
         let (equal, unequal) = (self.asm.block(), self.asm.block());
         let has_constant = terms.iter().any(|term| term.matches(Pattern::Atomic));
         let pointers = if has_constant { self.asm.cold_block() } else { self.asm.block() };
@@ -210,7 +210,6 @@ impl<'p> Emitter<'_, 'p> {
 
         self.asm.enter(pointers);
         if !has_constant && !self.asm.is_cold(equal) {
-            let [left, right] = [left, right].map(|word| self.asm.beneath_count(word));
             self.asm.exit_if_plainly_unequal([left, right], unequal);
             let same = self.asm.same_term(left, right);
             self.asm.exit_if(same, equal);
@@ -286,7 +285,7 @@ impl<'p> Emitter<'_, 'p> {
     ) -> Term {
         let terms = [left, right].map(|var| {
             let term = self.term(frame, state, var);
-            self.asm.unsure(term)
+            self.asm.term_to_compare(term)
         });
         let (structures, deep, done) = (self.asm.block(), self.asm.block(), self.asm.block());
         let order = self.asm.parameter(done, I64);
@@ -294,8 +293,7 @@ impl<'p> Emitter<'_, 'p> {
         self.asm.jump(done, &[of_constants]);
 
         self.asm.enter(structures);
-        let beneath = terms.map(|word| self.asm.beneath_count(word));
-        let [left, right] = self.asm.first_difference(beneath, deep, deep, deep);
+        let [left, right] = self.asm.first_difference(terms, deep, deep, deep);
         let of_first = self.asm.order_of_constants(left, right, deep);
         self.asm.jump(done, &[of_first]);
 

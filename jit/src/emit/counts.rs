@@ -3,10 +3,10 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{Block, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use kl1_runtime::Collector;
 use kl1_runtime::abi::entry::Entry;
-use kl1_runtime::abi::word::{BOXED_TAG, MRB, REFERENCE_TAG, TAG_MASK};
+use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, MRB, REFERENCE_TAG, TAG_MASK, WORD_BYTES};
 use kl1_runtime::abi::{Kind, Word, counted};
 
 use super::asm::{Asm, Field};
@@ -72,17 +72,32 @@ impl Asm<'_> {
         }
     }
 
-    /// Goes on only if `word` is a pointer whose MRB is off.
-    fn require_off_pointer(&mut self, word: Value, otherwise: Block, arguments: &[Value]) {
-        let (is_pointer, is_off) = (self.and(word, TAG_MASK), self.is_unmarked(word));
-        for condition in [is_pointer, is_off] {
-            let plain = self.block();
-            self.require_with(Odds::Unlikely, condition, plain);
-            let go_on = self.current_block();
-            self.enter(plain);
-            self.jump(otherwise, arguments);
-            self.enter(go_on);
+    /// Whether `word` is an off pointer, and no counted reference.
+    fn is_uncounted_path(&mut self, word: Value) -> Value {
+        let is_one = |low: &u64| {
+            matches!(low & (TAG_MASK | MRB), LIST_TAG | BOXED_TAG | REFERENCE_TAG)
+                && !counted::is_reference(Word::from_bits(*low))
+        };
+        // A shift heeds only the six low bits of the word, so this has a bit for each of their values.
+        let table = self.constant((0..64).filter(is_one).map(|low| 1 << low).sum());
+        let shifted = self.builder.ins().ushr(table, word);
+        self.and(shifted, 1)
+    }
+
+    /// Raises the count if `word` is a counted reference. A branch on that would be mispredicted at the
+    /// leaves of every structure.
+    fn raise_if_counted(&mut self, word: Value, slow: Block) {
+        let is_counted = self.is_counted(word);
+        if self.options.parallel {
+            let shared = self.get(Field::SHARED);
+            self.when(shared, |asm| asm.exit_if(is_counted, slow));
         }
+        let own = self.add(word, (counted::COUNT * WORD_BYTES) as i64 - REFERENCE_TAG as i64);
+        let nowhere = self.field_address(Field::RESULT);
+        let address = self.builder.ins().select(is_counted, own, nowhere);
+        let count = self.load(address, 0);
+        let count = self.add(count, ONE as i64);
+        self.store(address, 0, count);
     }
 
     pub fn note_reclaimed(&mut self) {
@@ -110,15 +125,30 @@ impl Asm<'_> {
         term
     }
 
-    /// Gives a reference to a new RC cell that counts two paths to `term`, if a cell is free.
-    fn count_two_paths(&mut self, term: Value, otherwise: Block) -> Value {
-        let cell = self.get(Field::FREE_COUNTED);
-        self.require(cell, otherwise);
-        let (next, term, two) = (self.load(cell, 0), self.marked(term), self.constant(2 * ONE));
+    /// Makes the first free RC `cell` hold `term` and `count`, and gives a reference to it.
+    fn fill_counted(&mut self, cell: Value, term: Value, count: i64) -> Value {
+        let (next, term, count) =
+            (self.load(cell, 0), self.marked(term), self.word(Word::integer(count)));
         self.set(Field::FREE_COUNTED, next);
         self.store(cell, counted::TERM, term);
-        self.store(cell, counted::COUNT, two);
+        self.store(cell, counted::COUNT, count);
         self.add(cell, REFERENCE_TAG as i64)
+    }
+
+    /// `put_rc_variable`: a new variable, through the one reference to its RC cell.
+    pub fn new_counted_variable(&mut self) -> Value {
+        let inline = |asm: &mut Self, none_free| {
+            let any = asm.get(Field::FREE_COUNTED);
+            asm.require(any, none_free);
+            // Allocating the variable may free more RC cells.
+            let (variable, cell) = (asm.new_variable(), asm.get(Field::FREE_COUNTED));
+            [asm.fill_counted(cell, variable, counted::ONE + counted::SOLE)]
+        };
+        let [reference] = self.fast_or_slow(inline, |asm| {
+            let one = asm.constant(1);
+            [asm.ask_runtime(Entry::CountedVariable, &[one])]
+        });
+        reference
     }
 
     /// Gives what may be used twice in place of `word`. If that is a new RC cell, it is also stored in
@@ -130,16 +160,13 @@ impl Asm<'_> {
         by_runtime: impl FnOnce(&mut Self) -> Value,
     ) -> Value {
         let (uncounted, slow, done) = (self.block(), self.cold_block(), self.block());
-        let (result, is_counted) = (self.parameter(done, I64), self.is_counted(word));
-        self.require(is_counted, uncounted);
-        self.require_alone(slow);
-        let count = self.load_tagged(word, REFERENCE_TAG, counted::COUNT);
-        let count = self.add(count, ONE as i64);
-        self.store_tagged(word, REFERENCE_TAG, counted::COUNT, count);
+        let result = self.parameter(done, I64);
+        self.raise_if_counted(word, slow);
+        let needs_cell = self.is_uncounted_path(word);
+        self.exit_if(needs_cell, uncounted);
         self.jump(done, &[word]);
 
         self.enter(uncounted);
-        self.require_off_pointer(word, done, &[word]);
         let is_boxed = self.has_tag(word, BOXED_TAG);
         self.when(is_boxed, |asm| {
             let header = asm.load_tagged(word, BOXED_TAG, 0);
@@ -149,7 +176,9 @@ impl Asm<'_> {
         if field.is_some() {
             self.require_alone(slow);
         }
-        let reference = self.count_two_paths(word, slow);
+        let cell = self.get(Field::FREE_COUNTED);
+        self.require(cell, slow);
+        let reference = self.fill_counted(cell, word, 2 * counted::ONE);
         field.into_iter().for_each(|(cell, index)| self.store(cell, index, reference));
         self.jump(done, &[reference]);
 
@@ -168,9 +197,11 @@ impl Asm<'_> {
         })
     }
 
-    /// `add_ref_struct_element`: gives a new path to an element of a list cell or a functor `structure`.
+    /// `add_ref_struct_element`: gives a new path to an element of `structure`.
     pub fn share_element(&mut self, structure: Value, shape: Shape, index: usize) -> Value {
-        let (cell, field) = (self.cell(structure), shape.first_word() + index);
+        let is_vector = matches!(shape, Shape::Vector(_));
+        let cell = if is_vector { self.storage(structure) } else { self.cell(structure) };
+        let field = shape.first_word() + index;
         let element = self.acquire(cell, field);
         let element = self.through(element, structure);
         self.duplicate(element, Some((cell, field)), |asm| {
@@ -212,8 +243,8 @@ impl Asm<'_> {
             && !term.matches(Pattern::Atomic)
         {
             self.release_with(word, |asm, slow, done| {
-                asm.require_off_pointer(word, done, &[]);
-                asm.jump(slow, &[]);
+                let is_path = asm.is_uncounted_path(word);
+                asm.builder.ins().brif(is_path, slow, &[], done, &[]);
             });
         }
     }

@@ -9,6 +9,7 @@ use super::asm::Asm;
 use super::binding::Site;
 use super::body::{Body, tag_of};
 use super::emitter::{Emitter, Frame};
+use super::settling::Part;
 use super::state::Term;
 use crate::ir::{Def, Pattern, Shape, Var};
 use crate::options::Pass;
@@ -29,8 +30,29 @@ enum Piece {
 struct Reading {
     /// The term for each open piece.
     elements: Vec<Value>,
-    /// The paths to the structures.
+    /// The paths to the structures, or under LRC their views.
     structures: Vec<(Value, Shape)>,
+    /// The terms that exist, and have been found in it.
+    closed: Vec<Value>,
+}
+
+impl Piece {
+    /// The piece as a part to settle, given in their order the views of its structures and, for its open
+    /// pieces, the variables that the body uses.
+    fn part(
+        &self,
+        structures: &mut impl Iterator<Item = (Value, Shape)>,
+        kept: &mut impl Iterator<Item = Option<Var>>,
+    ) -> Part {
+        match self {
+            Self::Open => Part::unread(kept.next().flatten()),
+            Self::Closed(_) | Self::Repeated(_) => Part::unread(None),
+            Self::Structure(_, pieces) => {
+                let (view, shape) = structures.next().expect("each structure has been read");
+                Part::matched(view, shape, pieces.iter().map(|piece| piece.part(structures, kept)))
+            }
+        }
+    }
 }
 
 impl Asm<'_> {
@@ -38,13 +60,20 @@ impl Asm<'_> {
     fn read_piece(&mut self, word: Value, piece: &Piece, reading: &mut Reading, otherwise: Block) {
         let (shape, pieces) = match *piece {
             Piece::Open => return reading.elements.push(word),
-            Piece::Closed(other) => return self.require_same(word, other, otherwise),
+            Piece::Closed(other) => {
+                reading.closed.push(other);
+                return self.require_same(word, other, otherwise);
+            }
             Piece::Repeated(first) => {
                 return self.require_same(word, reading.elements[first], otherwise);
             }
             Piece::Structure(shape, ref pieces) => (shape, pieces),
         };
-        let word = self.follow_if_reference(word);
+        let word = if self.counts() {
+            self.view_if_counting(word)
+        } else {
+            self.follow_if_reference(word)
+        };
         let has_tag = self.has_tag(word, if shape == Shape::List { LIST_TAG } else { BOXED_TAG });
         self.require(has_tag, otherwise);
         let header = match shape {
@@ -64,6 +93,21 @@ impl Asm<'_> {
             let element = self.through(element, word);
             self.read_piece(element, piece, reading, otherwise);
         }
+    }
+
+    /// Under LRC: gives up `path`, whose term has matched, and gives a path for each open piece that is
+    /// `kept` and 0 for each other.
+    fn settle_piece(
+        &mut self,
+        path: Value,
+        piece: &Piece,
+        reading: Reading,
+        kept: &[Option<Var>],
+    ) -> Vec<Value> {
+        let part = piece.part(&mut reading.structures.into_iter(), &mut kept.iter().copied());
+        let (mut paths, zero) = (self.settle(&part, path).into_iter(), self.word(Word::ZERO));
+        reading.closed.into_iter().for_each(|word| self.release(Term::unknown(word)));
+        kept.iter().map(|var| var.and_then(|_| paths.next()).unwrap_or(zero)).collect()
     }
 
     fn require_same(&mut self, left: Value, right: Value, otherwise: Block) {
@@ -156,19 +200,24 @@ impl<'p> Emitter<'_, 'p> {
         let (asm, mut reading, mut variables) = (&mut self.asm, Reading::default(), Vec::new());
         let (other, done) = (asm.cold_block(), asm.block());
         asm.read_piece(word, &piece, &mut reading, other);
-        for (path, shape) in reading.structures {
-            asm.discard(path, Pattern::Shape(shape));
-        }
-        asm.jump(done, &reading.elements);
+        let elements = if asm.counts() {
+            let kept: Vec<_> =
+                open.iter().map(|&var| (body.remaining(var) > 0).then_some(var)).collect();
+            asm.settle_piece(word, &piece, reading, &kept)
+        } else {
+            for (path, shape) in reading.structures {
+                asm.discard(path, Pattern::Shape(shape));
+            }
+            reading.elements
+        };
+        asm.jump(done, &elements);
         asm.enter(other);
         let built = asm.build_piece(&piece, &mut variables);
         asm.bind(word, built, true, site);
         asm.jump(done, &variables);
-        for &var in &open {
+        for var in open {
             body.state.set(var, Term::unknown(asm.parameter(done, I64)));
         }
         asm.enter(done);
-        let unused = open.into_iter().filter(|&var| body.remaining(var) == 0);
-        unused.filter_map(|var| body.state.get(var)).for_each(|term| asm.release(term));
     }
 }

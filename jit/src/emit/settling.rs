@@ -6,9 +6,9 @@
 
 use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::types::I64;
-use kl1_runtime::abi::Word;
 use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{BOXED_TAG, REFERENCE_TAG, TAG_MASK};
+use kl1_runtime::abi::{Word, array};
 use rustc_hash::FxHashMap;
 
 use super::asm::Asm;
@@ -20,14 +20,14 @@ use crate::ir::{Def, Pattern, Shape, Var};
 use crate::options::Pass;
 use crate::passes::reuse::Reuse;
 use crate::passes::specialise::Odds;
+use crate::passes::views;
 
 /// A viewed argument or an element of one, and what the body needs of it.
-struct Part {
-    var: Var,
+pub(super) struct Part {
     /// What the guard has read of it, if anything.
     view: Option<Term>,
-    /// Whether the body needs a path to it.
-    is_kept: bool,
+    /// Its variable, if the body needs a path to it.
+    kept: Option<Var>,
     /// The elements that the guard has read or the body uses, each with its index.
     elements: Vec<(usize, Part)>,
     /// The structure that the body builds in its cell, and the shape of that.
@@ -35,16 +35,27 @@ struct Part {
 }
 
 impl Part {
+    /// A term that has not been looked into.
+    pub fn unread(kept: Option<Var>) -> Self {
+        Self { view: None, kept, elements: Vec::new(), reuse: None }
+    }
+
+    /// A structure of which only `elements` may be kept.
+    pub fn matched(view: Value, shape: Shape, elements: impl Iterator<Item = Self>) -> Self {
+        let view = Some(Term::known(view, Pattern::Shape(shape)));
+        Self { view, kept: None, elements: elements.enumerate().collect(), reuse: None }
+    }
+
     fn known(&self) -> Option<Pattern> {
         self.view.and_then(Term::pattern)
     }
 
-    /// The view and the shape of a matched list cell or functor structure.
+    /// The view and the shape of a matched structure.
     fn structure(&self) -> Option<(Value, Shape)> {
         let Term::Word(Tagged { word, known: Some(Pattern::Shape(shape)), .. }) = self.view? else {
             return None;
         };
-        (!matches!(shape, Shape::Vector(_))).then_some((word, shape))
+        (!views::has_versions(shape)).then_some((word, shape))
     }
 
     /// Whether the structure that is built in this one's cell has the same element at `index`.
@@ -57,8 +68,8 @@ impl Part {
 // but for those that it leaves in its cell, and the cell for its reuse.
 impl Asm<'_> {
     /// Settles `part`, to which the clause owns `path`.
-    fn settle(&mut self, part: &Part, path: Value) -> Vec<Value> {
-        if part.is_kept {
+    pub fn settle(&mut self, part: &Part, path: Value) -> Vec<Value> {
+        if part.kept.is_some() {
             return [vec![path], self.lend_elements(part)].concat();
         }
         match (part.structure(), part.known()) {
@@ -136,8 +147,11 @@ impl Asm<'_> {
     /// Settles each element of a structure whose only path is `pointer`, and frees or reuses its cell.
     fn take_elements(&mut self, part: &Part, pointer: Value, shape: Shape) -> Vec<Value> {
         let (tag, mut proceeds) = (tag_of(shape), Vec::new());
+        let is_vector = matches!(shape, Shape::Vector(_));
+        let (fields, fields_tag) =
+            if is_vector { (self.storage(pointer), 0) } else { (pointer, tag) };
         for index in (0..shape.elements()).filter(|&index| !part.leaves(index)) {
-            let path = self.load_tagged(pointer, tag, shape.first_word() + index);
+            let path = self.load_tagged(fields, fields_tag, shape.first_word() + index);
             match part.elements.iter().find(|(each, _)| *each == index) {
                 Some((_, element)) => proceeds.extend(self.settle(element, path)),
                 None => self.release(Term::unknown(path)),
@@ -145,7 +159,10 @@ impl Asm<'_> {
         }
         let cell = self.add(pointer, -(tag as i64));
         let Some((reuse, new)) = &part.reuse else {
-            self.reclaim(cell, shape.words());
+            if is_vector {
+                self.free(fields, shape.words());
+            }
+            self.reclaim(cell, if is_vector { array::HANDLE_WORDS } else { shape.words() });
             return proceeds;
         };
         if let (&Shape::Functor(header), false) = (new, reuse.same_shape) {
@@ -162,7 +179,7 @@ impl Asm<'_> {
         let Some((view, shape)) = part.structure() else { return Vec::new() };
         let (mut proceeds, mut copied) = (Vec::new(), Vec::new());
         for &(index, ref element) in &part.elements {
-            let path = element.is_kept.then(|| self.share_element(view, shape, index));
+            let path = element.kept.map(|_| self.share_element(view, shape, index));
             if part.leaves(index) {
                 let word = path.or_else(|| element.view.map(|constant| self.tagged(constant)));
                 copied.push((index, word.expect("what needs no path has been read")));
@@ -206,10 +223,10 @@ impl Asm<'_> {
         proceeds: &mut impl Iterator<Item = Value>,
         body: &mut Body,
     ) {
-        if part.is_kept {
+        if let Some(var) = part.kept {
             let path = proceeds.next().expect("a kept part has a path");
             let term = self.kept_term(&part, path);
-            body.state.set(part.var, term);
+            body.state.set(var, term);
         }
         let is_left: Vec<bool> = part.elements.iter().map(|&(at, _)| part.leaves(at)).collect();
         for ((_, element), _) in part.elements.into_iter().zip(is_left).filter(|&(_, left)| !left) {
@@ -259,7 +276,8 @@ impl<'p> Emitter<'_, 'p> {
     ) -> Part {
         let view = body.state.get(var);
         let is_kept = body.remaining(var) > 0 && view.is_none_or(Term::holds_a_path);
-        let mut part = Part { var, view, is_kept, elements: Vec::new(), reuse: None };
+        let mut part =
+            Part { view, kept: is_kept.then_some(var), elements: Vec::new(), reuse: None };
         if let Some(reuse) = reuses.extract_if(.., |reuse| reuse.cell == var).next()
             && let Def::Build { shape, .. } = *frame.predicate.def(reuse.build)
         {

@@ -13,6 +13,7 @@ use super::emitter::{Emitter, Frame};
 use super::state::{State, Tagged, Term};
 use crate::ir::Var;
 use crate::options::Pass;
+use crate::passes::specialise::Odds;
 use crate::passes::views::{self, Views};
 
 impl Asm<'_> {
@@ -36,6 +37,25 @@ impl Asm<'_> {
         self.jump(again, &[next]);
         self.enter(done);
         view
+    }
+
+    /// Under LRC the view of `word`, and otherwise `word`. Under MRB a collection takes the references
+    /// out of shared data, but under LRC they stay, and are worth inline code.
+    pub fn view_if_counting(&mut self, word: Value) -> Value {
+        if !self.counts() {
+            return word;
+        }
+        let word = self.beneath_count(word);
+        let is_reference = self.has_tag(word, REFERENCE_TAG);
+        self.diamond(Odds::Unlikely, is_reference, |asm, is_reference| {
+            vec![if is_reference { asm.follow_view(word) } else { word }]
+        })[0]
+    }
+
+    /// [`Self::view_if_counting`] of a term, with any MRB.
+    pub fn term_to_compare(&mut self, term: Term) -> Value {
+        let word = self.unsure(term);
+        if term.pattern().is_some() { word } else { self.view_if_counting(word) }
     }
 
     /// Dereferences an argument whose `view` refers to a variable cell, and gives its new path and view.
@@ -73,7 +93,7 @@ impl<'p> Emitter<'_, 'p> {
         if !self.asm.counts() || !self.asm.options.passes.has(Pass::Views) {
             return;
         }
-        frame.views = Views::choose(frame.predicate);
+        frame.views = Views::choose(frame.predicate, self.asm.options.parallel);
         for &var in &frame.views.parameters {
             if let Some(term @ Term::Word(Tagged { word, shared: false, .. })) = state.get(var)
                 && term.holds_a_path()
