@@ -96,7 +96,7 @@ impl Allocator {
                 self.context.free_counted = cell.next_free();
                 cell
             }
-            None => self.new_counted_cell(),
+            None => self.new_counted_cell(term),
         };
         cell.set(counted::TERM, term.marked());
         cell.set(counted::COUNT, Word::integer(count));
@@ -104,10 +104,11 @@ impl Allocator {
     }
 
     #[cold]
-    fn new_counted_cell(&mut self) -> Cell {
+    fn new_counted_cell(&mut self, term: Word) -> Cell {
         self.account(counted::WORDS);
         self.fresh_cells += 1;
-        self.locality.counted_cells += 1;
+        // An interpreter counts the variables of integers too, which shows nothing of what is shared.
+        self.locality.counted_cells += u64::from(!term.is_reference());
         loop {
             match self.counting.region.take(counted::WORDS) {
                 Some(cell) => return cell,
