@@ -6,7 +6,6 @@
 use std::ops::ControlFlow;
 
 use cranelift_codegen::ir::Value;
-use kl1_runtime::abi::entry::Entry;
 use kl1_runtime::abi::word::{BOXED_TAG, LIST_TAG, MRB, WORD_BYTES};
 use kl1_runtime::abi::{Kind, MAX_LISTED_WORDS, REDUCTION, Word, array};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -30,7 +29,7 @@ pub(super) struct Body<'b> {
     /// The uses of each term that are still to come.
     remaining: FxHashMap<Var, u32>,
     /// The reuses whose structures are still to be built, each with the pointer to its cell.
-    reuses: Vec<(Reuse, Value)>,
+    pub reuses: Vec<(Reuse, Value)>,
     /// The variables that a call will store in a field, and that field once it is built.
     pub holes: FxHashMap<Var, Option<Value>>,
     /// The structures that are built only if the term that they are unified with does not match.
@@ -181,7 +180,7 @@ impl<'p> Emitter<'_, 'p> {
     }
 
     fn body(&mut self, frame: &mut Frame<'p>, clause: &Clause, plan: &Plan, state: State) {
-        let has_patterns = self.asm.options.passes.has(Pass::Patterns) && !self.asm.counts();
+        let has_patterns = self.asm.options.passes.has(Pass::Patterns);
         let mut body = Body {
             plan,
             state,
@@ -319,9 +318,6 @@ impl<'p> Emitter<'_, 'p> {
                 consumed.push((var, word, pattern));
             }
         }
-        if self.asm.counts() {
-            self.release_unused(frame, body, &consumed);
-        }
         let mut reuses = Vec::new();
         if self.asm.reclaims() && self.asm.options.passes.has(Pass::Reuse) {
             let shape = |&(var, _, pattern): &(Var, Value, Pattern)| {
@@ -338,6 +334,14 @@ impl<'p> Emitter<'_, 'p> {
             );
         }
 
+        if self.asm.counts() {
+            let is_owned = |var: &Var| !frame.is_viewed(&body.state, *var);
+            used.retain(is_owned);
+            shared.retain(is_owned);
+            consumed.retain(|(var, ..)| is_owned(var));
+            self.release_unused(frame, body, &consumed);
+            self.settle_views(frame, body, &mut reuses);
+        }
         let staying = reuses
             .iter()
             .flat_map(|reuse| body.plan.elements(predicate, reuse.build).zip(&reuse.unchanged));
@@ -427,8 +431,7 @@ impl<'p> Emitter<'_, 'p> {
                     "what the guard gives is loaded at commitment"
                 );
                 if self.asm.counts() && remaining >= 2 {
-                    let one = self.asm.constant(1);
-                    (Term::unknown(self.asm.ask_runtime(Entry::CountedVariable, &[one])), 1)
+                    (Term::unknown(self.asm.new_counted_variable()), 1)
                 } else {
                     (Term::unknown(self.asm.new_variable()), 2)
                 }

@@ -80,6 +80,7 @@ impl Asm<'_> {
 
         self.enter(again);
         let [left, right] = [one, another].map(|field| self.load(field, 0));
+        let [left, right] = [left, right].map(|word| self.view_if_counting(word));
         let are_constants = self.are_constants(left, right);
         self.require(are_constants, structures);
         let same = self.same_term(left, right);
@@ -197,7 +198,7 @@ impl<'p> Emitter<'_, 'p> {
         if terms.iter().all(|term| term.matches(Pattern::INTEGER)) {
             return self.compare_numbers(frame, Comparison::Equal, (left, right), false, state);
         }
-        let [left, right] = terms.map(|term| self.asm.unsure(term));
+        let [left, right] = terms.map(|term| self.asm.term_to_compare(term));
         let (equal, unequal) = (self.asm.block(), self.asm.block());
         let has_constant = terms.iter().any(|term| term.matches(Pattern::Atomic));
         let pointers = if has_constant { self.asm.cold_block() } else { self.asm.block() };
@@ -284,7 +285,7 @@ impl<'p> Emitter<'_, 'p> {
     ) -> Term {
         let terms = [left, right].map(|var| {
             let term = self.term(frame, state, var);
-            self.asm.unsure(term)
+            self.asm.term_to_compare(term)
         });
         let (structures, deep, done) = (self.asm.block(), self.asm.block(), self.asm.block());
         let order = self.asm.parameter(done, I64);
