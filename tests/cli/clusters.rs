@@ -41,6 +41,15 @@ fn export_tables_end_empty_and_messages_are_counted() {
     }
 }
 
+#[test]
+fn a_cyclic_or_shared_term_is_sent_in_about_its_own_size() {
+    let case = Case::read(project("tests/clusters/repeated_terms.kl1"));
+    let traffic = &case.run("--clusters 3").unwrap()["traffic"];
+    let bytes =
+        ["throw", "answer_value", "unify"].map(|kind| traffic[kind]["bytes"].as_u64().unwrap());
+    assert!(bytes.iter().sum::<u64>() < 20_000, "{traffic}");
+}
+
 /// The statistics of a program that has to succeed.
 fn statistics_of(source: &str, options: &str) -> serde_json::Value {
     let folder = tempfile::tempdir().unwrap();

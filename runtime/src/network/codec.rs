@@ -3,8 +3,10 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use kl1b::PredicateName;
+use smallvec::SmallVec;
 
 use super::message::{Message, Named, Reference, WireAtom, WireProcedure};
+use super::repeats::{Occurrence, Repeats};
 use super::wire::{Node, Terms};
 use super::{Exchange, Tables};
 use crate::abi::word::{MAX_FUNCTOR_ARITY, WORD_BYTES};
@@ -13,7 +15,7 @@ use crate::program::ProcedureRef;
 use crate::term::{elements, with_bytes};
 
 /// Once a message has this many nodes, the structures that are left go by location. That also ends
-/// the encoding of a cyclic term.
+/// the encoding of a cycle that is too long to be noticed.
 const BATCH_NODES: usize = 16_384;
 /// What a table entry counts against the heap, so that a collection comes to release it.
 const ENTRY_WORDS: usize = 12;
@@ -29,6 +31,7 @@ pub(super) struct Encoded {
     pub last_left: Option<Word>,
     /// The elements that are left of each vector that has been begun.
     vectors: Vec<std::vec::IntoIter<Word>>,
+    repeats: Repeats,
 }
 
 /// A term to encode, or the node that follows a structure's elements.
@@ -37,6 +40,7 @@ enum Task {
     Cons,
     Functor(Atom, u32),
     Vector(u32),
+    Labelled(u32),
     /// What is left of the innermost vector that has been begun.
     Elements,
 }
@@ -161,12 +165,18 @@ impl Exchange<'_> {
     pub(super) unsafe fn encode(
         &mut self,
         tables: &mut Tables,
-        terms: impl DoubleEndedIterator<Item = Word>,
+        terms: impl Iterator<Item = Word>,
     ) -> Option<Encoded> {
         let mut tasks = Vec::with_capacity(16);
-        tasks.extend(terms.rev().map(Task::Term));
-        let mut batch =
-            Encoded { terms: Terms::new(), size: 0, last_left: None, vectors: Vec::new() };
+        let terms: SmallVec<[Word; 8]> = terms.collect();
+        tasks.extend(terms.iter().rev().copied().map(Task::Term));
+        let mut batch = Encoded {
+            terms: Terms::new(),
+            size: 0,
+            last_left: None,
+            vectors: Vec::new(),
+            repeats: Repeats::find(&terms, BATCH_NODES),
+        };
         let mut nodes = 0;
         while let Some(task) = tasks.pop() {
             nodes += 1;
@@ -180,6 +190,7 @@ impl Exchange<'_> {
                     out.push(Node::Functor(self.encode_atom(name), arity))
                 }
                 Task::Vector(length) => out.push(Node::Vector(length)),
+                Task::Labelled(label) => out.push(Node::Labelled(label)),
                 Task::Elements => match batch.vectors.last_mut().and_then(Iterator::next) {
                     Some(element) => tasks.extend([Task::Elements, Task::Term(element)]),
                     None => _ = batch.vectors.pop(),
@@ -198,9 +209,19 @@ impl Exchange<'_> {
         tables: &mut Tables,
         term: Word,
         tasks: &mut Vec<Task>,
-        Encoded { terms: out, size, last_left, vectors }: &mut Encoded,
+        Encoded { terms: out, size, last_left, vectors, repeats }: &mut Encoded,
     ) {
         *size += 1;
+        if *size <= BATCH_NODES {
+            match repeats.meet(term) {
+                Occurrence::Plain => {}
+                Occurrence::First(label) => {
+                    out.push(Node::Label);
+                    tasks.push(Task::Labelled(label));
+                }
+                Occurrence::Later(label) => return out.push(Node::Repeat(label)),
+            }
+        }
         match term.view() {
             View::Integer(value) => out.push(Node::Integer(value)),
             View::Float(value) => out.push(Node::Float(value)),
@@ -267,6 +288,8 @@ impl Exchange<'_> {
         count: usize,
     ) -> Result<Vec<Word>, String> {
         let mut stack: Vec<Word> = Vec::with_capacity(8);
+        // A label stands for a variable until its structure has ended.
+        let mut labels: Vec<Word> = Vec::new();
         let mut nodes = 0;
         for node in terms.nodes() {
             nodes += 1;
@@ -292,6 +315,19 @@ impl Exchange<'_> {
                     Word::predicate(self.decode_procedure(&procedure)?.number)
                 }
                 Node::Reference(reference) => self.import(tables, reference)?,
+                Node::Label => {
+                    labels.push(self.variable().marked());
+                    continue;
+                }
+                Node::Labelled(label) => {
+                    let open = labels.get_mut(label as usize).filter(|term| term.is_reference());
+                    let structure = stack.pop().filter(|term| !term.is_reference());
+                    let (open, structure) = open.zip(structure).ok_or("a label is misplaced")?;
+                    open.cell().set(0, structure.marked());
+                    *open = structure.marked();
+                    *open
+                }
+                Node::Repeat(label) => *labels.get(label as usize).ok_or("a label is unknown")?,
             };
             stack.push(term);
         }

@@ -13,6 +13,7 @@ mod message;
 mod packet;
 mod receive;
 mod release;
+mod repeats;
 mod summary;
 mod tables;
 mod throw;

@@ -17,6 +17,12 @@ pub(super) enum Node {
     Module(WireAtom),
     Predicate(WireProcedure),
     Reference(Reference),
+    /// Begins a structure that has the next label, counted from 0.
+    Label,
+    /// Follows the structure that has this label.
+    Labelled(u32),
+    /// The structure that has this label, which may not have ended yet.
+    Repeat(u32),
 }
 
 /// Nodes in postcard, one after another.
