@@ -79,8 +79,8 @@ pub(super) fn judge(summaries: &[Summary]) -> Vec<Verdict> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::message::Access;
     use super::*;
+    use crate::network::message::Access;
 
     const ACCESS: Access = Access { entry: 5, weight: 1 };
 
