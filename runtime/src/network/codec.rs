@@ -185,12 +185,12 @@ impl Exchange<'_> {
             }
             let out = &mut batch.terms;
             match task {
-                Task::Cons => out.push(Node::Cons),
+                Task::Cons => out.push(Node::Cons, ()),
                 Task::Functor(name, arity) => {
-                    out.push(Node::Functor(self.encode_atom(name), arity))
+                    out.push(Node::Functor, (self.encode_atom(name), arity))
                 }
-                Task::Vector(length) => out.push(Node::Vector(length)),
-                Task::Labelled(label) => out.push(Node::Labelled(label)),
+                Task::Vector(length) => out.push(Node::Vector, length),
+                Task::Labelled(label) => out.push(Node::Labelled, label),
                 Task::Elements => match batch.vectors.last_mut().and_then(Iterator::next) {
                     Some(element) => tasks.extend([Task::Elements, Task::Term(element)]),
                     None => _ = batch.vectors.pop(),
@@ -216,32 +216,32 @@ impl Exchange<'_> {
             match repeats.meet(term) {
                 Occurrence::Plain => {}
                 Occurrence::First(label) => {
-                    out.push(Node::Label);
+                    out.push(Node::Label, ());
                     tasks.push(Task::Labelled(label));
                 }
-                Occurrence::Later(label) => return out.push(Node::Repeat(label)),
+                Occurrence::Later(label) => return out.push(Node::Repeat, label),
             }
         }
         match term.view() {
-            View::Integer(value) => out.push(Node::Integer(value)),
-            View::Float(value) => out.push(Node::Float(value)),
-            View::Atom(atom) => out.push(Node::Atom(self.encode_atom(atom))),
-            View::Module(name) => out.push(Node::Module(self.encode_atom(name))),
+            View::Integer(value) => out.push(Node::Integer, value),
+            View::Float(value) => out.push(Node::Float, value),
+            View::Atom(atom) => out.push(Node::Atom, self.encode_atom(atom)),
+            View::Module(name) => out.push(Node::Module, self.encode_atom(name)),
             View::Predicate(number) => {
-                out.push(Node::Predicate(self.encode_procedure(self.image().procedure(number))));
+                out.push(Node::Predicate, self.encode_procedure(self.image().procedure(number)));
             }
             View::Internal => unreachable!("no program can get hold of a merger's state"),
             View::Variable(variable) => match self.encode_variable(tables, variable) {
-                Some(reference) => out.push(Node::Reference(reference)),
+                Some(reference) => out.push(Node::Reference, reference),
                 None => tasks.push(Task::Term(variable)),
             },
             _ if *size > BATCH_NODES => {
                 let term = *last_left.insert(term.follow());
-                out.push(Node::Reference(self.by_location(tables, term, false)));
+                out.push(Node::Reference, self.by_location(tables, term, false));
             }
             View::String(string) => {
                 *size += string.length() / WORD_BYTES;
-                out.push(Node::String(with_bytes(string, |bytes| bytes.into())));
+                with_bytes(string, |bytes| out.push(Node::String, serde_bytes::Bytes::new(bytes)));
             }
             View::List(car, cdr) => tasks.extend([Task::Cons, Task::Term(cdr), Task::Term(car)]),
             View::Functor(name, fields) => {
@@ -291,43 +291,47 @@ impl Exchange<'_> {
         // A label stands for a variable until its structure has ended.
         let mut labels: Vec<Word> = Vec::new();
         let mut nodes = 0;
-        for node in terms.nodes() {
+        let mut reader = terms.reader();
+        while !reader.is_empty() {
             nodes += 1;
             if self.must_stop_coding(nodes) {
                 return Err("a limit has been reached".into());
             }
-            let term = match node.map_err(|error| error.to_string())? {
-                Node::Integer(value) => Word::integer(value),
-                Node::Float(value) => self.float(value),
-                Node::Atom(atom) => Word::atom(self.decode_atom(&atom)?),
+            let term = match reader.take()? {
+                Node::Integer => Word::integer(reader.take()?),
+                Node::Float => self.float(reader.take()?),
+                Node::Atom => Word::atom(self.decode_atom(&reader.take()?)?),
                 Node::Cons => build(&mut stack, 2, |pair| self.cons(pair[0], pair[1]))?,
-                Node::Functor(_, arity) if arity as usize > MAX_FUNCTOR_ARITY => {
-                    return Err("a functor has too many arguments".into());
-                }
-                Node::Functor(name, arity) => {
-                    let name = self.decode_atom(&name)?;
+                Node::Functor => {
+                    let (name, arity): (Atom, u32) =
+                        (self.decode_atom(&reader.take()?)?, reader.take()?);
+                    if arity as usize > MAX_FUNCTOR_ARITY {
+                        return Err("a functor has too many arguments".into());
+                    }
                     build(&mut stack, arity, |fields| self.functor(name, fields))?
                 }
-                Node::Vector(length) => build(&mut stack, length, |all| self.vector(all))?,
-                Node::String(bytes) => self.string(&bytes),
-                Node::Module(name) => Word::module(self.decode_atom(&name)?),
-                Node::Predicate(procedure) => {
-                    Word::predicate(self.decode_procedure(&procedure)?.number)
-                }
-                Node::Reference(reference) => self.import(tables, reference)?,
+                Node::Vector => build(&mut stack, reader.take()?, |all| self.vector(all))?,
+                Node::String => self.string(reader.take()?),
+                Node::Module => Word::module(self.decode_atom(&reader.take()?)?),
+                Node::Predicate => Word::predicate(self.decode_procedure(&reader.take()?)?.number),
+                Node::Reference => self.import(tables, reader.take()?)?,
                 Node::Label => {
                     labels.push(self.variable().marked());
                     continue;
                 }
-                Node::Labelled(label) => {
-                    let open = labels.get_mut(label as usize).filter(|term| term.is_reference());
+                Node::Labelled => {
+                    let open = labels
+                        .get_mut(reader.take::<u32>()? as usize)
+                        .filter(|term| term.is_reference());
                     let structure = stack.pop().filter(|term| !term.is_reference());
                     let (open, structure) = open.zip(structure).ok_or("a label is misplaced")?;
                     open.cell().set(0, structure.marked());
                     *open = structure.marked();
                     *open
                 }
-                Node::Repeat(label) => *labels.get(label as usize).ok_or("a label is unknown")?,
+                Node::Repeat => {
+                    *labels.get(reader.take::<u32>()? as usize).ok_or("a label is unknown")?
+                }
             };
             stack.push(term);
         }

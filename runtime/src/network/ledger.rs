@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::message::{Access, Message};
-use super::wire::{self, Node, Terms};
+use super::wire::{self, Terms};
 use super::{Port, packet};
 use crate::shoen::{Decree, Petition, ShoenName, Ticket, Weight};
 
@@ -32,10 +32,8 @@ impl Balances {
         ticket
             .and_then(|ticket| ticket.warrant)
             .inspect(|warrant| self.add(Account::Shoen(warrant.shoen), warrant.weight));
-        for node in terms.nodes() {
-            if let Ok(Node::Reference(reference)) = node {
-                self.access(reference.node, reference.access);
-            }
+        for reference in terms.references() {
+            self.access(reference.node, reference.access);
         }
     }
 

@@ -5,7 +5,6 @@
 //! time, by Brent's method, and the table is made only if that one comes again.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use smallvec::SmallVec;
 
 use crate::abi::{Cell, Kind, Word};
 use crate::term::elements;
@@ -64,22 +63,34 @@ impl Repeats {
     }
 }
 
-/// Goes through up to `nodes` nodes in the order of encoding, but not into a structure that `enters`
-/// refuses. Tells whether that was all.
+/// Goes through about `nodes` nodes at most, in the order of encoding, but not into a structure that
+/// `enters` refuses. Tells whether that was all.
 #[inline(always)]
-unsafe fn walk(terms: &[Word], nodes: usize, mut enters: impl FnMut(Word) -> bool) -> bool {
-    let mut pending: SmallVec<[Word; 32]> = terms.iter().rev().copied().collect();
-    for _ in 0..nodes {
-        let Some(term) = pending.pop().map(|term| term.follow()) else { break };
+unsafe fn walk(terms: &[Word], mut nodes: usize, mut enters: impl FnMut(Word) -> bool) -> bool {
+    let (mut pending, mut terms) = (Vec::new(), terms.iter().copied());
+    let mut next = None;
+    while let Some(term) = next.take().or_else(|| pending.pop()).or_else(|| terms.next()) {
+        if nodes == 0 {
+            return false;
+        }
+        let (term, room) = (term.follow(), nodes);
+        nodes -= 1;
+        let meet = |element: Word| {
+            if !element.is_pointer() {
+                nodes = nodes.saturating_sub(1);
+            } else if let Some(later) = next.replace(element) {
+                pending.push(later);
+            }
+        };
         if term.is_list() || term.has_header(Kind::Functor) {
             if enters(term) {
-                term.fields().rev().for_each(|field| pending.push(field));
+                term.fields().rev().for_each(meet);
             }
         } else if term.has_header(Kind::Vector) && enters(term) {
-            pending.extend(elements(term).into_iter().take(nodes).rev());
+            elements(term).into_iter().take(room).rev().for_each(meet);
         }
     }
-    pending.is_empty()
+    nodes > 0
 }
 
 /// Whether a structure that is not small is seen to come again.

@@ -5,24 +5,36 @@ use serde::{Deserialize, Serialize};
 
 use super::message::{Reference, WireAtom, WireProcedure};
 
-#[derive(Debug, Serialize, Deserialize)]
+/// The kind of a node, which its content follows. One enum of both would be copied in pieces that stall
+/// the processor.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) enum Node {
-    Integer(i64),
-    Float(f64),
-    Atom(WireAtom),
+    /// An `i64`.
+    Integer,
+    /// An `f64`.
+    Float,
+    /// A `WireAtom`.
+    Atom,
+    /// Nothing.
     Cons,
-    Functor(WireAtom, u32),
-    Vector(u32),
-    String(#[serde(with = "serde_bytes")] Box<[u8]>),
-    Module(WireAtom),
-    Predicate(WireProcedure),
-    Reference(Reference),
-    /// Begins a structure that has the next label, counted from 0.
+    /// A `WireAtom`, and the arity as a `u32`.
+    Functor,
+    /// The length as a `u32`.
+    Vector,
+    /// The bytes.
+    String,
+    /// A `WireAtom`.
+    Module,
+    /// A `WireProcedure`.
+    Predicate,
+    /// A [`Reference`].
+    Reference,
+    /// Nothing. It begins a structure that has the next label, counted from 0.
     Label,
-    /// Follows the structure that has this label.
-    Labelled(u32),
-    /// The structure that has this label, which may not have ended yet.
-    Repeat(u32),
+    /// The label, a `u32`, of the structure that it follows.
+    Labelled,
+    /// The label, a `u32`, of a structure that may not have ended yet.
+    Repeat,
 }
 
 /// Nodes in postcard, one after another.
@@ -35,26 +47,65 @@ impl Terms {
     }
 
     #[inline(always)]
-    pub fn push(&mut self, node: Node) {
-        append(&mut self.0, &node);
+    pub fn push(&mut self, node: Node, content: impl Serialize) {
+        append(&mut self.0, &(node, content));
     }
 
     pub fn bytes(&self) -> usize {
         self.0.len()
     }
 
-    /// Each node, or why it does not decode.
-    #[inline(always)]
-    pub fn nodes(&self) -> impl Iterator<Item = postcard::Result<Node>> {
-        values(&self.0)
+    pub fn reader(&self) -> Reader<'_> {
+        Reader(&self.0)
+    }
+
+    /// The references among the nodes, up to one that does not decode.
+    pub fn references(&self) -> Vec<Reference> {
+        let (mut reader, mut references) = (self.reader(), Vec::new());
+        while let Ok(reference) = reader.pass_node() {
+            references.extend(reference);
+        }
+        references
     }
 
     /// The reference that is all there is, if so.
     pub fn as_reference(&self) -> Option<Reference> {
         match postcard::take_from_bytes(&self.0) {
-            Ok((Node::Reference(reference), [])) => Some(reference),
+            Ok(((Node::Reference, reference), [])) => Some(reference),
             _ => None,
         }
+    }
+}
+
+/// What is left of some [`Terms`].
+pub(super) struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn take<T: Deserialize<'a>>(&mut self) -> Result<T, String> {
+        let value;
+        (value, self.0) = postcard::take_from_bytes(self.0).map_err(|error| error.to_string())?;
+        Ok(value)
+    }
+
+    /// Goes past a node, and gives it if it is a reference.
+    fn pass_node(&mut self) -> Result<Option<Reference>, String> {
+        match self.take()? {
+            Node::Reference => return self.take().map(Some),
+            Node::Cons | Node::Label => {}
+            Node::Integer => _ = self.take::<i64>()?,
+            Node::Float => _ = self.take::<f64>()?,
+            Node::Atom | Node::Module => _ = self.take::<WireAtom>()?,
+            Node::Functor => _ = self.take::<(WireAtom, u32)>()?,
+            Node::Vector | Node::Labelled | Node::Repeat => _ = self.take::<u32>()?,
+            Node::String => _ = self.take::<&[u8]>()?,
+            Node::Predicate => _ = self.take::<WireProcedure>()?,
+        }
+        Ok(None)
     }
 }
 
