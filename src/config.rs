@@ -264,13 +264,14 @@ impl Config {
     }
 
     pub(crate) fn jit_options(&self) -> kl1_jit::Options {
-        let Settings { collector, audit, pes, profile, .. } = self.settings;
+        let Settings { collector, audit, pes, clusters, profile, .. } = self.settings;
         kl1_jit::Options {
             passes: self.passes,
             collector,
             audit,
             profile,
             parallel: pes > 1,
+            has_imports: clusters > 1,
             count_reclaimed: self.count_reclaimed,
         }
     }

@@ -108,6 +108,8 @@ entry_points! {
     AddElementReference(structure, index, element);
     /// Gives up a path, recursively.
     Release(term);
+    /// Gives up a path under MRB, in case it is the last to a variable of another cluster.
+    DropVariable(term);
     /// Gives up the path that a structure has to an element, recursively.
     ReleaseElement(structure, index);
     /// Gives the bits of an operation, by its index in [`kl1b::FloatUnary::ALL`], on the bits of a float.

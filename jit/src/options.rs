@@ -13,6 +13,8 @@ pub struct Options {
     pub audit: bool,
     /// Whether a cluster has more than one processor.
     pub parallel: bool,
+    /// Whether there are other clusters, which want to hear soon of the references that are dropped.
+    pub has_imports: bool,
     /// Whether to count reclaimed cells, which costs an instruction or two for each.
     pub count_reclaimed: bool,
     /// Whether to count the reductions and suspensions of each procedure.

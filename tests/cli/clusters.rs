@@ -78,9 +78,9 @@ fn a_dropped_import_is_released_with_no_collection() {
     let source = "main :- send(5). send(0).
         send(N) :- N > 0 | drop(X, f(Y))@node(1), keep(X, Y)@lower_priority, send(~(N - 1)).
         drop(_, f(_)). keep(_, _).";
-    let counting =
-        ["--engine interp", "", "--eager", "--engine pimp"].map(|each| (each, "lrc", 10));
-    let marking = ["--engine interp", "", "--engine pimp"].map(|each| (each, "mrb", 5));
+    let engines = ["--engine interp", "", "--eager", "--engine pimp"];
+    let counting = engines.map(|each| (each, "lrc", 10));
+    let marking = engines.map(|each| (each, "mrb", 5));
     for (engine, collector, releases) in counting.into_iter().chain(marking) {
         let options = format!("--clusters 2 {engine} --gc {collector}");
         let statistics = statistics_of(source, &options);

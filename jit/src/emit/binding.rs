@@ -19,6 +19,16 @@ impl Asm<'_> {
         [procedure.number, line].map(|number| self.constant(number.into()))
     }
 
+    /// Goes to `again` with `word` if it is another reference, and otherwise to `done`.
+    pub fn follow_chain(&mut self, word: Value, again: Block, done: Block) {
+        let (is_reference, chain) = (self.has_tag(word, REFERENCE_TAG), self.cold_block());
+        self.builder.ins().brif(is_reference, chain, &[], done, &[word.into()]);
+        self.enter(chain);
+        // A shared chain of references stays as long as it is, however often it is followed.
+        self.charge(STEP);
+        self.jump(again, &[word]);
+    }
+
     /// Follows references to a bound term or an unbound variable. After reclaiming a cell on the
     /// way it stores the rest of the path at `holder`, the field that `word` came from.
     pub fn dereference(&mut self, word: Value, holder: Option<Value>, reclaims: bool) -> Value {
@@ -52,12 +62,7 @@ impl Asm<'_> {
                 }
             });
         }
-        let (is_reference, chain) = (self.has_tag(value, REFERENCE_TAG), self.cold_block());
-        self.builder.ins().brif(is_reference, chain, &[], done, &[value.into()]);
-        self.enter(chain);
-        // A shared chain of references stays as long as it is, however often it is followed.
-        self.charge(STEP);
-        self.jump(again, &[value]);
+        self.follow_chain(value, again, done);
         self.enter(done);
         result
     }

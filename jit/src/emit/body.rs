@@ -341,6 +341,8 @@ impl<'p> Emitter<'_, 'p> {
             consumed.retain(|(var, ..)| is_owned(var));
             self.release_unused(frame, body, &consumed);
             self.settle_views(frame, body, &mut reuses);
+        } else if self.asm.reclaims() && self.asm.options.has_imports {
+            self.drop_unused_variables(frame, body, &consumed);
         }
         let staying = reuses
             .iter()

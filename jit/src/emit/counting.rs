@@ -4,7 +4,7 @@
 use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::condcodes::IntCC;
 use kl1_runtime::abi::entry::Entry;
-use kl1_runtime::abi::word::{MRB, TAG_MASK};
+use kl1_runtime::abi::word::{MRB, REFERENCE_TAG, TAG_MASK};
 use kl1b::Type;
 use rustc_hash::FxHashSet;
 
@@ -12,12 +12,26 @@ use super::asm::Asm;
 use super::body::Body;
 use super::emitter::{Emitter, Frame};
 use super::state::{Tagged, Term};
-use crate::ir::{Def, Pattern, Shape, Var};
+use crate::ir::{Def, Pattern, Predicate, Shape, Var};
 
 /// Whether a term stays dereferenced when it gains a reference, as floats and arrays do. Others
 /// then lie behind a counted cell.
 pub(super) fn stays_known(known: Option<Pattern>) -> bool {
     matches!(known.and_then(Pattern::ty), Some(Type::Float | Type::Vector | Type::String))
+}
+
+/// The arguments, and the elements that have been read from `collected` structures, that the body
+/// neither uses nor collects itself.
+fn unused_terms(predicate: &Predicate, body: &Body<'_>, collected: &FxHashSet<Var>) -> Vec<Term> {
+    let is_unused = |var: Var| {
+        let is_own = match *predicate.def(var) {
+            Def::Parameter => body.state.path(var).is_none(),
+            Def::Field { parent, .. } => collected.contains(&parent),
+            _ => false,
+        };
+        is_own && body.remaining(var) == 0 && !collected.contains(&var)
+    };
+    body.state.terms().iter().filter(|&&(var, _)| is_unused(var)).map(|&(_, term)| term).collect()
 }
 
 impl Asm<'_> {
@@ -71,16 +85,8 @@ impl<'p> Emitter<'_, 'p> {
                 taken.insert((parent, index));
             }
         }
-        for &(var, term) in body.state.terms() {
-            let is_own = match *predicate.def(var) {
-                Def::Parameter => body.state.path(var).is_none(),
-                Def::Field { parent, .. } => collected.contains(&parent),
-                _ => false,
-            };
-            // A structure that the guard has matched is collected above unless it lives on or is shared.
-            if is_own && body.remaining(var) == 0 && !collected.contains(&var) {
-                self.asm.release(term);
-            }
+        for term in unused_terms(predicate, body, &collected) {
+            self.asm.release(term);
         }
         for &(var, word, pattern) in consumed {
             let Pattern::Shape(shape) = pattern else { continue };
@@ -97,6 +103,22 @@ impl<'p> Emitter<'_, 'p> {
                     let element = asm.load(cell, shape.first_word() + index);
                     asm.release(Term::unknown(element));
                 });
+            }
+        }
+    }
+
+    /// What [`Self::release_unused`] does under MRB: it tells the runtime of the variables among those terms.
+    pub(super) fn drop_unused_variables(
+        &mut self,
+        frame: &Frame<'p>,
+        body: &Body<'_>,
+        consumed: &[(Var, Value, Pattern)],
+    ) {
+        let collected = consumed.iter().map(|&(var, ..)| var).collect();
+        for term in unused_terms(frame.predicate, body, &collected) {
+            if let Term::Word(Tagged { word, known: None, shared: false, .. }) = term {
+                let is_last = self.asm.is_off_with_tag(word, REFERENCE_TAG);
+                self.asm.when(is_last, |asm| asm.call_runtime(Entry::DropVariable, &[word]));
             }
         }
     }

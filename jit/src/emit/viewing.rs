@@ -5,8 +5,8 @@
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
+use kl1_runtime::abi::Kind;
 use kl1_runtime::abi::word::REFERENCE_TAG;
-use kl1_runtime::abi::{Kind, STEP};
 
 use super::asm::Asm;
 use super::emitter::{Emitter, Frame};
@@ -30,11 +30,7 @@ impl Asm<'_> {
         self.enter(bound);
         let (term, value) = (self.bare(content), self.through(content, link));
         let next = self.builder.ins().select(is_counted, term, value);
-        let (is_reference, chain) = (self.has_tag(next, REFERENCE_TAG), self.cold_block());
-        self.builder.ins().brif(is_reference, chain, &[], done, &[next.into()]);
-        self.enter(chain);
-        self.charge(STEP);
-        self.jump(again, &[next]);
+        self.follow_chain(next, again, done);
         self.enter(done);
         view
     }

@@ -95,6 +95,12 @@ bodies! {
         pe.context_mut().result = pe.add_element_reference(structure, index, element);
     };
     Release => |pe, term: Word| pe.release(term);
+    DropVariable => |pe, term: Word| {
+        let term = term.follow();
+        if term.is_reference() {
+            pe.drop_variable(term);
+        }
+    };
     ReleaseElement => |pe, structure: Word, index: usize| pe.release_element(structure, index);
     FloatUnary => |pe, op: usize, bits: u64| pe.give_float(FloatUnary::ALL[op].apply(f64::from_bits(bits)));
     FloatPower => |pe, left: u64, right: u64| {

@@ -3,7 +3,6 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use kl1b::PredicateName;
-use smallvec::SmallVec;
 
 use super::message::{Message, Named, Reference, WireAtom, WireProcedure};
 use super::repeats::{Occurrence, Repeats};
@@ -17,6 +16,8 @@ use crate::term::{elements, with_bytes};
 /// Once a message has this many nodes, the structures that are left go by location. That also ends
 /// the encoding of a cycle that is too long to be noticed.
 const BATCH_NODES: usize = 16_384;
+/// Most messages are shorter than this, and are not searched for repeats.
+const PLAIN_NODES: usize = 24;
 /// What a table entry counts against the heap, so that a collection comes to release it.
 const ENTRY_WORDS: usize = 12;
 /// What a node is charged to the slice. A word of a string is one step.
@@ -43,6 +44,24 @@ enum Task {
     Labelled(u32),
     /// What is left of the innermost vector that has been begun.
     Elements,
+}
+
+impl Encoded {
+    /// Looks for repeats in what is left to encode, of which the last of `tasks` is the next.
+    #[inline(never)]
+    unsafe fn find_repeats<'t>(&mut self, tasks: impl DoubleEndedIterator<Item = &'t Task>) {
+        let (mut terms, mut vectors) = (Vec::new(), self.vectors.iter().rev());
+        for task in tasks.rev() {
+            match task {
+                Task::Term(term) => terms.push(*term),
+                Task::Elements => terms.extend(
+                    vectors.next().into_iter().flat_map(|left| left.as_slice()).take(BATCH_NODES),
+                ),
+                _ => {}
+            }
+        }
+        self.repeats = Repeats::find(&terms, BATCH_NODES);
+    }
 }
 
 /// Takes the elements of a structure off the stack.
@@ -168,18 +187,21 @@ impl Exchange<'_> {
         terms: impl Iterator<Item = Word>,
     ) -> Option<Encoded> {
         let mut tasks = Vec::with_capacity(16);
-        let terms: SmallVec<[Word; 8]> = terms.collect();
-        tasks.extend(terms.iter().rev().copied().map(Task::Term));
+        tasks.extend(terms.map(Task::Term));
+        tasks.reverse();
         let mut batch = Encoded {
             terms: Terms::new(),
             size: 0,
             last_left: None,
             vectors: Vec::new(),
-            repeats: Repeats::find(&terms, BATCH_NODES),
+            repeats: Repeats::default(),
         };
         let mut nodes = 0;
         while let Some(task) = tasks.pop() {
             nodes += 1;
+            if nodes == PLAIN_NODES {
+                batch.find_repeats(tasks.iter().chain([&task]));
+            }
             if self.must_stop_coding(nodes) {
                 return None;
             }

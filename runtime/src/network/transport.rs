@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crossbeam_queue::SegQueue;
+use smallvec::SmallVec;
 
 /// One cluster's end of a network that loses nothing and keeps the packets of each pair in order.
 pub trait Transport: Send {
@@ -31,7 +32,10 @@ pub trait Transport: Send {
     fn set_ahead(&mut self, _is_ahead: bool) {}
 }
 
-type Mailbox = SegQueue<(usize, Vec<u8>)>;
+/// A short packet lies in the queue itself. A buffer of its own would be one more cache miss for the
+/// receiver to read, and another to reuse.
+type Parcel = SmallVec<[u8; 96]>;
+type Mailbox = SegQueue<(usize, Parcel)>;
 
 /// Between the clusters of one process.
 struct Mailboxes {
@@ -41,11 +45,17 @@ struct Mailboxes {
 
 impl Transport for Mailboxes {
     fn send(&mut self, to: usize, packet: Vec<u8>) {
-        self.all[to].push((self.own, packet));
+        let mut parcel = Parcel::new();
+        match packet.len() <= parcel.inline_size() {
+            true => parcel.extend_from_slice(&packet),
+            false => parcel = packet.into(),
+        }
+        self.all[to].push((self.own, parcel));
     }
 
     fn receive(&mut self) -> Option<(usize, Vec<u8>)> {
-        self.all[self.own].pop()
+        let (from, parcel) = self.all[self.own].pop()?;
+        Some((from, if parcel.spilled() { parcel.into_vec() } else { parcel.to_vec() }))
     }
 }
 
