@@ -81,7 +81,9 @@ pub(crate) fn new_image(config: &Config) -> Image {
     // SAFETY: this crate keeps an image for as long as anything that has its procedures, and hands
     // out only their numbers.
     let image = unsafe { Image::new(library::catalogue(), budget, load_library_module) };
-    image.for_collector(config.settings.collector)
+    image
+        .for_collector(config.settings.collector)
+        .inlining_builtins(config.backend == Backend::Pimp)
 }
 
 /// Runs a goal, and adds how long that takes to `time`.

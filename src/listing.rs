@@ -76,7 +76,7 @@ impl Engine {
                 bytes,
                 instructions,
             };
-            let listings = kl1_pimp::list(&self.image, predicates, self.config.pimp_options());
+            let listings = self.pimp_listings()?;
             return Ok(listings.into_iter().map(|each| each.map(code)).collect());
         }
         let form = match listing {

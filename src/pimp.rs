@@ -18,8 +18,11 @@ pub use kl1_pimp::report::{
     Accesses, Bus, Charged, Executed, Network, PeReport, PredicateReport, Report, Work,
 };
 pub use kl1_pimp::{MAX_PES, MacroPlacement, ParameterError, Parameters, Progress};
+use kl1_runtime::{Collector, library};
 
-use crate::{Config, Engine, Error, Transport};
+use crate::engine::new_image;
+use crate::loader::link;
+use crate::{Backend, Config, Engine, Error, Transport};
 
 /// The part of a [`Config`] that only the simulator reads.
 #[derive(Clone, Default)]
@@ -72,6 +75,23 @@ impl Config {
 }
 
 impl Engine {
+    /// The PIM/p code of each predicate that has been loaded. It is linked anew, since this engine may
+    /// be of another back end.
+    pub(crate) fn pimp_listings(&self) -> Result<Vec<Option<kl1_pimp::Listing>>, Error> {
+        let image = new_image(&self.config.clone().backend(Backend::Pimp));
+        for name in &self.loader.foreign {
+            library::define(&image, name.clone(), |_, _| unreachable!("this image is never run"));
+        }
+        let program = link(&image, self.loader.program.clone())?;
+        let builtins = kl1b::Builtins::of(&program);
+        let as_linked = |predicate: &kl1b::Predicate| {
+            let inlined = builtins.inline(predicate).unwrap_or_else(|| predicate.clone());
+            if image.collector() == Collector::Lrc { inlined.with_counts() } else { inlined }
+        };
+        let predicates: Vec<_> = program.predicates.iter().map(as_linked).collect();
+        Ok(kl1_pimp::list(&image, &predicates, self.config.pimp_options()))
+    }
+
     /// What the simulated machine has done, if the back end is PIM/p.
     pub fn simulation(&self) -> Option<Report> {
         self.simulator.as_ref().map(|simulator| simulator.report(&self.image))

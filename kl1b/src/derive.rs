@@ -64,6 +64,27 @@ macro_rules! visit_labels {
     };
 }
 
+/// Calls `$visit` with each register of one operand, and with whether that is written.
+macro_rules! visit_registers {
+    ($visit:ident, $operand:ident: Reg Write) => {
+        $visit($operand, true)
+    };
+    ($visit:ident, $operand:ident: Reg $role:ident) => {
+        $visit($operand, false)
+    };
+    ($visit:ident, $operand:ident: Regs $role:ident) => {
+        $operand.iter_mut().for_each(|reg| $visit(reg, false))
+    };
+    ($visit:ident, $operand:ident: Operand $role:ident) => {
+        if let Operand::Reg(reg) = $operand {
+            $visit(reg, false)
+        }
+    };
+    ($visit:ident, $operand:ident: $kind:ident $($role:ident)?) => {
+        _ = $operand
+    };
+}
+
 /// Defines `Instruction`, its properties, and the macros `instructions_of` and
 /// `for_each_instruction`.
 macro_rules! instructions {
@@ -128,6 +149,15 @@ macro_rules! instructions {
                         $($field: link_operand!($kind, $field, linker)),*
                     },)*)*
                 })
+            }
+
+            /// Lets `visit` change each register, in the order of the operands. It is told which are written.
+            pub(crate) fn each_register_mut(&mut self, mut visit: impl FnMut(&mut Reg, bool)) {
+                match self {
+                    $($(Self::$variant { $($field),* } => {
+                        $(visit_registers!(visit, $field: $kind $($role)?);)*
+                    })*)*
+                }
             }
 
             /// Lets `visit` change each label that the instruction may go to.

@@ -8,6 +8,7 @@ mod instruction;
 
 pub mod arithmetic;
 mod counting;
+mod inline;
 mod link;
 mod operand;
 mod program;
@@ -18,6 +19,7 @@ mod text;
 mod verify;
 
 pub use arithmetic::{Comparison, FloatBinary, FloatUnary, IntegerOp};
+pub use inline::Builtins;
 pub use instruction::Instruction;
 pub use link::Linker;
 pub use operand::{Functor, Label, Operand, Reg, Type};

@@ -104,6 +104,7 @@ sections! {
         mathematics = 200, 0..=MOST_CYCLES;
         native = 100, 0..=MOST_CYCLES;
         reference_count = 20, 0..=MOST_CYCLES;
+        word = 4, 0..=MOST_CYCLES;
         collection = 2000, 0..=MOST_CYCLES;
         collected_word = 12, 0..=MOST_CYCLES;
         packet = 100, 0..=MOST_CYCLES;

@@ -72,6 +72,10 @@ counters! {
         locks,
         /// Those that found the address locked.
         lock_conflicts,
+        /// The words that the runtime has read or written, apart from the copying collector.
+        runtime_accesses,
+        /// The blocks that it found no copy of.
+        runtime_misses,
     }
 
     /// The traffic on a cluster's bus.
@@ -102,6 +106,11 @@ counters! {
         cycles,
         /// Those that were taken.
         macro_calls,
+        /// The instructions that read memory, and those that write it.
+        loads,
+        stores,
+        /// The cycles charged for the calls of the runtime that its code has made, apart from `cycles`.
+        charged,
     }
 }
 
@@ -185,6 +194,9 @@ pub struct PredicateReport {
     /// `module:name/arity`.
     pub name: String,
     pub work: Work,
+    /// How often each of its external instructions has run, in the order of its listing.
+    #[serde(skip)]
+    pub executions: Vec<u64>,
 }
 
 /// Totals over the life of a simulator.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use kl1_runtime::abi::word::WORD_BYTES;
 use kl1_runtime::{Engine, Image, Platform, Settings, Threads, Transport, Tuning};
 use parking_lot::Mutex;
 
@@ -50,6 +51,8 @@ pub(crate) struct Account {
     pub accesses: Accesses,
     /// By the number of the procedure.
     pub work: Vec<Work>,
+    /// How often each instruction has run, by its index.
+    pub executions: Vec<u64>,
     pub timeline: Timeline,
 }
 
@@ -141,7 +144,12 @@ unsafe impl Threads for Hardware {
             let cycles =
                 u64::from(costs.collection) + u64::from(costs.collected_word) * words as u64;
             self.charge(|charged| &mut charged.collection, cycles);
-            self.clusters[self.running_cluster()].note_collection();
+            let (cluster, seat) =
+                (&self.clusters[self.running_cluster()], self.clock.running() % self.pes);
+            cluster.note_collection();
+            let delay = cluster.copy(seat, words * WORD_BYTES, self.clock.now());
+            self.charge(|charged| &mut charged.collection, delay);
+            cluster.note_collection();
         }
     }
 }
@@ -263,7 +271,13 @@ impl Simulator {
             let work: Work =
                 accounts.iter().filter_map(|each| each.work.get(number)).copied().sum();
             if work.instructions > 0 {
-                report.predicates.push(PredicateReport { name: procedure.name.to_string(), work });
+                let extent = hardware.program.lock().extents.get(number).copied().flatten();
+                let indices = extent.map_or(0..0, |own| own.entry..own.entry + own.instructions);
+                let total = |index| {
+                    accounts.iter().filter_map(|each| each.executions.get(index)).sum::<u64>()
+                };
+                let (name, executions) = (procedure.name.to_string(), indices.map(total).collect());
+                report.predicates.push(PredicateReport { name, work, executions });
             }
         }
         report

@@ -39,7 +39,7 @@ mod machine;
 
 pub use abi::{Atom, Store};
 pub use goals::{Deadlock, Fault, FaultKind, Goals, Limit, Outcome, SLICE, SuspendedGoal, Tracer};
-pub use heap::Allocator;
+pub use heap::{Access, Allocator, Footprint, REFILL_WORDS};
 pub use io::{Grants, Host, Signals, write_standard};
 pub use machine::{
     Canceller, Engine, Machine, Platform, Prepared, Processor, Settings, Start, Statistics,

@@ -133,6 +133,19 @@ impl Cluster {
         Delay { for_bus: start - now, on_bus }
     }
 
+    /// The cycles for which the bus holds up a collector that begins to copy this many bytes at `now`. It
+    /// reads and writes consecutive blocks.
+    pub fn copy(&self, seat: usize, bytes: usize, now: u64) -> u64 {
+        let (mut time, [from, to]) = (now, pages::COLLECTOR_SPACES);
+        for offset in (0..bytes as u64).step_by(1 << self.caches[seat].block_shift) {
+            for (space, command) in [(from, Command::Read), (to, Command::Write)] {
+                let delay = self.perform(seat, space + offset, command, time);
+                time += delay.for_bus + delay.on_bus;
+            }
+        }
+        time - now
+    }
+
     /// The cycles from `now` until no other processor has `address` locked.
     pub fn lock_delay(&self, address: u64, now: u64) -> u64 {
         let common = self.common.lock();

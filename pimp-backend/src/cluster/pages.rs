@@ -10,6 +10,9 @@ const TRANSLATIONS: usize = 1024;
 const PRIVATE_SHIFT: u32 = 32;
 const FIRST_FRAME: u64 = 1 << (40 - PAGE_SHIFT);
 
+/// Where the copying collector reads and where it writes, above all frames.
+pub const COLLECTOR_SPACES: [u64; 2] = [1 << 44, 1 << 45];
+
 /// Where a processor has its context and its work area.
 pub fn private_areas(seat: usize) -> [u64; 2] {
     [1, 2].map(|area| (2 * seat as u64 + area) << PRIVATE_SHIFT)

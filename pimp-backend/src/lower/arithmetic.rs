@@ -3,13 +3,19 @@
 use kl1_runtime::Instruction as Kl1b;
 use kl1_runtime::abi::Word;
 use kl1_runtime::abi::entry::Entry;
-use kl1b::{Comparison, FloatBinary, FloatUnary, IntegerOp, Operand, Reg, Type, instructions_of};
+use kl1b::{
+    Comparison, Effect, FloatBinary, FloatUnary, IntegerOp, Operand, Reg, Role, Type,
+    instructions_of,
+};
 
-use super::builder::{Builder, Shape};
+use super::builder::{Builder, Shape, Value};
 use super::{Flow, Origin};
 use crate::isa::register::{CC, WS, ZERO};
 use crate::isa::{Instruction, Opcode, Operation, Register, instruction, tag};
 use crate::macros::word_offset;
+
+/// How far the uses of a float are looked for, to see whether it needs a cell.
+const TEMPORARY_DISTANCE: usize = 256;
 
 impl Builder<'_> {
     fn fpu(&mut self, operation: Operation, left: Register, right: Register) -> Register {
@@ -17,7 +23,8 @@ impl Builder<'_> {
     }
 
     fn float_bits(&mut self, reg: Reg) -> Register {
-        self.read(self.register(reg), word_offset(1))
+        let Value { register, is_unboxed, .. } = self.value(reg);
+        if is_unboxed { register } else { self.read(register, word_offset(1)) }
     }
 
     /// Goes to the alternative unless the condition code says that `test` holds.
@@ -118,9 +125,41 @@ impl Builder<'_> {
         self.result()
     }
 
+    /// Whether the float that the current instruction puts in `reg` is only computed with and collected.
+    fn is_temporary(&self, reg: Reg) -> bool {
+        let Origin::At(at) = self.origin else { return false };
+        for instruction in self.code.instructions[at + 1..].iter().take(TEMPORARY_DISTANCE) {
+            let verdict = instruction.find_role(|role| match role {
+                Role::Write(to, _) if to == reg => Some(true),
+                Role::Call(callee) => Some(reg.0 as usize >= callee.arity),
+                Role::Target(_) => Some(false),
+                Role::InspectEach(terms) if terms.contains(&reg) => Some(false),
+                Role::Await(term, _)
+                | Role::Inspect(term)
+                | Role::Read(term, _)
+                | Role::ReadByIndex(term, _)
+                | Role::Consume(term, _)
+                | Role::Move(term)
+                | Role::Mark(term)
+                | Role::Count(term)
+                    if term == reg =>
+                {
+                    Some(false)
+                }
+                _ => None,
+            });
+            if let Some(verdict) = verdict.or(instruction.has(Effect::EndsPath).then_some(true)) {
+                return verdict;
+            }
+        }
+        false
+    }
+
     fn assign_float(&mut self, to: Reg, bits: Register) {
-        let float = self.new_float(bits);
-        self.assign(to, float, Shape::Typed(Type::Float));
+        let is_unboxed = self.is_temporary(to);
+        let register = if is_unboxed { bits } else { self.new_float(bits) };
+        let float = Value::new(register, Shape::Typed(Type::Float));
+        self.path.values.insert(to, Value { is_unboxed, ..float });
     }
 
     /// Translates an instruction that may stand in a guard or a body.

@@ -72,9 +72,9 @@ impl Builder<'_> {
     }
 
     fn collect_value(&mut self, reg: Reg) {
-        let Value { register, shape, is_marked, .. } = self.value(reg);
+        let Value { register, shape, is_marked, is_unboxed, .. } = self.value(reg);
         match shape.ty() {
-            _ if is_marked || !self.reclaims() => {}
+            _ if is_marked || is_unboxed || !self.reclaims() => {}
             Some(Type::Float) => self.reclaim(register, 2, register),
             Some(Type::Integer | Type::Atom | Type::Module | Type::Predicate) => {}
             _ if self.options.collector == Collector::Lrc => self.release(register),

@@ -54,6 +54,8 @@ pub struct Value {
     pub field: Option<(Register, i64, Option<Label>)>,
     /// For a vector that is being built, the register that points to its elements.
     pub storage: Option<Register>,
+    /// Whether it is a float that has no cell, and whose register holds its bits.
+    pub is_unboxed: bool,
 }
 
 impl Value {
@@ -65,6 +67,7 @@ impl Value {
             is_own_argument: false,
             field: None,
             storage: None,
+            is_unboxed: false,
         }
     }
 }

@@ -42,7 +42,7 @@ impl Pe {
     #[inline(never)]
     fn sense_signals(&mut self) {
         self.give_way();
-        if self.away(|_, processor| processor.is_signalled()) {
+        if self.away(None, |_, processor| processor.is_signalled()) {
             self.pipeline[SLIT] |= u64::from(tag::SIGNAL);
         }
         self.expect_signals();
@@ -143,11 +143,14 @@ impl Pe {
 
     /// For an instruction that is to be issued again.
     #[cold]
-    fn retract(&mut self, op: &Op) {
+    fn retract(&mut self, op: &Op, index: usize) {
         self.pipeline.tick -= 1;
         match op.owner {
             INTERNAL => self.executed.internal -= 1,
-            _ => self.executed.external -= 1,
+            _ => {
+                self.executed.external -= 1;
+                self.executions[index] -= 1;
+            }
         }
     }
 
@@ -170,6 +173,7 @@ impl Pe {
                 }
                 self.fetch(op);
                 self.executed.external += 1;
+                self.executions[index] += 1;
             }
             let next = self.step(program, op, index);
             self.pipeline.tick += 1;
@@ -190,7 +194,7 @@ impl Pe {
                 }
                 Next::Scheduler => return Stop::Scheduler,
                 Next::Untranslated(procedure) => {
-                    self.retract(op);
+                    self.retract(op, index);
                     return Stop::Untranslated(procedure, index);
                 }
             };

@@ -14,7 +14,7 @@ use crate::report::Executed;
 
 impl Pe {
     #[inline(always)]
-    fn physical(&mut self, address: u64) -> u64 {
+    pub(super) fn physical(&mut self, address: u64) -> u64 {
         for area in &self.private {
             let offset = address.wrapping_sub(area.host);
             if offset < area.bytes {
@@ -80,6 +80,7 @@ impl Pe {
 
     #[inline(always)]
     fn read<T: Copy>(&mut self, address: u64, command: Command) -> T {
+        self.loads += 1;
         self.access(address, command);
         // SAFETY: the code is lowered from verified KL1-B, so the address is within a live cell, a
         // goal record, the context or the work area. No other processor runs meanwhile.

@@ -4,6 +4,7 @@
 //! it has been away from its instructions: in the runtime, or idle.
 
 mod alu;
+mod charges;
 mod control;
 mod host;
 mod memory;
@@ -22,6 +23,7 @@ use kl1_runtime::{Engine, ProcedureRef, Processor};
 use crate::cluster::Cache;
 use crate::cluster::pages::{Translations, private_areas};
 use crate::isa::register::{COUNT, CX, SLIT, SP, WS};
+use crate::isa::{Request, Service};
 use crate::program::{INTERNAL, Program};
 use crate::report::{Accesses, Activity, Executed, Work};
 use crate::simulator::Hardware;
@@ -61,6 +63,12 @@ pub struct Pe {
     executed: Executed,
     accesses: Accesses,
     macro_calls: u64,
+    /// The data accesses that are no stores.
+    loads: u64,
+    /// The cycles charged for calls that predicates have made.
+    charged: u64,
+    /// How often each instruction has run, by its index.
+    executions: Vec<u64>,
     /// Apart from those in `count`.
     reductions: u64,
     /// Cells that the runtime has not been told of.
@@ -101,6 +109,9 @@ impl Pe {
             executed: Executed::default(),
             accesses: Accesses::default(),
             macro_calls: 0,
+            loads: 0,
+            charged: 0,
+            executions: Vec::new(),
             reductions: 0,
             reclaimed: 0,
             owner: INTERNAL,
@@ -163,6 +174,9 @@ impl Pe {
             instructions: self.executed.external + self.executed.internal,
             cycles: self.cycles(),
             macro_calls: self.macro_calls,
+            loads: self.loads,
+            stores: self.accesses.data_accesses - self.loads,
+            charged: self.charged,
         };
         let before = std::mem::replace(&mut self.attributed, now);
         let work = &mut self.work[left as usize];
@@ -170,6 +184,9 @@ impl Pe {
         work.instructions += now.instructions - before.instructions;
         work.cycles += now.cycles - before.cycles;
         work.macro_calls += now.macro_calls - before.macro_calls;
+        work.loads += now.loads - before.loads;
+        work.stores += now.stores - before.stores;
+        work.charged += now.charged - before.charged;
         if self.profiled_suspensions.is_some() {
             self.add_to_profile(left, now.reductions - before.reductions);
         }
@@ -191,6 +208,7 @@ impl Pe {
     fn fit_program(&mut self) {
         let Program { slots, waits, ref extents, .. } = *self.program;
         self.work.resize(self.work.len().max(extents.len()).max(1), Work::default());
+        self.executions.resize(self.program.ops.len(), 0);
         if self.work_area.len() != slots + 1 + waits {
             self.work_area = vec![0; slots + 1 + waits];
         }
@@ -218,7 +236,10 @@ impl Pe {
     }
 
     fn begin(&mut self, processor: &mut Processor) {
-        self.work = std::mem::take(&mut self.hardware.accounts[self.number()].lock().work);
+        let mut account = self.hardware.accounts[self.number()].lock();
+        (self.work, self.executions) =
+            (std::mem::take(&mut account.work), std::mem::take(&mut account.executions));
+        drop(account);
         self.fit_program();
         self.translations.renew(self.hardware.clusters[self.cluster].pages.lock().epoch);
         self.pipeline[SLIT] = 0;
@@ -226,7 +247,7 @@ impl Pe {
         self.pipeline[CX] = processor.as_context().as_ptr().expose_provenance() as u64;
         (self.private[0].host, self.private[0].bytes) =
             (self.pipeline[CX], size_of::<Context>() as u64);
-        self.charge_scheduler();
+        self.charge(Service::Request(Request::Schedule), processor.take_footprint());
         self.catch_up();
         self.expect_signals();
     }
@@ -242,6 +263,7 @@ impl Pe {
         let mut account = self.hardware.accounts[self.number()].lock();
         let before = std::mem::replace(&mut account.executed, self.executed);
         (account.accesses, account.work) = (self.accesses, std::mem::take(&mut self.work));
+        account.executions = std::mem::take(&mut self.executions);
         drop(account);
         self.hardware.note_progress(instructions(&self.executed) - instructions(&before));
     }

@@ -1,4 +1,4 @@
-//! Calls of the runtime, and what each is charged.
+//! Calls of the runtime.
 //!
 //! The runtime keeps in its context what the code keeps in registers, so those are stored before a
 //! call and loaded after it. It has woken goals on top of the ready-goal stack, and the code has them
@@ -7,46 +7,17 @@
 use kl1_runtime::Processor;
 use kl1_runtime::abi::entry::{Entry, placement};
 use kl1_runtime::abi::word::{MRB, WORD_BYTES};
-use kl1_runtime::abi::{Cell, Goal, REDUCTION, Word};
+use kl1_runtime::abi::{Cell, Goal, REDUCTION, Word, goal};
 
 use super::Pe;
 use super::host::{self, Handed};
 use crate::isa::register::{CELL_LISTS, COUNT, CX, GOAL_LISTS, GP, SLIT, SP, WK, WS};
 use crate::isa::{Register, Request, Service, tag};
-use crate::parameters::Costs;
 use crate::program::Op;
-use crate::report::Charged;
 use kl1_runtime::term::shared_argument;
 
-type Purpose = fn(&mut Charged) -> &mut u64;
-
-/// The cost table. An entry point that is not named here costs what a guard built-in does.
-fn price(service: Service, costs: &Costs) -> (Purpose, u32) {
-    let (slow_path, builtin): (Purpose, Purpose) =
-        (|all| &mut all.slow_paths, |all| &mut all.builtins);
-    match service {
-        Service::Request(Request::Schedule) => (|all| &mut all.scheduling, costs.schedule),
-        Service::Request(Request::Enqueue) => (|all| &mut all.scheduling, costs.enqueue),
-        Service::Request(Request::Unify) => (slow_path, costs.unify),
-        Service::Request(Request::Suspend) => (slow_path, costs.suspend),
-        Service::Entry(Entry::Wake) => (slow_path, costs.wake),
-        Service::Entry(Entry::RefillCells | Entry::RefillGoals) => {
-            (|all| &mut all.allocation, costs.refill)
-        }
-        Service::Entry(
-            Entry::Retrieve
-            | Entry::FollowPinning
-            | Entry::CountedVariable
-            | Entry::AddReference
-            | Entry::AddElementReference
-            | Entry::Release
-            | Entry::ReleaseElement,
-        ) => (|all| &mut all.collection, costs.reference_count),
-        Service::Entry(Entry::RunNative) => (builtin, costs.native),
-        Service::Entry(Entry::FloatUnary | Entry::FloatPower) => (builtin, costs.mathematics),
-        _ => (builtin, costs.term),
-    }
-}
+/// The words of a goal record that suspending or waking it touches.
+const LINKING_WORDS: usize = goal::ARGUMENTS;
 
 fn address_of(goal: Option<Goal>) -> u64 {
     goal.map_or(0, Goal::address)
@@ -121,22 +92,28 @@ impl Pe {
         self.slice = left.div_ceil(REDUCTION as u64);
     }
 
-    /// Runs `work` at the processor's time, which that may advance.
-    pub(super) fn away<T>(&mut self, work: impl FnOnce(&mut Self, &mut Processor) -> T) -> T {
+    /// Runs `work` at the processor's time, which that may advance, and charges it as a `service`.
+    pub(super) fn away<T>(
+        &mut self,
+        service: Option<Service>,
+        work: impl FnOnce(&mut Self, &mut Processor) -> T,
+    ) -> T {
         self.work_for(self.owner);
         self.note_activity();
-        self.with_processor(|pe, processor| {
+        let (result, footprint) = self.with_processor(|pe, processor| {
             pe.store_context(processor);
             let result = work(pe, processor);
+            let (top, base) = (processor.context().ready, processor.context().base);
+            // SAFETY: the goals above the base are those that the work has made ready.
+            for woken in unsafe { goal::stack(top) }.take_while(|&goal| Some(goal) != base) {
+                processor.note_access(woken.cell(), LINKING_WORDS, true);
+            }
             pe.load_context(processor);
-            pe.catch_up();
-            result
-        })
-    }
-
-    fn charge(&self, service: Service) {
-        let (purpose, cycles) = price(service, &self.hardware.parameters.costs);
-        self.hardware.charge(purpose, cycles.into());
+            (result, service.map(|service| (service, processor.take_footprint())))
+        });
+        footprint.into_iter().for_each(|(service, footprint)| self.charge(service, footprint));
+        self.catch_up();
+        result
     }
 
     /// Serves the exception of a `POP` from an empty free list.
@@ -148,8 +125,7 @@ impl Pe {
             (_, Some(class)) => (Entry::RefillGoals, class),
             _ => unreachable!("the code tests any other list before it takes from it"),
         };
-        self.away(|pe, processor| {
-            pe.charge(Service::Entry(entry));
+        self.away(Some(Service::Entry(entry)), |_, processor| {
             // SAFETY: both entry points take a number.
             unsafe { host::call(entry, processor, [Handed::new(number as u64); 4]) };
         });
@@ -165,11 +141,13 @@ impl Pe {
         if service == Service::Request(Request::Schedule) {
             return false;
         }
-        self.away(|pe, processor| {
-            pe.charge(service);
+        self.away(Some(service), |pe, processor| {
+            let [left, right, ..] = arguments.map(Handed::term);
             // SAFETY: the code was lowered from verified KL1-B, so its terms and goals are live.
             unsafe {
                 match service {
+                    Service::Entry(Entry::Equal) => processor.give_equality(left, right),
+                    Service::Entry(Entry::Compare) => processor.give_order(left, right),
                     Service::Entry(entry) => host::call(entry, processor, arguments),
                     Service::Request(request) => pe.serve(request, processor, arguments, site),
                 }
@@ -184,10 +162,6 @@ impl Pe {
         self.pipeline[GP] = join(std::mem::take(&mut self.pipeline[WK]), 0, self.pipeline[GP]);
         // SAFETY: these are the ready goals, the woken ones first.
         unsafe { processor.context_mut().ready = self.handed(GP).goal() };
-    }
-
-    pub(super) fn charge_scheduler(&self) {
-        self.charge(Service::Request(Request::Schedule));
     }
 
     /// The terms in the work area after the address `before`.
@@ -220,7 +194,11 @@ impl Pe {
             Request::Suspend if second.bits() == self.pipeline[SP] => processor.fail(record()),
             Request::Suspend => {
                 let count = (second.bits() - self.pipeline[SP]) as usize / WORD_BYTES;
-                self.stacked(self.pipeline[SP], count).for_each(|each| processor.push_wait(each));
+                for variable in self.stacked(self.pipeline[SP], count) {
+                    processor.push_wait(variable);
+                    processor.note_access(variable.cell(), 1, true);
+                    processor.note_access(record().cell(), LINKING_WORDS, true);
+                }
                 processor.suspend(record());
             }
             Request::Enqueue => match (second.bits(), third.term().integer_value()) {

@@ -11,7 +11,7 @@ impl Goals {
     /// Passive unification.
     #[inline]
     pub unsafe fn equality(&mut self, left: Word, right: Word) -> Equality {
-        match shallow::are_equal(left, right) {
+        match (!self.has_footprint()).then(|| shallow::are_equal(left, right)).flatten() {
             Some(true) => Equality::Equal,
             Some(false) => Equality::Different,
             None => self
@@ -25,7 +25,7 @@ impl Goals {
     /// The standard order as an integer, or else the variable that it has to wait for.
     #[inline]
     pub unsafe fn compare(&mut self, left: Word, right: Word) -> Result<i64, Word> {
-        match shallow::order(left, right) {
+        match (!self.has_footprint()).then(|| shallow::order(left, right)).flatten() {
             Some(order) => Ok(order),
             None => self.compare_at_length(left, right, |comparison, goals| {
                 comparison.order(goals.image(), STEPS_BETWEEN_CHECKS)
@@ -42,15 +42,20 @@ impl Goals {
         right: Word,
         step: impl Fn(&mut Comparison, &Self) -> Option<T>,
     ) -> Result<T, Word> {
-        let mut comparison = Comparison::new(left, right);
+        let mut comparison = Comparison::new(left, right, Pairs::new(self.new_footprint()));
         loop {
             if let Some(result) = step(&mut comparison, self) {
-                self.charge(comparison.pairs.steps());
+                self.charge_walk(&mut comparison.pairs);
                 return Ok(result);
             } else if self.must_abandon(&comparison.pairs) {
                 return Err(self.variable().marked());
             }
         }
+    }
+
+    pub(super) fn charge_walk(&mut self, pairs: &mut Pairs) {
+        self.charge(pairs.steps());
+        self.add_footprint(&mut pairs.footprint);
     }
 
     /// Whether a long walk has to stop since the run has reached a limit, which then ends it.

@@ -74,6 +74,7 @@ impl Goals {
     ) -> Merging {
         for _ in 0..BATCH {
             *input = self.dereference(*input);
+            self.note_term(*input);
             if input.is_list() {
                 *input = self.forward(*input, state.cell(), merger);
             } else if input.is_reference() {

@@ -88,6 +88,8 @@ impl Goals {
         };
         let Some(rest) = fuel.checked_sub(count) else { return false };
         *fuel = rest;
+        self.note_access(one, count, false);
+        self.note_access(other, count, false);
         (0..count).all(|index| {
             let [left, right] = [one, other].map(|cell| self.dereference(cell.get(index).marked()));
             match left.is_reference() || right.is_reference() {
@@ -99,7 +101,7 @@ impl Goals {
 
     #[inline(never)]
     unsafe fn unify_structures(&mut self, left: Word, right: Word, site: Site) -> bool {
-        let mut pairs = Pairs::default();
+        let mut pairs = Pairs::new(self.new_footprint());
         let (mut next, mut pause) = (Some((left, right)), STEPS_BETWEEN_CHECKS);
         while let Some((left, right)) = next {
             if left.is_reference() || right.is_reference() {
@@ -107,7 +109,7 @@ impl Goals {
                     pairs.push(left, right);
                 }
             } else if !pairs.enter_if_alike(left, right) {
-                self.charge(pairs.steps());
+                self.charge_walk(&mut pairs);
                 return false;
             }
             if pairs.steps() >= pause {
@@ -118,7 +120,7 @@ impl Goals {
             }
             next = pairs.pop();
         }
-        self.charge(pairs.steps());
+        self.charge_walk(&mut pairs);
         true
     }
 

@@ -7,7 +7,7 @@ use crate::memory::{CHUNK_WORDS, Region, Space};
 use crate::program::{Collector, ProcedureRef, Record};
 
 /// How much an empty free list is given. It stays in the first-level cache until it is used.
-const REFILL_WORDS: usize = 512;
+pub const REFILL_WORDS: usize = 512;
 /// How much a processor allocates before it takes the heap's lock to say so.
 const ACCOUNT_WORDS: usize = 4096;
 
@@ -32,6 +32,7 @@ impl Store for Allocator {
             None => self.refill_cells(words),
         };
         self.context.free_cells[words] = cell.next_free();
+        self.note_access(cell, words, true);
         cell
     }
 }
@@ -68,15 +69,17 @@ impl Allocator {
     #[inline]
     pub(super) fn allocate_fresh(&mut self, words: usize) -> Cell {
         self.account(words);
-        if words > CHUNK_WORDS {
-            return self.heap.spaces.lock().new_large_cell(words);
-        }
-        loop {
+        let cell = loop {
+            if words > CHUNK_WORDS {
+                break self.heap.spaces.lock().new_large_cell(words);
+            }
             match self.region.take(words) {
-                Some(cell) => return cell,
+                Some(cell) => break cell,
                 None => self.region = self.heap.spaces.lock().new_region(Space::Nursery),
             }
-        }
+        };
+        self.note_access(cell, words, true);
+        cell
     }
 
     /// Counts words against the heap, whether or not they are in it.
@@ -104,6 +107,7 @@ impl Allocator {
             self.context.free_goals.fill(None);
             self.region = Region::default();
             self.dropped.clear();
+            self.forget_addresses();
             (self.context.free_counted, self.counting) = (None, Default::default());
         }
     }
@@ -157,6 +161,7 @@ impl Allocator {
             } else if term.is_reference() {
                 // A shared chain stays as long as it is, however often it is followed.
                 self.charge(1);
+                self.note_term(term);
             }
         }
         term

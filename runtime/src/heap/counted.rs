@@ -337,6 +337,7 @@ impl Allocator {
         for _ in 0..steps {
             let Some(term) = next.take().or_else(|| self.counting.releases.pop()) else { return };
             let cell = term.cell();
+            self.note_term(term);
             if term.is_list() {
                 self.release_fields(cell, 2, &mut next);
                 self.reclaim(cell, 2);

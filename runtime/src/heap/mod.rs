@@ -10,14 +10,17 @@ mod collect;
 mod counted;
 mod dropped;
 mod evacuate;
+mod footprint;
 mod locality;
 mod records;
 mod spaces;
 mod spares;
 
+pub use allocate::REFILL_WORDS;
 pub(crate) use collect::Survivors;
 pub(crate) use counted::{CountedPath, LATER_RELEASE_STEPS};
 pub(crate) use evacuate::Collection;
+pub use footprint::{Access, Footprint};
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -143,6 +146,8 @@ pub struct Allocator {
     locality: Locality,
     /// The special variables whose off path it has given up.
     dropped: Vec<Word>,
+    /// Only a simulated processor has one.
+    footprint: Option<Box<Footprint>>,
 }
 
 impl Allocator {
@@ -161,6 +166,7 @@ impl Allocator {
             counting: Counting::default(),
             locality: Locality::default(),
             dropped: Vec::new(),
+            footprint: None,
         }
     }
 

@@ -100,6 +100,7 @@ impl Allocator {
         let slab = Slab::new(class, self.policy.slab_alignment);
         slab.list_free_records(&mut self.context.free_goals[class]);
         let words = slab.words.len();
+        slab.records().next().inspect(|first| self.note_access(first.cell(), words, true));
         self.heap.spaces.lock().slabs.push(slab);
         self.account(words);
         self.context.free_goals[class].expect("a slab holds at least one record")

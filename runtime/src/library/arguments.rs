@@ -108,7 +108,7 @@ impl<'c> Call<'c> {
         match term.view() {
             View::String(string) => {
                 // Whoever asks for a string is about to read it.
-                self.charge(string.length() / WORD_BYTES);
+                self.charge_reading(term, string.length() / WORD_BYTES);
                 Ok(string)
             }
             _ => Err(self.mismatch("a string", term)),
@@ -167,10 +167,7 @@ impl<'c> Call<'c> {
     /// memory, so the run's limits hold here too.
     pub(super) fn continue_walk(&mut self, walk: &mut Walk<'c>) -> Done<Option<Finding<'c>>> {
         loop {
-            let before = walk.steps;
-            let finding = walk.next(before + STEPS_BETWEEN_CHECKS);
-            self.charge(walk.steps - before);
-            match finding {
+            match self.advance(walk, STEPS_BETWEEN_CHECKS) {
                 Some(Finding::TooLarge) if walk.steps.max(walk.bytes()) > self.max_heap_bytes() => {
                     return Err(Stop::heap_limit());
                 }
@@ -186,6 +183,7 @@ impl<'c> Call<'c> {
     /// Waits until `term` has no unbound variable within `extent`.
     pub(super) fn complete(&mut self, term: Term<'c>, extent: Extent) -> Done {
         let is_small_and_complete = match extent {
+            _ if self.is_metered() => false,
             Extent::Spine => term.is_short_list(SMALL_TERM),
             Extent::Whole => term.is_small_and_ground(&mut { SMALL_TERM }),
         };

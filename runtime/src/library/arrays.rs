@@ -73,6 +73,7 @@ fn new_string<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
 }
 
 fn split<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    call.charge_reading(arguments[0].share(), 1);
     (arguments[2], arguments[3]) = match arguments[0].share().view() {
         View::Vector(vector) => {
             let (at, elements) =
@@ -89,6 +90,7 @@ fn split<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
 }
 
 fn join<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>]) -> Done {
+    arguments[..2].iter().for_each(|array| call.charge_reading(array.share(), 1));
     arguments[2] = match (arguments[0].share().view(), arguments[1].share().view()) {
         (View::Vector(lower), View::Vector(upper)) => {
             call.check_room(lower.length() + upper.length())?;

@@ -76,6 +76,8 @@ impl<'c> Io<'_, 'c> {
                 View::Atom(Atom::NIL) => return Ok(()),
                 _ => return Err(self.call.improper_stream(messages)),
             };
+            self.call.charge_reading(messages, 0);
+            self.call.charge_reading(message, 0);
             handle(self, message, &mut rest)?;
             *stream = rest.into();
             if self.call.is_at_limit() {
@@ -237,6 +239,7 @@ impl<'c> Io<'_, 'c> {
     fn put_bytes(&mut self, number: usize, code: i64, rest: &mut Term<'c>) -> Done {
         let buffer = self.buffer(number)?;
         let end = buffer.capacity().min(buffer.len() + RUN_BYTES);
+        let start = buffer.len();
         buffer.push(code as u8);
         while buffer.len() < end
             && let Some((message, after)) = rest.as_list()
@@ -245,6 +248,8 @@ impl<'c> Io<'_, 'c> {
             buffer.push(code as u8);
             *rest = after;
         }
+        let cells = buffer.len() - start - 1;
+        self.call.charge(2 * cells);
         Ok(())
     }
 

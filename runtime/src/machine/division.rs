@@ -39,6 +39,8 @@ pub(super) struct Division<'a> {
     /// Whether a goal that can run has been kept, apart from the top one.
     pub has_kept: bool,
     gives_next: bool,
+    /// The arguments of the goals that it has placed.
+    pub words: usize,
 }
 
 impl<'a> Division<'a> {
@@ -58,6 +60,7 @@ impl<'a> Division<'a> {
             has_given: false,
             has_kept: false,
             gives_next: true,
+            words: 0,
         }
     }
 
@@ -76,6 +79,7 @@ impl<'a> Division<'a> {
                 self.makers.insert(term.cell(), side);
             }
         }
+        self.words += goal.procedure().arity;
         self.has_given |= side == Side::Given;
         side
     }

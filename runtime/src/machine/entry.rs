@@ -114,8 +114,9 @@ impl Processor {
         self.context_mut().result = Word::from_bits(value.to_bits());
     }
 
+    /// [`Entry::Equal`] without its short cut, which leaves no footprint.
     #[inline(never)]
-    unsafe extern "C" fn give_equality(&mut self, left: Word, right: Word) {
+    pub unsafe extern "C" fn give_equality(&mut self, left: Word, right: Word) {
         let results = match self.equality(left, right) {
             Equality::Equal => (Word::integer(1), Word::ZERO),
             Equality::Different => (Word::ZERO, Word::ZERO),
@@ -124,8 +125,9 @@ impl Processor {
         self.give_two(results);
     }
 
+    /// [`Entry::Compare`] without its short cut.
     #[inline(never)]
-    unsafe extern "C" fn give_order(&mut self, left: Word, right: Word) {
+    pub unsafe extern "C" fn give_order(&mut self, left: Word, right: Word) {
         self.context_mut().result =
             self.compare(left, right).map_or_else(|variable| variable, Word::integer);
     }

@@ -59,6 +59,10 @@ impl Survey {
         (self.steps, self.epoch) = (steps, epoch);
     }
 
+    pub fn steps_left(&self) -> u64 {
+        self.steps
+    }
+
     /// How much of what `goal` reads is there, as far as the steps allow to see. What is shared is taken
     /// to be there, but for the end of a list.
     pub unsafe fn readiness(&mut self, goal: Goal) -> Readiness {

@@ -228,11 +228,13 @@ impl Processor {
         }
         let since = now - std::mem::replace(&mut self.sharing.reductions_at_search, now);
         let epoch = (!self.goals.counts_references()).then(|| self.goals.heap().epoch());
-        self.sharing.survey.begin(free + since / REDUCTIONS_PER_STEP, epoch);
-        work(
-            &mut Division::new(&mut self.sharing.survey, speculations, now, micros),
-            &mut self.goals,
-        )
+        let (survey, steps) = (&mut self.sharing.survey, free + since / REDUCTIONS_PER_STEP);
+        survey.begin(steps, epoch);
+        let mut division = Division::new(survey, speculations, now, micros);
+        let result = work(&mut division, &mut self.goals);
+        let looked_at = division.words as u64 + steps - self.sharing.survey.steps_left();
+        self.goals.note_steps(looked_at as usize);
+        result
     }
 
     /// Takes out the goals for another processor, and the joins.

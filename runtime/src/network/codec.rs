@@ -234,6 +234,7 @@ impl Exchange<'_> {
         Encoded { terms: out, size, last_left, vectors, repeats }: &mut Encoded,
     ) {
         *size += 1;
+        self.note_term(term.follow());
         if *size <= BATCH_NODES {
             match repeats.meet(term) {
                 Occurrence::Plain => {}

@@ -39,6 +39,7 @@ pub struct Image {
     tables: Mutex<Tables>,
     pub(super) budget: fn(&Predicate) -> i64,
     pub(super) collector: Collector,
+    pub(super) inlines_builtins: bool,
     has_library_module: fn(&[u8]) -> bool,
     shared_modules: &'static [&'static str],
     late_copies: Mutex<LateCopies>,
@@ -68,6 +69,7 @@ impl Image {
             tables: Mutex::new(Tables { natives: natives.collect(), ..Tables::default() }),
             budget,
             collector: Collector::default(),
+            inlines_builtins: false,
             has_library_module: catalogue.has_module,
             shared_modules: catalogue.shared_modules,
             late_copies: Mutex::default(),
@@ -90,6 +92,12 @@ impl Image {
             "code has been loaded"
         );
         Self { collector, ..self }
+    }
+
+    /// Whether the code that is loaded from now on runs its [built-in goals in line](kl1b::Builtins).
+    #[must_use]
+    pub fn inlining_builtins(self, inlines_builtins: bool) -> Self {
+        Self { inlines_builtins, ..self }
     }
 
     pub fn collector(&self) -> Collector {

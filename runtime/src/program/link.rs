@@ -68,7 +68,10 @@ impl Image {
             added.insert(name, procedure);
         }
         let mut heads = Vec::new();
+        let builtins = self.inlines_builtins.then(|| kl1b::Builtins::of(program));
         for predicate in &program.predicates {
+            let inlined = builtins.as_ref().and_then(|builtins| builtins.inline(predicate));
+            let predicate = inlined.as_ref().unwrap_or(predicate);
             let counted = (self.collector == Collector::Lrc).then(|| predicate.with_counts());
             let procedure = added[&predicate.name];
             let (tables, heads, origin) = (&mut *tables, &mut heads, procedure.origin());

@@ -16,7 +16,7 @@ use std::sync::atomic::{Ordering, fence};
 use smallvec::SmallVec;
 
 use super::{Builder, VersionLock};
-use crate::abi::array::{COPIED_WORDS, INDEX, LINK, VALUE};
+use crate::abi::array::{COPIED_WORDS, HANDLE_WORDS, INDEX, LINK, VALUE};
 use crate::abi::word::{MRB, WORD_BYTES};
 use crate::abi::{Cell, Kind, Store, Word};
 use crate::memory::is_literal;
@@ -179,6 +179,7 @@ impl Builder {
         }
         let original = array.cell().get(LINK).cell();
         let words = storage_words(array);
+        self.note_access(original, 1 + words, false);
         let copy = self.allocate(1 + words);
         copy.set(0, original.get(0));
         let mark = if array.header().is(Kind::Vector) { MRB } else { 0 };
@@ -213,6 +214,7 @@ impl Builder {
     unsafe fn make_current(&mut self, array: Word) {
         let (mut current, mut distance) = (array, 0);
         while !is_current(current) {
+            self.note_access(current.cell(), HANDLE_WORDS, true);
             (current, distance) = (current.cell().get(LINK), distance + 1);
         }
         self.charge(distance);
@@ -295,6 +297,7 @@ impl Builder {
         }
         let (words, mark) =
             (storage_words(array), if array.header().is(Kind::Vector) { MRB } else { 0 });
+        self.note_access(link.cell(), 1 + words, false);
         let copy = self.allocate(1 + words);
         copy.set(0, link.cell().get(0));
         for index in 1..=words {

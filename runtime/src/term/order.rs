@@ -30,9 +30,9 @@ pub(crate) struct Comparison {
 }
 
 impl Comparison {
-    pub unsafe fn new(left: Word, right: Word) -> Self {
+    pub unsafe fn new(left: Word, right: Word, pairs: Pairs) -> Self {
         let next = Some((left.marked().follow(), right.marked().follow()));
-        Self { pairs: Pairs::default(), next, unknown: None }
+        Self { pairs, next, unknown: None }
     }
 
     /// Goes on with passive unification, and gives `None` if that is not over after `steps` more. A
@@ -139,6 +139,7 @@ impl Builder {
             View::Vector(vector) => vector.length() as u64,
             View::String(string) => {
                 self.allocator.charge(string.length() / WORD_BYTES);
+                self.allocator.note_term(string);
                 with_bytes(string, |bytes| FxBuildHasher.hash_one(bytes))
             }
             View::Predicate(number) => FxBuildHasher.hash_one(&self.image.procedure(number).name),

@@ -11,6 +11,7 @@ use smallvec::SmallVec;
 use super::array::{elements, stable_storage, with_bytes};
 use crate::abi::word::WORD_BYTES;
 use crate::abi::{Cell, Kind, Word};
+use crate::heap::Footprint;
 
 /// The elements of a stretch without bookkeeping, and the merges of one with it.
 const FREE_ELEMENTS: usize = 2048;
@@ -39,9 +40,15 @@ pub(crate) struct Pairs {
     merges_due: usize,
     /// The parent of each cell that is not the root of its class.
     parents: FxHashMap<Cell, Cell>,
+    /// Where the cells that it reads are noted, if they are to be.
+    pub footprint: Option<Box<Footprint>>,
 }
 
 impl Pairs {
+    pub fn new(footprint: Option<Box<Footprint>>) -> Self {
+        Self { footprint, ..Self::default() }
+    }
+
     /// The work so far, in words looked at.
     #[inline]
     pub fn steps(&self) -> usize {
@@ -145,6 +152,10 @@ impl Pairs {
     #[inline(always)]
     unsafe fn skips(&mut self, left: Word, right: Word, elements: usize) -> bool {
         self.steps += elements + 1;
+        if let Some(footprint) = &mut self.footprint {
+            footprint.note_term(left);
+            footprint.note_term(right);
+        }
         let is_free =
             self.steps - self.stretch_began < FREE_ELEMENTS && self.frames.len() < FREE_DEPTH;
         !is_free && self.are_merged(left.cell(), right.cell(), elements)

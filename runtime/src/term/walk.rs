@@ -1,6 +1,7 @@
 //! A walk over one term that finds its unbound variables, and notices a cycle.
 
 use super::{Term, View};
+use crate::heap::Footprint;
 
 /// Which parts of a term matter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,11 +26,19 @@ pub(crate) struct Walk<'h> {
     pending: Vec<(Term<'h>, u64)>,
     ancestors: [Term<'h>; u64::BITS as usize],
     pub steps: usize,
+    /// Where the cells that it reads are noted, if they are to be.
+    pub footprint: Option<Box<Footprint>>,
 }
 
 impl<'h> Walk<'h> {
     pub fn new(term: Term<'h>, extent: Extent) -> Self {
-        Self { extent, pending: vec![(term, 1)], ancestors: [Term::ZERO; _], steps: 0 }
+        Self {
+            extent,
+            pending: vec![(term, 1)],
+            ancestors: [Term::ZERO; _],
+            steps: 0,
+            footprint: None,
+        }
     }
 
     /// Goes on to the next finding, if any, until `steps` is `most_steps`.
@@ -46,6 +55,10 @@ impl<'h> Walk<'h> {
             }
             if depth.is_power_of_two() {
                 self.ancestors[depth.ilog2() as usize] = term;
+            }
+            if let Some(footprint) = &mut self.footprint {
+                // SAFETY: a checked term is live.
+                unsafe { footprint.note_term(term.word()) };
             }
             let deeper = |part| (part, depth + 1);
             match (term.view(), self.extent) {

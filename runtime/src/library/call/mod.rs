@@ -16,7 +16,7 @@ use crate::goals::{FaultKind, Goals, Limit, Outcome};
 use crate::io::Host;
 use crate::program::service::Service;
 use crate::program::{Image, Native, ProcedureRef};
-use crate::term::{Brand, Elements, Owned, Scope, Term, with_versions_fixed};
+use crate::term::{Brand, Elements, Finding, Owned, Scope, Term, Walk, with_versions_fixed};
 
 /// Why a native has not finished. Unless it is an error, it will be called again from the start,
 /// with its inputs as it has left them.
@@ -246,6 +246,31 @@ impl<'c> Call<'c> {
     #[inline]
     pub fn charge(&mut self, steps: usize) {
         self.goals.charge(steps);
+        self.goals.note_steps(steps);
+    }
+
+    /// Charges the reading of a term's own cell, and of an array's elements, which take `words`.
+    #[inline]
+    pub(super) fn charge_reading(&mut self, term: Term<'c>, words: usize) {
+        self.goals.charge(words);
+        // SAFETY: a checked term is live.
+        unsafe { self.goals.note_term(term.follow().word()) }
+    }
+
+    /// Lets `walk` take this many more steps, and charges those that it takes.
+    pub(super) fn advance(&mut self, walk: &mut Walk<'c>, steps: usize) -> Option<Finding<'c>> {
+        let before = walk.steps;
+        walk.footprint = self.goals.new_footprint();
+        let finding = walk.next(before + steps);
+        self.goals.charge(walk.steps - before);
+        self.goals.add_footprint(&mut walk.footprint);
+        finding
+    }
+
+    /// Whether every word that is read has to be charged, as on a simulated processor.
+    #[inline]
+    pub(super) fn is_metered(&self) -> bool {
+        self.goals.has_footprint()
     }
 
     /// Whether the scheduler wants control back, so that work which can be resumed should give way.
