@@ -129,6 +129,8 @@ unsafe impl Threads for Hardware {
             // It is woken by a signal, in the time of a few reductions.
             worthwhile_work: 100,
             longest_delay_micros: 250,
+            // So that looking takes about a tenth of its time at most.
+            rest_micros_per_word: 2,
             // With pages of its own, a slab's place in a cache does not depend on the host's allocator.
             slab_alignment: 4096,
         }

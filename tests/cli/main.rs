@@ -2,6 +2,7 @@
 
 mod benchmarks;
 mod build;
+mod charges;
 mod clusters;
 mod command;
 mod counting;

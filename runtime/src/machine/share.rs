@@ -90,6 +90,8 @@ pub(super) struct Sharing {
     /// Whether its last handover has left it no other goal that could run than the top one.
     has_kept_nothing: bool,
     reductions_told: u64,
+    /// When it has worked long enough to pay for its last look for goals to give.
+    next_search_micros: u64,
     survey: Survey,
 }
 
@@ -160,8 +162,10 @@ impl Processor {
     /// The processor to give goals to and its priority, if it is time to give some.
     pub(super) fn taker(&self) -> Option<(usize, i64)> {
         let team = &self.cluster.team;
+        let is_time =
+            |now| team.lessons.handovers.is_over(now) && now >= self.sharing.next_search_micros;
         team.neediest(self.seat, self.priority())
-            .filter(|_| self.shuffle.is_some() || team.lessons.handovers.is_over(self.now_micros()))
+            .filter(|_| self.shuffle.is_some() || is_time(self.now_micros()))
     }
 
     fn cluster_reductions(&self) -> u64 {
@@ -234,6 +238,8 @@ impl Processor {
         let result = work(&mut division, &mut self.goals);
         let looked_at = division.words as u64 + steps - self.sharing.survey.steps_left();
         self.goals.note_steps(looked_at as usize);
+        self.sharing.next_search_micros =
+            micros + looked_at * self.cluster.world.tuning.rest_micros_per_word;
         result
     }
 
