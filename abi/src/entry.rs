@@ -21,6 +21,7 @@ pub mod placement {
     pub const NODE: u64 = 2;
     /// No pragma.
     pub const HERE: u64 = 3;
+    pub const RELATIVE_PRIORITY: u64 = 4;
 }
 
 macro_rules! entry_points {

@@ -152,7 +152,7 @@ pub enum Access {
 #[derive(Clone, Copy)]
 pub struct Pragma {
     pub placement: Placement,
-    /// The priority or the node: a variable or an integer.
+    /// The priority, the percentage or the node: a variable or an integer.
     pub operand: Term,
 }
 
@@ -160,6 +160,7 @@ pub struct Pragma {
 pub enum Placement {
     Priority,
     LowerPriority,
+    RelativePriority,
     Node,
 }
 

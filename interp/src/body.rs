@@ -228,6 +228,9 @@ impl Interpreter {
                 EnqueueWithPriority { priority } => {
                     pe.enqueue_with_priority(open(record), registers.integer(priority))
                 }
+                EnqueueWithRelativePriority { percent } => {
+                    pe.enqueue_with_relative_priority(open(record), registers.integer(percent))
+                }
                 EnqueueWithLowerPriority { amount } => {
                     pe.enqueue_with_lower_priority(open(record), registers.integer(amount))
                 }

@@ -442,6 +442,9 @@ impl Lifter<'_> {
                 EnqueueWithLowerPriority { amount } => {
                     place(self, &mut open, placement::LOWER_PRIORITY, amount)
                 }
+                EnqueueWithRelativePriority { percent } => {
+                    place(self, &mut open, placement::RELATIVE_PRIORITY, percent)
+                }
                 EnqueueToProcessor { node } => place(self, &mut open, placement::NODE, node),
                 Execute { callee } => {
                     let arguments =

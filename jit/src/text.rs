@@ -166,6 +166,7 @@ impl Notation<'_> {
                 let pragma = match how {
                     placement::PRIORITY => "@priority",
                     placement::LOWER_PRIORITY => "@lower_priority",
+                    placement::RELATIVE_PRIORITY => "@relative_priority",
                     placement::NODE => "@node",
                     _ => "",
                 };

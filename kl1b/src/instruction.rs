@@ -328,6 +328,11 @@ instructions! {
         EnqueueWithLowerPriority "enqueue_with_lower_priority" [Enqueues] {
             amount: Operand as Integer,
         }
+        /// Closes the record and makes it ready at `percent` of the way from the shōen's lowest
+        /// priority to its highest, rounded down. Below 0 means 0, and above 100 means 100.
+        EnqueueWithRelativePriority "enqueue_with_relative_priority" [Enqueues] {
+            percent: Operand as Integer,
+        }
         /// Closes the record and throws it to this node, modulo the number of nodes.
         EnqueueToProcessor "enqueue_to_processor" [Enqueues] { node: Operand as Integer }
         /// Goes on with a goal whose arguments are in the first registers.

@@ -301,6 +301,7 @@ impl Expander<'_, '_, '_> {
             Some((b"lower_priority", [])) => {
                 (Placement::LowerPriority, self.terms.integer(1, span))
             }
+            Some((b"relative_priority", &[operand])) => (Placement::RelativePriority, operand),
             Some((b"node" | b"processor", &[operand])) => (Placement::Node, operand),
             Some((b"@", [_, _])) => {
                 self.report.error(span, "a goal may have only one pragma");
@@ -308,7 +309,8 @@ impl Expander<'_, '_, '_> {
             }
             _ => {
                 self.report.error(span, "unknown pragma").help(
-                    "write `@priority(P)`, `@lower_priority(N)`, `@lower_priority` or `@node(N)`",
+                    "write `@priority(P)`, `@lower_priority(N)`, `@lower_priority`, \
+                     `@relative_priority(Percent)` or `@node(N)`",
                 );
                 return None;
             }

@@ -236,6 +236,9 @@ impl Emitter<'_> {
         self.emit(match placement {
             Placement::Priority => Instruction::EnqueueWithPriority { priority: operand },
             Placement::LowerPriority => Instruction::EnqueueWithLowerPriority { amount: operand },
+            Placement::RelativePriority => {
+                Instruction::EnqueueWithRelativePriority { percent: operand }
+            }
             Placement::Node => Instruction::EnqueueToProcessor { node: operand },
         });
     }

@@ -131,6 +131,7 @@ impl<'a> Body<'a> {
             EnqueueGoal {} => self.close_record()?,
             EnqueueWithPriority { priority: operand }
             | EnqueueWithLowerPriority { amount: operand }
+            | EnqueueWithRelativePriority { percent: operand }
             | EnqueueToProcessor { node: operand } => {
                 self.state.integer(operand)?;
                 self.close_record()?;

@@ -260,6 +260,9 @@ impl Builder<'_> {
             EnqueueWithLowerPriority { amount } => {
                 self.enqueue_with(body, placement::LOWER_PRIORITY, amount)
             }
+            EnqueueWithRelativePriority { percent } => {
+                self.enqueue_with(body, placement::RELATIVE_PRIORITY, percent)
+            }
             EnqueueToProcessor { node } => self.enqueue_with(body, placement::NODE, node),
             Execute { callee } => self.execute(callee),
             Proceed {} => self.end_with("proceed", &[]),

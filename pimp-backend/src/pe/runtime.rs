@@ -205,6 +205,9 @@ impl Pe {
                 (placement::PRIORITY, priority) => {
                     processor.enqueue_with_priority(record(), priority)
                 }
+                (placement::RELATIVE_PRIORITY, percent) => {
+                    processor.enqueue_with_relative_priority(record(), percent)
+                }
                 (placement::NODE, node) => processor.enqueue_to_node(record(), node),
                 (_, amount) => processor.enqueue_with_lower_priority(record(), amount),
             },

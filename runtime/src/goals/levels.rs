@@ -179,6 +179,12 @@ impl Goals {
         self.enqueue_with_priority(goal, self.priority() - amount.max(0));
     }
 
+    /// Pushes a body goal at `percent` of the way from the shōen's lowest priority to its highest.
+    pub unsafe fn enqueue_with_relative_priority(&mut self, goal: Goal, percent: i64) {
+        let (lowest, highest) = self.priority_range();
+        self.enqueue_with_priority(goal, lowest + (highest - lowest) * percent.clamp(0, 100) / 100);
+    }
+
     /// Makes ready a goal that has waited.
     #[inline]
     pub(crate) unsafe fn resume(&mut self, goal: Goal) {

@@ -238,6 +238,7 @@ impl Processor {
         match how {
             placement::PRIORITY => self.enqueue_with_priority(goal, operand),
             placement::LOWER_PRIORITY => self.enqueue_with_lower_priority(goal, operand),
+            placement::RELATIVE_PRIORITY => self.enqueue_with_relative_priority(goal, operand),
             placement::NODE => self.enqueue_to_node(goal, operand),
             _ => self.enqueue(goal),
         }
