@@ -42,6 +42,16 @@ fn export_tables_end_empty_and_messages_are_counted() {
 }
 
 #[test]
+fn a_read_carries_less_weight_than_the_release_that_follows_it() {
+    let traffic = &node_benchmarks()[0].run("--clusters 2").unwrap()["traffic"];
+    // Weights have a variable length, and a read has one field more than a release.
+    let [read, release] = ["read", "release"].map(|kind| {
+        traffic[kind]["bytes"].as_f64().unwrap() / traffic[kind]["messages"].as_f64().unwrap()
+    });
+    assert!(read < release, "{traffic}");
+}
+
+#[test]
 fn a_cyclic_or_shared_term_is_sent_in_about_its_own_size() {
     let case = Case::read(project("tests/clusters/repeated_terms.kl1"));
     let traffic = &case.run("--clusters 3").unwrap()["traffic"];

@@ -26,6 +26,17 @@ impl Exchange<'_> {
         self.give_up(tables, entry, path).unwrap_or_else(|| tables.split(entry))
     }
 
+    /// The target of a unification that uses up `path` to an import. The last path takes the whole
+    /// weight home, which saves a `%release`.
+    pub(super) unsafe fn access(
+        &mut self,
+        tables: &mut Tables,
+        entry: u32,
+        path: Word,
+    ) -> Reference {
+        self.give_up(tables, entry, path).unwrap_or_else(|| tables.access(entry))
+    }
+
     /// Releases the imports that this processor has dropped.
     #[inline]
     pub(super) fn release_dropped(&mut self) {

@@ -194,13 +194,18 @@ impl Tables {
         Reference { access: Access { weight, ..reference.access }, ..*reference }
     }
 
-    /// Notes that a read or a unification is sent with `access`, which an import has given.
+    /// Encoding to access: the target of a read or a unification that is about to be sent. It takes a
+    /// weight of 1, which is one byte and leaves the rest for splitting, or 0 if only 1 is left.
     #[inline]
-    pub(super) fn note_access(&mut self, entry: u32, access: Access) {
-        if access.weight == 0 {
-            self.imports[entry as usize].has_zero_access = true;
+    pub(super) fn access(&mut self, entry: u32) -> Reference {
+        let Import { reference, has_zero_access, .. } = &mut self.imports[entry as usize];
+        let weight = Weight::from(reference.access.weight > 1);
+        reference.access.weight -= weight;
+        if weight == 0 {
+            *has_zero_access = true;
             self.zero_accesses = self.zero_accesses.wrapping_add(1);
         }
+        Reference { access: Access { weight, ..reference.access }, ..*reference }
     }
 
     /// The cell ceases to be an external reference. Gives all the weight that the entry had.

@@ -78,8 +78,7 @@ impl Exchange<'_> {
             };
             match this.port.shoens.ticket(this.goals) {
                 Ok(ticket) if second.is_reference() => {
-                    let reference = this.pass(tables, entry, first);
-                    tables.note_access(entry, reference.access);
+                    let reference = this.access(tables, entry, first);
                     this.send_unification(tables, reference, second, (ticket, site));
                 }
                 Ok(ticket) => {
@@ -130,8 +129,7 @@ impl Exchange<'_> {
         if let Some(reply) = tables.import_of(variable)
             && !std::mem::replace(&mut tables.imports[reply as usize].is_being_read, true)
         {
-            let reference = tables.split(reply);
-            tables.note_access(reply, reference.access);
+            let reference = tables.access(reply);
             self.port.send(reference.node, &Message::Read { target: reference.access, reply });
         }
     }
@@ -224,8 +222,7 @@ impl Exchange<'_> {
             .filter(|term| term.is_reference())
             .and_then(|variable| tables.import_of(variable))
         {
-            let next = tables.split(entry);
-            tables.note_access(entry, next.access);
+            let next = tables.access(entry);
             self.port
                 .send(next.node, &Message::Unify(Unification { target: next.access, ..message }));
             return Ok(());
