@@ -123,6 +123,8 @@ unsafe impl Threads for Hardware {
     }
 
     fn tuning(&self) -> Tuning {
+        let word_nanoseconds =
+            u64::from(self.parameters.costs.word) * u64::from(self.parameters.pe.cycle_nanoseconds);
         Tuning {
             // A processor gives way only between its calls of the runtime.
             is_preemptive: false,
@@ -130,7 +132,7 @@ unsafe impl Threads for Hardware {
             worthwhile_work: 100,
             longest_delay_micros: 250,
             // So that looking takes about a tenth of its time at most.
-            rest_micros_per_word: 2,
+            rest_micros_per_word: (10 * word_nanoseconds).div_ceil(1000),
             // With pages of its own, a slab's place in a cache does not depend on the host's allocator.
             slab_alignment: 4096,
         }

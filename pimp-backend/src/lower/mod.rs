@@ -157,9 +157,9 @@ impl Builder<'_> {
         for index in 0..procedure.arity {
             let offset = word_offset(goal::ARGUMENTS + index);
             if index < Register::ARGUMENTS as usize {
-                self.emit(instruction!(ReadInvalidate, Register(index as u32), PTR, offset));
+                self.emit(instruction!(Read, Register(index as u32), PTR, offset));
             } else {
-                self.emit(instruction!(ReadInvalidate, X0, PTR, offset));
+                self.emit(instruction!(Read, X0, PTR, offset));
                 self.emit(allocate::store(X0, index));
             }
         }

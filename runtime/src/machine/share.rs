@@ -238,8 +238,8 @@ impl Processor {
         let result = work(&mut division, &mut self.goals);
         let looked_at = division.words as u64 + steps - self.sharing.survey.steps_left();
         self.goals.note_steps(looked_at as usize);
-        self.sharing.next_search_micros =
-            micros + looked_at * self.cluster.world.tuning.rest_micros_per_word;
+        self.sharing.next_search_micros = self.sharing.next_search_micros.max(micros)
+            + looked_at * self.cluster.world.tuning.rest_micros_per_word;
         result
     }
 
