@@ -85,6 +85,7 @@ pub struct Config {
     pub(crate) eager: bool,
     background: Background,
     pub(crate) count_reclaimed: bool,
+    keeps_host_code: bool,
     pub(crate) grants: Grants,
     pub(crate) arguments: Vec<Vec<u8>>,
 }
@@ -215,6 +216,12 @@ impl Config {
         Self { count_reclaimed, ..self }
     }
 
+    /// Keeps what [`Engine::host_profile`](crate::Engine::host_profile) needs of each function that is
+    /// compiled. The code is the same as without.
+    pub fn keep_host_code(self, keeps_host_code: bool) -> Self {
+        Self { keeps_host_code, ..self }
+    }
+
     /// What `unix:argv` gives.
     pub fn arguments(self, arguments: impl IntoIterator<Item = impl Into<Vec<u8>>>) -> Self {
         Self { arguments: arguments.into_iter().map(Into::into).collect(), ..self }
@@ -273,6 +280,7 @@ impl Config {
             parallel: pes > 1,
             has_imports: clusters > 1,
             count_reclaimed: self.count_reclaimed,
+            keeps_code: self.keeps_host_code,
         }
     }
 }

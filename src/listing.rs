@@ -1,5 +1,6 @@
 //! The compiled code of a program, as text.
 
+use kl1_jit::{Assembly, Instruction, Line, Place};
 use kl1_runtime::{Collector, Position, ProcedureRef};
 use kl1b::Predicate;
 
@@ -12,7 +13,7 @@ pub enum Listing {
     Kl1b,
     /// Cranelift's intermediate form.
     Clif,
-    /// Host code.
+    /// Host code: the disassembled bytes on x86-64, and Cranelift's own listing elsewhere.
     Assembly,
     /// PIM/p code, under the KL1-B instructions that it comes from.
     Pimp,
@@ -25,6 +26,7 @@ pub enum Listing {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct MachineCode {
+    /// The lines of its instructions are those that begin with four spaces.
     pub text: String,
     pub bytes: usize,
     pub instructions: usize,
@@ -44,17 +46,6 @@ pub struct PredicateCode {
     /// `None` if it is too large to compile, and is interpreted.
     pub host: Option<MachineCode>,
     pub pimp: Option<MachineCode>,
-}
-
-/// The lines of Cranelift's listing, other than labels, notes and jumps to the next line.
-fn count_host_instructions(text: &str) -> usize {
-    let lines: Vec<&str> = text.lines().map(str::trim).chain([""]).collect();
-    let is_code = |pair: &&[&str]| match pair[0].split_whitespace().collect::<Vec<_>>()[..] {
-        [] | ["unwind" | "args" | "uninit" | "dummy_use", ..] => false,
-        ["jmp" | "b", target] => format!("{}:", target.replace("label", "block")) != pair[1],
-        [first, ..] => !first.ends_with(':'),
-    };
-    lines.windows(2).filter(is_code).count()
 }
 
 impl Engine {
@@ -86,14 +77,51 @@ impl Engine {
         };
         let procedures: Vec<ProcedureRef> =
             predicates.iter().map(|each| self.find(&each.name)).collect::<Result<_, _>>()?;
-        let texts = kl1_jit::list(&self.image, &procedures, self.config.jit_options(), form)
-            .map_err(|error| Error::Internal(error.to_string()))?;
-        let code = |(text, bytes): (String, usize)| MachineCode {
-            instructions: count_host_instructions(&text),
-            text,
-            bytes,
-        };
+        let options = self.config.jit_options();
+        let internal = |error: kl1_jit::Error| Error::Internal(error.to_string());
+        if listing == Listing::Assembly && kl1_jit::DISASSEMBLES {
+            let functions = kl1_jit::disassemble(&procedures, options).map_err(internal)?;
+            return Ok(functions.iter().map(|each| Some(self.host_text(each.as_ref()?))).collect());
+        }
+        let texts = kl1_jit::list(&self.image, &procedures, options, form).map_err(internal)?;
+        // On AArch64 an instruction is a word of four bytes, and so is a constant among them.
+        let code = |(text, bytes)| MachineCode { text, bytes, instructions: bytes / 4 };
         Ok(texts.into_iter().map(|each| each.map(code)).collect())
+    }
+
+    /// The note above the instructions that come from `place`, in the function of `own`.
+    fn origin(&self, Place { procedure, line }: Place, own: Option<ProcedureRef>) -> String {
+        let position = Position { file: procedure.position.file.clone(), line };
+        let source = self.loader.line(&position).unwrap_or_default();
+        let name =
+            if own == Some(procedure) { String::new() } else { format!("{}, ", procedure.name) };
+        format!("  ; {name}line {line}: {}", source.trim())
+    }
+
+    /// The listing of a function: each instruction with its offset and size, under its source line.
+    pub(crate) fn host_text(&self, function: &Assembly) -> MachineCode {
+        let (mut lines, mut instructions, mut shown) = (Vec::new(), 0, None);
+        for line in &function.lines {
+            match line {
+                Line::Instruction(Instruction { offset, bytes, text, place, .. }) => {
+                    if let Some(place) = place.filter(|&place| shown.replace(place) != Some(place))
+                    {
+                        lines.push(self.origin(place, function.procedure));
+                    }
+                    lines.push(format!("    {offset:04x} {bytes:<2} {text}"));
+                    instructions += 1;
+                }
+                Line::Label(label) => lines.push(format!("{label}:")),
+                Line::Data { offset, text } => lines.push(format!("  {text}  ; at {offset:04x}")),
+                Line::Cold => {
+                    lines.extend([String::new(), ";; cold code".into()]);
+                    shown = None;
+                }
+            }
+        }
+        // A name may have a line break in it, and what follows that would pass for an instruction.
+        let text = lines.iter().map(|line| line.replace(char::is_control, " ") + "\n").collect();
+        MachineCode { text, bytes: function.bytes, instructions }
     }
 
     fn source_line(&self, predicate: &Predicate, line: u32) -> Option<String> {

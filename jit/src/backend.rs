@@ -1,5 +1,7 @@
 //! Cranelift's back end, in a way that can fail and be given up without harm to the process.
 
+use std::ops::Range;
+
 use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::Function;
@@ -26,6 +28,15 @@ pub(crate) enum Setback {
     /// The run has reached a limit. The compilation can be taken up again in another.
     Interrupted,
     Failed(Error),
+}
+
+impl Setback {
+    pub fn into_error(self) -> Error {
+        match self {
+            Self::Failed(error) => error,
+            Self::Interrupted => failure("the compilation was interrupted"),
+        }
+    }
 }
 
 impl From<Error> for Setback {
@@ -89,6 +100,15 @@ pub(crate) struct HostCode {
     pub alignment: u64,
     pub relocations: Vec<ModuleReloc>,
     pub frame_bytes: usize,
+    /// In order. There are none unless the function has marks.
+    pub spans: Vec<Span>,
+}
+
+/// The bytes within one block that come from one of Cranelift's instructions.
+pub(crate) struct Span {
+    pub bytes: Range<usize>,
+    /// The index of its mark, which is out of range if it has none.
+    pub mark: usize,
 }
 
 pub(crate) type Finished = (FuncId, Result<HostCode, Error>);
@@ -104,7 +124,14 @@ impl Job {
         let extract = |context: &Context| {
             let code = context.compiled_code().ok_or_else(|| failure("Cranelift gave no code"))?;
             let relocation = |each| ModuleReloc::from_mach_reloc(each, &context.func, self.id);
+            let is_marked = !context.func.params.base_srcloc().is_default();
+            let spans = if is_marked { code.buffer.get_srclocs_sorted() } else { &[] };
+            let spans = spans.iter().map(|span| Span {
+                bytes: span.start as usize..span.end as usize,
+                mark: span.loc.bits() as usize,
+            });
             Ok(HostCode {
+                spans: spans.collect(),
                 bytes: code.code_buffer().to_vec(),
                 alignment: code.buffer.alignment.into(),
                 relocations: code.buffer.relocs().iter().map(relocation).collect(),

@@ -8,8 +8,10 @@ use std::time::{Duration, Instant};
 use kl1_runtime::{Image, ProcedureRef};
 use parking_lot::{Condvar, Mutex};
 
+use crate::archive::Census;
 use crate::backend::{self, Error, Setback};
 use crate::compiler::{Basics, Compiler};
+use crate::disassembly::DISASSEMBLES;
 use crate::options::Options;
 use crate::remarks::Remarks;
 use crate::saved::{Loaded, Manifest};
@@ -67,6 +69,8 @@ pub struct CodeCache {
     /// The count of a processor's reductions at which the saved code is replaced.
     probation: AtomicU64,
     basics: OnceLock<Basics>,
+    /// What takes the place of `basics` once counting has begun.
+    counted_basics: OnceLock<Basics>,
     workshop: Workshop,
     backlog: Mutex<Backlog>,
     thread_has_ended: Condvar,
@@ -91,6 +95,7 @@ impl CodeCache {
             saved: Mutex::default(),
             probation: AtomicU64::new(u64::MAX),
             basics: OnceLock::new(),
+            counted_basics: OnceLock::new(),
             workshop: Workshop::default(),
             backlog: Mutex::default(),
             thread_has_ended: Condvar::new(),
@@ -173,7 +178,54 @@ impl CodeCache {
     }
 
     pub(crate) fn basics(&self) -> Option<Basics> {
-        self.basics.get().copied()
+        self.counted_basics.get().or(self.basics.get()).copied()
+    }
+
+    /// Has every procedure that has run compiled when it next does, however seldom that is.
+    pub fn hasten(&self) {
+        self.image.procedures().for_each(tiering::hasten);
+    }
+
+    /// Puts a copy with counters in the place of all host code, and of all that is compiled later.
+    pub fn start_counting(&self) -> Result<(), Error> {
+        if !DISASSEMBLES {
+            return Err(backend::failure("only x86-64 code can have counters"));
+        } else if !self.options.keeps_code || self.saved.lock().is_some() {
+            return Err(backend::failure("only code that has been kept can have counters"));
+        }
+        let mut compiler = self.compiler.lock();
+        let terms =
+            Terms { cores: 1, is_watchful: false, must_stop: &|| false, report: &|_, _| {} };
+        let (basics, twins) =
+            self.started(&mut compiler)?.start_counting(terms).map_err(|setback| {
+                let error = setback.into_error();
+                self.fail(error.clone());
+                error
+            })?;
+        self.counted_basics.get_or_init(|| basics);
+        for procedure in self.image.procedures() {
+            // SAFETY: a twin does what its original does, and stays mapped for as long.
+            unsafe { tiering::replace_entry(procedure, |entry| twins.get(&entry).copied()) };
+        }
+        Ok(())
+    }
+
+    /// The code that has been kept, with its counts. The host must be one that [`DISASSEMBLES`].
+    pub fn census(&self) -> Result<Census, Error> {
+        self.compiler.lock().as_ref().map_or(Ok(Census::default()), Compiler::census)
+    }
+
+    /// The compiler, which is made if there is none. After compilation has failed, this fails at once.
+    fn started<'a>(&self, compiler: &'a mut Option<Compiler>) -> Result<&'a mut Compiler, Error> {
+        self.error().map_or(Ok(()), Err)?;
+        match compiler {
+            Some(compiler) => Ok(compiler),
+            none => {
+                let new = || Compiler::new(self.options, Remarks::default(), self.workshop.clone());
+                let compiler = backend::check_executable_memory().and_then(|()| new());
+                Ok(none.insert(compiler.inspect_err(|error| self.fail(error.clone()))?))
+            }
+        }
     }
 
     pub(crate) fn is_busy(&self) -> bool {
@@ -188,15 +240,7 @@ impl CodeCache {
         terms: Terms<'_>,
     ) -> Result<(), Setback> {
         let (compiler, started) = (&mut *self.compiler.lock(), Instant::now());
-        self.error().map_or(Ok(()), Err)?;
-        let compiler = match compiler {
-            Some(compiler) => compiler,
-            none => {
-                let new = || Compiler::new(self.options, Remarks::default(), self.workshop.clone());
-                let compiler = backend::check_executable_memory().and_then(|()| new());
-                none.insert(compiler.inspect_err(|error| self.fail(error.clone()))?)
-            }
-        };
+        let compiler = self.started(compiler)?;
         let procedures = choose(compiler);
         let result = compiler.compile_entries(&procedures, terms);
         {

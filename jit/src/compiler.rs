@@ -13,9 +13,12 @@ use cranelift_module::{FuncId, Module, ModuleRelocTarget};
 use kl1_runtime::ProcedureRef;
 use rustc_hash::FxHashMap;
 
-use crate::backend::{self, ALIGNMENT, Error, HostCode, Job, Setback, failure};
+use crate::archive::{Archive, Census, Kept};
+use crate::assembly::Assembly;
+use crate::backend::{self, ALIGNMENT, Error, HostCode, Job, Setback, Span, failure};
 use crate::call_graph::CallGraph;
 use crate::link::{Links, Target};
+use crate::marks::Mark;
 use crate::options::Options;
 use crate::remarks::Remarks;
 use crate::stack::MAX_FRAME_BYTES;
@@ -31,6 +34,7 @@ pub enum Listing {
     /// The JIT's own IR, the plan of each clause, and the decisions of the passes.
     Ir,
     Clif,
+    /// Cranelift's own account of the host code, for a host whose code cannot be disassembled.
     Assembly,
 }
 
@@ -45,6 +49,7 @@ pub(crate) struct Compiler {
     workshop: Workshop,
     /// If the code is to be saved, what that needs to know of each function.
     outlines: Vec<Outline>,
+    archive: Archive,
 }
 
 /// The size of a function, and the offset of each address in it.
@@ -82,6 +87,7 @@ impl Compiler {
             remarks,
             workshop,
             outlines: Vec::new(),
+            archive: Archive::default(),
         })
     }
 
@@ -175,10 +181,32 @@ impl Compiler {
             self.links.pending.extend(batch.into_iter().map(|(id, target)| (target, id)));
             result?;
         }
+        Ok(self.publish()?)
+    }
+
+    /// Makes all that is defined executable, and lets the slots lead to it.
+    fn publish(&mut self) -> Result<(), Error> {
+        self.archive.define_twins(&mut self.links)?;
         backend::check_executable_memory()?;
         self.links.module.finalize_definitions().map_err(failure)?;
         self.links.fill_slots();
         Ok(())
+    }
+
+    /// Gives every function a twin with counters, now and from now on. Gives the new entry points, and
+    /// the address of each twin by that of its original.
+    pub fn start_counting(
+        &mut self,
+        terms: Terms<'_>,
+    ) -> Result<(Basics, FxHashMap<usize, usize>), Setback> {
+        self.compile_pending(terms)?;
+        self.archive.start_counting();
+        self.publish()?;
+        Ok((self.compile_entries(&[], terms)?.0, self.links.switch_to_twins()))
+    }
+
+    pub fn census(&self) -> Result<Census, Error> {
+        self.archive.census(&self.links)
     }
 
     /// The predicates that cannot be compiled, each with the reason.
@@ -186,13 +214,14 @@ impl Compiler {
         self.graph.refusals()
     }
 
-    /// The Cranelift form of `target`.
-    fn generate(&mut self, target: &Target, id: FuncId) -> Function {
+    /// The Cranelift form of `target`, with its marks if the code is kept.
+    fn generate(&mut self, target: &Target, id: FuncId) -> (Function, Vec<Mark>) {
         let name = UserFuncName::user(0, id.as_u32());
         let mut function = Function::with_name_signature(name, self.links.signature(target));
         let Self { builder_context, links, graph, options, remarks, .. } = self;
-        emit::emit(target, &mut function, builder_context, links, graph, *options, remarks);
-        function
+        let marks =
+            emit::emit(target, &mut function, builder_context, links, graph, *options, remarks);
+        (function, marks)
     }
 
     /// Compiles the pending functions and those that they call. `batch` keeps each until it is defined.
@@ -201,7 +230,7 @@ impl Compiler {
         batch: &mut FxHashMap<FuncId, Target>,
         terms: Terms<'_>,
     ) -> Result<(), Setback> {
-        let mut jobs = Vec::new();
+        let (mut jobs, mut all_marks) = (Vec::new(), FxHashMap::default());
         while let Some((target, id)) = self.links.pending.pop_if(|_| !(terms.must_stop)()) {
             if target == (Target::Trampoline { keeps_floats: false })
                 && let Some(address) = trampoline::assembly(&symbol::ENTRY_POINTS)
@@ -210,13 +239,19 @@ impl Compiler {
                 let bytes = [&trampoline::JUMP[..], &address.to_le_bytes()].concat();
                 let symbols = vec![(trampoline::JUMP.len() as u32, Symbol::Trampoline)];
                 self.outlines.push(Outline { id, bytes: bytes.len(), symbols });
-                self.links
-                    .module
-                    .define_function_bytes(id, ALIGNMENT, &bytes, &[])
-                    .map_err(failure)?;
+                let code = HostCode {
+                    bytes,
+                    alignment: ALIGNMENT,
+                    relocations: Vec::new(),
+                    frame_bytes: 0,
+                    spans: vec![Span { bytes: 0..trampoline::JUMP.len(), mark: 0 }],
+                };
+                self.define(Kept { id, target, code, marks: Vec::new() })?;
                 continue;
             }
-            jobs.push(Job { id, function: self.generate(&target, id) });
+            let (function, marks) = self.generate(&target, id);
+            jobs.push(Job { id, function });
+            all_marks.extend(self.options.keeps_code.then_some((id, marks)));
             batch.insert(id, target);
         }
         if (terms.must_stop)() {
@@ -225,13 +260,21 @@ impl Compiler {
         for (id, result) in self.workshop.compile_all(jobs, &mut self.context, &self.isa, terms)? {
             if let Some(mut code) = self.accept(&batch[&id], result)? {
                 self.outline(id, &mut code)?;
-                let alignment = code.alignment.max(ALIGNMENT);
-                self.links
-                    .module
-                    .define_function_bytes(id, alignment, &code.bytes, &code.relocations)
-                    .map_err(failure)?;
+                let marks = all_marks.remove(&id).unwrap_or_default();
+                self.define(Kept { id, target: batch[&id].clone(), code, marks })?;
                 batch.remove(&id);
             }
+        }
+        Ok(())
+    }
+
+    fn define(&mut self, function: Kept) -> Result<(), Error> {
+        let Kept { id, code, .. } = &function;
+        let alignment = code.alignment.max(ALIGNMENT);
+        (self.links.module.define_function_bytes(*id, alignment, &code.bytes, &code.relocations))
+            .map_err(failure)?;
+        if self.options.keeps_code {
+            self.archive.keep(function);
         }
         Ok(())
     }
@@ -286,6 +329,23 @@ impl Compiler {
         Ok(None)
     }
 
+    /// Declares the function of `procedure` for a listing, unless it is too large to compile.
+    fn declare(&mut self, procedure: ProcedureRef) -> Option<(Target, FuncId)> {
+        analysis::analyse(&mut self.graph, procedure, self.options, &mut self.remarks);
+        self.remarks.predicate(self.graph.predicate(procedure)?, &self.graph);
+        let target = Target::Predicate(procedure, self.graph.modes(procedure).clone());
+        let id = self.links.require(&target);
+        Some((target, id))
+    }
+
+    /// Compiles the function of `procedure` only to list it. The options must keep the code.
+    pub fn disassemble(&mut self, procedure: ProcedureRef) -> Result<Option<Assembly>, Error> {
+        let Some((target, id)) = self.declare(procedure) else { return Ok(None) };
+        let (function, marks) = self.generate(&target, id);
+        let code = Job { id, function }.run(&mut self.context, &self.isa).1?;
+        Kept { id, target, code, marks }.list(&self.links, None).map(Some)
+    }
+
     /// The listing of a procedure's function and the size of its code, or `None` if it is too large
     /// to compile.
     pub fn list(
@@ -293,13 +353,9 @@ impl Compiler {
         procedure: ProcedureRef,
         listing: Listing,
     ) -> Result<Option<(String, usize)>, Error> {
-        analysis::analyse(&mut self.graph, procedure, self.options, &mut self.remarks);
-        let Some(predicate) = self.graph.predicate(procedure) else { return Ok(None) };
-        self.remarks.predicate(predicate, &self.graph);
-        let target = Target::Predicate(procedure, self.graph.modes(procedure).clone());
-        let id = self.links.require(&target);
+        let Some((target, id)) = self.declare(procedure) else { return Ok(None) };
         self.context.clear();
-        self.context.func = self.generate(&target, id);
+        self.context.func = self.generate(&target, id).0;
         if listing == Listing::Ir {
             return Ok(Some((self.remarks.take(), 0)));
         }

@@ -56,6 +56,16 @@ pub(crate) enum Target {
     },
 }
 
+impl Target {
+    /// The procedure that it is for, unless it is shared.
+    pub fn procedure(&self) -> Option<ProcedureRef> {
+        match *self {
+            Self::Predicate(each, _) | Self::Entry(each) | Self::MergerEntry(each) => Some(each),
+            _ => None,
+        }
+    }
+}
+
 impl std::fmt::Display for Target {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
@@ -119,6 +129,8 @@ pub(crate) struct Links {
     /// If the code is to be saved: what each symbol in it stands for, by its index. Such code has
     /// every clause of every predicate, and so no slot.
     pub symbols: Option<Vec<Symbol>>,
+    /// The copy with counters that runs in place of each function, once counting has begun.
+    pub twins: FxHashMap<FuncId, FuncId>,
 }
 
 impl Links {
@@ -131,6 +143,7 @@ impl Links {
             filled_slots: Vec::new(),
             whole: FxHashSet::default(),
             symbols: None,
+            twins: FxHashMap::default(),
         }
     }
 
@@ -216,7 +229,29 @@ impl Links {
 
     /// The address of a function that is defined and finalised.
     pub fn address(&self, target: &Target) -> Option<usize> {
-        self.functions.get(target).map(|&id| self.module.get_finalized_function(id) as usize)
+        self.functions.get(target).map(|&id| self.address_of(self.running(id)))
+    }
+
+    fn address_of(&self, id: FuncId) -> usize {
+        self.module.get_finalized_function(id) as usize
+    }
+
+    /// The function that runs for `id`: its twin, or else itself.
+    pub fn running(&self, id: FuncId) -> FuncId {
+        self.twins.get(&id).copied().unwrap_or(id)
+    }
+
+    /// Points the filled slots at twins, which must be finalised. Gives the address of each twin by
+    /// that of its original.
+    pub fn switch_to_twins(&self) -> FxHashMap<usize, usize> {
+        let pair = |(&id, &twin)| (self.address_of(id), self.address_of(twin));
+        let twins: FxHashMap<usize, usize> = self.twins.iter().map(pair).collect();
+        for slot in &self.filled_slots {
+            if let Some(&twin) = twins.get(&slot.load(Ordering::Relaxed)) {
+                slot.store(twin, Ordering::Release);
+            }
+        }
+        twins
     }
 
     /// Points each open slot at its predicate's function, or else at the stub. The batch must have

@@ -19,6 +19,8 @@ pub struct Options {
     pub count_reclaimed: bool,
     /// Whether to count the reductions and suspensions of each procedure.
     pub profile: bool,
+    /// Whether to keep what listing and counting the code needs. The code is the same either way.
+    pub keeps_code: bool,
 }
 
 impl Options {

@@ -70,10 +70,7 @@ pub fn compile_ahead(
         Terms { cores: workshop::cores(), is_watchful: false, must_stop: &|| false, report };
     let mut compiler = Compiler::new(options, Remarks::default(), Workshop::default())?;
     let Extract { bytes, symbols, basics, entries } =
-        compiler.extract(&procedures, terms).map_err(|setback| match setback {
-            Setback::Failed(error) => error,
-            Setback::Interrupted => failure("the compilation was interrupted"),
-        })?;
+        compiler.extract(&procedures, terms).map_err(Setback::into_error)?;
     let symbols = symbols.into_iter().map(|(at, symbol)| Some((at, symbol.saved(image)?)));
     let entry = |(each, offset): (ProcedureRef, _)| (each.number, offset);
     let mut refusals: Vec<_> =

@@ -101,6 +101,36 @@ pub(crate) unsafe fn install(procedure: ProcedureRef, entry: usize, is_saved: bo
     unsafe { procedure.set_entry(entry) };
 }
 
+/// Puts what `other` gives for it in the place of the entry of `procedure`, or of its stand-in.
+///
+/// # Safety
+/// As for [`install`], of what `other` gives.
+pub(crate) unsafe fn replace_entry(
+    procedure: ProcedureRef,
+    other: impl Fn(usize) -> Option<usize>,
+) {
+    let was_cleared = procedure.entry() == 0;
+    procedure.restore_entry();
+    if let Some(entry) = other(procedure.entry()) {
+        // SAFETY: the caller vouches for it.
+        unsafe { procedure.set_entry(entry) };
+    }
+    if was_cleared {
+        procedure.clear_entry();
+    }
+}
+
+/// Makes `procedure` hot if it has run. If it has missed a clause in its code, the next miss renews that.
+pub(crate) fn hasten(procedure: ProcedureRef) {
+    let tier = &procedure.tier;
+    if procedure.code().is_some() && procedure.profile.goals() > 0 && !tier.is_endless() {
+        tier.set_budget(0);
+        if tier.unseen_commits.load(Relaxed) > 0 {
+            tier.unseen_commits.fetch_max(UNSEEN_COMMITS + instructions(procedure), Relaxed);
+        }
+    }
+}
+
 /// Notes that `procedure` no longer waits for the compiler's thread. If it still needs better code,
 /// the next of its goals asks again.
 pub(crate) fn end_request(procedure: ProcedureRef) {

@@ -19,6 +19,7 @@ use kl1_runtime::abi::{Context, Kind, Word};
 use rustc_hash::FxHashMap;
 
 use crate::link::{Links, Target, host_signature};
+use crate::marks::{Destination, Marker, Place};
 use crate::options::Options;
 use crate::passes::specialise::Odds;
 use crate::symbol::{self, Symbol};
@@ -72,6 +73,8 @@ pub(super) struct Asm<'a> {
     pub reciprocals: Vec<(Value, Value)>,
     /// The calls of stubs that keep no floats, each with the stub to call instead if that is needed.
     integer_calls: Vec<(Inst, Target)>,
+    /// Only if the code is kept.
+    pub marker: Option<Marker>,
 }
 
 pub(super) const TRUSTED: MemFlagsData = MemFlagsData::trusted();
@@ -102,6 +105,7 @@ impl<'a> Asm<'a> {
                 native_arguments: None,
                 reciprocals: Vec::new(),
                 integer_calls: Vec::new(),
+                marker: options.keeps_code.then(Marker::default),
             },
             parameters,
         )
@@ -122,6 +126,19 @@ impl<'a> Asm<'a> {
         }
         self.builder.seal_all_blocks();
         self.builder.finalize(self.links.target_config());
+    }
+
+    /// Notes that what follows comes from this line of `procedure`.
+    pub fn locate(&mut self, procedure: ProcedureRef, line: u32) {
+        if let Some(marker) = &mut self.marker {
+            self.builder.set_srcloc(marker.locate(Place { procedure, line }));
+        }
+    }
+
+    pub fn note_call(&mut self, call: Inst, destination: Destination) {
+        if let Some(marker) = &mut self.marker {
+            marker.note_call(call, destination);
+        }
     }
 
     pub fn constant(&mut self, bits: u64) -> Value {
@@ -460,9 +477,10 @@ impl<'a> Asm<'a> {
     }
 
     /// Calls the form of `stub` that keeps floats if this function turns out to have any.
-    pub fn call_fitting_stub(&mut self, stub: fn(bool) -> Target, operands: &[Value]) {
+    pub fn call_fitting_stub(&mut self, stub: fn(bool) -> Target, operands: &[Value]) -> Inst {
         let call = self.call_stub(stub(false), operands);
         self.integer_calls.push((call, stub(true)));
+        call
     }
 
     /// Loads the operands that [`Self::call_stub`] passes to the stub that is being generated.
@@ -471,11 +489,11 @@ impl<'a> Asm<'a> {
     }
 
     /// Calls a function of the host's convention with the context and `arguments`.
-    pub fn call_host(&mut self, address: Value, arguments: &[Value]) {
+    pub fn call_host(&mut self, address: Value, arguments: &[Value]) -> Inst {
         let signature = host_signature(self.links.host_convention(), 1 + arguments.len());
         let signature = self.builder.import_signature(signature);
         let arguments = [&[self.context()], arguments].concat();
-        self.builder.ins().call_indirect(signature, address, &arguments);
+        self.builder.ins().call_indirect(signature, address, &arguments)
     }
 
     /// Calls the runtime and preserves every register, so that the code around needs no spill.
@@ -483,10 +501,11 @@ impl<'a> Asm<'a> {
         debug_assert_eq!(entry.arity(), arguments.len());
         // A small constant, since Cranelift would keep an address in a register all through a loop.
         let offset = self.constant((entry as usize * WORD_BYTES) as u64);
-        self.call_fitting_stub(
+        let call = self.call_fitting_stub(
             |keeps_floats| Target::Trampoline { keeps_floats },
             &[&[offset], arguments].concat(),
         );
+        self.note_call(call, Destination::Runtime(entry));
     }
 
     pub fn call_runtime(&mut self, entry: Entry, arguments: &[Value]) {
@@ -495,7 +514,8 @@ impl<'a> Asm<'a> {
         }
         debug_assert_eq!(entry.arity(), arguments.len());
         let address = self.symbol(Symbol::EntryPoint(entry as usize));
-        self.call_host(address, arguments);
+        let call = self.call_host(address, arguments);
+        self.note_call(call, Destination::Runtime(entry));
     }
 
     /// Calls the runtime, and gives the result that it leaves in the context.

@@ -263,6 +263,13 @@ impl<'p> Emitter<'_, 'p> {
         step: &Step,
         position: usize,
     ) -> ControlFlow<()> {
+        match step {
+            Step::Update { .. } => {}
+            Step::Unify { line, .. } => self.locate_line(frame.predicate, *line),
+            Step::Place { call, .. } | Step::Apply(call) | Step::Call(call) => {
+                self.locate_line(frame.predicate, call.line)
+            }
+        }
         match *step {
             Step::Update { array, index, element, old, to } => {
                 self.update(frame, body, [array, index, element], old, to)

@@ -16,6 +16,7 @@ use kl1_runtime::{MAX_NATIVE_ARITY, ProcedureRef};
 use super::asm::{Asm, Field};
 use crate::ir::{Mode, positions};
 use crate::link::{Callee, Target, predicate_signature};
+use crate::marks::Destination;
 
 /// The arguments of a goal, as its caller sees them.
 #[derive(Clone, Copy)]
@@ -77,11 +78,13 @@ impl Asm<'_> {
                 let (code, signature) =
                     (self.load(slot, 0), self.builder.import_signature(predicate_signature(modes)));
                 let ins = self.builder.ins();
-                if tail {
+                let call = if tail {
                     ins.return_call_indirect(signature, code, arguments)
                 } else {
                     ins.call_indirect(signature, code, arguments)
-                }
+                };
+                self.note_call(call, Destination::Slot(callee));
+                call
             }
         };
         self.builder.inst_results(call).to_vec()

@@ -32,6 +32,26 @@ pub(super) struct Emitter<'a, 'p> {
     pub remarks: &'a mut Remarks,
 }
 
+impl Emitter<'_, '_> {
+    /// Notes that what follows comes from `clause` of `predicate`, or else from its head.
+    pub fn locate_clause(&mut self, predicate: &Predicate, clause: Option<usize>) {
+        if self.asm.marker.is_some() {
+            let procedure = predicate.procedure;
+            let line = clause.and_then(|clause| {
+                procedure.code()?.lines.get(predicate.clauses[clause].commit).copied()
+            });
+            self.locate_line(predicate, line.unwrap_or(procedure.position.line));
+        }
+    }
+
+    /// Notes that what follows comes from this line. An inlined built-in goal is part of its clause.
+    pub fn locate_line(&mut self, predicate: &Predicate, line: u32) {
+        if !predicate.is_builtin || predicate.procedure == self.root.procedure {
+            self.asm.locate(predicate.procedure, line);
+        }
+    }
+}
+
 /// A *member* of the function: a predicate that is compiled as one of its loops, and entered by a
 /// jump. A loop header's parameters are the count, the inputs and the holes.
 pub(super) struct Member {

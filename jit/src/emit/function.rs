@@ -73,6 +73,7 @@ impl<'p> Emitter<'_, 'p> {
         let Arguments { inputs, holes, .. } = Arguments::of_function(modes, parameters);
         let inputs: Vec<Term> = inputs.iter().map(|&word| Term::unknown(word)).collect();
         self.remarks.open(self.root, |_| "function".into());
+        self.locate_clause(self.root, None);
         self.add_member(self.root);
         self.enter_loop(self.root, &inputs, holes, parameters[0]);
         while let Some((predicate, header, typed)) = self.pending.pop() {
@@ -221,6 +222,7 @@ impl<'p> Emitter<'_, 'p> {
 
     fn loop_body(&mut self, predicate: &'p Predicate, header: Block, typed: bool) {
         self.asm.enter(header);
+        self.locate_clause(predicate, None);
         let modes = self.graph.modes(predicate.procedure);
         let mut parameters = self.asm.builder.block_params(header).to_vec().into_iter();
         let mut next = || parameters.next().expect("a header has a parameter for each");

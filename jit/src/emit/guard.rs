@@ -15,6 +15,8 @@ impl<'p> Emitter<'_, 'p> {
     /// Generates the guards and bodies of `frame`. Then goes on where the goal gives up, and gives
     /// the state there, or `None` if it always commits.
     pub(super) fn predicate(&mut self, frame: &mut Frame<'p>, mut state: State) -> Option<State> {
+        let caller = self.asm.builder.srcloc();
+        self.locate_clause(frame.predicate, None);
         if frame.predicate.marks_arguments {
             for (var, term) in state.terms().to_vec() {
                 state.set(var, self.asm.share(term));
@@ -28,6 +30,7 @@ impl<'p> Emitter<'_, 'p> {
                 .blocks(|state| !frame.is_process || state.reason.is_none())
                 .for_each(|block| self.asm.builder.set_cold_block(block));
         }
+        self.asm.builder.set_srcloc(caller);
         self.asm.arrive(give_up)
     }
 
@@ -37,6 +40,8 @@ impl<'p> Emitter<'_, 'p> {
         {
             return self.give_up(frame, state);
         }
+        let clause = if let End::Commit(clause) = node.end { Some(clause) } else { None };
+        self.locate_clause(frame.predicate, clause);
         frame.odds = frame.weights.odds(node, frame.alternatives());
         self.remark_on_odds(frame, node);
         for test in &node.tests {

@@ -40,6 +40,7 @@ use rustc_hash::FxHashMap;
 
 use crate::call_graph::CallGraph;
 use crate::link::{Links, Target, Wanted};
+use crate::marks::Mark;
 use crate::options::{Options, Pass};
 use crate::passes::{inline, layout, select};
 use crate::remarks::Remarks;
@@ -47,7 +48,8 @@ use crate::tiering::{ONLY_INTERPRETED, UNSEEN_CLAUSE};
 use asm::Asm;
 use emitter::Emitter;
 
-/// Generates `target` in `function`, which is empty and has its signature.
+/// Generates `target` in `function`, which is empty and has its signature. Gives its marks, if the
+/// options keep the code.
 pub(crate) fn emit(
     target: &Target,
     function: &mut Function,
@@ -56,7 +58,7 @@ pub(crate) fn emit(
     graph: &CallGraph,
     options: Options,
     remarks: &mut Remarks,
-) {
+) -> Vec<Mark> {
     let builder = FunctionBuilder::new(function, builder_context);
     let (mut asm, parameters) = Asm::new(builder, links, options);
     let mut unpredictable = Vec::new();
@@ -94,6 +96,7 @@ pub(crate) fn emit(
         Target::Unify { .. } => asm.unify_stub(),
         Target::Trampoline { .. } => asm.trampoline(),
     }
+    let marker = asm.marker.take();
     asm.finish(matches!(target, Target::Dereference { .. } | Target::Unify { keeps_floats: true }));
     for (branch, predicate, test) in unpredictable {
         if options.passes.has(Pass::Select) && select::convert(function, branch) {
@@ -103,4 +106,5 @@ pub(crate) fn emit(
         }
     }
     layout::spread_coldness(function);
+    marker.map_or(Vec::new(), |marker| marker.finish(function))
 }
