@@ -5,6 +5,8 @@ mod build;
 mod charges;
 mod clusters;
 mod command;
+#[cfg(target_arch = "x86_64")]
+mod compare;
 mod counting;
 mod generated;
 mod harness;

@@ -163,7 +163,9 @@ fn compare_gives_both_runs_the_input_and_tabulates_each_predicate() {
         assert!(figure(count, &format!("/{path}")) > 5.0, "{path}");
     }
     assert_eq!(json["native"]["reductions"], json["pimp"]["work"]["reductions"]);
-    assert!(text(&output.stdout).lines().nth(1).unwrap().starts_with("main:count/1"));
+    let table = text(&output.stdout);
+    let mut rows = table.lines().skip_while(|line| !line.starts_with("predicate "));
+    assert!(rows.nth(1).unwrap().starts_with("main:count/1"));
 }
 
 #[test]

@@ -316,6 +316,9 @@ pub struct Compare {
     /// Write a page with the code side by side, and charts
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,
+    /// Let the runs that time and count native code use files, processes and sockets too
+    #[arg(long)]
+    pub repeat_effects: bool,
     #[command(flatten)]
     pub common: CommonOptions,
 }

@@ -3,7 +3,8 @@
 use kl1::pimp::{PeReport, Report};
 use maud::{Markup, html};
 
-use super::Comparison;
+use super::figures::Comparison;
+use super::units;
 use crate::stats::percent;
 
 const MOST_PREDICATES: usize = 12;
@@ -16,9 +17,9 @@ fn bars(bars: &[(String, &str, u64)], total: u64) -> Markup {
     html! {
         div.bars {
             @for (name, class, cycles) in bars.iter().filter(|bar| bar.2 > 0) {
-                span.name title=(name) { (name) }
+                span.name { (name) }
                 span { span.bar.(class) style={ "width:" (percent(*cycles as f64 / longest)) } {} }
-                span.figure title={ (cycles) " cycles" } { (percent(*cycles as f64 / total as f64)) }
+                span.figure title={ (units::count(*cycles)) " cycles" } { (percent(*cycles as f64 / total as f64)) }
             }
         }
     }
@@ -27,9 +28,9 @@ fn bars(bars: &[(String, &str, u64)], total: u64) -> Markup {
 pub fn legend() -> Markup {
     html! {
         p.legend {
-            span.key.executed {} "executed"
-            span.key.charged {} "charged for the runtime's work"
-            span.key.idle {} "idle"
+            span { span.key.executed {} "executed" }
+            span { span.key.charged {} "charged for the runtime's work" }
+            span { span.key.idle {} "idle, with no goal to run" }
         }
     }
 }
@@ -50,11 +51,11 @@ pub fn cycles_by_cause(report: &Report) -> Markup {
 }
 
 /// The executed cycles, by predicate.
-pub fn cycles_by_predicate(Comparison { predicates, report, .. }: &Comparison) -> Markup {
-    let (named, others) = predicates.split_at(predicates.len().min(MOST_PREDICATES));
+pub fn cycles_by_predicate(Comparison { rows, report, .. }: &Comparison) -> Markup {
+    let (named, others) = rows.split_at(rows.len().min(MOST_PREDICATES));
     let mut all: Vec<_> =
-        named.iter().map(|each| (each.name.clone(), "executed", each.work.cycles)).collect();
-    all.push(("all others".into(), "executed", others.iter().map(|each| each.work.cycles).sum()));
+        named.iter().map(|each| (each.name.clone(), "executed", each.pimp.cycles)).collect();
+    all.push(("all others".into(), "executed", others.iter().map(|each| each.pimp.cycles).sum()));
     bars(&all, report.work.cycles)
 }
 
@@ -82,7 +83,7 @@ pub fn activity(report: &Report) -> Markup {
                 div.strip.first[seat == 0] {
                     span.name { (name) }
                     svg.idle viewBox={ "0 0 " (width) " " (FULL) } preserveAspectRatio="none" role="img" {
-                        title { (name) ": " (pe.reductions) " reductions" }
+                        title { (name) ": " (units::count(pe.reductions)) " reductions" }
                         path.charged d=(area(report, pe, |both| both[0] + both[1])) {}
                         path.executed d=(area(report, pe, |both| both[0])) {}
                     }
@@ -90,7 +91,7 @@ pub fn activity(report: &Report) -> Markup {
             }
             div.axis {
                 @for quarter in 0..=4 {
-                    span { (format!("{:.2} ms", report.seconds() * 250.0 * f64::from(quarter))) }
+                    span { (units::time(report.seconds() * f64::from(quarter) / 4.0)) }
                 }
             }
         }

@@ -1,27 +1,38 @@
 //! The page of `--html`. It is one file with no script, and the templates escape all text.
 
-use kl1::MachineCode;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+use super::figures::Comparison;
 use super::tables::{self, Table};
-use super::{Comparison, Predicate, charts};
+use super::{answer, charts, listings};
 
 const STYLE: &str = include_str!("page.css");
 
 /// The code of this many predicates is unfolded.
 const UNFOLDED: usize = 3;
 
-/// `link` gives the anchor that a row leads to.
+/// `link` gives the anchor that a row leads to. A table with groups is too wide for a narrow screen,
+/// where each of its cells shows its own label.
 fn table(table: &Table, link: impl Fn(usize) -> Option<String>) -> Markup {
+    let starting = |column: usize| table.groups.iter().find(|group| group.1.start == column);
     html! {
-        div.scrolls {
-            table {
-                thead { tr { @for heading in &table.headings { th { (heading) } } } }
-                tbody {
-                    @for (index, row) in table.rows.iter().enumerate() {
-                        tr {
-                            td { a href=[link(index)] { (row[0]) } }
-                            @for cell in &row[1..] { td { (cell) } }
+        table.wide[!table.groups.is_empty()] {
+            thead {
+                @if let Some((_, first)) = table.groups.first() {
+                    tr {
+                        td colspan=(first.start) {}
+                        @for (name, columns) in &table.groups { th.group colspan=(columns.len()) { (name) } }
+                    }
+                }
+                tr { @for (column, heading) in table.headings.iter().enumerate() { th.starts[starting(column).is_some()] { (heading) } } }
+            }
+            tbody {
+                @for (index, row) in table.rows.iter().enumerate() {
+                    tr {
+                        td { a href=[link(index)] { (row[0]) } }
+                        @for (column, cell) in row.iter().enumerate().skip(1) {
+                            @let group = starting(column).map(|group| group.0);
+                            td.starts[group.is_some()] data-group=[group] data-label=(table.headings[column]) { (cell) }
                         }
                     }
                 }
@@ -30,43 +41,26 @@ fn table(table: &Table, link: impl Fn(usize) -> Option<String>) -> Markup {
     }
 }
 
-fn listing(heading: &str, code: Option<&MachineCode>) -> Markup {
+fn lead(comparison: &Comparison) -> Markup {
     html! {
-        section {
-            @if let Some(code) = code {
-                h4 { (heading) small { (code.instructions) " instructions, " (code.bytes) " bytes" } }
-                pre {
-                    @for line in code.text.split_inclusive('\n') {
-                        @if line.trim_start().starts_with(';') { span.note { (line) } } @else { (line) }
-                    }
-                }
-            } @else {
-                h4 { (heading) }
-                p { "It is too large to compile, and is interpreted." }
+        p.legend { "Native code and PIM/p: " (comparison.title) }
+        h1 { (answer::speed(comparison)) }
+        @for caveat in answer::caveats(comparison) { p { (caveat) } }
+        div.headlines {
+            @for (name, [native, pimp]) in answer::headlines(comparison) {
+                section { h3 { (name) } p { b { (native) } "native" } p { b { (pimp) } "PIM/p" } }
             }
         }
-    }
-}
-
-fn side_by_side(index: usize, predicate: &Predicate) -> Markup {
-    html! {
-        @if let Some(code) = &predicate.code {
-            details open[index < UNFOLDED] {
-                summary { (code.name) small { (code.file) ":" (code.line) } }
-                div.forms id={ "p" (index) } {
-                    section { h4 { "KL1" } pre.wraps { (code.source) } }
-                    section { h4 { "KL1-B" } pre.wraps { (code.kl1b) } }
-                    (listing("Host", predicate.host()))
-                    (listing("PIM/p", predicate.pimp()))
-                }
-            }
-        }
+        p.verdict.differs[!comparison.differences.is_empty()] { (answer::verdict(comparison)) }
     }
 }
 
 pub fn render(comparison: &Comparison) -> Markup {
-    let Comparison { title, differences, report, predicates, .. } = comparison;
-    let link = |index: usize| predicates[index].code.is_some().then(|| format!("#p{index}"));
+    let Comparison { title, report, rows, .. } = comparison;
+    let have_run: Vec<usize> = (0..rows.len()).filter(|&index| rows[index].has_run()).collect();
+    let link = |line: usize| {
+        listings::has_code(&rows[have_run[line]]).then(|| format!("#p{}", have_run[line]))
+    };
     html! {
         (DOCTYPE)
         html lang="en" {
@@ -78,20 +72,25 @@ pub fn render(comparison: &Comparison) -> Markup {
                 style { (PreEscaped(STYLE)) }
             }
             body {
-                h1 { "Native code and PIM/p" small { (title) } }
-                p.verdict.differs[!differences.is_empty()] { (tables::verdict(comparison)) }
+                (lead(comparison))
+                h2 { "Predicates" }
+                (table(&tables::predicates(comparison), link))
+                p.legend { (answer::PER_REDUCTION) }
                 div.columns {
                     section { h2 { "Totals" } (table(&tables::totals(comparison), |_| None)) }
-                    section { h2 { "Where the cycles go" } (charts::cycles_by_cause(report)) (charts::legend()) }
+                    section { h2 { "The simulated machine" } (table(&tables::machine(comparison), |_| None)) }
+                    section { h2 { "Where the PIM/p's cycles go" } (charts::cycles_by_cause(report)) (charts::legend()) }
                     section { h2 { "Executed cycles by predicate" } (charts::cycles_by_predicate(comparison)) }
                 }
                 h2 { "Activity over simulated time" }
                 (charts::activity(report))
                 (charts::legend())
-                h2 { "Predicates" }
-                (table(&tables::predicates(comparison), link))
+                p.legend { (answer::idleness(comparison)) }
                 h2 { "Code" }
-                @for (index, predicate) in predicates.iter().enumerate() { (side_by_side(index, predicate)) }
+                (listings::legend())
+                @for (index, row) in rows.iter().enumerate().filter(|(_, row)| listings::has_code(row)) {
+                    (listings::side_by_side(row, &format!("p{index}"), index < UNFOLDED))
+                }
             }
         }
     }

@@ -72,8 +72,13 @@ impl Read for Recorder {
 }
 
 impl Recorder {
-    /// The same input again.
+    /// What has been read so far, and no more.
+    pub fn recorded(&self) -> impl Read + use<> {
+        Cursor::new(self.0.lock().clone())
+    }
+
+    /// The same input again, and then the rest of it.
     pub fn replay(&self) -> impl Read + use<> {
-        Cursor::new(std::mem::take(&mut *self.0.lock())).chain(io::stdin())
+        self.recorded().chain(self.clone())
     }
 }

@@ -1,14 +1,21 @@
-//! The figures of a comparison, as tables and as JSON.
+//! The figures of a comparison as tables, and the text that the command prints.
 
-use kl1::MachineCode;
-use serde_json::{Value, json};
+use kl1::HostWork;
 
-use super::{Comparison, Predicate};
-use crate::stats;
+use super::answer;
+use super::figures::{Comparison, Row, per};
+use super::measure::Counts;
+use super::units::{self, NONE};
+use crate::stats::percent;
+
+/// The width at which sentences are broken.
+const LINE: usize = 100;
 
 /// The first column is text, and the rest are figures.
 pub struct Table {
     pub headings: Vec<&'static str>,
+    /// Headings above those, each with the columns that it spans.
+    pub groups: Vec<(&'static str, std::ops::Range<usize>)>,
     pub rows: Vec<Vec<String>>,
 }
 
@@ -21,6 +28,15 @@ impl std::fmt::Display for Table {
         let width = |column: usize| rows().map(|row| row[column].chars().count()).max();
         let widths: Vec<usize> =
             (0..headings.len()).filter_map(width).map(|each| each.min(WIDEST)).collect();
+        let start = |column: usize| widths[..column].iter().map(|width| width + 2).sum::<usize>();
+        let mut above = String::new();
+        for (name, columns) in &self.groups {
+            let (from, to) = (start(columns.start), start(columns.end) - 2);
+            above = format!("{above:from$}{:-^1$}", format!(" {name} "), to - from);
+        }
+        if !above.is_empty() {
+            writeln!(f, "{above}")?;
+        }
         for row in rows() {
             write!(f, "{:<1$}", row[0], widths[0])?;
             row.iter()
@@ -33,123 +49,153 @@ impl std::fmt::Display for Table {
     }
 }
 
-const NONE: &str = "-";
-
-impl Predicate {
-    pub fn host(&self) -> Option<&MachineCode> {
-        self.code.as_ref()?.host.as_ref()
-    }
-
-    pub fn pimp(&self) -> Option<&MachineCode> {
-        self.code.as_ref()?.pimp.as_ref()
-    }
-
-    fn cycles_per_reduction(&self) -> Option<f64> {
-        (self.work.reductions > 0).then(|| self.work.cycles as f64 / self.work.reductions as f64)
-    }
+fn figure(number: Option<f64>) -> String {
+    number.map_or(NONE.into(), units::figure)
 }
 
+fn two_sided(
+    heading: &'static str,
+    rows: impl IntoIterator<Item = (&'static str, [String; 2])>,
+) -> Table {
+    let rows = rows.into_iter().map(|(name, [native, pimp])| vec![name.into(), native, pimp]);
+    Table { headings: vec![heading, "native", "PIM/p"], groups: Vec::new(), rows: rows.collect() }
+}
+
+fn predicate(comparison: &Comparison, row: &Row) -> Vec<String> {
+    let (pimp, divisor) = (row.pimp, comparison.divisor(row));
+    let each = |amount: u64| figure(per(amount, divisor));
+    let host = |amount: fn(HostWork) -> u64| {
+        row.host
+            .filter(|_| comparison.reductions_carry_over())
+            .map(amount)
+            .map_or(NONE.into(), each)
+    };
+    let simulated = |amount: u64| if row.is_stub { NONE.into() } else { each(amount) };
+    let runtime = |work: HostWork| match work.runtime_calls {
+        0 => "0".into(),
+        _ => units::time(work.runtime.as_secs_f64()),
+    };
+    vec![
+        row.name.replace(char::is_control, "?"),
+        if pimp.reductions > 0 { units::count(pimp.reductions) } else { "*".into() },
+        match row.host_bytes() {
+            0 if row.inlined_in.is_empty() => NONE.into(),
+            0 => "inlined".into(),
+            bytes => units::count(bytes as u64),
+        },
+        host(|work| work.instructions),
+        host(|work| work.loads),
+        host(|work| work.stores),
+        row.host.map_or(NONE.into(), runtime),
+        row.pimp_code().map_or(NONE.into(), |code| units::count(code.bytes as u64)),
+        simulated(pimp.instructions),
+        simulated(pimp.loads),
+        simulated(pimp.stores),
+        simulated(pimp.cycles),
+        simulated(pimp.charged),
+    ]
+}
+
+/// A line for each of the rows that have run.
 pub fn predicates(comparison: &Comparison) -> Table {
-    let row = |predicate: &Predicate| {
-        let sizes = |code: Option<&MachineCode>| match code {
-            Some(code) => [code.bytes, code.instructions].map(|size| size.to_string()),
-            None => [NONE; 2].map(String::from),
-        };
-        let work = predicate.work;
-        let speed =
-            predicate.cycles_per_reduction().map_or(NONE.into(), |cycles| format!("{cycles:.1}"));
-        let name = predicate.name.replace(char::is_control, "?");
-        [
-            &[name, work.reductions.to_string()][..],
-            &sizes(predicate.host()),
-            &sizes(predicate.pimp()),
-            &[work.cycles.to_string(), speed, work.macro_calls.to_string()],
-        ]
-        .concat()
-    };
+    let both = ["bytes", "instr.", "loads", "stores"];
+    let have_run = comparison.rows.iter().filter(|row| row.has_run());
     Table {
-        headings: vec![
-            "predicate",
-            "reductions",
-            "host bytes",
-            "instr.",
-            "PIM/p bytes",
-            "instr.",
-            "cycles",
-            "per reduction",
-            "macro-calls",
-        ],
-        rows: comparison.predicates.iter().map(row).collect(),
+        headings: [
+            &["predicate", "reductions"][..],
+            &both,
+            &["runtime"],
+            &both,
+            &["cycles", "charged"],
+        ]
+        .concat(),
+        groups: vec![("native", 2..7), ("PIM/p", 7..13)],
+        rows: have_run.map(|row| predicate(comparison, row)).collect(),
     }
 }
 
-pub fn totals(Comparison { native, report, predicates, .. }: &Comparison) -> Table {
-    let sum = |size: fn(&MachineCode) -> usize| {
-        let of = |code: fn(&Predicate) -> Option<&MachineCode>| {
-            predicates.iter().filter_map(code).map(size).sum::<usize>().to_string()
-        };
-        [of(Predicate::host), of(Predicate::pimp)]
+pub fn totals(comparison: &Comparison) -> Table {
+    let Comparison { native, simulated, timed, counts, report, rows, .. } = comparison;
+    let (work, counts) = (report.work, counts.as_ref().ok());
+    let counted = |text: &dyn Fn(&Counts) -> String| counts.map_or(NONE.into(), text);
+    let each = |host: fn(&HostWork) -> u64, pimp| {
+        [comparison.host_per_reduction(host), per(pimp, work.reductions)].map(figure)
     };
-    let both = [
-        ("reductions", [native.reductions, report.work.reductions].map(|count| count.to_string())),
+    let cycles = |count: u64| units::time(count as f64 * f64::from(report.cycle_nanoseconds) / 1e9);
+    let time = |time: std::time::Duration| units::time(time.as_secs_f64());
+    let timed = timed.as_ref().ok();
+    let runtime = counts
+        .filter(|_| timed.is_some())
+        .map(|counts| format!("about {}", time(counts.runtime())));
+    let stubs = rows.iter().filter(|row| row.is_stub).map(Row::host_bytes).sum();
+    let rows = [
+        ("reductions", [native.reductions, work.reductions].map(units::count)),
+        ("suspensions", [native.suspensions, simulated.suspensions].map(units::count)),
+        ("copying collections", [native.collections, simulated.collections].map(units::count)),
+        ("time", [timed.map_or("not timed".into(), |run| time(run.time)), cycles(report.cycles)]),
         (
-            "seconds",
-            [native.run_time.as_secs_f64(), report.seconds()].map(|time| format!("{time:.6}")),
+            "time of all PEs in the runtime",
+            [runtime.unwrap_or("not timed".into()), cycles(report.charged.total())],
         ),
         (
-            "reductions per second",
+            "instructions executed",
             [
-                stats::reductions_per_second(native).to_string(),
-                format!("{:.0}", report.reductions_per_second()),
+                counted(&|counts| units::count(counts.profile.total.instructions)),
+                units::count(work.instructions),
             ],
         ),
-        ("code bytes", sum(|code| code.bytes)),
-        ("code instructions", sum(|code| code.instructions)),
+        ("instructions per reduction", each(|work| work.instructions, work.instructions)),
+        ("loads per reduction", each(|work| work.loads, work.loads)),
+        ("stores per reduction", each(|work| work.stores, work.stores)),
+        ("the program's code that ran", comparison.code_bytes().map(units::bytes)),
+        (
+            "shared stubs, or macro bodies",
+            [counted(&|_| units::bytes(stubs)), units::bytes(report.internal_bytes)],
+        ),
     ];
-    let simulated = stats::simulation_rows(report)
-        .into_iter()
-        .map(|(name, value)| (name, [NONE.into(), value]));
-    let rows = both
-        .into_iter()
-        .chain(simulated)
-        .map(|(name, [native, pimp])| vec![name.into(), native, pimp]);
-    Table { headings: vec!["in total", "native", "PIM/p"], rows: rows.collect() }
+    two_sided("in total", rows)
 }
 
-pub fn verdict(comparison: &Comparison) -> String {
-    match &comparison.differences[..] {
-        [] => "The outputs agree.".into(),
-        differences => format!("The outputs do not agree: {}.", differences.join("; ")),
+/// The figures that only the simulated machine has.
+pub fn machine(Comparison { report, .. }: &Comparison) -> Table {
+    let rows = [
+        ("cycles from start to end", units::count(report.cycles)),
+        ("cycles executed, of all PEs", units::count(report.executed.total())),
+        ("cycles charged for the runtime", units::count(report.charged.total())),
+        ("cycles idle, with no goal to run", units::count(report.idle_cycles())),
+        ("macro-calls taken", units::count(report.work.macro_calls)),
+        ("instruction cache hits", percent(report.instruction_hit_ratio())),
+        ("data cache hits", percent(report.data_hit_ratio())),
+        ("locks in data accesses", percent(report.lock_ratio())),
+        ("bus load", percent(report.bus_load())),
+        ("network traffic", units::bytes(report.network.bytes as usize)),
+        ("load of the busiest link", percent(report.network_load())),
+    ];
+    let rows = rows.into_iter().map(|(name, value)| vec![name.into(), value]);
+    Table { headings: vec!["simulated", "PIM/p"], groups: Vec::new(), rows: rows.collect() }
+}
+
+fn paragraph(text: &str) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match lines.last_mut().filter(|line| line.len() + word.len() < LINE) {
+            Some(line) => *line += &format!(" {word}"),
+            None => lines.push(word.into()),
+        }
     }
+    lines.join("\n") + "\n"
 }
 
 pub fn text(comparison: &Comparison) -> String {
-    format!("{}\n{}\n{}\n", predicates(comparison), totals(comparison), verdict(comparison))
-}
-
-pub fn json(comparison: &Comparison) -> Value {
-    let sizes =
-        |code: &MachineCode| json!({"bytes": code.bytes, "instructions": code.instructions});
-    let predicate = |predicate: &Predicate| {
-        json!({
-            "name": predicate.name,
-            "file": predicate.code.as_ref().map(|code| &code.file),
-            "line": predicate.code.as_ref().map(|code| code.line),
-            "native_code": predicate.host().map(sizes),
-            "pimp_code": predicate.pimp().map(sizes),
-            "reductions": predicate.work.reductions,
-            "executed_instructions": predicate.work.instructions,
-            "cycles": predicate.work.cycles,
-            "cycles_per_reduction": predicate.cycles_per_reduction(),
-            "macro_calls": predicate.work.macro_calls,
-        })
-    };
-    json!({
-        "version": 1,
-        "agree": comparison.differences.is_empty(),
-        "differences": comparison.differences,
-        "predicates": comparison.predicates.iter().map(predicate).collect::<Value>(),
-        "native": stats::json(&comparison.native),
-        "pimp": stats::simulation_json(&comparison.report),
-    })
+    let lead = [answer::speed(comparison)].into_iter().chain(answer::caveats(comparison));
+    [
+        lead.map(|sentence| paragraph(&sentence)).collect(),
+        two_sided("", answer::headlines(comparison)).to_string(),
+        predicates(comparison).to_string(),
+        paragraph(answer::PER_REDUCTION),
+        totals(comparison).to_string(),
+        machine(comparison).to_string(),
+        answer::verdict(comparison) + "\n",
+    ]
+    .join("\n")
 }
