@@ -124,8 +124,7 @@ fn the_answer_comes_first_and_hot_instructions_are_shaded() {
 fn a_short_run_is_counted_though_it_is_never_hot() {
     let (output, json) = compare(COUNT, &["--goal", "count(10)"]);
     assert!(executed(named(&json["predicates"], "main:count/1"), "instructions") > 40);
-    // Whether it is too short to time depends on the machine, but the text and the figures agree.
-    assert_eq!(output.contains("too short to time"), json["speed_ratio"].is_null());
+    assert!(output.contains("not timed: it is too short") && json["speed_ratio"].is_null());
 }
 
 #[test]

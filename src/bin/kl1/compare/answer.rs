@@ -11,7 +11,7 @@ pub fn speed(comparison: &Comparison) -> String {
         pes => format!("a PIM/p with {pes} PEs"),
     };
     match (&comparison.timed, comparison.speed_ratio()) {
-        (Err(reason), _) => format!("The native run has no time: {reason}."),
+        (Err(reason), _) => format!("The native run is not timed: {reason}."),
         (_, None) => "There are no reductions to compare the speeds by.".into(),
         (_, Some(ratio)) if ratio < 1.0 => {
             format!("Native code is {} times slower than {simulated}.", units::figure(1.0 / ratio))
@@ -92,7 +92,8 @@ pub fn idleness(Comparison { report, .. }: &Comparison) -> String {
 
 pub const PER_REDUCTION: &str = "Instructions, loads, stores and cycles are those executed for each reduction of the \
     predicate, wherever its code is inlined. A row with * makes no reductions, and is divided by those of the whole \
-    program. The runtime's work is apart from these: as time on the host, and as charged cycles on the PIM/p.";
+    program. The runtime's work is apart from these: as its whole time on the host, and as \
+    cycles charged for each reduction on the PIM/p.";
 
 pub fn verdict(comparison: &Comparison) -> String {
     match &comparison.differences[..] {

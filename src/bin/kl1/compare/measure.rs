@@ -17,6 +17,7 @@ const TIMING: Duration = Duration::from_secs(1);
 const WARM_UP_RUNS: usize = 4;
 /// For each processor. Starting and stopping would be much of a shorter run.
 const SHORTEST_TIME: Duration = Duration::from_micros(250);
+const FEWEST_REDUCTIONS: u64 = 1000;
 /// A run is timed only if it has this many reductions for each goal that is interpreted.
 const REDUCTIONS_PER_INTERPRETED_GOAL: u64 = 1000;
 /// The goal of `--goal` is new in each run, and so are its built-in goals.
@@ -170,9 +171,10 @@ impl Trial<'_> {
         let best = timed.into_iter().min_by_key(|run| run.time);
         let best = best.ok_or("every run has compiled more code")?;
         let shortest = SHORTEST_TIME * best.processors as u32;
-        if best.time < shortest {
-            let shortest = units::time(shortest.as_secs_f64());
-            return Err(format!("it is too short to time, at under {shortest}; give it more work"));
+        let fewest = FEWEST_REDUCTIONS * best.processors as u64;
+        if best.time < shortest || best.reductions < fewest {
+            let (time, reductions) = (units::time(shortest.as_secs_f64()), units::count(fewest));
+            return Err(format!("it is too short, and needs {reductions} reductions and {time}"));
         }
         best.check_compiled().map(|()| best)
     }
