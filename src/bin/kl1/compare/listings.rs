@@ -76,7 +76,9 @@ fn host(row: &Row) -> Markup {
             @match row.host_code().first() {
                 Some(code) => {
                     (listing("Native", code, &[]))
-                    @if row.host.is_some() { p.legend { "This function has not run. It is how the predicate would be compiled alone." } }
+                    @if row.host.is_some() {
+                        p.legend { "This function has not run. It is how the predicate would be compiled alone." }
+                    }
                 }
                 None if row.code.is_some() => h4 { "Native" small { "too large to compile, and interpreted" } },
                 None => {}

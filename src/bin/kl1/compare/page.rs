@@ -24,7 +24,11 @@ fn table(table: &Table, link: impl Fn(usize) -> Option<String>) -> Markup {
                         @for (name, columns) in &table.groups { th.group colspan=(columns.len()) { (name) } }
                     }
                 }
-                tr { @for (column, heading) in table.headings.iter().enumerate() { th.starts[starting(column).is_some()] { (heading) } } }
+                tr {
+                    @for (column, heading) in table.headings.iter().enumerate() {
+                        th.starts[starting(column).is_some()] { (heading) }
+                    }
+                }
             }
             tbody {
                 @for (index, row) in table.rows.iter().enumerate() {
