@@ -52,7 +52,7 @@ fn lead(comparison: &Comparison) -> Markup {
         @for caveat in answer::caveats(comparison) { p { (caveat) } }
         div.headlines {
             @for (name, [native, pimp]) in answer::headlines(comparison) {
-                section { h3 { (name) } p { b { (native) } "native" } p { b { (pimp) } "PIM/p" } }
+                section { h3 { (name) } p { strong { (native) } "native" } p { strong { (pimp) } "PIM/p" } }
             }
         }
         p.verdict.differs[!comparison.differences.is_empty()] { (answer::verdict(comparison)) }
