@@ -76,11 +76,13 @@ impl Engine {
 
     /// From now on runs a copy of the host code that counts its basic blocks, and is many times slower.
     /// It needs [`Config::keep_host_code`](crate::Config::keep_host_code), an x86-64 host, and no saved code.
+    /// Goals that are interpreted are not counted, as while their code is compiled in the background.
     ///
     /// ```
-    /// use kl1::{Config, Engine, Source};
+    /// use kl1::{Background, Config, Engine, Source};
     ///
-    /// let mut engine = Engine::new(Config::new().keep_host_code(true))?;
+    /// let config = Config::new().keep_host_code(true).compile_in_background(Background::Never);
+    /// let mut engine = Engine::new(config)?;
     /// engine.load([Source::new("count.kl1", "count(0). count(N) :- N > 0 | count(~(N - 1)).")])?;
     /// engine.query("count(1000)")?;
     /// engine.compile_what_has_run();
