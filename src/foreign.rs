@@ -106,7 +106,7 @@ impl Engine {
                 "{name} has a stream, or more than {MAX_FOREIGN_ARITY} arguments"
             )));
         }
-        self.loader.declare_foreign(&name)?;
+        self.loader.declare_foreign(&name, self.image.has_loaded(&name.module))?;
         let on_values = move |inputs: Value, watch: &Watch| {
             let result = function(inputs.read(&Glossary::default(), watch).map_err(type_error)?);
             Value::of(result.map_err(|error| Stop::error(FaultKind::System, error.to_string()))?)

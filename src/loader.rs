@@ -185,12 +185,23 @@ impl Loader {
         names
     }
 
-    pub fn declare_foreign(&mut self, predicate: &PredicateName) -> Result<(), Error> {
+    /// `is_loaded` tells whether the image has code of the predicate's module.
+    pub fn declare_foreign(
+        &mut self,
+        predicate: &PredicateName,
+        is_loaded: bool,
+    ) -> Result<(), Error> {
         let PredicateName { module, name, arity } = predicate;
         let refuse = |cause: &str| {
             Err(Error::Usage(format!("cannot register {module}:{name}/{arity}: {cause}")))
         };
-        match self.signatures(module) {
+        let may_hide =
+            library::YIELDING_MODULES.iter().any(|each| each.as_bytes() == module.as_bytes());
+        match if may_hide && !is_loaded {
+            self.modules.get(module).cloned()
+        } else {
+            self.signatures(module)
+        } {
             Some(_) if self.foreign.iter().all(|other| other.module != *module) => {
                 refuse("its module exists in KL1")
             }

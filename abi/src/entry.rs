@@ -117,4 +117,6 @@ entry_points! {
     FloatUnary(op, bits);
     /// Gives the bits of one float to the power of another, given the bits of both.
     FloatPower(left, right);
+    /// Gives one integer to the power of another.
+    IntegerPower(left, right);
 }

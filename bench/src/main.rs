@@ -26,6 +26,8 @@ enum Table {
     Nodes,
     /// A search on 1 to 512 processing elements of the simulated PIM/p
     Scaling,
+    /// Sorting and reading lines, against SWI-Prolog if `swipl` is on PATH
+    Everyday,
     /// Memory and mappings after many calls and many engines
     Footprint,
     /// Runs the plain Rust version of a program
@@ -68,6 +70,7 @@ fn main() -> Result<()> {
         Table::Pes => tables::pes(&bench()?),
         Table::Nodes => tables::nodes(&bench()?),
         Table::Scaling => tables::scaling(&bench()?),
+        Table::Everyday => tables::everyday(&bench()?),
         Table::Footprint => footprint::run(),
         Table::Plain => programs.iter().try_for_each(|name| plain::run(name)),
     }

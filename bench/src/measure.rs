@@ -131,6 +131,14 @@ impl Bench {
         Ok(variants.iter().map(variant).collect())
     }
 
+    /// The command that runs the program's `.pl` file in SWI-Prolog, if that is installed.
+    pub fn swipl(&self, program: &str) -> Option<Command> {
+        Command::new("swipl").arg("--version").output().ok()?;
+        let mut command = Command::new("swipl");
+        command.args(["-O", "-g", "main", "-t", "halt"]).arg(file(program, "pl"));
+        Some(command)
+    }
+
     /// Runs the commands in turn, again and again, and gives the fastest run of each. Those after the
     /// first `ours` are KLIC's, which crashes with some heaps: a wrong run of one is left out.
     pub fn race(

@@ -1,5 +1,6 @@
 //! Measures and prints each table of the docs.
 
+use std::io::Write;
 use std::process::Command;
 
 use anyhow::Result;
@@ -207,6 +208,34 @@ pub fn scaling(bench: &Bench) -> Result<()> {
             (busiest * clusters as f64 / reductions.iter().sum::<f64>(), 2),
         ];
         row(&total.to_string(), &figures.map(|(value, decimals)| figure(Some(value), decimals)));
+    }
+    Ok(())
+}
+
+pub fn everyday(bench: &Bench) -> Result<()> {
+    // Two million lines of 0 to 98 letters, which is 100 MB.
+    let mut input =
+        std::io::BufWriter::new(std::fs::File::create(bench.scratch.path().join("input.txt"))?);
+    for length in (0..1_000_000).flat_map(|pair| [pair % 50, 98 - pair % 50]) {
+        writeln!(input, "{}", "x".repeat(length))?;
+    }
+    input.flush()?;
+    heading(&["kl1 s", "SWI-Prolog s", "SWI-Prolog / kl1", "kl1 MB", "SWI-Prolog MB"]);
+    for name in bench.programs(&["sort", "lines"])? {
+        let program = format!("everyday/{name}");
+        let mut commands: Vec<Command> =
+            [bench.kl1(&program, "")].into_iter().chain(bench.swipl(&program)).collect();
+        commands.iter_mut().for_each(|command| _ = command.current_dir(&bench.scratch));
+        let costs = bench.race(&program, commands, 2)?;
+        let (own, peer) = (costs[0], costs.get(1));
+        let figures = [
+            (Some(own.seconds), 3),
+            (peer.map(|peer| peer.seconds), 3),
+            (peer.map(|peer| peer.seconds / own.seconds), 1),
+            (Some(own.megabytes), 0),
+            (peer.map(|peer| peer.megabytes), 0),
+        ];
+        row(name, &figures.map(|(value, decimals)| figure(value, decimals)));
     }
     Ok(())
 }

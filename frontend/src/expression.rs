@@ -60,6 +60,18 @@ const FLOAT_OPERATORS: [(&str, FloatBinary); 5] = [
     ("pow", FloatBinary::Power),
 ];
 
+/// Those that only an expression has, and no goal names.
+const INTEGER_FUNCTIONS: [(&str, IntegerOp); 5] = [
+    ("min", IntegerOp::Minimum),
+    ("max", IntegerOp::Maximum),
+    ("**", IntegerOp::Power),
+    ("^", IntegerOp::Power),
+    ("pow", IntegerOp::Power),
+];
+
+const FLOAT_FUNCTIONS: [(&str, FloatBinary); 3] =
+    [("min", FloatBinary::Minimum), ("max", FloatBinary::Maximum), ("**", FloatBinary::Power)];
+
 fn operation<Op: Copy>(table: &[(&str, Op)], operator: &[u8]) -> Option<Op> {
     table.iter().find(|(text, _)| text.as_bytes() == operator).map(|&(_, op)| op)
 }
@@ -139,11 +151,16 @@ fn parts(terms: &Terms, term: Term, number: Number) -> Option<Vec<Step>> {
         (Number::Integer, b"\\", &[only]) => {
             vec![leaf(only), Step::Constant(-1), Step::Integer(IntegerOp::Xor)]
         }
+        (Number::Integer, b"abs", &[only]) => {
+            vec![leaf(only), Step::Constant(0), Step::Integer(IntegerOp::Distance)]
+        }
         (Number::Integer, b"int", &[only]) => {
             vec![Step::Leaf(only, Number::Float), Step::ToInteger]
         }
         (Number::Integer, _, &[left, right]) => {
-            vec![leaf(left), leaf(right), Step::Integer(operation(&INTEGER_OPERATORS, name)?)]
+            let op = operation(&INTEGER_OPERATORS, name)
+                .or_else(|| operation(&INTEGER_FUNCTIONS, name))?;
+            vec![leaf(left), leaf(right), Step::Integer(op)]
         }
         (Number::Float, b"-", &[only]) => vec![leaf(only), Step::FloatUnary(FloatUnary::Negate)],
         (Number::Float, b"float", &[only]) => {
@@ -153,7 +170,9 @@ fn parts(terms: &Terms, term: Term, number: Number) -> Option<Vec<Step>> {
             vec![leaf(only), Step::FloatUnary(FloatUnary::from_keyword(name)?)]
         }
         (Number::Float, _, &[left, right]) => {
-            vec![leaf(left), leaf(right), Step::FloatBinary(operation(&FLOAT_OPERATORS, name)?)]
+            let op =
+                operation(&FLOAT_OPERATORS, name).or_else(|| operation(&FLOAT_FUNCTIONS, name))?;
+            vec![leaf(left), leaf(right), Step::FloatBinary(op)]
         }
         _ => return None,
     })

@@ -52,7 +52,24 @@ keywords! {
         ShiftLeft = "shift_left",
         /// Keeps the sign. A count outside 0 to 59 shifts every bit out.
         ShiftRight = "shift_right",
+        Minimum = "minimum", Maximum = "maximum",
+        /// The greater less the smaller. The absolute value is the distance from 0.
+        Distance = "distance",
+        /// With a negative exponent it is 0, unless the base is 1 or -1.
+        Power = "power",
     }
+}
+
+fn power(mut base: i64, exponent: i64) -> i64 {
+    if exponent < 0 && base.abs() != 1 {
+        return 0;
+    }
+    let (mut result, mut bits) = (1_i64, exponent.unsigned_abs());
+    while bits != 0 {
+        result = if bits & 1 == 1 { result.wrapping_mul(base) } else { result };
+        (base, bits) = (base.wrapping_mul(base), bits >> 1);
+    }
+    result
 }
 
 impl IntegerOp {
@@ -75,6 +92,10 @@ impl IntegerOp {
             Self::Xor => left ^ right,
             Self::ShiftLeft => left << count,
             Self::ShiftRight => left >> count,
+            Self::Minimum => left.min(right),
+            Self::Maximum => left.max(right),
+            Self::Distance => left.abs_diff(right) as i64,
+            Self::Power => power(left, right),
         }))
     }
 }
@@ -105,6 +126,8 @@ keywords! {
     /// An operation on two floats, by IEEE 754: none raises an exception.
     FloatBinary {
         Add = "add", Subtract = "subtract", Multiply = "multiply", Divide = "divide", Power = "pow",
+        /// Each is NaN if an operand is, and takes -0.0 to be below 0.0.
+        Minimum = "min", Maximum = "max",
     }
 }
 
@@ -117,6 +140,9 @@ impl FloatBinary {
             Self::Multiply => left * right,
             Self::Divide => left / right,
             Self::Power => left.powf(right),
+            Self::Minimum | Self::Maximum if left.is_nan() || right.is_nan() => f64::NAN,
+            Self::Minimum => std::cmp::min_by(left, right, f64::total_cmp),
+            Self::Maximum => std::cmp::max_by(left, right, f64::total_cmp),
         }
     }
 }
@@ -126,7 +152,7 @@ keywords! {
     FloatUnary {
         Negate = "minus", Sin = "sin", Cos = "cos", Tan = "tan", Asin = "asin", Acos = "acos",
         Atan = "atan", Sinh = "sinh", Cosh = "cosh", Tanh = "tanh", Exp = "exp", Log = "log",
-        Sqrt = "sqrt", Ceil = "ceil", Floor = "floor",
+        Sqrt = "sqrt", Ceil = "ceil", Floor = "floor", Absolute = "abs",
     }
 }
 
@@ -149,6 +175,7 @@ impl FloatUnary {
             Self::Sqrt => value.sqrt(),
             Self::Ceil => value.ceil(),
             Self::Floor => value.floor(),
+            Self::Absolute => value.abs(),
         }
     }
 }

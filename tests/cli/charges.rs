@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::benchmarks;
 use crate::harness::{Case, run_source, text};
 
 fn simulate(source: &str, options: &str) -> Value {
@@ -87,4 +88,15 @@ fn a_fault_of_a_built_in_goal_is_reported_as_by_the_interpreter() {
         assert!(report("pimp").contains("test.kl1:"), "{call}");
         assert_eq!(report("pimp"), report("interp"), "{call}");
     }
+}
+
+/// The sum that it passes along is an input of built-in goals, which must not hold its branches back.
+#[test]
+fn a_search_with_a_running_sum_gains_from_eight_processors() {
+    let prover = benchmarks::cases().into_iter().find(|case| case.files[0].ends_with("prover.kl1"));
+    let prover = Case { options: "-- 5".into(), stdout: b"120\n".into(), ..prover.unwrap() };
+    let cycles = |pes| {
+        prover.run(&format!("--engine pimp --pes {pes}")).unwrap()["cycles"].as_u64().unwrap()
+    };
+    assert!(cycles(1) > 3 * cycles(8));
 }

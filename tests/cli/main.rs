@@ -12,6 +12,7 @@ mod generated;
 mod harness;
 mod klic;
 mod limits;
+mod manual;
 mod many_shoens;
 mod measure;
 mod misuse;

@@ -2,6 +2,7 @@
 
 mod calls;
 mod foreign;
+mod library;
 mod limits;
 mod round_trips;
 mod saving;

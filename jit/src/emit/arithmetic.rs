@@ -67,6 +67,14 @@ impl Asm<'_> {
             IntegerOp::And => self.builder.ins().band(left, right),
             IntegerOp::Or => self.builder.ins().bor(left, right),
             IntegerOp::Xor => self.builder.ins().bxor(left, right),
+            IntegerOp::Minimum => self.builder.ins().smin(left, right),
+            IntegerOp::Maximum => self.builder.ins().smax(left, right),
+            IntegerOp::Distance => {
+                let [greater, smaller] = [IntegerOp::Maximum, IntegerOp::Minimum]
+                    .map(|op| self.integer_op(op, left, right, false));
+                self.builder.ins().isub(greater, smaller)
+            }
+            IntegerOp::Power => self.ask_runtime(Entry::IntegerPower, &[left, right]),
             IntegerOp::Multiply => {
                 let factor = self.untag(right);
                 self.builder.ins().imul(left, factor)
@@ -144,6 +152,8 @@ impl Asm<'_> {
             FloatBinary::Subtract => self.builder.ins().fsub(left, right),
             FloatBinary::Multiply => self.builder.ins().fmul(left, right),
             FloatBinary::Divide => self.builder.ins().fdiv(left, right),
+            FloatBinary::Minimum => self.builder.ins().fmin(left, right),
+            FloatBinary::Maximum => self.builder.ins().fmax(left, right),
             FloatBinary::Power => {
                 let base = self.builder.ins().bitcast(I64, MemFlagsData::new(), left);
                 self.float_call(Entry::FloatPower, base, right)
@@ -154,6 +164,7 @@ impl Asm<'_> {
     fn float_unary(&mut self, op: FloatUnary, value: Value) -> Value {
         match op {
             FloatUnary::Negate => self.builder.ins().fneg(value),
+            FloatUnary::Absolute => self.builder.ins().fabs(value),
             FloatUnary::Sqrt => self.builder.ins().sqrt(value),
             _ => {
                 let index = self.constant(op as u64);
@@ -244,6 +255,11 @@ impl<'p> Emitter<'_, 'p> {
             return;
         }
         let term = match operation {
+            Operation::Integer(IntegerOp::Power, base, exponent) if matches!(frame.predicate.def(exponent), Def::Literal(literal) if literal.integer_value() == 2) =>
+            {
+                let base = self.integer(frame, state, base);
+                Term::Integer(self.asm.integer_op(IntegerOp::Multiply, base, base, false))
+            }
             Operation::Integer(op, left, right) => {
                 let is_literal = matches!(frame.predicate.def(right), Def::Literal(literal) if literal.integer_value() != 0);
                 let [left, right] = [left, right].map(|var| self.integer(frame, state, var));

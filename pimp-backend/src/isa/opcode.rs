@@ -326,5 +326,6 @@ named! {
         /// Sets the condition code.
         Compare,
         FromInteger, ToInteger, IntegerMultiply, IntegerDivide, IntegerModulo,
+        Minimum, Maximum, Absolute, IntegerMinimum, IntegerMaximum, IntegerDistance,
     }
 }

@@ -77,7 +77,20 @@ impl Builder<'_> {
                 let count = Operand::Integer(factor.ilog2().into());
                 return self.integer_operation(IntegerOp::ShiftLeft, left, count);
             }
-            (IntegerOp::Multiply | IntegerOp::Divide | IntegerOp::Modulo, ..) => {
+            (IntegerOp::Power, ..) => {
+                let operands = [self.integer(left).into(), self.integer(right).into()];
+                self.call(Entry::IntegerPower, &operands);
+                return self.result();
+            }
+            (
+                IntegerOp::Multiply
+                | IntegerOp::Divide
+                | IntegerOp::Modulo
+                | IntegerOp::Minimum
+                | IntegerOp::Maximum
+                | IntegerOp::Distance,
+                ..,
+            ) => {
                 let (first, second) = (self.integer(left), self.integer(right));
                 if op.divides() && matches!(right, Operand::Reg(_) | Operand::Integer(0)) {
                     self.check_divisor(second);
@@ -85,6 +98,9 @@ impl Builder<'_> {
                 let operation = match op {
                     IntegerOp::Multiply => Operation::IntegerMultiply,
                     IntegerOp::Divide => Operation::IntegerDivide,
+                    IntegerOp::Minimum => Operation::IntegerMinimum,
+                    IntegerOp::Maximum => Operation::IntegerMaximum,
+                    IntegerOp::Distance => Operation::IntegerDistance,
                     _ => Operation::IntegerModulo,
                 };
                 return self.fpu(operation, first, second);
@@ -108,6 +124,8 @@ impl Builder<'_> {
             FloatBinary::Subtract => Operation::Subtract,
             FloatBinary::Multiply => Operation::Multiply,
             FloatBinary::Divide => Operation::Divide,
+            FloatBinary::Minimum => Operation::Minimum,
+            FloatBinary::Maximum => Operation::Maximum,
             FloatBinary::Power => {
                 self.call(Entry::FloatPower, &[left.into(), right.into()]);
                 return self.result();
@@ -118,11 +136,14 @@ impl Builder<'_> {
 
     fn float_unary(&mut self, op: FloatUnary, from: Reg) -> Register {
         let bits = self.float_bits(from);
-        if op == FloatUnary::Negate {
-            return self.fpu(Operation::Negate, bits, ZERO);
+        match op {
+            FloatUnary::Negate => self.fpu(Operation::Negate, bits, ZERO),
+            FloatUnary::Absolute => self.fpu(Operation::Absolute, bits, ZERO),
+            _ => {
+                self.call(Entry::FloatUnary, &[(op as u8).into(), bits.into()]);
+                self.result()
+            }
         }
-        self.call(Entry::FloatUnary, &[(op as u8).into(), bits.into()]);
-        self.result()
     }
 
     /// Whether the float that the current instruction puts in `reg` is only computed with and collected.

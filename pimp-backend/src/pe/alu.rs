@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 
 use kl1_runtime::abi::Word;
 use kl1_runtime::abi::word::ADDRESS_MASK;
-use kl1b::IntegerOp;
 use kl1b::arithmetic::{INTEGER_BITS, float_to_integer, wrap};
+use kl1b::{FloatBinary, IntegerOp};
 
 use super::Pe;
 use super::pipeline::Input;
@@ -187,6 +187,12 @@ impl Pe {
             }
             Operation::FromInteger => ((left.data() as f64).to_bits(), timing.add_cycles),
             Operation::ToInteger => (integer(float_to_integer(x)), timing.add_cycles),
+            Operation::Minimum => (FloatBinary::Minimum.apply(x, y).to_bits(), timing.add_cycles),
+            Operation::Maximum => (FloatBinary::Maximum.apply(x, y).to_bits(), timing.add_cycles),
+            Operation::Absolute => (x.abs().to_bits(), timing.add_cycles),
+            Operation::IntegerMinimum => (whole(IntegerOp::Minimum), timing.add_cycles),
+            Operation::IntegerMaximum => (whole(IntegerOp::Maximum), timing.add_cycles),
+            Operation::IntegerDistance => (whole(IntegerOp::Distance), timing.add_cycles),
             Operation::IntegerMultiply => (whole(IntegerOp::Multiply), timing.multiply_cycles),
             Operation::IntegerDivide => (whole(IntegerOp::Divide), timing.divide_cycles),
             Operation::IntegerModulo => (whole(IntegerOp::Modulo), timing.divide_cycles),

@@ -36,7 +36,9 @@ fn price(service: Service, costs: &Costs) -> (Purpose, u32) {
             | Entry::ReleaseElement,
         ) => (|all| &mut all.collection, costs.reference_count),
         Service::Entry(Entry::RunNative) => (builtin, costs.native),
-        Service::Entry(Entry::FloatUnary | Entry::FloatPower) => (builtin, costs.mathematics),
+        Service::Entry(Entry::FloatUnary | Entry::FloatPower | Entry::IntegerPower) => {
+            (builtin, costs.mathematics)
+        }
         _ => (builtin, costs.term),
     }
 }

@@ -68,6 +68,8 @@ pub(crate) struct Channel {
     device: Device,
     input: Vec<u8>,
     consumed: usize,
+    /// The input from `consumed` up to here, if that is further, has no line feed.
+    searched: usize,
     splitter: Splitter,
     at_end: bool,
     output: Vec<u8>,
@@ -87,6 +89,7 @@ impl Channel {
             device,
             input: Vec::new(),
             consumed: 0,
+            searched: 0,
             splitter: Splitter::default(),
             at_end: false,
             output: Vec::new(),
@@ -154,6 +157,15 @@ impl Channel {
         &self.input[self.consumed..]
     }
 
+    /// The length of the next line with its line feed, if all of it has been read.
+    #[inline]
+    pub fn line_length(&mut self) -> Option<usize> {
+        let start = self.searched.max(self.consumed);
+        let end = memchr::memchr(b'\n', &self.input[start..]).map(|offset| start + offset);
+        self.searched = end.unwrap_or(self.input.len());
+        end.map(|end| end + 1 - self.consumed)
+    }
+
     /// Goes on looking for the end of the next term or line. `is_complete` says that no input will follow.
     pub fn measure(&mut self, cut: Cut, is_complete: bool) -> Measure {
         let unread = &self.input[self.consumed..];
@@ -187,6 +199,7 @@ impl Channel {
     }
 
     fn drop_consumed(&mut self) {
+        self.searched = self.searched.saturating_sub(self.consumed);
         self.input.drain(..std::mem::take(&mut self.consumed));
     }
 
@@ -201,7 +214,7 @@ impl Channel {
         self.consumed -= 1;
         self.input[self.consumed] = byte;
         self.splitter.return_byte(byte);
-        self.at_end = false;
+        (self.searched, self.at_end) = (0, false);
     }
 
     /// Reads more input, and tells whether there was any.
@@ -343,7 +356,7 @@ impl Channel {
         let position = descriptor.with_file(|mut file| file.seek(target))?;
         self.input.clear();
         self.splitter.restart();
-        (self.consumed, self.at_end) = (0, false);
+        (self.consumed, self.searched, self.at_end) = (0, 0, false);
         Ok(position)
     }
 

@@ -10,11 +10,15 @@
 
 mod arguments;
 mod arrays;
+mod bigint;
 #[allow(unsafe_code, reason = "this is what makes the rest of the library safe")]
 mod call;
 mod control;
 mod foreign;
+mod format;
 mod functors;
+mod lines;
+mod lists;
 mod measure;
 mod misuse;
 mod numbers;
@@ -24,6 +28,7 @@ mod pools;
 mod scanner;
 mod shoen;
 mod stream;
+mod strings;
 mod system;
 mod term_io;
 mod timer;
@@ -41,8 +46,10 @@ use call::Builtin;
 
 const TABLES: &[&[Builtin]] = &[
     arrays::NATIVES,
+    bigint::NATIVES,
     control::NATIVES,
     functors::NATIVES,
+    lists::NATIVES,
     measure::NATIVES,
     misuse::NATIVES,
     numbers::NATIVES,
@@ -51,6 +58,7 @@ const TABLES: &[&[Builtin]] = &[
     parser::NATIVES,
     scanner::NATIVES,
     shoen::NATIVES,
+    strings::NATIVES,
     system::NATIVES,
     term_io::NATIVES,
     timer::NATIVES,
@@ -77,6 +85,7 @@ pub const SOURCES: &[KL1Source] = sources! {
     "functor_table.kl1": ["functor_table"],
     "generic.kl1": ["generic"],
     "io.kl1": ["io"],
+    "lists.kl1": ["lists", "$lists"],
     "pools.kl1": ["keyed_set", "keyed_sorted_set", "keyed_bag", "keyed_sorted_bag", "bag", "sorted_bag", "queue", "stack", "comparator"],
     "pool_server.kl1": ["$pool"],
     "scanner.kl1": ["scanner"],
@@ -88,6 +97,9 @@ pub const SOURCES: &[KL1Source] = sources! {
     "tree.kl1": ["$tree"],
     "variable.kl1": ["variable"],
 };
+
+/// The modules whose names hosts may have taken for their own predicates, which then hide them.
+pub const YIELDING_MODULES: &[&str] = &["lists", "strings", "bigint"];
 
 pub fn natives() -> impl Iterator<Item = &'static Native> {
     TABLES.iter().copied().flatten().map(|native| native as &Native)

@@ -30,7 +30,8 @@ const MESSAGES: &[Form] = &[
     ("getc", 1), ("ungetc", 1), ("fread", 2), ("linecount", 1), ("feof", 1), ("putc", 1), ("nl", 0),
     ("fwrite", 1), ("fwrite", 2), ("fflush", 1), ("fclose", 1), ("sync", 1), ("fseek", 3),
     ("ftell", 1), ("gett", 1), ("getwt", 1), ("on_error", 1), ("putt", 1), ("puttq", 1),
-    ("putwt", 1), ("putwtq", 1), ("print", 1), ("addop", 3), ("rmop", 2),
+    ("putwt", 1), ("putwtq", 1), ("print", 1), ("addop", 3), ("rmop", 2), ("getline", 1),
+    ("getlines", 1), ("format", 1), ("format", 2),
 ];
 /// Those that a stream of the module `io` has besides.
 const IO_MESSAGES: &[Form] = &[("puts", 1), ("flush", 0)];
@@ -263,6 +264,16 @@ impl<'c> Io<'_, 'c> {
         Ok(string.length() as i64)
     }
 
+    fn put_formatted(&mut self, port: usize, format: Term<'c>, arguments: Term<'c>) -> Done {
+        let number = self.output(port)?;
+        self.buffer(number)?;
+        let text = super::format::format(self.call, format, arguments)?;
+        let channel = self.host.channel(number);
+        channel.reserve_output(text.len());
+        channel.buffer().extend(text);
+        Ok(())
+    }
+
     fn flush(&mut self, port: usize) -> Done<std::io::Result<()>> {
         self.host
             .port(port)
@@ -309,6 +320,12 @@ impl<'c> Io<'_, 'c> {
             }
             (b"flush", []) if self.serves_io_module() => return self.flush(port).map(|_| ()),
             (b"fflush", &[result]) => (result, status(self.flush(port)?.is_ok())),
+            (b"format", &[format]) => return self.put_formatted(port, format, Term::NIL),
+            (b"format", &[format, arguments]) => {
+                return self.put_formatted(port, format, arguments);
+            }
+            (b"getline", &[result]) => return self.get_line(port, result),
+            (b"getlines", &[result]) => return self.get_lines(port, result),
             (b"getc", &[result]) => {
                 let channel = self.filled(self.input(port)?)?;
                 let byte = channel.unread().first().copied();
@@ -358,7 +375,7 @@ impl<'c> Io<'_, 'c> {
     }
 }
 
-fn abandon_port(host: &mut Host, arguments: &[Term]) {
+pub(super) fn abandon_port(host: &mut Host, arguments: &[Term]) {
     host.close_port(own_number(arguments[1]) as usize);
 }
 

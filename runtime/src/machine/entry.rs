@@ -1,6 +1,6 @@
 //! The bodies of the entry points that [`Entry`] lists.
 
-use kl1b::{FloatBinary, FloatUnary};
+use kl1b::{FloatBinary, FloatUnary, IntegerOp};
 
 use super::Processor;
 use crate::abi::entry::{Entry, placement, reason};
@@ -103,6 +103,10 @@ bodies! {
     };
     ReleaseElement => |pe, structure: Word, index: usize| pe.release_element(structure, index);
     FloatUnary => |pe, op: usize, bits: u64| pe.give_float(FloatUnary::ALL[op].apply(f64::from_bits(bits)));
+    IntegerPower => |pe, left: Word, right: Word| {
+        let power = IntegerOp::Power.apply(left.integer_value(), right.integer_value());
+        pe.context_mut().result = power.map_or(Word::ZERO, Word::integer);
+    };
     FloatPower => |pe, left: u64, right: u64| {
         pe.give_float(FloatBinary::Power.apply(f64::from_bits(left), f64::from_bits(right)));
     };

@@ -37,7 +37,7 @@ pub struct Tuning {
     pub worthwhile_work: i64,
     /// The longest that the next handover waits after those that did not pay.
     pub longest_delay_micros: u64,
-    /// How long a processor that has looked for goals to give does not look again, for each word that it read.
+    /// How long a processor that has looked in vain for goals to give does not look again, for each word that it read.
     pub rest_micros_per_word: u64,
     /// The alignment of each slab of goal records, in bytes: a power of two, at least 8.
     pub slab_alignment: usize,

@@ -90,7 +90,9 @@ pub(super) struct Sharing {
     /// Whether its last handover has left it no other goal that could run than the top one.
     has_kept_nothing: bool,
     reductions_told: u64,
-    /// When it has worked long enough to pay for its last look for goals to give.
+    /// The words that it has read in looking for goals.
+    words_searched: u64,
+    /// When it has worked long enough to pay for its last look that found none to give.
     next_search_micros: u64,
     survey: Survey,
 }
@@ -207,6 +209,7 @@ impl Processor {
         } else if !self.is_shared() {
             self.cluster.team.lessons.speculations.lock().settle();
         }
+        self.sharing.words_searched = 0;
         let batch = self.split_ready().or_else(|| self.take_ready_joins(LEAST_STEPS));
         match batch.or_else(|| self.spare_level(its_priority)) {
             Some(batch) => {
@@ -216,7 +219,12 @@ impl Processor {
                 self.note_handover();
                 self.observe_team();
             }
-            None => self.delay_next_handover(false),
+            None => {
+                let rest =
+                    self.sharing.words_searched * self.cluster.world.tuning.rest_micros_per_word;
+                self.sharing.next_search_micros = self.now_micros() + rest;
+                self.delay_next_handover(false)
+            }
         }
     }
 
@@ -238,8 +246,7 @@ impl Processor {
         let result = work(&mut division, &mut self.goals);
         let looked_at = division.words as u64 + steps - self.sharing.survey.steps_left();
         self.goals.note_steps(looked_at as usize);
-        self.sharing.next_search_micros = self.sharing.next_search_micros.max(micros)
-            + looked_at * self.cluster.world.tuning.rest_micros_per_word;
+        self.sharing.words_searched += looked_at;
         result
     }
 

@@ -52,7 +52,9 @@ fn scan(caller: ProcedureRef, code: &Code, mut note: impl FnMut(ProcedureRef, Pa
     // A guard assigns a register before it uses it, so one map serves all of them. A body has a copy.
     let mut in_guards = Origins(arguments.map(|index| (Reg(index), index)).collect());
     let (mut in_body, mut record, mut awaited) = (None::<Origins>, None, 0);
-    for instruction in &code.instructions {
+    // Up to here, a test that would wait goes to a clause with no guard instead.
+    let mut optional_until = 0;
+    for (at, instruction) in (0..).zip(&code.instructions) {
         let origins = in_body.as_mut().unwrap_or(&mut in_guards);
         let mut pass = |callee: Option<ProcedureRef>, passed, from| {
             if let Some((callee, own)) = callee.zip(origins.of(from)).filter(|_| passed < u64::BITS)
@@ -69,6 +71,12 @@ fn scan(caller: ProcedureRef, code: &Code, mut note: impl FnMut(ProcedureRef, Pa
                 in_body = None;
             }
             Instruction::Proceed {} => in_body = None,
+            Instruction::TryMeElse { label }
+                if matches!(code.instructions[label.0 as usize], Instruction::Commit {}) =>
+            {
+                optional_until = optional_until.max(label.0)
+            }
+            _ if at < optional_until => _ = origins.pass(instruction),
             _ => awaited |= origins.pass(instruction),
         }
     }

@@ -232,6 +232,13 @@ impl<'c> Call<'c> {
         unsafe { self.goals.push_woken(goal) };
     }
 
+    /// Like [`Self::start`], at a priority that is lower by 1.
+    pub(super) fn start_behind(&mut self, native: &'static Builtin, arguments: impl Elements<'c>) {
+        let goal = self.goal_of(native, arguments);
+        // SAFETY: the goal is new.
+        unsafe { self.goals.enqueue_with_lower_priority(goal, 1) };
+    }
+
     pub(super) fn start_merger(&mut self, input: Owned<'c>, output: Owned<'c>) {
         // SAFETY: both paths are live, and are given up.
         unsafe { self.goals.start_merger(self.procedure, input.into_word(), output.into_word()) }
