@@ -131,6 +131,8 @@ unsafe impl Threads for Hardware {
             // It is woken by a signal, in the time of a few reductions.
             worthwhile_work: 100,
             longest_delay_micros: 250,
+            // It pays for each word of these, at every signal.
+            most_considered: 64,
             // So that looking takes about a tenth of its time at most.
             rest_micros_per_word: (10 * word_nanoseconds).div_ceil(1000),
             // With pages of its own, a slab's place in a cache does not depend on the host's allocator.

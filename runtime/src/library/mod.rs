@@ -36,8 +36,8 @@ mod unix;
 mod unparser;
 
 pub(crate) use arguments::FETCH;
-pub(crate) use call::{Behaviour, Surroundings};
-pub use call::{Call, Done, Stop};
+pub(crate) use call::Surroundings;
+pub use call::{Behaviour, Call, Done, Run, Stop, extension};
 pub use foreign::{MAX_FOREIGN_ARITY, define};
 pub(crate) use shoen::CALL;
 

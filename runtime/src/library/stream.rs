@@ -61,6 +61,26 @@ pub(super) fn with_io<'c, T>(call: &mut Call<'c>, work: impl FnOnce(&mut Io<'_, 
     work(&mut Io { host: &mut call.host(), call })
 }
 
+impl Call<'_> {
+    /// Writes on standard output or standard error, and `flushes` that as far as it can at once. If it
+    /// has to wait, nothing has been written.
+    pub fn write_standard(&mut self, is_error: bool, bytes: &[u8], flushes: bool) -> Done {
+        let number = if is_error { STDERR } else { STDOUT };
+        with_io(self, |io| {
+            io.buffer(number)?;
+            let channel = io.host.channel(number);
+            channel.reserve_output(bytes.len());
+            channel.buffer().extend_from_slice(bytes);
+            if flushes {
+                _ = channel.flush_quietly()
+            } else {
+                io.show(number)
+            }
+            Ok(())
+        })
+    }
+}
+
 impl<'c> Io<'_, 'c> {
     /// Serves the messages of `stream` in turn, and returns at its `[]`. With each, `handle` gets the
     /// rest of the stream, from which it may take more.

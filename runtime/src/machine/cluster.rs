@@ -143,6 +143,8 @@ impl Cluster {
             Some(port) => port.shoens().clone(),
             None => Arc::new(Shoens::new(number as u32, None, heap.account())),
         };
+        let team = world.teams[number - world.clusters.start].clone();
+        let watched = team.clone();
         Self {
             number,
             surroundings: Surroundings::new(
@@ -152,8 +154,9 @@ impl Cluster {
                 port.clone(),
                 (number, clusters),
                 settings.is_alone(),
+                Box::new(move || watched.has_idle()),
             ),
-            team: world.teams[number - world.clusters.start].clone(),
+            team,
             world,
             port,
             outside,

@@ -8,8 +8,6 @@ use parking_lot::Mutex;
 use crate::abi::{Environment, Goal};
 use crate::goals::Batch;
 
-/// Goals after these are not looked at, so that a handover takes a bounded time.
-pub(super) const MOST_CONSIDERED: usize = 4096;
 /// A join is let run, ready or not, once the cluster has made this many reductions since it was set
 /// aside. So goals that never end starve none.
 const MOST_REDUCTIONS: u64 = 16_000_000;
@@ -65,11 +63,11 @@ impl Joins {
         self.take_overdue(u64::MAX)
     }
 
-    /// Takes out those that are `wanted`, of one environment. It asks in the order in which they would run.
-    pub fn take(&self, mut wanted: impl FnMut(Goal) -> bool) -> Option<Batch> {
+    /// Takes out those that are `wanted`, of one environment. It asks of the first `most` that would run, in order.
+    pub fn take(&self, most: usize, mut wanted: impl FnMut(Goal) -> bool) -> Option<Batch> {
         let (mut environment, mut taken, mut rest) = (None, Vec::new(), Vec::new());
         self.change(|joins| {
-            for join in joins.drain(joins.len().saturating_sub(MOST_CONSIDERED)..).rev() {
+            for join in joins.drain(joins.len().saturating_sub(most)..).rev() {
                 let (own, goal) = (join.batch.environment(), join.batch.top());
                 if environment.is_none_or(|chosen| chosen == own) && wanted(goal) {
                     environment = Some(own);

@@ -37,6 +37,8 @@ pub struct Tuning {
     pub worthwhile_work: i64,
     /// The longest that the next handover waits after those that did not pay.
     pub longest_delay_micros: u64,
+    /// Goals after this many are not looked at, so that a handover takes a bounded time.
+    pub most_considered: usize,
     /// How long a processor that has looked in vain for goals to give does not look again, for each word that it read.
     pub rest_micros_per_word: u64,
     /// The alignment of each slab of goal records, in bytes: a power of two, at least 8.
@@ -49,6 +51,7 @@ impl Default for Tuning {
             is_preemptive: true,
             worthwhile_work: 3000,
             longest_delay_micros: 8000,
+            most_considered: 4096,
             rest_micros_per_word: 0,
             slab_alignment: 16,
         }

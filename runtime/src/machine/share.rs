@@ -13,7 +13,6 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 
 use super::division::{Division, Side};
-use super::joins::MOST_CONSIDERED;
 use super::readiness::Survey;
 use super::speculation::Speculations;
 use super::trial::{Reading, Trial};
@@ -254,6 +253,7 @@ impl Processor {
     fn split_ready(&mut self) -> Option<Batch> {
         let (top, environment) = (self.top_goal()?, self.environment());
         let (mut shuffle, mut joins, mut given) = (self.shuffle.take(), Vec::new(), Vec::new());
+        let most = self.cluster.world.tuning.most_considered;
         // SAFETY: the goals are ready, and the survey keeps no cell beyond the heap's epoch.
         unsafe {
             let is_clause =
@@ -261,7 +261,7 @@ impl Processor {
             let may_migrate = self.cluster.team.lessons.migrations.is_over(self.now_micros());
             let has_kept = self.divide(LEAST_STEPS, |division, goals| {
                 division.begin_stack(top, may_migrate);
-                goals.split_off(MOST_CONSIDERED, |goal| {
+                goals.split_off(most, |goal| {
                     let side = match (division.side_of(goal), &mut shuffle) {
                         (_, Some(random)) if is_clause(goal) => {
                             [Side::Kept, Side::Kept, Side::Given, Side::Given, Side::Join]
@@ -291,7 +291,7 @@ impl Processor {
         let cluster = (!self.cluster.team.joins.is_empty()).then(|| self.cluster.clone())?;
         self.divide(free_steps, |division, _| {
             // SAFETY: the list owns the goals, and the survey keeps no cell beyond the heap's epoch.
-            cluster.team.joins.take(|join| unsafe { division.releases(join) })
+            cluster.team.joins.take(cluster.world.tuning.most_considered, |join| unsafe { division.releases(join) })
         })
     }
 

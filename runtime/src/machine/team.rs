@@ -120,6 +120,10 @@ impl Team {
         self.active.load(Acquire) > 1
     }
 
+    pub fn has_idle(&self) -> bool {
+        self.seats.iter().any(|seat| seat.priority.load(Relaxed) == IDLE)
+    }
+
     pub fn alerts(&self) -> u32 {
         self.alerts.load(Acquire)
     }

@@ -20,6 +20,15 @@ pub struct Catalogue {
     pub(crate) shared_modules: &'static [&'static str],
 }
 
+impl Catalogue {
+    /// This catalogue, with the natives of another crate.
+    #[must_use]
+    pub fn with(mut self, natives: impl Iterator<Item = &'static Native>) -> Self {
+        self.natives.extend(natives);
+        self
+    }
+}
+
 /// The copies that were made for calls at run time, by their original, anchor and line.
 type LateCopies = FxHashMap<(ProcedureRef, ProcedureRef, u32), ProcedureRef>;
 

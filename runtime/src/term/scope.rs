@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::checked::Brand;
-use super::{Builder, Elements, Owned, Term, Text};
+use super::{Builder, Elements, Owned, Slots, Term, Text};
 use crate::abi::word::MAX_FUNCTOR_ARITY;
 use crate::abi::{Atom, Kind, Store, Word};
 use crate::program::Image;
@@ -125,6 +125,30 @@ impl<'h> Scope<'h> {
         assert!(Word::special(Kind::Words, length as u64).payload() == length as u64);
         // SAFETY: the cells are new, and their headers can hold the length.
         unsafe { Owned::new(self.0.zero_vector(length)) }
+    }
+
+    /// Takes `vector` for updates in place, or a copy of it if it is shared. Anything else stays where it is.
+    #[inline]
+    pub fn slots(&mut self, vector: &mut Owned<'h>) -> Option<Slots<'h>> {
+        vector.vector_length()?;
+        let vector = vector.take().into_word();
+        // SAFETY: it is a live vector, and a copy has one path.
+        Some(unsafe {
+            Slots::new(if vector.is_marked() { self.0.copy_array(vector) } else { vector })
+        })
+    }
+
+    /// A new vector for updates in place, each of whose elements is `element`.
+    ///
+    /// # Panics
+    /// As [`Self::zero_vector`] does.
+    pub fn new_slots(&mut self, length: usize, element: Term<'h>) -> Slots<'h> {
+        let vector = self.zero_vector(length).into_word();
+        // SAFETY: the vector is new, and the element is shared.
+        unsafe {
+            vector.storage().fill(length, element.word());
+            Slots::new(vector)
+        }
     }
 
     /// Replaces an argument, counted from 0, of a functor structure or a list cell: in place if

@@ -57,11 +57,11 @@ impl Stop {
 pub type Done<T = ()> = Result<T, Stop>;
 
 /// Takes the arguments, and on success leaves each output in its place.
-pub(super) type Run = for<'c> fn(&mut Call<'c>, &mut [Owned<'c>]) -> Done;
+pub type Run = for<'c> fn(&mut Call<'c>, &mut [Owned<'c>]) -> Done;
 
 /// The body of a native of the library.
 #[derive(Clone, Copy)]
-pub(crate) struct Behaviour {
+pub struct Behaviour {
     run: Run,
     /// Closes what a goal holds open, given its arguments, if it is never to run again.
     clean_up: Option<fn(&mut Host, &[Term])>,
@@ -77,6 +77,16 @@ pub(super) const fn builtin(
     run: Run,
 ) -> Builtin {
     Native::new(module, name, modes, Behaviour { run, clean_up: None })
+}
+
+/// A native of another crate. It consumes its inputs, and reports show none of them.
+pub const fn extension(
+    module: &'static str,
+    name: &'static str,
+    modes: &'static str,
+    run: Run,
+) -> Native<Behaviour> {
+    builtin(module, name, modes, run).consuming().showing(0)
 }
 
 impl Builtin {
@@ -287,7 +297,7 @@ impl<'c> Call<'c> {
     }
 
     /// Makes sure that the heap's limit allows `words` more, for a size that a program has chosen.
-    pub(super) fn check_room(&self, words: usize) -> Done {
+    pub fn check_room(&self, words: usize) -> Done {
         let room = self.max_heap_bytes().checked_sub(self.goals.heap().bytes_outside());
         if room.is_some_and(|room| words <= room / WORD_BYTES) {
             Ok(())

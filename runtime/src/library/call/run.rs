@@ -25,6 +25,8 @@ pub(crate) struct Surroundings {
     pub(super) place: (usize, usize),
     /// Whether no other thread runs goals.
     pub(super) is_alone: bool,
+    /// Tells whether a processor of the cluster has nothing to run.
+    pub(super) has_idle_processor: Box<dyn Fn() -> bool + Send + Sync>,
     pub(super) postmortem: Mutex<Postmortem>,
     /// The user and system time at the last `builtin:start_measure`.
     pub(super) measure_start: Mutex<[Duration; 2]>,
@@ -38,6 +40,7 @@ impl Surroundings {
         port: Option<Arc<Port>>,
         place: (usize, usize),
         is_alone: bool,
+        has_idle_processor: Box<dyn Fn() -> bool + Send + Sync>,
     ) -> Self {
         Self {
             image,
@@ -46,6 +49,7 @@ impl Surroundings {
             port,
             place,
             is_alone,
+            has_idle_processor,
             postmortem: Mutex::default(),
             measure_start: Mutex::default(),
         }
@@ -70,7 +74,7 @@ impl Surroundings {
 impl Behaviour {
     /// Runs the native for `procedure`. Each of `arguments` is a path of its own, before and after.
     #[inline]
-    pub unsafe fn run(
+    pub(crate) unsafe fn run(
         &self,
         goals: &mut Goals,
         surroundings: &Surroundings,

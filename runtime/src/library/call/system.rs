@@ -16,6 +16,11 @@ impl<'c> Call<'c> {
         self.surroundings.outside.host()
     }
 
+    /// Whether new goals would run beside this one, rather than in its place.
+    pub fn has_idle_processor(&self) -> bool {
+        (self.surroundings.has_idle_processor)()
+    }
+
     /// The number of this cluster, and how many there are.
     pub(in crate::library) fn node(&self) -> (usize, usize) {
         self.surroundings.place
@@ -30,7 +35,7 @@ impl<'c> Call<'c> {
         variable.is_reference() && unsafe { port.with(self.goals).is_remote_value(variable) }
     }
 
-    pub(in crate::library) fn heap_bytes(&mut self) -> usize {
+    pub fn heap_bytes(&mut self) -> usize {
         self.goals.settle_account();
         self.goals.heap().bytes_in_use()
     }
