@@ -90,7 +90,7 @@ pub fn compile_query(
     let predicate = PredicateName::new(module.clone(), name, variables.len() as u32);
     let clauses = vec![SourceClause { separator: Separator::None, head, guard: None, body }];
     let predicates = vec![SourcePredicate { name: predicate.clone(), clauses }];
-    let outline = Outline { modules: vec![(module, span)], predicates };
+    let outline = Outline { modules: vec![(module, span)], predicates, is_extension: false };
     let file = File { source, terms, outline, report };
     Query {
         compilation: compile_files(vec![file], library, Linkage::Library),
@@ -134,6 +134,7 @@ fn declare(files: &mut [File]) -> FxHashMap<Name, Signatures> {
             defined.entry(module.clone()).or_default();
             match declarations.entry(module.clone()) {
                 Entry::Vacant(entry) => _ = entry.insert((index, *span)),
+                Entry::Occupied(_) if file.outline.is_extension => {}
                 Entry::Occupied(first) => {
                     let error =
                         file.report.error(*span, format!("module `{module}` is defined twice"));
@@ -146,8 +147,14 @@ fn declare(files: &mut [File]) -> FxHashMap<Name, Signatures> {
                 }
             }
         }
-        for SourcePredicate { name, .. } in &file.outline.predicates {
-            defined.entry(name.module.clone()).or_default().insert((name.name.clone(), name.arity));
+        for SourcePredicate { name, clauses } in &file.outline.predicates {
+            let module = defined.entry(name.module.clone()).or_default();
+            if !module.insert((name.name.clone(), name.arity)) && file.outline.is_extension {
+                let error = file
+                    .report
+                    .error(clauses[0].head.span, format!("`{name}` is defined in a file"));
+                error.help("add the clause to that file, or choose another name");
+            }
         }
     }
     defined

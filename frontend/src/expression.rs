@@ -72,6 +72,13 @@ const INTEGER_FUNCTIONS: [(&str, IntegerOp); 5] = [
 const FLOAT_FUNCTIONS: [(&str, FloatBinary); 3] =
     [("min", FloatBinary::Minimum), ("max", FloatBinary::Maximum), ("**", FloatBinary::Power)];
 
+/// The names in the tables of operations, for a message that lists them.
+pub fn names() -> impl Iterator<Item = &'static str> {
+    let integer = INTEGER_OPERATORS.iter().map(|&(name, _)| name);
+    let float = FLOAT_OPERATORS.iter().map(|&(name, _)| name);
+    integer.chain(float).chain(FloatUnary::ALL.iter().map(|op| op.keyword()))
+}
+
 fn operation<Op: Copy>(table: &[(&str, Op)], operator: &[u8]) -> Option<Op> {
     table.iter().find(|(text, _)| text.as_bytes() == operator).map(|&(_, op)| op)
 }

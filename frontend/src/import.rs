@@ -7,6 +7,7 @@ use kl1b::Name;
 use rustc_hash::FxHashMap;
 
 use crate::diagnostic::Report;
+use crate::remedy;
 use crate::term::{Shape, Symbol, Term, Terms, Variable};
 
 static OPERATORS: LazyLock<Operators> = LazyLock::new(Operators::standard);
@@ -36,9 +37,16 @@ pub fn import(source: &Source, terms: &mut Terms, report: &mut Report) -> Vec<Te
             }
             Err(error) => {
                 report.unreadable.push(reader.first_name[..].into());
-                report.error(error.span, error.message);
+                for cause in reader.explain(error) {
+                    report.error(cause.span, cause.message);
+                }
+                importer.end_term(reader.offset());
             }
         }
+    }
+    for span in reader.take_unknown_escapes() {
+        let (message, help) = remedy::escape(&source.text()[span.start as usize + 1..]);
+        report.warning(span, message).help(help);
     }
     for span in reader.wrapped {
         report.warning(span, "this integer does not fit in 60 bits, and wraps");
@@ -60,6 +68,10 @@ struct Importer<'a, 'terms> {
 impl<'a> Importer<'a, '_> {
     /// Gives the term that has been read, and makes ready for the one at `next_start`.
     fn end_term(&mut self, next_start: u32) -> Option<Term> {
+        if next_start < self.term_start {
+            // The reader has gone back, so the variables of the failed term lie ahead.
+            self.variables.clear();
+        }
         self.term_start = next_start;
         self.stack.drain(..).next_back()
     }

@@ -28,6 +28,7 @@ mod generate;
 mod import;
 mod outline;
 mod primitive;
+mod remedy;
 mod scope;
 mod term;
 

@@ -9,6 +9,7 @@ use crate::collections::VariableMap;
 use crate::constants::Constants;
 use crate::diagnostic::Report;
 use crate::expand::{Attached, Suffix, refuse_inline};
+use crate::remedy;
 use crate::term::{Term, Terms};
 
 #[derive(Default)]
@@ -16,6 +17,8 @@ pub struct Outline {
     /// Each module, with the span of its declaration or else of its first clause.
     pub modules: Vec<(Name, Span)>,
     pub predicates: Vec<SourcePredicate>,
+    /// Whether the file adds predicates to a module of another, as the clauses typed in a REPL do.
+    pub is_extension: bool,
 }
 
 pub struct SourcePredicate {
@@ -80,8 +83,9 @@ impl Outliner<'_> {
     fn directive(&mut self, directive: Term) {
         let span = self.terms.span(directive);
         match self.terms.form(directive) {
-            Some((b"module", &[name])) => match self.terms.atom(name) {
+            Some((keyword @ (b"module" | b"$extend"), &[name])) => match self.terms.atom(name) {
                 Some(name) => {
+                    self.outline.is_extension |= keyword == b"$extend";
                     self.outline.modules.push((name.clone(), span));
                     self.positions.clear();
                     self.end_predicate();
@@ -100,7 +104,11 @@ impl Outliner<'_> {
             }
             // Declarations for PIMOS, which KLIC also passes over.
             Some((b"public" | b"mode" | b"implicit" | b"local_implicit" | b"with_macro", _)) => {}
-            _ => _ = self.report.warning(span, "this directive is unknown, and is ignored"),
+            form => {
+                let warning =
+                    self.report.warning(span, "this directive is unknown, and is ignored");
+                warning.help = form.and_then(|(name, _)| remedy::directive(name)).map(String::from);
+            }
         }
     }
 
@@ -153,6 +161,14 @@ impl Outliner<'_> {
             Some((b":", [_, _])) => "a head names no module: declare it with `:- module Name.`",
             Some((b"," | b";" | b"->" | b"|" | b":-", [_, _])) => {
                 "a clause is `Head :- Guard | Body.`; a full stop may stand where a comma should"
+            }
+            Some((b"-->", [_, _])) => {
+                let warning = self
+                    .report
+                    .warning(head.span, "this defines `-->/2`: KL1 has no grammar rules");
+                warning
+                    .help("pass the text along in a pair of arguments, as in `p-S :- q-S, r-S.`");
+                return self.terms.name(head.core).cloned();
             }
             Some(_) => return self.terms.name(head.core).cloned(),
         };

@@ -5,12 +5,18 @@ use kl1b::{Name, PredicateName};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::diagnostic::Report;
+use crate::remedy;
 
 /// What exists outside the sources that are being compiled.
 pub trait Library {
     /// The name and arity of each predicate of `module`, or `None` if there is no such module.
     /// One compilation asks at most once about a module, and only if it needs to know.
     fn predicates(&mut self, module: &Name) -> Option<Vec<(Name, u32)>>;
+
+    /// The modules in which to look for what a faulty goal may have meant.
+    fn modules(&self) -> Vec<Name> {
+        Vec::new()
+    }
 }
 
 impl<F: FnMut(&Name) -> Option<Vec<(Name, u32)>>> Library for F {
@@ -109,30 +115,72 @@ impl<'a> Scope<'a> {
             true => report.error(span, format!("undefined predicate `{callee}`")),
             false => report.error(span, format!("undefined module `{}`", callee.module)),
         };
-        if self.suggestions > MOST_SUGGESTIONS {
-            return;
-        }
+        error.help = match self.suggestions {
+            ..=MOST_SUGGESTIONS => self.advice(callee, built_in),
+            _ => built_in.and(remedy::body(&callee.name, callee.arity)).map(String::from),
+        };
+    }
+
+    /// What to write in place of the undefined `callee`, the surest advice first.
+    fn advice(
+        &mut self,
+        callee: &PredicateName,
+        built_in: Option<&[(&str, u32)]>,
+    ) -> Option<String> {
         let Some(mut candidates) = self.signatures(&callee.module) else {
-            let modules = self.defined.keys().map(|module| (module.clone(), 0));
-            match nearest(&callee.module, 0, modules) {
-                Some((module, _)) => error.help(format!("did you mean `{module}`?")),
-                None => error.help("give the file that defines it along with this one"),
-            };
-            return;
+            let modules = self.modules().into_iter().map(|module| (module, 0));
+            return Some(match nearest(&callee.module, 0, modules) {
+                Some((module, _)) => format!("did you mean `{module}`?"),
+                None => "give the file that defines it along with this one".into(),
+            });
         };
         if let Some(built_in) = built_in {
             candidates.extend(built_in.iter().map(|&(name, arity)| (name.into(), arity)));
             candidates.extend(self.signatures(&"builtin".into()).into_iter().flatten());
         }
-        let elsewhere = self
-            .defined
-            .keys()
-            .map(|module| PredicateName { module: module.clone(), ..callee.clone() });
-        if let Some((name, arity)) = nearest(&callee.name, callee.arity, candidates) {
-            error.help(format!("did you mean `{name}/{arity}`?"));
-        } else if let Some(other) = elsewhere.filter(|other| self.in_sources(other)).min() {
-            error.help(format!("did you mean `{other}`?"));
+        let similar = nearest(&callee.name, callee.arity, candidates);
+        let suggest = |(name, arity): &(Name, u32)| format!("did you mean `{name}/{arity}`?");
+        if let Some(namesake) = similar.as_ref().filter(|(name, _)| *name == callee.name) {
+            return Some(suggest(namesake));
         }
+        let (exact, other_arities): (Vec<_>, Vec<_>) =
+            self.namesakes(&callee.name).into_iter().partition(|each| each.arity == callee.arity);
+        let in_modules = |found: &[PredicateName]| {
+            const MOST_NAMED: usize = 3;
+            let names: Vec<_> = found.iter().take(MOST_NAMED).map(|it| format!("`{it}`")).collect();
+            let rule = "A call into another module must name it";
+            (!names.is_empty()).then(|| format!("did you mean {}? {rule}", names.join(" or ")))
+        };
+        let is_own = exact.first().is_some_and(|first| self.defined.contains_key(&first.module));
+        let habit =
+            built_in.filter(|_| !is_own).and_then(|_| remedy::body(&callee.name, callee.arity));
+        (habit.map(String::from))
+            .or_else(|| in_modules(&exact))
+            .or_else(|| similar.as_ref().map(suggest))
+            .or_else(|| in_modules(&other_arities))
+    }
+
+    /// The modules that a program may name: those of the sources, and then those of the library.
+    fn modules(&self) -> Vec<Name> {
+        let mut modules: Vec<Name> = self.defined.keys().cloned().collect();
+        modules.sort();
+        modules
+            .extend(self.library.modules().into_iter().filter(|it| !self.defined.contains_key(it)));
+        modules
+    }
+
+    /// The predicates called `name` in every module.
+    fn namesakes(&mut self, name: &Name) -> Vec<PredicateName> {
+        let mut found = Vec::new();
+        for module in self.modules() {
+            let signatures = self.defined.get(&module).into_iter().chain(self.external(&module));
+            let mut arities: Vec<u32> =
+                signatures.flatten().filter(|each| each.0 == *name).map(|each| each.1).collect();
+            arities.sort();
+            let predicate = |arity| PredicateName::new(module.clone(), name.clone(), arity);
+            found.extend(arities.into_iter().map(predicate));
+        }
+        found
     }
 }
 

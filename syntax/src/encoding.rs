@@ -1,12 +1,14 @@
 //! The encodings that source and data files come in.
 //!
 //! Literals keep their bytes, so only UTF-16 is converted. Of the others, the reader needs to know
-//! just one thing: whether a backslash after a high byte is the second half of a character.
+//! whether a backslash after a high byte is the second half of a character, and which characters the
+//! high bytes outside quotes make.
 
 use std::borrow::Cow;
 
 use encoding_rs::{SHIFT_JIS, UTF_16BE, UTF_16LE};
 
+use crate::characters::Charset;
 use crate::lexer::{Lexer, Token};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -84,8 +86,24 @@ fn has_low_leads(text: &[u8]) -> bool {
     text.iter().any(|byte| (0x80..=0x9F).contains(byte))
 }
 
-fn has_only_valid_tokens(text: &[u8], backslash: Backslash) -> bool {
-    let mut lexer = Lexer { text, offset: 0, backslash };
+/// The one meaning of a backslash with which `text` has only valid tokens, if there is just one.
+fn only_valid_backslash(text: &[u8]) -> Option<Backslash> {
+    // The wrong meaning turns literals inside out, so a reading with no Japanese outside quotes is
+    // the likelier.
+    for charset in [Charset::Ascii, Charset::ShiftJis] {
+        let is_valid = |backslash| has_only_valid_tokens(text, backslash, charset);
+        match (is_valid(Backslash::Escape), is_valid(Backslash::SecondByte)) {
+            (true, true) => break,
+            (true, false) => return Some(Backslash::Escape),
+            (false, true) => return Some(Backslash::SecondByte),
+            (false, false) => {}
+        }
+    }
+    None
+}
+
+fn has_only_valid_tokens(text: &[u8], backslash: Backslash, charset: Charset) -> bool {
+    let mut lexer = Lexer { charset: Some(charset), ..Lexer::new(text, backslash) };
     loop {
         match lexer.next() {
             Ok((Token::EndOfText, _)) => return true,
@@ -102,8 +120,7 @@ pub(crate) fn must_be_shift_jis(text: &[u8]) -> bool {
         && str::from_utf8(text).is_err()
         && is_assigned_shift_jis(text)
         && (wide_characters(text).any(escapes_nothing)
-            || !has_only_valid_tokens(text, Backslash::Escape)
-                && has_only_valid_tokens(text, Backslash::SecondByte))
+            || only_valid_backslash(text) == Some(Backslash::SecondByte))
 }
 
 /// Whether the Shift_JIS character that `from` begins with would be nonsense in Windows-1252.
@@ -128,16 +145,40 @@ fn detect_backslash(text: &[u8]) -> Backslash {
         Backslash::Escape
     } else if wide_characters(text).any(is_japanese) || must_be_shift_jis(text) {
         Backslash::SecondByte
-    } else if has_only_valid_tokens(text, Backslash::Escape)
-        && !has_only_valid_tokens(text, Backslash::SecondByte)
-    {
+    } else if only_valid_backslash(text) == Some(Backslash::Escape) {
         Backslash::Escape
     } else {
         Backslash::Ambiguous
     }
 }
 
+pub(crate) fn detect_charset(text: &[u8], backslash: Backslash) -> Charset {
+    if str::from_utf8(text).is_ok() {
+        Charset::Utf8
+    } else if backslash == Backslash::SecondByte {
+        Charset::ShiftJis
+    } else if is_valid(text, euc_jp_length) {
+        Charset::EucJp
+    } else if is_valid(text, shift_jis_length) && is_assigned_shift_jis(text) {
+        Charset::ShiftJis
+    } else {
+        Charset::Mixed
+    }
+}
+
 impl Encoding {
+    /// The characters of a decoded text, unless they are to be detected.
+    pub(crate) fn charset(self) -> Option<Charset> {
+        match self {
+            Self::Auto => None,
+            Self::Utf8 | Self::Utf16Le | Self::Utf16Be => Some(Charset::Utf8),
+            Self::EucJp => Some(Charset::EucJp),
+            Self::ShiftJis => Some(Charset::ShiftJis),
+            Self::Iso2022Jp => Some(Charset::Ascii),
+            Self::Latin1 => Some(Charset::Windows1252),
+        }
+    }
+
     pub(crate) fn backslash(self, text: &[u8]) -> Backslash {
         match self {
             Self::ShiftJis => Backslash::SecondByte,

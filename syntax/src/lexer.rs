@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use crate::encoding::{Backslash, is_shift_jis_lead};
+use crate::characters::{self, Charset};
+use crate::encoding::{Backslash, detect_charset, is_shift_jis_lead};
 use crate::{Span, SyntaxError};
 
 pub(crate) const ESCAPE: u8 = 0x1B;
@@ -52,13 +53,24 @@ pub(crate) fn is_layout(byte: u8) -> bool {
     matches!(byte, 1..=b' ' | 0x7F)
 }
 
+#[derive(Clone)]
 pub(crate) struct Lexer<'a> {
     pub text: &'a [u8],
     pub offset: usize,
     pub backslash: Backslash,
+    /// `None` until it is first needed, since most texts have only ASCII outside quotes.
+    pub charset: Option<Charset>,
+    /// The last character that was refused outside quotes.
+    pub stray: Option<char>,
+    /// Each backslash that escapes nothing, with the byte after it, if they are wanted.
+    pub unknown_escapes: Option<Vec<Span>>,
 }
 
 impl<'a> Lexer<'a> {
+    pub fn new(text: &'a [u8], backslash: Backslash) -> Self {
+        Self { text, offset: 0, backslash, charset: None, stray: None, unknown_escapes: None }
+    }
+
     fn rest(&self) -> &'a [u8] {
         &self.text[self.offset..]
     }
@@ -89,7 +101,7 @@ impl<'a> Lexer<'a> {
     }
 
     #[inline(always)]
-    fn skip_layout(&mut self) -> Result<(), SyntaxError> {
+    pub fn skip_layout(&mut self) -> Result<(), SyntaxError> {
         loop {
             self.take_while(is_layout);
             let start = self.offset;
@@ -115,12 +127,18 @@ impl<'a> Lexer<'a> {
     #[inline]
     pub fn next(&mut self) -> Result<(Token<'a>, Span), SyntaxError> {
         self.skip_layout()?;
-        let start = self.offset;
+        let mut start = self.offset;
         let name = |text| Token::Name { text: Cow::Borrowed(text), quoted: false };
         let token = match *self.rest() {
             [] => Token::EndOfText,
-            [b'a'..=b'z', ..] => name(self.take_while(is_alphanumeric)),
-            [b'A'..=b'Z' | b'_', ..] => Token::Variable(self.take_while(is_alphanumeric)),
+            [b'a'..=b'z', ..] => name(self.word()?),
+            [b'A'..=b'Z' | b'_', ..] => Token::Variable(self.word()?),
+            // The escape that shifts to Japanese has been passed as layout.
+            [b'$', b'B' | b'@', ..] if self.text[..start].ends_with(&[ESCAPE]) => {
+                start -= 1;
+                self.offset = start;
+                name(self.word()?)
+            }
             [b'0'..=b'9', ..] => self.number()?,
             [b'\'', ..] => Token::Name { text: self.quoted(b'\'')?, quoted: true },
             [b'"', ..] => Token::String(self.quoted(b'"')?),
@@ -139,16 +157,64 @@ impl<'a> Lexer<'a> {
                 self.offset += 1;
                 Token::Punctuation(byte)
             }
-            [byte, ..] => {
-                self.take_while(|byte| byte == 0 || !byte.is_ascii());
-                let message = match byte {
-                    0 => "a null byte: this is not a text file",
-                    _ => "a character that is not ASCII can be only in a comment or between quotes",
-                };
+            [0x80..=0xFF, ..] => name(self.word()?),
+            [_, ..] => {
+                self.take_while(|byte| byte == 0);
+                let message = "a null byte: this is not a text file";
                 return Err(SyntaxError::new(self.span_from(start), message));
             }
         };
         Ok((token, self.span_from(start)))
+    }
+
+    /// Reads the letters, digits and underscores of a name or a variable.
+    #[inline(always)]
+    fn word(&mut self) -> Result<&'a [u8], SyntaxError> {
+        let start = self.offset;
+        self.take_while(is_alphanumeric);
+        if let [0x80..=0xFF | ESCAPE, ..] = self.rest() {
+            self.rest_of_japanese_word()?;
+        }
+        Ok(&self.text[start..self.offset])
+    }
+
+    #[cold]
+    fn rest_of_japanese_word(&mut self) -> Result<(), SyntaxError> {
+        loop {
+            let stray = match self.rest() {
+                [0x80..=0xFF, ..] => self.wide_character(),
+                [ESCAPE, b'$', b'B' | b'@', ..] => self.shifted_characters(),
+                _ => return Ok(()),
+            };
+            // Digits go with a stray as they do with a letter, since the splitter cannot tell the two apart.
+            self.take_while(is_alphanumeric);
+            if let Some((character, span)) = stray {
+                self.stray = character;
+                return Err(SyntaxError::new(span, characters::complaint(character)));
+            }
+        }
+    }
+
+    /// Passes a character that begins with a byte above 127, and gives it unless it is a letter.
+    fn wide_character(&mut self) -> Option<(Option<char>, Span)> {
+        let start = self.offset;
+        let charset =
+            *self.charset.get_or_insert_with(|| detect_charset(self.text, self.backslash));
+        let (character, length) = charset.first(self.rest());
+        self.offset += length;
+        (!character.is_some_and(characters::is_letter)).then(|| (character, self.span_from(start)))
+    }
+
+    /// Passes a run of ISO-2022-JP with its escapes, and gives its first character that is no letter.
+    fn shifted_characters(&mut self) -> Option<(Option<char>, Span)> {
+        let start = self.offset;
+        self.skip_shifted();
+        let mut characters = self.text[start + 3..self.offset].chunks(2).map(characters::shifted);
+        if let [ESCAPE, b'(', b'B' | b'J', ..] = self.rest() {
+            self.offset += 3;
+        }
+        let stray = characters.find(|each| !each.is_some_and(characters::is_letter))?;
+        Some((stray, self.span_from(start)))
     }
 
     fn number(&mut self) -> Result<Token<'a>, SyntaxError> {
@@ -271,7 +337,12 @@ impl<'a> Lexer<'a> {
                 [] => return Err("`\\x` must be followed by hexadecimal digits"),
                 digits => return byte_of(digits, 16),
             },
-            other => other,
+            b'\\' | b'\'' | b'"' | b'?' => letter,
+            _ => {
+                let span = self.span_from(self.offset - 2);
+                self.unknown_escapes.iter_mut().for_each(|spans| spans.push(span));
+                letter
+            }
         };
         Ok(Some(code))
     }

@@ -12,6 +12,8 @@
 //!
 //! Text is bytes throughout, and nothing recurses to the depth of a term.
 
+mod blame;
+mod characters;
 mod encoding;
 mod lexer;
 mod operators;

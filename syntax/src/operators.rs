@@ -146,6 +146,10 @@ impl Operators {
     }
 
     #[inline]
+    pub fn is_infix(&self, name: &[u8]) -> bool {
+        self.roles(name).infix.is_some()
+    }
+
     pub(crate) fn roles(&self, name: &[u8]) -> Roles {
         self.0.get(name).copied().unwrap_or_default()
     }

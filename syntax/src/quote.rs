@@ -1,8 +1,9 @@
 //! The text of atoms, strings and floats.
 
-use crate::lexer::{is_alphanumeric, is_symbol};
+use crate::lexer::{ESCAPE, is_alphanumeric, is_symbol};
 
-/// Writes an atom, in quotes if it needs them.
+/// Writes an atom, in quotes if it needs them. Japanese letters get them too, since a reader could
+/// take a short text for one in another encoding.
 pub fn write_atom(name: &[u8], out: &mut Vec<u8>) {
     let is_bare = match name {
         b"[]" | b"!" => true,
@@ -14,8 +15,24 @@ pub fn write_atom(name: &[u8], out: &mut Vec<u8>) {
         return out.extend_from_slice(name);
     }
     out.push(b'\'');
-    for &byte in name {
-        out.extend(std::iter::repeat_n(byte, 1 + usize::from(matches!(byte, b'\'' | b'\\'))));
+    let mut rest = name;
+    while let [byte, after @ ..] = rest {
+        rest = after;
+        match (byte, after) {
+            // The reader takes a shifted run of ISO-2022-JP as it is, up to the next escape.
+            (&ESCAPE, [b'$', ..]) => match after.iter().position(u8::is_ascii_control) {
+                Some(length)
+                    if after[length] == ESCAPE && !after[length + 1..].starts_with(b"$") =>
+                {
+                    out.push(ESCAPE);
+                    out.extend(&after[..length]);
+                    rest = &after[length..];
+                }
+                _ => out.extend(b"\\033"),
+            },
+            (b'\'' | b'\\', _) => out.extend([*byte; 2]),
+            _ => out.push(*byte),
+        }
     }
     out.push(b'\'');
 }

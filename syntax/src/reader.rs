@@ -3,6 +3,7 @@
 
 use std::borrow::Cow;
 
+use crate::blame::blame;
 use crate::encoding::Backslash;
 use crate::lexer::{Lexer, Token};
 use crate::operators::Roles;
@@ -73,6 +74,8 @@ pub struct Reader<'a> {
     operators: &'a Operators,
     /// The roles of `,`, which is too frequent to look up each time.
     comma: Roles,
+    /// The offset from which the last term was read.
+    term_start: usize,
     frames: Vec<Frame<'a>>,
     /// Where each element of the unfinished lists starts.
     element_starts: Vec<u32>,
@@ -84,11 +87,12 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(text: &'a [u8], operators: &'a Operators) -> Self {
-        let lexer = Lexer { text, offset: 0, backslash: Backslash::Escape };
+        let lexer = Lexer::new(text, Backslash::Escape);
         Self {
             tokens: Window::new(lexer),
             operators,
             comma: operators.roles(b","),
+            term_start: 0,
             frames: Vec::new(),
             element_starts: Vec::new(),
             wrapped: Vec::new(),
@@ -100,6 +104,8 @@ impl<'a> Reader<'a> {
     pub fn of_source(source: &'a Source, operators: &'a Operators) -> Self {
         let mut reader = Self::new(source.text(), operators);
         reader.tokens.lexer.backslash = source.backslash;
+        reader.tokens.lexer.charset = source.charset;
+        reader.tokens.lexer.unknown_escapes = Some(Vec::new());
         if source.text().starts_with(b"#!") {
             reader.tokens.lexer.skip_line();
         }
@@ -116,6 +122,26 @@ impl<'a> Reader<'a> {
     /// How many bytes of the text have been read.
     pub fn offset(&self) -> u32 {
         self.tokens.lexer.offset as u32
+    }
+
+    /// Takes the places in a source file, so far, of each backslash that escapes nothing and of the
+    /// byte after it. Those in terms with errors are left out.
+    pub fn take_unknown_escapes(&mut self) -> Vec<Span> {
+        self.tokens.lexer.unknown_escapes.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
+    /// Traces `error`, which the last term gave, to its likeliest causes in a text of clauses, such as
+    /// a missing quote or full stop. Reading then goes on from where the next clause seems to begin.
+    pub fn explain(&mut self, error: SyntaxError) -> Vec<SyntaxError> {
+        let (lexer, start) = (&mut self.tokens.lexer, self.term_start);
+        if start >= lexer.text.len() {
+            return vec![error];
+        }
+        let again = Lexer { offset: start, stray: None, unknown_escapes: None, ..*lexer };
+        let blame = blame(again, error);
+        lexer.offset = blame.resume.unwrap_or(lexer.offset);
+        self.wrapped.truncate(self.wrapped.partition_point(|span| (span.start as usize) < start));
+        blame.errors
     }
 
     /// The next term. While it is a long one, `may_go_on` is told how many bytes the reader holds,
@@ -146,6 +172,8 @@ impl<'a> Reader<'a> {
                 format!("the text is longer than the limit of {} MB", MAX_SOURCE_BYTES >> 20);
             return Some(Err(SyntaxError::new(Span::default(), message)));
         }
+        self.term_start = lexer.offset;
+        let escapes_before = lexer.unknown_escapes.as_ref().map_or(0, Vec::len);
         self.tokens.begin_term();
         self.frames.clear();
         self.element_starts.clear();
@@ -153,6 +181,11 @@ impl<'a> Reader<'a> {
         let watch = Watch { may_go_on, countdown: Watch::INTERVAL };
         let limit = Operators::MAX_PRIORITY;
         let outcome = Parser { reader: self, builder, watch, node_count: 0, limit }.term();
+        if let Some(escapes) = &mut self.tokens.lexer.unknown_escapes
+            && (outcome.is_err() || self.tokens.error.is_some())
+        {
+            escapes.truncate(escapes_before);
+        }
         // A lexical error anywhere in the term is the likely cause of whatever the parser found.
         match (outcome, self.tokens.error.take()) {
             (Err(Failure::Stopped), _) => {

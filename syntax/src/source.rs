@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::Encoding;
+use crate::characters::Charset;
 use crate::encoding::Backslash;
 
 /// The largest file, or term for `gett`, that is read.
@@ -34,6 +35,7 @@ pub struct Source {
     text: Vec<u8>,
     line_starts: Vec<u32>,
     pub(crate) backslash: Backslash,
+    pub(crate) charset: Option<Charset>,
 }
 
 impl Source {
@@ -53,7 +55,8 @@ impl Source {
         };
         let read = &text[..text.len().min(MAX_SOURCE_BYTES)];
         let line_starts = memchr::memchr_iter(b'\n', read).map(|end| end as u32 + 1).collect();
-        Self { name: name.into(), backslash: encoding.backslash(&text), text, line_starts }
+        let (backslash, charset) = (encoding.backslash(&text), encoding.charset());
+        Self { name: name.into(), backslash, charset, text, line_starts }
     }
 
     pub fn name(&self) -> &str {

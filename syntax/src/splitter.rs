@@ -28,6 +28,8 @@ enum State {
     Quoted(u8),
     /// Two-byte characters of ISO-2022-JP, between these quotes or else in a block comment.
     Shifted(Option<u8>),
+    /// Two-byte characters of ISO-2022-JP in a name.
+    ShiftedWord,
     /// The full stop has been passed.
     Ended,
 }
@@ -238,7 +240,26 @@ impl Splitter {
                 (State::Quoted(next), 1)
             }
             (State::Between, b'0'..=b'9') => (State::Integer(0), 0),
-            (State::Between | State::Word, _) if is_alphanumeric(next) => (State::Word, 1),
+            (State::Between | State::Word, _) if is_alphanumeric(next) || !next.is_ascii() => {
+                (State::Word, 1)
+            }
+            // This may be the second half of a Shift_JIS letter, so a dot after it is no part of a symbol.
+            (State::Word, b'@' | b'\\' | b'^' | b'`' | b'~')
+                if unit == Unit::Byte && is_shift_jis_lead(input[offset - 1]) =>
+            {
+                (State::Between, 1)
+            }
+            (State::Between | State::Word, ESCAPE)
+                if ahead(1)? == b'$' && matches!(ahead(2)?, b'B' | b'@') =>
+            {
+                (State::ShiftedWord, 3)
+            }
+            (State::ShiftedWord, ESCAPE)
+                if ahead(1)? == b'(' && matches!(ahead(2)?, b'B' | b'J') =>
+            {
+                (State::Word, 3)
+            }
+            (State::ShiftedWord, _) if next != ESCAPE && !is_line_end(next) => (state, 1),
             (State::Between | State::Symbol, _) if is_symbol(next) => (State::Symbol, 1),
             (State::Between | State::BlockComment, b'\r') => {
                 self.has_returns = true;

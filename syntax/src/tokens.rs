@@ -6,7 +6,7 @@ use crate::{Span, SyntaxError, Token};
 
 /// The tokens of `text`, without [`Token::EndOfText`]. They go on after an error.
 pub fn tokens(text: &[u8]) -> impl Iterator<Item = Result<(Token<'_>, Span), SyntaxError>> {
-    let mut lexer = Lexer { text, offset: 0, backslash: Backslash::Escape };
+    let mut lexer = Lexer::new(text, Backslash::Escape);
     std::iter::from_fn(move || {
         Some(lexer.next()).filter(|token| !matches!(token, Ok((Token::EndOfText, _))))
     })

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::lexer::{is_alphanumeric, is_symbol};
+use crate::lexer::{ESCAPE, is_alphanumeric, is_symbol};
 use crate::{Operators, write_atom, write_float, write_string};
 
 /// The outermost level of a term that is to be written. Its elements have the type `T`.
@@ -58,6 +58,7 @@ pub fn write<'a, T: Writable<'a>>(term: T, style: Style, out: &mut Vec<u8>) -> b
         style,
         start,
         prefix_end: None,
+        japanese_end: None,
         out,
         tasks: vec![Task::Term(term, Operators::MAX_PRIORITY)],
     };
@@ -97,6 +98,8 @@ struct Writer<'a, 'b, T> {
     /// The offset after the last prefix operator. A `(` there needs a space, or it would open
     /// arguments.
     prefix_end: Option<usize>,
+    /// The offset after the last variable with Japanese letters, whose last byte may look like anything.
+    japanese_end: Option<usize>,
     out: &'b mut Vec<u8>,
     tasks: Vec<Task<'a, T>>,
 }
@@ -134,7 +137,8 @@ impl<'a, T: Writable<'a>> Writer<'a, '_, T> {
         if start > self.start
             && let Some(&[last, first]) = self.out.get(start - 1..=start)
             && self.style.operators.is_some()
-            && (is_alphanumeric(last) && is_alphanumeric(first)
+            && ((is_alphanumeric(last) || self.japanese_end == Some(start))
+                && is_alphanumeric(first)
                 || is_symbol(last) && is_symbol(first)
                 || (last == b'\'' || last.is_ascii_digit()) && first == b'\'')
         {
@@ -165,7 +169,12 @@ impl<'a, T: Writable<'a>> Writer<'a, '_, T> {
     fn term(&mut self, shape: Shape<'a, T>, priority: u16) {
         let plain = self.style.operators.is_none();
         match shape {
-            Shape::Verbatim(text) => self.token(|out| out.extend(&*text)),
+            Shape::Verbatim(text) => {
+                self.token(|out| out.extend(&*text));
+                if text.iter().any(|&byte| !byte.is_ascii() || byte == ESCAPE) {
+                    self.japanese_end = Some(self.out.len());
+                }
+            }
             Shape::Integer(value) => {
                 self.token(|out| out.extend(itoa::Buffer::new().format(value).bytes()))
             }

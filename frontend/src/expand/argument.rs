@@ -1,7 +1,7 @@
 //! The macros inside terms: `~(E)`, `$~(E)`, the constants written with `#`, and quotation.
 
 use kl1b::arithmetic::MAX_INTEGER;
-use kl1b::{LiteralNode, MAX_ARITY, PredicateName, Type};
+use kl1b::{LiteralNode, MAX_ARITY, PredicateName};
 
 use super::{Attached, Expander, Part};
 use crate::collections::ShortVec;
@@ -176,28 +176,6 @@ impl Expander<'_, '_, '_> {
         let arity = u32::try_from(self.terms.as_integer(arity)?).ok()?;
         let (module, name) = (self.terms.atom(module)?, self.terms.atom(name)?);
         (arity <= MAX_ARITY).then(|| PredicateName::new(module.clone(), name.clone(), arity))
-    }
-
-    /// Warns of each operand that can be no number. As in KLIC, the goal fails if it runs.
-    pub(super) fn check_expression(&mut self, expression: Term, number: Number) {
-        let steps = expression::steps(self.terms, expression, number);
-        for (leaf, number) in expression::leaves(&steps) {
-            let Some(ty) = self.terms.ty(leaf) else { continue };
-            if ty == number.ty() {
-                continue;
-            }
-            let (message, conversion) = match number {
-                Number::Integer => ("this is not an integer expression", "int"),
-                Number::Float => ("this is not a floating-point expression", "float"),
-            };
-            let warning = self.report.warning(self.terms.span(leaf), message);
-            match ty {
-                Type::Integer | Type::Float => {
-                    warning.help(format!("numbers are converted only by `{conversion}(...)`"))
-                }
-                _ => warning.help("the goal fails whenever it runs"),
-            };
-        }
     }
 }
 

@@ -9,6 +9,7 @@ use super::{Expander, Part, refuse_inline};
 use crate::clause::{Access, Action, Goal, Placement, Pragma, Separator};
 use crate::collections::ShortVec;
 use crate::expression::{self, Number};
+use crate::remedy;
 use crate::term::{Shape, Term};
 
 /// A goal, or a conjunction or a conditional of goals.
@@ -265,7 +266,7 @@ impl Expander<'_, '_, '_> {
             self.report.error(span, format!("a goal may have at most {MAX_ARITY} arguments"));
         } else if !qualified && is_guard_only(&callee) && !self.scope.exists(&callee) {
             let message = format!("`{}/{}` can be used only in a guard", callee.name, callee.arity);
-            self.report.error(span, message).help("a guard comes before `|`, or before `->`");
+            self.report.error(span, message).help(remedy::TEST_IN_BODY);
         } else {
             self.scope.check(&callee, (!qualified).then_some(&COMMON_BUILTINS), span, self.report);
         }

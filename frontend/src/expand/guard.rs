@@ -11,6 +11,7 @@ use crate::collections::ShortVec;
 use crate::expression::{self, Number};
 use crate::generate::ELEMENT_SIZE;
 use crate::primitive::Primitive;
+use crate::remedy;
 use crate::scope::nearest;
 use crate::term::Term;
 
@@ -161,6 +162,7 @@ impl Expander<'_, '_, '_> {
     }
 
     fn guard_goal(&mut self, goal: Term) {
+        self.check_guard_goal(goal);
         let alternatives = match self.pair_macro(goal, Part::Guard) {
             Some(PairMacro::Unify(left, right)) => Some(vec![vec![Check::Unify([left, right])]]),
             Some(PairMacro::Evaluate { result, expression }) => {
@@ -219,10 +221,14 @@ impl Expander<'_, '_, '_> {
         let common = COMMON_GOALS.map(|(name, arity)| (name.into(), arity));
         if self.scope.in_sources(&PredicateName::new(self.module.clone(), name.clone(), arity)) {
             error.help("a guard holds only built-in tests: move this goal after the `|`");
-        } else if name.as_bytes() == b"otherwise" {
-            error.help("write `otherwise.` on its own between two clauses");
+        } else if let Some(help) = remedy::guard(&name, arity) {
+            error.help(help);
         } else if let Some((name, arity)) = nearest(&name, arity, common) {
             error.help(format!("did you mean `{name}/{arity}`?"));
+        } else if let Some(help) = remedy::body(&name, arity) {
+            error.help(format!("this belongs after the `|`; {help}"));
+        } else if !is_method {
+            error.help("a guard holds only built-in tests: compute the rest in a body, and test the result");
         }
     }
 

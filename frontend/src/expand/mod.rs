@@ -5,6 +5,7 @@ mod body;
 mod conditional;
 mod guard;
 mod pairs;
+mod pitfalls;
 
 use kl1_syntax::Span;
 use kl1b::Name;
@@ -20,7 +21,7 @@ use crate::diagnostic::Report;
 use crate::generate::Auxiliaries;
 use crate::outline::SourceClause;
 use crate::scope::Scope;
-use crate::term::{Term, Terms};
+use crate::term::{Term, Terms, Variable};
 
 pub struct Expander<'a, 'scope, 'names> {
     terms: &'a mut Terms,
@@ -29,6 +30,8 @@ pub struct Expander<'a, 'scope, 'names> {
     report: &'a mut Report,
     module: &'a Name,
     pairs: Pairs,
+    /// The name of each pair of the head, and the argument that it ends in.
+    head_pairs: ShortVec<(Variable, Term)>,
     /// The computations lifted out of the arguments expanded so far, which must precede their goal.
     hoisted: Vec<Hoisted>,
     /// The clause or the branch that goals are added to.
@@ -57,12 +60,12 @@ impl<'a, 'scope, 'names> Expander<'a, 'scope, 'names> {
             report,
             module,
             pairs: Pairs::default(),
+            head_pairs: ShortVec::new(),
             hoisted: Vec::new(),
             clause: Clause::new(span, source.separator),
             open: Vec::new(),
             closed: Vec::new(),
         };
-        let mut closing = ShortVec::new();
         expander.clause.head = expander.core_arguments(&source.head, Part::Guard);
         for &suffix in &source.head.suffixes {
             match suffix {
@@ -74,13 +77,13 @@ impl<'a, 'scope, 'names> Expander<'a, 'scope, 'names> {
                     let (first, second) =
                         (expander.current(name, span), expander.terms.fresh(span));
                     expander.clause.head.extend([first, second]);
-                    closing.push((name, second));
+                    expander.head_pairs.push((name, second));
                 }
             }
         }
         expander.guard(source.guard);
         expander.body(source.body);
-        for &(name, second) in &closing {
+        for (name, second) in std::mem::take(&mut expander.head_pairs) {
             let last = expander.current(name, span);
             expander.clause.body.push(Goal::unify(second, last, span));
         }

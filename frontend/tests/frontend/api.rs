@@ -100,3 +100,38 @@ fn any_bytes_can_be_rendered() {
     assert!(render(&diagnostics, &sources, true).contains("\x1b["));
     assert!(render(&diagnostics, &[], false).contains("undefined predicate"));
 }
+
+#[test]
+fn a_predicate_without_its_module_is_looked_for_in_the_library() {
+    struct Listed;
+    impl kl1_frontend::Library for Listed {
+        fn predicates(&mut self, module: &Name) -> Option<Vec<(Name, u32)>> {
+            library(module)
+        }
+
+        fn modules(&self) -> Vec<Name> {
+            vec!["generic".into(), "klicio".into()]
+        }
+    }
+    for (goal, help) in [
+        ("join(_, _, _)", "did you mean `generic:join/3`?"),
+        ("klicio", "did you mean `klicio:klicio/1`?"),
+        ("klico:klicio(_)", "did you mean `klicio`?"),
+    ] {
+        let source = Source::new("a.kl1", format!("main :- {goal}."));
+        let diagnostics = compile(&[source], &mut Listed, Linkage::Program).diagnostics;
+        assert!(diagnostics[0].help.as_ref().unwrap().starts_with(help), "{diagnostics:?}");
+    }
+}
+
+#[test]
+fn any_slip_in_any_place_ends_in_an_error() {
+    let text = "a :- b(\"x\", 'y'),\n  c.\nb(X, Y) :- X = Y | c. % é\nc.\n";
+    for slip in ["\"", "'", "。", "\x1b$B", "(", "/*", "“"] {
+        for (place, _) in text.char_indices() {
+            // The reader goes back after an error, and must still reach the end.
+            let source = format!("{}{slip}{}\n) .", &text[..place], &text[place..]);
+            refusal(&source);
+        }
+    }
+}
