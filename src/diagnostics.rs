@@ -25,7 +25,7 @@ pub struct Diagnostic {
     pub span: Range<usize>,
 }
 
-/// Errors and warnings. Displaying them quotes the source lines that they are about.
+/// Errors, and after them warnings. Displaying them quotes the source lines that they are about.
 #[derive(Clone, Debug, Default)]
 pub struct Diagnostics {
     list: Vec<kl1_frontend::Diagnostic>,
@@ -34,9 +34,10 @@ pub struct Diagnostics {
 
 impl Diagnostics {
     pub(crate) fn new(
-        list: Vec<kl1_frontend::Diagnostic>,
+        mut list: Vec<kl1_frontend::Diagnostic>,
         sources: Vec<kl1_syntax::Source>,
     ) -> Self {
+        list.sort_by_key(|each| each.severity != kl1_frontend::Severity::Error);
         if list.is_empty() { Self::default() } else { Self { list, sources } }
     }
 
@@ -56,6 +57,13 @@ impl Diagnostics {
             line: self.sources[each.source].line(each.span.start),
             span: each.span.start as usize..each.span.end as usize,
         })
+    }
+
+    /// The diagnostics that `keep` accepts.
+    #[must_use]
+    pub fn filter(&self, mut keep: impl FnMut(&Diagnostic) -> bool) -> Self {
+        let kept = self.list.iter().zip(self.iter()).filter(|(_, each)| keep(each));
+        Self::new(kept.map(|(each, _)| each.clone()).collect(), self.sources.clone())
     }
 
     /// The text for a person to read, with a terminal's colours if asked.

@@ -17,7 +17,7 @@ use kl1b::PredicateName;
 use crate::backend::Tiered;
 use crate::error::result_of;
 use crate::host_io::Guarded;
-use crate::loader::{Loader, link, load_library_module};
+use crate::loader::{Loader, Outside, link, load_library_module};
 use crate::streams::StreamEnds;
 use crate::{Backend, Config, Diagnostics, Error, Source, Transport};
 
@@ -200,6 +200,16 @@ impl Engine {
         self.loader.predicates()
     }
 
+    /// The predicates of the library's modules that nothing loaded hides, as `module:name/arity`, in order.
+    pub fn library_predicates(&self) -> Vec<String> {
+        self.loader.library_predicates()
+    }
+
+    /// The module that the goals of [`Self::query`] are in.
+    pub fn home_module(&self) -> String {
+        self.loader.home_module().to_string()
+    }
+
     /// Runs `main:main`.
     pub fn run_main(&mut self) -> Result<(), Error> {
         let main = self.find(&PredicateName::new("main", "main", 0))?;
@@ -210,7 +220,7 @@ impl Engine {
     /// loaded. Gives each variable whose name does not begin with `_`, and the text of its value.
     pub fn query(&mut self, goals: &str) -> Result<Vec<(String, String)>, Error> {
         self.queries += 1;
-        let query = self.compile_query(goals)?;
+        let (query, _) = self.compile_query(goals)?;
         link(&self.image, query.compilation.program)?;
         let prepared = self.machine.prepare(self.find(&query.predicate)?, |scope| {
             let variables: Vec<_> =
@@ -235,14 +245,23 @@ impl Engine {
         self.compile_query(goals).map(drop)
     }
 
-    fn compile_query(&self, goals: &str) -> Result<kl1_frontend::Query, Error> {
+    /// As [`Self::check_query`], and gives the warnings.
+    pub fn query_warnings(&self, goals: &str) -> Result<Diagnostics, Error> {
+        let (query, source) = self.compile_query(goals)?;
+        Ok(Diagnostics::new(query.compilation.diagnostics, vec![source]))
+    }
+
+    fn compile_query(
+        &self,
+        goals: &str,
+    ) -> Result<(kl1_frontend::Query, kl1_syntax::Source), Error> {
         let text = goals.trim_end();
         let source = kl1_syntax::Source::new(
             "goal",
             if text.ends_with('.') { text.into() } else { format!("{text} .") },
         );
         let name = format!("$query{}", self.queries);
-        let mut outside = |module: &kl1b::Name| self.loader.signatures(module);
+        let mut outside = Outside { loader: &self.loader, assembled: Default::default() };
         let query = kl1_frontend::compile_query(
             &source,
             self.loader.home_module(),
@@ -255,7 +274,7 @@ impl Engine {
                 vec![source],
             )));
         }
-        Ok(query)
+        Ok((query, source))
     }
 
     pub(crate) fn find(&self, name: &PredicateName) -> Result<ProcedureRef, Error> {

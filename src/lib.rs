@@ -34,6 +34,7 @@ mod listing;
 mod loader;
 #[cfg(feature = "mpi")]
 mod mpi_transport;
+mod phrase;
 pub mod pimp;
 mod saved;
 mod signature;
@@ -50,6 +51,7 @@ pub use foreign::ForeignError;
 pub use host_code::{HostFunction, HostProfile, HostWork};
 pub use listing::{Listing, MachineCode, PredicateCode};
 pub use loader::{Encoding, Source};
+pub use phrase::Phrase;
 pub use saved::HostCode;
 pub use statistics::{Interpreted, PeStatistics, PredicateStatistics, Statistics, Traffic};
 pub use streams::{Input, Output};

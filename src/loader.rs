@@ -41,6 +41,16 @@ impl Source {
         Self { name: name.into(), bytes: text.into(), encoding: Encoding::Auto }
     }
 
+    /// Clauses that add predicates to `module`, which another source of the same
+    /// [`load`](crate::Engine::load) may define.
+    pub fn extending(module: &str, name: impl Into<String>, text: impl Into<Vec<u8>>) -> Self {
+        let mut bytes = b":- '$extend'(".to_vec();
+        kl1_syntax::write_atom(module.as_bytes(), &mut bytes);
+        bytes.extend(b").\n");
+        bytes.extend(text.into());
+        Self::new(name, bytes)
+    }
+
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let read = || {
@@ -97,6 +107,36 @@ fn library_signatures(module: &Name) -> Option<Signatures> {
     let mut signatures = native_signatures(module);
     signatures.extend(written.filter(|each| each.name == *module).flat_map(|each| each.predicates));
     (!signatures.is_empty()).then_some(signatures)
+}
+
+/// The modules of the library that are meant for programs, in order.
+fn library_modules() -> Vec<Name> {
+    let written = library::SOURCES.iter().flat_map(|source| source.modules).copied();
+    let mut modules: Vec<&str> = written.chain(library::natives().map(|it| it.module)).collect();
+    modules.retain(|module| !module.starts_with('$'));
+    modules.sort_unstable();
+    modules.dedup();
+    modules.into_iter().map(Name::from).collect()
+}
+
+/// What a compilation may call: the KL1-B files that are loaded with it, what is loaded already, and the library.
+pub(crate) struct Outside<'a> {
+    pub loader: &'a Loader,
+    pub assembled: FxHashMap<Name, Signatures>,
+}
+
+impl kl1_frontend::Library for Outside<'_> {
+    fn predicates(&mut self, module: &Name) -> Option<Signatures> {
+        self.assembled.get(module).cloned().or_else(|| self.loader.signatures(module))
+    }
+
+    fn modules(&self) -> Vec<Name> {
+        let mut modules: Vec<Name> =
+            self.assembled.keys().chain(self.loader.modules.keys()).cloned().collect();
+        modules.sort();
+        let library = library_modules().into_iter().filter(|module| !modules.contains(module));
+        [modules.clone(), library.collect()].concat()
+    }
 }
 
 /// Adds to `program` the library modules in KL1 that it calls, and those that they call.
@@ -171,18 +211,14 @@ impl Loader {
     }
 
     pub fn predicates(&self) -> Vec<String> {
-        let is_written = |name: &&(Name, u32)| !name.0.as_bytes().contains(&b'$');
-        let mut names = Vec::new();
-        for (module, signatures) in &self.modules {
-            names.extend(
-                signatures
-                    .iter()
-                    .filter(is_written)
-                    .map(|(name, arity)| format!("{module}:{name}/{arity}")),
-            );
-        }
-        names.sort();
-        names
+        written_names(&self.modules)
+    }
+
+    pub fn library_predicates(&self) -> Vec<String> {
+        let visible = library_modules().into_iter().filter(|it| !self.modules.contains_key(it));
+        written_names(
+            &visible.filter_map(|it| Some((it.clone(), library_signatures(&it)?))).collect(),
+        )
     }
 
     /// `is_loaded` tells whether the image has code of the predicate's module.
@@ -227,8 +263,7 @@ impl Loader {
             .partition(|source| source.name().to_ascii_lowercase().ends_with(".kl1b"));
         let parsed: Vec<kl1b::Parsed> = code.iter().map(kl1b::parse).collect();
         let assembled = by_module(parsed.iter().flat_map(|file| &file.program.predicates));
-        let mut outside =
-            |module: &Name| assembled.get(module).cloned().or_else(|| self.signatures(module));
+        let mut outside = Outside { loader: self, assembled };
         let kl1_frontend::Compilation { mut program, mut diagnostics } =
             kl1_frontend::compile(&sources, &mut outside, Linkage::Program);
 
@@ -326,6 +361,17 @@ pub(crate) fn link(image: &Image, mut program: Program) -> Result<Program, Error
     image.load_with_library(&program, own).map_err(|error| Error::Internal(error.to_string()))?;
     program.predicates.truncate(own);
     Ok(program)
+}
+
+/// The predicates of `modules` that the compiler has not made, as `module:name/arity`, in order.
+fn written_names(modules: &FxHashMap<Name, Signatures>) -> Vec<String> {
+    let mut names = Vec::new();
+    for (module, signatures) in modules {
+        let written = signatures.iter().filter(|(name, _)| !name.as_bytes().contains(&b'$'));
+        names.extend(written.map(|(name, arity)| format!("{module}:{name}/{arity}")));
+    }
+    names.sort();
+    names
 }
 
 fn by_module<'a>(

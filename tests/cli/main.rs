@@ -15,12 +15,15 @@ mod limits;
 mod manual;
 mod many_shoens;
 mod measure;
+mod messages;
 mod misuse;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod pimp;
 mod posix;
 mod programs;
+mod repl;
 mod scale;
+mod scripts;
 mod sharing;
 mod watching;

@@ -20,7 +20,7 @@ reduce  main:double(21,_2)
 ";
     assert_eq!(text(&run_source("run --trace", WAITER).stderr), expected);
     assert_eq!(
-        text(&run_source("run --trace=give/1,absent", WAITER).stderr),
+        text(&run_source("run --trace=give/1,io:", WAITER).stderr),
         "reduce  main:give(_1)\n"
     );
 }

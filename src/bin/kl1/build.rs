@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::{self, Permissions};
-use std::io;
+use std::io::{self, IsTerminal, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::Path;
 
@@ -13,7 +13,8 @@ use tempfile::NamedTempFile;
 
 use crate::console::tell;
 use crate::options::{Build, RunOptions};
-use crate::{ResultFile, executable, load, progress, run, signals};
+use crate::result_file::is_standard_output;
+use crate::{ResultFile, advice, executable, load, progress, run, signals};
 
 /// The options of a run that were given to the build, as words that say them again.
 fn given_options(matches: &ArgMatches) -> Vec<OsString> {
@@ -73,6 +74,10 @@ fn check_usage(build: &Build, matches: &ArgMatches) -> Result<(), Error> {
         format!("the executable would overwrite the source {}", build.output.display())
     } else if build.output.extension().is_some_and(is_code) {
         format!("{} is the name of a source, not of an executable", build.output.display())
+    } else if is_standard_output(&build.output) && io::stdout().is_terminal() {
+        "an executable is not written to a terminal; redirect standard output".into()
+    } else if is_standard_output(&build.output) && build.train {
+        "the run of --train would write into the executable on standard output; name a file".into()
     } else if build.options.has_arguments() && !build.train {
         "the arguments after `--` are for the run of --train; a built program takes its own".into()
     } else if matches.value_source("pimp_settings").is_some() {
@@ -106,7 +111,9 @@ pub fn run(build: &Build, matches: &ArgMatches) -> Result<u8, Error> {
     let unwritable = |error: io::Error| ResultFile::unwritable(output, &error);
     check_usage(build, matches)?;
     // A long build must not end at a file that cannot be written.
-    draft_of(output).map_err(unwritable)?;
+    if !is_standard_output(output) {
+        draft_of(output).map_err(unwritable)?;
+    }
 
     // Code for several processing elements suits one too. A profile is best taken the same way each time.
     let config = options.config().compile_in_background(Background::Never);
@@ -115,7 +122,12 @@ pub fn run(build: &Build, matches: &ArgMatches) -> Result<u8, Error> {
     match &options.goal {
         Some(goal) => engine.check_query(goal)?,
         None if engine.predicates().iter().any(|name| name == "main:main/0") => {}
-        None => return Err(Error::Undefined("main:main/0".into())),
+        None => {
+            return Err(advice::explain_missing_main(
+                &engine,
+                Error::Undefined("main:main/0".into()),
+            ));
+        }
     }
     if build.train {
         train(&mut engine, options)?;
@@ -127,6 +139,12 @@ pub fn run(build: &Build, matches: &ArgMatches) -> Result<u8, Error> {
         }
     });
     progress::erase();
+    if is_standard_output(output) {
+        let mut stdout = io::stdout().lock();
+        let written = executable::write(&mut stdout, &given_options(matches), &saved?);
+        let unwritable = |error| Error::Output(format!("standard output: {error}"));
+        return written.and_then(|()| stdout.flush()).map(|()| 0).map_err(unwritable);
+    }
     signals::hold_all();
     let (saved, mut draft) = (saved?, draft_of(output).map_err(unwritable)?);
     executable::write(draft.as_file_mut(), &given_options(matches), &saved).map_err(unwritable)?;

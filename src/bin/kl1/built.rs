@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use kl1::{Engine, Error, HostCode};
 
 use crate::console::tell;
@@ -36,9 +36,14 @@ pub fn run() -> Result<u8, Error> {
     let text = std::env::var_os(VARIABLE).unwrap_or_default();
     let later = shlex::bytes::split(text.as_bytes())
         .ok_or_else(|| Error::Usage(format!("in {VARIABLE}: a quotation is not closed")))?;
+    let has_later = !later.is_empty();
     let words: Vec<_> =
         cargo.options.iter().cloned().chain(later.into_iter().map(OsString::from_vec)).collect();
     let options = parse(&words)?;
+    // The build has warned of its own options.
+    if has_later && let Ok(matches) = RunOptions::command().try_get_matches_from(&words) {
+        crate::advice::warn_of_ignored_options(&matches);
+    }
     // Statistics are to be of the code that was built, even if that does not count reclaimed cells.
     let counts = options.wants_statistics() && parse(&cargo.options)?.wants_statistics();
     let arguments = std::env::args_os().skip(1).map(OsString::into_vec);

@@ -1,5 +1,6 @@
 //! The `kl1` command.
 
+mod advice;
 mod build;
 mod built;
 mod compare;
@@ -8,20 +9,21 @@ mod executable;
 mod options;
 mod progress;
 mod repl;
+mod result_file;
 mod run;
+mod script;
 mod signals;
 mod stats;
 
-use std::fs::File;
-use std::io::{self, IsTerminal, Write};
-use std::path::Path;
+use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches};
-use kl1::{Config, Diagnostics, Engine, Error, Limit};
+use kl1::{Config, Diagnostics, Engine, Error, Limit, Severity};
 
 use console::{print, tell};
 use options::{Cli, Command, Files};
+use result_file::ResultFile;
 
 fn show(diagnostics: &Diagnostics) {
     let colour = io::stderr().is_terminal()
@@ -29,37 +31,32 @@ fn show(diagnostics: &Diagnostics) {
     tell(diagnostics.render(colour));
 }
 
-/// It is opened first, so that a long run does not end in a file that cannot be written.
-struct ResultFile<'a>(File, &'a Path);
+/// Programs that were written for KLIC have hundreds, which would bury what they print.
+const MOST_WARNINGS: usize = 5;
 
-impl<'a> ResultFile<'a> {
-    fn unwritable(path: &Path, error: &io::Error) -> Error {
-        Error::Output(format!("{}: {error}", path.display()))
-    }
-
-    fn create(path: &'a Path) -> Result<Self, Error> {
-        File::create(path)
-            .map(|file| Self(file, path))
-            .map_err(|error| Self::unwritable(path, &error))
-    }
-
-    fn write(mut self, text: impl ToString) -> Result<(), Error> {
-        self.0
-            .write_all(text.to_string().as_bytes())
-            .map_err(|error| Self::unwritable(self.1, &error))
+fn show_warnings(warnings: &Diagnostics) {
+    match warnings.iter().count() {
+        ..=MOST_WARNINGS => show(warnings),
+        count => tell(format_args!("{count} warnings; `kl1 check` shows them\n")),
     }
 }
 
-/// Programs that were written for KLIC have hundreds, which would bury what they print.
-const MOST_WARNINGS: usize = 5;
+/// Shows the diagnostics of a failed build, without the warnings if they would bury its errors.
+fn show_errors(diagnostics: &Diagnostics) {
+    match diagnostics.iter().filter(|each| each.severity == Severity::Warning).count() {
+        ..=MOST_WARNINGS => show(diagnostics),
+        count => {
+            show(&diagnostics.filter(|each| each.severity == Severity::Error));
+            tell(format_args!("{count} warnings; `kl1 check` shows them once there is no error\n"));
+        }
+    }
+}
 
 fn load(config: Config, files: &Files) -> Result<Engine, Error> {
     let mut engine = Engine::new(config)?;
     let warnings = engine.load(files.read()?)?;
-    match warnings.iter().count() {
-        _ if !engine.is_principal() => {}
-        ..=MOST_WARNINGS => show(&warnings),
-        count => tell(format_args!("{count} warnings; `kl1 check` shows them\n")),
+    if engine.is_principal() {
+        show_warnings(&warnings);
     }
     Ok(engine)
 }
@@ -77,7 +74,7 @@ fn report(result: Result<(), Error>) -> u8 {
         Error::Exit(status) => return *status as u8,
         Error::Cancelled => return 4,
         Error::Compile(diagnostics) => {
-            show(diagnostics);
+            show_errors(diagnostics);
             return 2;
         }
         Error::Read { .. } | Error::Saved(_) | Error::Usage(_) | Error::Setup(_) => (2, ""),
@@ -93,14 +90,17 @@ fn report(result: Result<(), Error>) -> u8 {
 }
 
 fn command() -> Result<u8, Error> {
-    let matches = Cli::command().get_matches();
+    let cli = Cli::command();
+    let words = script::spelt_out(std::env::args_os().collect(), &cli);
+    let matches = cli.get_matches_from(words);
+    let own = matches.subcommand().map_or(&matches, |(_, own)| own);
+    advice::warn_of_ignored_options(own);
     match Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command {
         Command::Run(run) => run::loaded(load(run.options.config(), &run.files)?, &run.options),
-        Command::Build(options) => {
-            build::run(&options, matches.subcommand().map_or(&matches, |(_, own)| own))
-        }
+        Command::Build(options) => build::run(&options, own),
         Command::Check(files) => check(&files),
         Command::Emit { form, files, code } => {
+            advice::warn_of_ignored_code_options(own, form);
             load(code.config(false).compile_eagerly(true), &files)
                 .and_then(|engine| print(&engine.listing(form)?))
                 .map(|()| 0)

@@ -16,6 +16,7 @@ use kl1::{
 const EXAMPLES: &str = "\
 Examples:
   kl1 run hello.kl1                      run main:main
+  kl1 hello.kl1 10 -v                    the same, with arguments for unix:argv
   kl1 run a.kl1 b.kl1 -- 10 20           two files, with arguments for unix:argv
   kl1 run lists.kl1 --goal 'rev([1,2],X)'   another goal, and its bindings
   kl1 run big.kl1 --pes auto --stats     on every core, with reductions per second
@@ -30,7 +31,7 @@ Exit status: 0 done, 1 failure or uncaught exception, 2 usage or compile error, 
 
 /// Runs KL1, the concurrent logic language, as native code.
 #[derive(Parser)]
-#[command(name = "kl1", version, args_override_self = true, after_help = EXAMPLES)]
+#[command(name = "kl1", version, args_override_self = true, after_help = EXAMPLES, override_usage = "kl1 <COMMAND>\n       kl1 [OPTIONS] <FILE> [ARG]...")]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -235,7 +236,7 @@ pub struct Run {
 pub struct Build {
     #[command(flatten)]
     pub files: Files,
-    /// The executable to make
+    /// The executable to make, or - for standard output
     #[arg(short, long, value_name = "PROGRAM")]
     pub output: PathBuf,
     /// Run the program once, with the arguments after `--`, and fit the code to what it does
@@ -260,7 +261,7 @@ pub struct RunOptions {
     /// Print statistics on standard error
     #[arg(long, help_heading = "Measuring")]
     pub stats: bool,
-    /// Write statistics to a file
+    /// Write statistics to a file, or with - to standard output
     #[arg(long, value_name = "FILE", help_heading = "Measuring")]
     pub stats_json: Option<PathBuf>,
     /// Print reductions and suspensions by predicate on standard error
@@ -310,7 +311,7 @@ pub struct Compare {
     /// Run this instead of main:main
     #[arg(long, allow_hyphen_values = true)]
     pub goal: Option<String>,
-    /// Write every figure to a file
+    /// Write every figure to a file, or with - to standard output
     #[arg(long, value_name = "FILE")]
     pub json: Option<PathBuf>,
     /// Write a page with the code side by side, and charts
@@ -334,7 +335,7 @@ pub struct MachineOptions {
     common: CommonOptions,
     /// Print each reduction, suspension and resumption on standard error, or those of some predicates
     #[arg(long, value_name = "NAME", num_args = 0.., require_equals = true, value_delimiter = ',', help_heading = "Measuring")]
-    trace: Option<Vec<String>>,
+    pub trace: Option<Vec<String>>,
 }
 
 /// The options of every command that runs goals.
@@ -382,8 +383,13 @@ impl MachineOptions {
     }
 
     pub fn config(&self) -> Config {
+        self.config_with_trace(self.trace.clone())
+    }
+
+    /// The configuration with `trace` in place of what `--trace` says.
+    pub fn config_with_trace(&self, trace: Option<Vec<String>>) -> Config {
         let config = self.common.config(self.engine == Backend::Pimp).backend(self.engine);
-        maybe(config, self.trace.clone(), |config, predicates| {
+        maybe(config, trace, |config, predicates| {
             config.trace(predicates, |line| crate::tell(format!("{line}\n")))
         })
     }

@@ -4,11 +4,15 @@ use kl1::{Engine, Error, Transport};
 
 use crate::console::{self, print, tell};
 use crate::options::RunOptions;
-use crate::{ResultFile, progress, report, signals, stats};
+use crate::{ResultFile, advice, progress, report, signals, stats};
 
-pub fn run_goal(engine: &mut Engine, goal: &str) -> Result<(), Error> {
-    let bindings = engine.query(goal)?.into_iter().filter(|_| engine.is_principal());
-    print(&bindings.map(|(name, value)| format!("{name} = {value}\n")).collect::<String>())
+pub fn print_bindings(bindings: &[(String, String)]) -> Result<(), Error> {
+    print(&bindings.iter().map(|(name, value)| format!("{name} = {value}\n")).collect::<String>())
+}
+
+fn run_goal(engine: &mut Engine, goal: &str) -> Result<(), Error> {
+    let bindings = engine.query(goal)?;
+    print_bindings(if engine.is_principal() { &bindings } else { &[] })
 }
 
 pub fn goal_or_main(engine: &mut Engine, options: &RunOptions) -> Result<(), Error> {
@@ -22,6 +26,9 @@ pub fn goal_or_main(engine: &mut Engine, options: &RunOptions) -> Result<(), Err
 pub fn loaded(mut engine: Engine, options: &RunOptions) -> Result<u8, Error> {
     let json = options.stats_json.as_deref().filter(|_| engine.is_principal());
     let json = json.map(ResultFile::create).transpose()?;
+    if let Some(names) = options.machine.trace.as_deref().filter(|_| engine.is_principal()) {
+        advice::warn_of_unmatched_traces(&engine, names);
+    }
     signals::cancel_on_signals(&engine.canceller());
     console::set_timeout(options.machine.timeout());
     let status = report(match goal_or_main(&mut engine, options) {
@@ -36,7 +43,7 @@ pub fn loaded(mut engine: Engine, options: &RunOptions) -> Result<u8, Error> {
         {
             Ok(())
         }
-        result => result,
+        result => result.map_err(|error| advice::explain_missing_main(&engine, error)),
     });
     progress::erase();
     if let Some(failure) = engine.jit_failure() {

@@ -15,7 +15,8 @@ mod units;
 use kl1::{Backend, Engine, Error};
 
 use crate::options::Compare;
-use crate::{ResultFile, print, report, show, tell};
+use crate::result_file::is_standard_output;
+use crate::{ResultFile, advice, print, report, show_warnings, tell};
 use behaviour::Behaviour;
 use figures::Comparison;
 use measure::Trial;
@@ -23,10 +24,15 @@ use streams::Recorder;
 
 pub fn run(options: &Compare) -> Result<u8, Error> {
     let (config, goal) = (options.common.config(true), options.goal.as_deref());
+    let outputs = [&options.json, &options.html].into_iter().flatten();
+    let standard_outputs = outputs.filter(|path| is_standard_output(path)).count();
+    if standard_outputs > 1 {
+        return Err(Error::Usage("--json and --html cannot both go to standard output".into()));
+    }
     let mut simulated = Engine::new(config.clone().backend(Backend::Pimp))?;
     let sources = options.files.read()?;
     let mut native = Engine::new(config.clone())?;
-    show(&native.load(sources.clone())?);
+    show_warnings(&native.load(sources.clone())?);
     simulated.load(sources.clone())?;
     let json = options.json.as_deref().map(ResultFile::create).transpose()?;
     let html = options.html.as_deref().map(ResultFile::create).transpose()?;
@@ -34,7 +40,7 @@ pub fn run(options: &Compare) -> Result<u8, Error> {
     let input = Recorder::default();
     let first = Behaviour::of(&mut native, goal, input.clone());
     if let Err(error @ (Error::Compile(_) | Error::Undefined(_))) = first.result {
-        return Err(error);
+        return Err(advice::explain_missing_main(&native, error));
     }
     let second = Behaviour::of(&mut simulated, goal, input.replay());
 
@@ -60,7 +66,10 @@ pub fn run(options: &Compare) -> Result<u8, Error> {
     );
     json.map_or(Ok(()), |file| file.write(format_args!("{:#}\n", json::render(&comparison))))?;
     html.map_or(Ok(()), |file| file.write(page::render(&comparison).into_string()))?;
-    print(&tables::text(&comparison))?;
+    match standard_outputs {
+        0 => print(&tables::text(&comparison))?,
+        _ => tell(tables::text(&comparison)),
+    }
 
     // Runs that a limit has cut short are not expected to agree.
     Ok(match (first.result, second.result) {

@@ -1,81 +1,37 @@
 //! `kl1 repl`.
 
+mod clauses;
+mod completion;
+mod program;
+
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
-use kl1::{Engine, Error};
-use rustyline::completion::{Completer, FilenameCompleter, Pair};
+use kl1::{Error, Phrase};
 use rustyline::error::ReadlineError;
 use rustyline::history::DefaultHistory;
-use rustyline::{CompletionType, Context, Editor, Helper, Highlighter, Hinter, Validator};
+use rustyline::{CompletionType, Editor};
 
-use crate::options::{Files, Repl};
-use crate::run::run_goal;
+use crate::options::Repl;
+use crate::run::print_bindings;
 use crate::signals::{Interrupter, die_of_ctrl_c_between_goals};
-use crate::{console, load, print, report, tell};
+use crate::{console, print, progress, report, show, tell};
+use completion::Names;
+use program::Program;
 
 const HELP: &str = "\
-GOAL            run goals, as in a clause body, and show the bindings; Ctrl-C stops them
-:load FILE...   add files
-:reload         read all files again
-:list           list the predicates
-:help           show this
-:quit           leave, as Ctrl-D does
+GOAL               run goals, as in a clause body, and show the bindings; Ctrl-C stops them
+HEAD :- BODY.      add a clause; a fact is `HEAD :- true.`
+:load FILE...      add files
+:reload            read all files again
+:list              list the predicates
+:forget [NAME...]  drop the typed clauses of these predicates, or all
+:trace [NAME...]   show the reductions of these predicates, or of all
+:notrace           stop tracing
+:help              show this
+:quit              leave, as Ctrl-D does
+An unfinished term goes on in the next line.
 ";
-const COMMANDS: [&str; 5] = [":load", ":reload", ":list", ":help", ":quit"];
-
-#[derive(Default, Helper, Highlighter, Hinter, Validator)]
-struct Names {
-    files: FilenameCompleter,
-    /// With and without their modules.
-    predicates: Vec<String>,
-}
-
-impl Names {
-    fn of(engine: &Engine) -> Self {
-        let forms = |predicate: String| {
-            let qualified = predicate.rsplit_once('/').map_or(&*predicate, |(name, _)| name);
-            let plain = qualified.split_once(':').map_or(qualified, |(_, name)| name);
-            [qualified.to_owned(), plain.to_owned()]
-        };
-        let mut predicates: Vec<String> = engine.predicates().into_iter().flat_map(forms).collect();
-        predicates.sort();
-        predicates.dedup();
-        Self { predicates, ..Self::default() }
-    }
-
-    /// Where the last word of `line` starts, and what it may become.
-    fn completions(&self, line: &str) -> (usize, Vec<String>) {
-        let start = line
-            .trim_end_matches(|letter: char| letter.is_alphanumeric() || "_:".contains(letter))
-            .len();
-        let commands = COMMANDS.into_iter().filter(|_| line.starts_with(':'));
-        let names = commands.chain(self.predicates.iter().map(String::as_str));
-        (start, names.filter(|name| name.starts_with(&line[start..])).map(String::from).collect())
-    }
-}
-
-impl Completer for Names {
-    type Candidate = Pair;
-
-    fn complete(
-        &self,
-        line: &str,
-        cursor: usize,
-        context: &Context<'_>,
-    ) -> rustyline::Result<(usize, Vec<Pair>)> {
-        if line.starts_with(":load ") {
-            return self.files.complete(line, cursor, context);
-        }
-        let (start, names) = self.completions(&line[..cursor]);
-        Ok((
-            start,
-            names
-                .into_iter()
-                .map(|name| Pair { display: name.clone(), replacement: name })
-                .collect(),
-        ))
-    }
-}
 
 fn history_file() -> Option<PathBuf> {
     let state =
@@ -84,75 +40,166 @@ fn history_file() -> Option<PathBuf> {
     std::fs::create_dir_all(&folder).ok().map(|()| folder.join("history"))
 }
 
+fn is_command(line: &str) -> bool {
+    line.trim_start().strip_prefix(':').is_some_and(|rest| !rest.starts_with(['-', '=']))
+}
+
 struct Session<'a> {
     options: &'a Repl,
-    files: Files,
-    engine: Engine,
+    program: Program<'a>,
     editor: Editor<Names, DefaultHistory>,
+    is_interactive: bool,
+    /// An `otherwise.` or the like, which waits for the clause that it goes before.
+    separators: String,
+    has_ended: bool,
 }
 
 impl Session<'_> {
-    /// What was loaded stays if the files have errors.
-    fn load(&mut self, added: impl IntoIterator<Item = PathBuf>) -> Result<(), Error> {
-        let mut files = self.files.clone();
-        for path in added {
-            if !files.files.contains(&path) {
-                files.files.push(path);
+    /// Reads a command, or lines until they leave no term unfinished. `None` at the end of input.
+    fn read(&mut self) -> Result<Option<String>, Error> {
+        if let Some(names) = self.editor.helper_mut() {
+            names.own = self.program.engine.predicates();
+        }
+        let mut text = String::new();
+        loop {
+            let prompt = if text.is_empty() { "?- " } else { "|  " };
+            match self.editor.readline(if self.is_interactive { prompt } else { "" }) {
+                // A command is never taken for the rest of a term, so that a slip cannot swallow `:quit`.
+                Ok(line) if is_command(&line) => {
+                    if !text.is_empty() {
+                        self.take(&text);
+                    }
+                    return Ok(Some(line));
+                }
+                Ok(line) => text += &line,
+                Err(ReadlineError::Interrupted) => return Ok(Some(String::new())),
+                Err(ReadlineError::Eof) => return Ok(Some(text).filter(|text| !text.is_empty())),
+                Err(error) => return Err(unreadable(error)),
+            }
+            if Phrase::split(&text).1.is_empty() {
+                return Ok(Some(text));
+            }
+            text.push('\n');
+        }
+    }
+
+    /// Carries out what has been read, and reports what goes wrong.
+    fn take(&mut self, text: &str) {
+        if is_command(text) {
+            let result = self.obey(text);
+            return self.conclude(result);
+        }
+        let (phrases, unfinished) = Phrase::split(text);
+        for phrase in phrases {
+            let result = match phrase {
+                _ if self.has_ended => return,
+                Phrase::Goals(goals) => self.run_goals(&goals),
+                Phrase::Clause { text, predicate } => self.add_clause(&text, predicate),
+                _ => Ok(()),
+            };
+            let is_interrupted = matches!(result, Err(Error::Cancelled));
+            self.conclude(result);
+            if is_interrupted {
+                return;
             }
         }
-        self.engine = load(self.options.machine.config(), &files)?;
-        self.editor.set_helper(Some(Names::of(&self.engine)));
-        self.files = files;
-        Ok(())
+        if let Some(line) = unfinished.lines().next() {
+            self.conclude(Err(Error::Usage(format!("this term is not finished: {line}"))));
+        }
+    }
+
+    fn conclude(&mut self, result: Result<(), Error>) {
+        match result {
+            Err(Error::OutputClosed) => self.has_ended = true,
+            Err(Error::Cancelled) => tell("interrupted\n"),
+            Err(error @ Error::Exit(_)) => tell(format_args!("{error}\n")),
+            result => _ = report(result),
+        }
     }
 
     fn obey(&mut self, line: &str) -> Result<(), Error> {
-        let mut words = line.split_whitespace();
-        match words.next() {
-            None => Ok(()),
-            Some(":load" | ":l" | ":reload" | ":r") => {
-                let paths = shlex::split(line)
-                    .ok_or_else(|| Error::Usage("a quote is not closed".into()))?;
-                self.load(paths.into_iter().skip(1).map(PathBuf::from))
+        let words =
+            shlex::split(line).ok_or_else(|| Error::Usage("a quote is not closed".into()))?;
+        let Some((command, arguments)) = words.split_first() else { return Ok(()) };
+        let names = || {
+            let names = arguments.iter().flat_map(|word| word.split(','));
+            names.filter(|name| !name.is_empty()).map(String::from).collect::<Vec<_>>()
+        };
+        match &command[..] {
+            ":load" | ":l" | ":reload" | ":r" => {
+                self.program.load(arguments.iter().map(PathBuf::from))
             }
-            Some(":list") => print(
-                &self
-                    .engine
-                    .predicates()
-                    .iter()
-                    .map(|name| format!("{name}\n"))
-                    .collect::<String>(),
-            ),
-            Some(":help" | ":h" | ":?") => print(HELP),
-            Some(word) if word.starts_with(':') => {
-                Err(Error::Usage(format!("unknown command `{word}`; try :help")))
+            ":list" => {
+                let predicates = self.program.engine.predicates();
+                print(&predicates.iter().map(|name| format!("{name}\n")).collect::<String>())
             }
-            Some(_) => {
-                let _interrupter = Interrupter::new(self.engine.canceller());
-                console::set_timeout(self.options.machine.timeout());
-                let result = run_goal(&mut self.engine, line);
-                console::set_timeout(None);
-                result
+            ":forget" => self.program.forget(&names()),
+            ":trace" => self.program.set_trace(Some(names())),
+            ":notrace" => self.program.set_trace(None),
+            ":help" | ":h" | ":?" => print(HELP),
+            ":quit" | ":q" => {
+                self.has_ended = true;
+                Ok(())
             }
+            _ => Err(Error::Usage(format!("unknown command `{command}`; try :help"))),
+        }
+    }
+
+    fn add_clause(&mut self, text: &str, predicate: Option<String>) -> Result<(), Error> {
+        if matches!(text.trim_end_matches('.').trim_end(), "otherwise" | "alternatively") {
+            self.separators = format!("{text}\n");
+            return Ok(());
+        }
+        let text = format!("{}{text}", self.separators);
+        self.program.add_clause(&predicate.unwrap_or_default(), &text)?;
+        self.separators.clear();
+        Ok(())
+    }
+
+    fn run_goals(&mut self, goals: &str) -> Result<(), Error> {
+        match self.program.engine.query_warnings(goals) {
+            Err(_) if matches!(goals, "halt" | "halt.") => return self.obey(":quit"),
+            warnings => show(&warnings?),
+        }
+        let _interrupter = Interrupter::new(self.program.engine.canceller());
+        console::set_timeout(self.options.machine.timeout());
+        let result = self.program.engine.query(goals);
+        self.end_line();
+        let result = result.and_then(|bindings| print_bindings(&bindings));
+        console::set_timeout(None);
+        result
+    }
+
+    /// Moves a terminal's cursor to a new line unless it is at the start of one. The prompt would
+    /// otherwise erase what the goals, or their commands, have left on that line.
+    fn end_line(&mut self) {
+        if self.is_interactive
+            && io::stdout().is_terminal()
+            && progress::is_possible()
+            && let Some((columns, _)) = self.editor.dimensions()
+        {
+            // A line's worth of spaces wraps only if it does not begin at the margin.
+            tell(format_args!("{:1$}\r\x1b[K", "", usize::from(columns)));
         }
     }
 }
 
+fn unreadable(error: ReadlineError) -> Error {
+    Error::Setup(format!("cannot read commands: {error}"))
+}
+
 pub fn run(options: &Repl) -> Result<u8, Error> {
-    let unreadable = |error: ReadlineError| Error::Setup(format!("cannot read commands: {error}"));
-    let style =
-        rustyline::Config::builder().auto_add_history(true).completion_type(CompletionType::List);
+    let style = rustyline::Config::builder().completion_type(CompletionType::List);
+    let is_interactive = io::stdin().is_terminal();
     let mut session = Session {
         options,
-        files: Files { files: Vec::new(), encoding: options.encoding },
-        engine: Engine::new(options.machine.config())?,
+        program: Program::new(options)?,
         editor: Editor::with_config(style.build()).map_err(unreadable)?,
+        is_interactive,
+        separators: String::new(),
+        has_ended: false,
     };
     session.editor.set_helper(Some(Names::default()));
-    // Files with errors are kept, so that `:reload` takes them once they are mended.
-    session.files.files.clone_from(&options.files);
-    report(session.load([]));
-    let is_interactive = std::io::IsTerminal::is_terminal(&std::io::stdin());
     let history = is_interactive.then(history_file).flatten();
     if let Some(path) = &history {
         // There is none the first time.
@@ -163,40 +210,15 @@ pub fn run(options: &Repl) -> Result<u8, Error> {
     } else {
         die_of_ctrl_c_between_goals();
     }
-    loop {
-        let line = match session.editor.readline(if is_interactive { "?- " } else { "" }) {
-            Ok(line) if matches!(line.trim(), ":quit" | ":q") => return Ok(0),
-            Ok(line) => line,
-            Err(ReadlineError::Interrupted) => continue,
-            Err(ReadlineError::Eof) => return Ok(0),
-            Err(error) => return Err(unreadable(error)),
-        };
+    while !session.has_ended
+        && let Some(text) = session.read()?
+    {
+        // The history is a convenience, and its loss no reason to stop.
+        let _ = session.editor.add_history_entry(&text);
         if let Some(path) = &history {
-            // The history is a convenience, and its loss no reason to stop.
             let _ = session.editor.append_history(path);
         }
-        match session.obey(&line) {
-            Err(Error::OutputClosed) => return Ok(0),
-            Err(Error::Cancelled) => tell("interrupted\n"),
-            Err(error @ Error::Exit(_)) => tell(format_args!("{error}\n")),
-            result => _ = report(result),
-        }
+        session.take(&text);
     }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn commands_and_predicates_are_completed() {
-        let mut engine = Engine::new(kl1::Config::new()).unwrap();
-        engine
-            .load([kl1::Source::new("a.kl1", ":- module lists. last(_). length(_, _).")])
-            .unwrap();
-        let names = Names::of(&engine);
-        assert_eq!(names.completions("X = 1, le"), (7, vec!["length".into()]));
-        assert_eq!(names.completions("lists:la"), (0, vec!["lists:last".into()]));
-        assert_eq!(names.completions(":re"), (0, vec![":reload".into()]));
-    }
+    Ok(0)
 }
