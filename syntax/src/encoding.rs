@@ -6,7 +6,7 @@
 
 use std::borrow::Cow;
 
-use encoding_rs::{SHIFT_JIS, UTF_16BE, UTF_16LE};
+use encoding_rs::{EUC_JP, SHIFT_JIS, UTF_16BE, UTF_16LE};
 
 use crate::characters::Charset;
 use crate::lexer::{Lexer, Token};
@@ -152,15 +152,21 @@ fn detect_backslash(text: &[u8]) -> Backslash {
     }
 }
 
+/// Which characters the high bytes of `text` make. A term for `gett` may have only one to tell by.
 pub(crate) fn detect_charset(text: &[u8], backslash: Backslash) -> Charset {
-    if str::from_utf8(text).is_ok() {
-        Charset::Utf8
+    let is_euc_jp = || EUC_JP.decode_without_bom_handling_and_without_replacement(text).is_some();
+    if let Ok(utf8) = str::from_utf8(text) {
+        // Many kanji of EUC-JP are also two bytes of UTF-8. Only those of Latin-1 are the likelier so.
+        let is_doubtful = matches!(utf8.chars().max(), Some('\u{100}'..='\u{7FF}'));
+        if is_doubtful && is_euc_jp() { Charset::EucJp } else { Charset::Utf8 }
     } else if backslash == Backslash::SecondByte {
+        Charset::ShiftJis
+    } else if is_euc_jp() {
+        Charset::EucJp
+    } else if is_assigned_shift_jis(text) && is_valid(text, shift_jis_length) {
         Charset::ShiftJis
     } else if is_valid(text, euc_jp_length) {
         Charset::EucJp
-    } else if is_valid(text, shift_jis_length) && is_assigned_shift_jis(text) {
-        Charset::ShiftJis
     } else {
         Charset::Mixed
     }

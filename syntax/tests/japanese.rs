@@ -38,7 +38,8 @@ fn as_stream(mut input: &[u8]) -> Vec<Outcome> {
 #[test]
 fn a_bare_name_is_the_quoted_one_in_every_encoding_and_is_written_to_read_back() {
     // In Shift_JIS or ISO-2022-JP these have halves that look like `\`, `[`, `|`, `'`, `"`, `%` and `.`.
-    for name in ["名前", "ソ", "データ", "ポ", "あぇぎ", "表示_2", "xの値0", "人々"]
+    for name in
+        ["名前", "ソ", "データ", "ポ", "あぇぎ", "表示_2", "xの値0", "人々", "名", "手", "年"]
     {
         for encoding in ENCODINGS {
             let bare = format!("{name}. f({name},[{name}|X値 mod 2]).\n");

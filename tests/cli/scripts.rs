@@ -35,8 +35,11 @@ fn every_word_after_the_file_goes_to_the_program() {
 
 #[test]
 fn a_word_that_is_no_file_is_a_mistyped_subcommand() {
-    for (arguments, cause) in [("chek a.kl1", "'check'"), ("absent.kl1", "cannot read absent.kl1")]
-    {
+    for (arguments, cause) in [
+        ("rnu a.kl1", "did you mean `run`?"),
+        ("frobnicate", "--help"),
+        ("absent.kl1", "cannot read absent.kl1"),
+    ] {
         let output = kl1(arguments).output().unwrap();
         assert!(output.status.code() == Some(2) && text(&output.stderr).contains(cause));
     }

@@ -49,6 +49,12 @@ pub fn warn_of_ignored_code_options(matches: &ArgMatches, form: Listing) {
     }
 }
 
+/// The candidate that `name` is likeliest to be a misspelling of, if any is close.
+pub fn nearest<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let (distance, other) = candidates.map(|it| (strsim::osa_distance(name, it), it)).min()?;
+    (distance <= name.len().min(9) / 3).then_some(other)
+}
+
 /// The names by which a trace can ask for `predicate`, which is `module:name/arity`.
 pub fn trace_names(predicate: &str) -> [&str; 5] {
     let module = predicate.find(':').map_or(0, |colon| colon + 1);
@@ -73,12 +79,8 @@ pub fn warn_of_unmatched_traces(engine: &Engine, names: &[String]) {
         if is_in(&own, name) || is_in(&engine.library_predicates(), name) {
             continue;
         }
-        let nearest = (own.iter().flat_map(|predicate| trace_names(predicate)))
-            .map(|other| (strsim::osa_distance(name, other), other))
-            .filter(|&(distance, _)| distance <= name.len().min(9) / 3)
-            .min();
-        let hint =
-            nearest.map(|(_, other)| format!("; did you mean `{other}`?")).unwrap_or_default();
+        let similar = nearest(name, own.iter().flat_map(|predicate| trace_names(predicate)));
+        let hint = similar.map(|other| format!("; did you mean `{other}`?")).unwrap_or_default();
         tell(format_args!("warning: `{name}` matches no predicate to trace{hint}\n"));
     }
 }

@@ -91,7 +91,7 @@ fn report(result: Result<(), Error>) -> u8 {
 
 fn command() -> Result<u8, Error> {
     let cli = Cli::command();
-    let words = script::spelt_out(std::env::args_os().collect(), &cli);
+    let words = script::spelt_out(std::env::args_os().collect(), &cli)?;
     let matches = cli.get_matches_from(words);
     let own = matches.subcommand().map_or(&matches, |(_, own)| own);
     advice::warn_of_ignored_options(own);

@@ -4,16 +4,28 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use clap::Command;
+use kl1::Error;
+
+use crate::advice::nearest;
 
 /// The command line with `run` and `--` put in, if it has a program in place of a subcommand.
-pub fn spelt_out(mut words: Vec<OsString>, cli: &Command) -> Vec<OsString> {
-    if let Some(program) = position_of_program(&words, cli) {
-        words.insert(program + 1, "--".into());
-        words.insert(1, "run".into());
+pub fn spelt_out(mut words: Vec<OsString>, cli: &Command) -> Result<Vec<OsString>, Error> {
+    let Some(position) = position_of_program(&words, cli) else { return Ok(words) };
+    let (word, path) = (words[position].to_string_lossy(), Path::new(&words[position]));
+    if !word.contains('/') && path.extension().is_none() && !path.is_file() {
+        let commands = cli.get_subcommands().map(Command::get_name).chain(["help"]);
+        let hint = match nearest(&word, commands) {
+            Some(command) => format!("did you mean `{command}`?"),
+            None => "`kl1 --help` lists the commands".into(),
+        };
+        return Err(Error::Usage(format!("`{word}` is neither a command nor a file; {hint}")));
     }
-    words
+    words.insert(position + 1, "--".into());
+    words.insert(1, "run".into());
+    Ok(words)
 }
 
+/// Where the first word after the options of `run` is, unless that is a subcommand or another option.
 fn position_of_program(words: &[OsString], cli: &Command) -> Option<usize> {
     let mut position = 1;
     while let Some(option) = words.get(position)?.to_str().and_then(|word| word.strip_prefix("--"))
@@ -25,14 +37,7 @@ fn position_of_program(words: &[OsString], cli: &Command) -> Option<usize> {
             && name == Some(option);
         position += 1 + usize::from(takes_word);
     }
-    let (word, path) = (&words[position], Path::new(&words[position]));
-    if word == "help"
-        || cli.find_subcommand(word).is_some()
-        || word.as_encoded_bytes().starts_with(b"-")
-    {
-        return None;
-    }
-    // Any other word is left to be reported as a mistyped subcommand.
-    (word.as_encoded_bytes().contains(&b'/') || path.extension().is_some() || path.is_file())
-        .then_some(position)
+    let word = &words[position];
+    let is_command = word == "help" || cli.find_subcommand(word).is_some();
+    (!is_command && !word.as_encoded_bytes().starts_with(b"-")).then_some(position)
 }
