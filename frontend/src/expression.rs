@@ -74,8 +74,8 @@ const FLOAT_FUNCTIONS: [(&str, FloatBinary); 3] =
 
 /// The names in the tables of operations, for a message that lists them.
 pub fn names() -> impl Iterator<Item = &'static str> {
-    let integer = INTEGER_OPERATORS.iter().map(|&(name, _)| name);
-    let float = FLOAT_OPERATORS.iter().map(|&(name, _)| name);
+    let integer = INTEGER_OPERATORS.iter().chain(&INTEGER_FUNCTIONS).map(|&(name, _)| name);
+    let float = FLOAT_OPERATORS.iter().chain(&FLOAT_FUNCTIONS).map(|&(name, _)| name);
     integer.chain(float).chain(FloatUnary::ALL.iter().map(|op| op.keyword()))
 }
 

@@ -9,6 +9,7 @@ fn stderr(arguments: &str, source: &str) -> String {
 #[test]
 fn a_library_predicate_is_named_with_its_module() {
     assert!(stderr("check", "main :- outstream([]).").contains("`io:outstream/1`"));
+    assert!(stderr("check", "main :- reverse([], _).").contains("`lists:reverse/2`"));
     assert!(stderr("run --goal argv(_)", "main.").contains("`unix:argv/1`"));
     assert!(stderr("check", "main :- unx:argv(_).").contains("did you mean `unix`?"));
 }

@@ -11,18 +11,15 @@ use crate::term::Terms;
 
 type Functions = Vec<(&'static str, u32)>;
 
-/// The names of functions that may be in none of the tables of [`expression`].
-const OTHER_NAMES: [&str; 7] = ["**", "\\", "abs", "min", "max", "int", "float"];
+/// The names of functions that are in none of the tables of [`expression`].
+const OTHER_NAMES: [&str; 4] = ["\\", "abs", "int", "float"];
 
 /// What other languages call a function, and what KL1 may call it.
-const SYNONYMS: [(&str, &str); 12] = [
+const SYNONYMS: [(&str, &str); 9] = [
     ("//", "/"),
     ("div", "/"),
     ("rem", "mod"),
     ("^", "**"),
-    ("^", "pow"),
-    ("**", "pow"),
-    ("pow", "**"),
     ("truncate", "int"),
     ("integer", "int"),
     ("ceiling", "ceil"),

@@ -68,7 +68,27 @@ pub fn body(name: &Name, arity: u32) -> Option<&'static str> {
             "nothing backtracks, so a goal has one solution: build the list by recursion, or with \
              the module `lists`"
         }
-        (b"between", 3) | (b"repeat", 0) => "nothing backtracks: write a loop as a recursion",
+        (b"between" | b"numlist", 3) => "`lists:range` gives the numbers as a list",
+        (b"maplist", 2..) => "write `lists:map`, with a predicate such as `predicate#(main:p/2)`",
+        (b"include" | b"exclude", 3) => "write `lists:filter`",
+        (b"foldl", 4) => "write `lists:fold`",
+        (b"msort", 2) | (b"predsort", 3) => "write `lists:sort`",
+        (b"nth0" | b"nth1", 3) => "write `lists:nth`",
+        (b"sum_list" | b"sumlist", 2) => "write `lists:sum`",
+        (b"memberchk", 2) => "write `lists:member`, which gives its answer in an argument",
+        (
+            b"atom_length"
+            | b"atom_concat"
+            | b"atom_number"
+            | b"number_codes"
+            | b"string_concat"
+            | b"string_length"
+            | b"split_string"
+            | b"sub_atom"
+            | b"atomic_list_concat",
+            _,
+        ) => "text is kept in strings, and the module `strings` works on those",
+        (b"repeat", 0) => "nothing backtracks: write a loop as a recursion",
         (b"fail" | b"false", 0) => {
             "nothing backtracks, and a failure is an error: give a result such as `yes` or `no` \
              in an argument"
