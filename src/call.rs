@@ -101,7 +101,7 @@ impl Engine {
             )));
         }
         let prepared = predicate.prepare(&self.image, &mut self.machine, inputs, &[])?;
-        Ok(run(prepared, &mut self.run_time))
+        Ok(run(prepared, &mut self.run_time).map_err(|error| self.explain_call(error, predicate)))
     }
 
     /// Gives up the outputs of a run that has ended with `result`. The program has chosen their

@@ -5,6 +5,7 @@ use std::io::{Read, Write};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use kl1_frontend::Entry;
 use kl1_interp::Interpreter;
 use kl1_jit::CodeCache;
 use kl1_pimp::Simulator;
@@ -84,6 +85,14 @@ pub(crate) fn new_image(config: &Config) -> Image {
     image
         .for_collector(config.settings.collector)
         .inlining_builtins(config.backend == Backend::Pimp)
+}
+
+fn query_source(goals: &str) -> kl1_syntax::Source {
+    let text = goals.trim_end();
+    kl1_syntax::Source::new(
+        "goal",
+        if text.ends_with('.') { text.into() } else { format!("{text} .") },
+    )
 }
 
 /// Runs a goal, and adds how long that takes to `time`.
@@ -214,6 +223,7 @@ impl Engine {
     pub fn run_main(&mut self) -> Result<(), Error> {
         let main = self.find(&PredicateName::new("main", "main", 0))?;
         run(self.machine.prepare(main, |_| Ok::<_, Error>(Start::default()))?, &mut self.run_time)
+            .map_err(|error| self.explain(error, Entry::Main))
     }
 
     /// Runs goals that are written as a clause body of `main`, or else of the first module that was
@@ -228,7 +238,9 @@ impl Engine {
             let paths = || variables.iter().map(|&variable| variable.into()).collect();
             Ok::<_, Error>(Start { arguments: paths(), outputs: paths(), ..Start::default() })
         })?;
-        let result = run(prepared, &mut self.run_time);
+        let result = run(prepared, &mut self.run_time).map_err(|error| {
+            self.explain(error, Entry::Query(&query_source(goals), &self.loader.home_module()))
+        });
         self.machine.take_outputs(|scope, values| {
             let (printer, names) = (Printer::new(scope.image()), query.variables.iter());
             result.map(|()| {
@@ -255,11 +267,7 @@ impl Engine {
         &self,
         goals: &str,
     ) -> Result<(kl1_frontend::Query, kl1_syntax::Source), Error> {
-        let text = goals.trim_end();
-        let source = kl1_syntax::Source::new(
-            "goal",
-            if text.ends_with('.') { text.into() } else { format!("{text} .") },
-        );
+        let source = query_source(goals);
         let name = format!("$query{}", self.queries);
         let mut outside = Outside { loader: &self.loader, assembled: Default::default() };
         let query = kl1_frontend::compile_query(

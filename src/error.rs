@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use kl1_runtime::{FaultKind, Outcome};
 
-use crate::Diagnostics;
+use crate::{Diagnostic, Diagnostics};
 
 /// After any of these the engine can be used again.
 #[derive(Debug, thiserror::Error)]
@@ -118,6 +118,8 @@ pub struct Deadlock {
     pub count: usize,
     /// The first few: those that the others are waiting for.
     pub goals: Vec<SuspendedGoal>,
+    /// The first few warnings from the modes of the program that bear on those goals.
+    pub warnings: Vec<Diagnostic>,
 }
 
 impl fmt::Display for Deadlock {
@@ -132,10 +134,16 @@ impl fmt::Display for Deadlock {
                 write!(f, " for {}", waits_for.join(" or "))?;
             }
         }
-        match self.count - self.goals.len() {
-            0 => Ok(()),
-            more => write!(f, "\n  and {more} more"),
+        if self.count > self.goals.len() {
+            write!(f, "\n  and {} more", self.count - self.goals.len())?;
         }
+        for Diagnostic { file, line, message, help, .. } in &self.warnings {
+            write!(f, "\nwarning: {file}:{line}: {message}")?;
+            if let Some(help) = help {
+                write!(f, "\n  {help}")?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -167,6 +175,7 @@ pub(crate) fn result_of(outcome: Outcome) -> Result<(), Error> {
             Error::Deadlock(Deadlock {
                 count: deadlock.count,
                 goals: deadlock.goals.into_iter().map(convert).collect(),
+                warnings: Vec::new(),
             })
         }
         Outcome::Limit(kl1_runtime::Limit::Heap) => Error::Limit(Limit::Heap),

@@ -32,6 +32,7 @@ mod host_code;
 mod host_io;
 mod listing;
 mod loader;
+mod modes;
 #[cfg(feature = "mpi")]
 mod mpi_transport;
 mod phrase;

@@ -92,7 +92,7 @@ impl Source {
 
 type Signatures = Vec<(Name, u32)>;
 
-fn library_source(module: &Name) -> Option<kl1_syntax::Source> {
+pub(crate) fn library_source(module: &Name) -> Option<kl1_syntax::Source> {
     library::source(module.as_bytes()).map(|file| kl1_syntax::Source::new(file.name, file.text))
 }
 
@@ -173,6 +173,11 @@ pub(crate) fn load_library_module(image: &Image, module: &Name) {
     debug_assert_eq!(result, Ok(()), "the tests load all of the library");
 }
 
+/// Whether the source is KL1-B.
+pub(crate) fn is_code(source: &kl1_syntax::Source) -> bool {
+    source.name().to_ascii_lowercase().ends_with(".kl1b")
+}
+
 fn error_at(source: usize, span: Span, message: String) -> Diagnostic {
     Diagnostic { severity: Severity::Error, message, source, span, help: None, labels: Vec::new() }
 }
@@ -184,7 +189,7 @@ pub(crate) struct Loader {
     modules: FxHashMap<Name, Signatures>,
     /// In the order of their registration.
     pub foreign: Vec<PredicateName>,
-    sources: Vec<kl1_syntax::Source>,
+    pub sources: Vec<kl1_syntax::Source>,
 }
 
 impl Loader {
@@ -204,6 +209,11 @@ impl Loader {
             .find(|source| source.name() == &*position.file)?
             .line_text(position.line)?;
         Some(String::from_utf8_lossy(&text[..text.len().min(LONGEST)]).into_owned())
+    }
+
+    /// Whether the program has its own `module`, which hides the library's.
+    pub fn defines(&self, module: &Name) -> bool {
+        self.modules.contains_key(module)
     }
 
     pub fn signatures(&self, module: &Name) -> Option<Signatures> {
@@ -258,9 +268,7 @@ impl Loader {
         image: &Image,
         sources: Vec<kl1_syntax::Source>,
     ) -> Result<Diagnostics, Error> {
-        let (code, mut sources): (Vec<_>, Vec<_>) = sources
-            .into_iter()
-            .partition(|source| source.name().to_ascii_lowercase().ends_with(".kl1b"));
+        let (code, mut sources): (Vec<_>, Vec<_>) = sources.into_iter().partition(is_code);
         let parsed: Vec<kl1b::Parsed> = code.iter().map(kl1b::parse).collect();
         let assembled = by_module(parsed.iter().flat_map(|file| &file.program.predicates));
         let mut outside = Outside { loader: self, assembled };

@@ -307,7 +307,7 @@ impl Engine {
         // A fault of the program is the likelier cause when both have failed.
         let result = match result {
             Ok(()) | Err(Error::Cancelled) => conversation.and(result),
-            fault => fault,
+            Err(fault) => Err(self.explain_call(fault, predicate)),
         };
         self.take_outputs(result, &glossary)
     }

@@ -73,25 +73,7 @@ pub fn compile_query(
     name: Name,
     library: &mut dyn Library,
 ) -> Query {
-    let (mut terms, mut report) = (Terms::default(), Report::new(0));
-    let items = import(source, &mut terms, &mut report);
-    let span = items.last().map_or(Span::default(), |&last| terms.span(last));
-    if items.len() != 1 && !report.has_errors() {
-        report.error(span, "a query is one goal, or several with commas between them");
-    }
-    let body = items.first().copied();
-    let (variables, arguments): (Vec<_>, Vec<_>) = terms
-        .distinct_variables(body.as_slice())
-        .filter_map(|(variable, term)| Some((terms.variable_name(variable)?.clone(), term)))
-        .filter(|(name, _)| !name.as_bytes().starts_with(b"_"))
-        .unzip();
-    let core = terms.compound(name.clone(), &arguments, span);
-    let head = Attached { core, suffixes: Default::default(), span };
-    let predicate = PredicateName::new(module.clone(), name, variables.len() as u32);
-    let clauses = vec![SourceClause { separator: Separator::None, head, guard: None, body }];
-    let predicates = vec![SourcePredicate { name: predicate.clone(), clauses }];
-    let outline = Outline { modules: vec![(module, span)], predicates, is_extension: false };
-    let file = File { source, terms, outline, report };
+    let (file, predicate, variables) = File::query(source, module, name);
     Query {
         compilation: compile_files(vec![file], library, Linkage::Library),
         predicate,
@@ -99,11 +81,11 @@ pub fn compile_query(
     }
 }
 
-struct File<'a> {
-    source: &'a Source,
-    terms: Terms,
-    outline: Outline,
-    report: Report,
+pub(crate) struct File<'a> {
+    pub source: &'a Source,
+    pub terms: Terms,
+    pub outline: Outline,
+    pub report: Report,
 }
 
 fn compile_files(mut files: Vec<File>, library: &mut dyn Library, linkage: Linkage) -> Compilation {
@@ -126,7 +108,7 @@ fn compile_files(mut files: Vec<File>, library: &mut dyn Library, linkage: Linka
 }
 
 /// Collects the name and arity of every predicate, by module.
-fn declare(files: &mut [File]) -> FxHashMap<Name, Signatures> {
+pub(crate) fn declare(files: &mut [File]) -> FxHashMap<Name, Signatures> {
     let mut defined: FxHashMap<Name, Signatures> = FxHashMap::default();
     let mut declarations: FxHashMap<Name, (usize, Span)> = FxHashMap::default();
     for (index, file) in files.iter_mut().enumerate() {
@@ -161,11 +143,34 @@ fn declare(files: &mut [File]) -> FxHashMap<Name, Signatures> {
 }
 
 impl<'a> File<'a> {
-    fn read(source: &'a Source, index: usize) -> Self {
+    pub fn read(source: &'a Source, index: usize) -> Self {
         let (mut terms, mut report) = (Terms::default(), Report::new(index));
         let items = import(source, &mut terms, &mut report);
         let outline = outline(&mut terms, &items, &mut report);
         Self { source, terms, outline, report }
+    }
+
+    /// A file whose one clause has the query as its body, that predicate, and its arguments.
+    pub fn query(source: &'a Source, module: Name, name: Name) -> (Self, PredicateName, Vec<Name>) {
+        let (mut terms, mut report) = (Terms::default(), Report::new(0));
+        let items = import(source, &mut terms, &mut report);
+        let span = items.last().map_or(Span::default(), |&last| terms.span(last));
+        if items.len() != 1 && !report.has_errors() {
+            report.error(span, "a query is one goal, or several with commas between them");
+        }
+        let body = items.first().copied();
+        let (variables, arguments): (Vec<_>, Vec<_>) = terms
+            .distinct_variables(body.as_slice())
+            .filter_map(|(variable, term)| Some((terms.variable_name(variable)?.clone(), term)))
+            .filter(|(name, _)| !name.as_bytes().starts_with(b"_"))
+            .unzip();
+        let core = terms.compound(name.clone(), &arguments, span);
+        let head = Attached { core, suffixes: Default::default(), span };
+        let predicate = PredicateName::new(module.clone(), name, variables.len() as u32);
+        let clauses = vec![SourceClause { separator: Separator::None, head, guard: None, body }];
+        let predicates = vec![SourcePredicate { name: predicate.clone(), clauses }];
+        let outline = Outline { modules: vec![(module, span)], predicates, is_extension: false };
+        (Self { source, terms, outline, report }, predicate, variables)
     }
 
     /// Adds a predicate to `program`, and after it its auxiliary predicates.

@@ -16,6 +16,7 @@
 //!
 //! A file passes through `import` (its text to terms), `outline` (terms to clauses), `expand`
 //! (macros and names) and `generate` (code). None of them recurses on a term or a body.
+//! `modes` is a check of its own, which compiling does not make.
 
 mod clause;
 mod collections;
@@ -26,6 +27,7 @@ mod expand;
 mod expression;
 mod generate;
 mod import;
+mod modes;
 mod outline;
 mod primitive;
 mod remedy;
@@ -34,4 +36,5 @@ mod term;
 
 pub use compile::{Compilation, Module, Query, compile, compile_query, modules};
 pub use diagnostic::{Diagnostic, Label, Severity, render};
+pub use modes::{Entry, Mode, ModeWarning, Native, Surroundings, check_modes};
 pub use scope::{Library, Linkage};

@@ -4,6 +4,7 @@ mod calls;
 mod foreign;
 mod library;
 mod limits;
+mod modes;
 mod round_trips;
 mod saving;
 mod streams;

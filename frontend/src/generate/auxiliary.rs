@@ -166,7 +166,7 @@ fn clause(head: &[Term], guard: Vec<Check>, body: Vec<Goal>, span: Span) -> Clau
 }
 
 /// The argument modes of a built-in's longest form. A shorter form uses the first of them.
-fn access_modes(access: Access, arity: usize) -> &'static [Mode] {
+pub fn access_modes(access: Access, arity: usize) -> &'static [Mode] {
     use Mode::{Input, Output, Stored};
     match access {
         Access::Size(_) | Access::String | Access::Functor => &[Input, Output, Output, Output],

@@ -18,9 +18,10 @@ mod values;
 use kl1_syntax::Span;
 use kl1b::{Instruction, Kind};
 
-pub use self::auxiliary::{Auxiliaries, ELEMENT_SIZE};
+pub use self::auxiliary::{Auxiliaries, ELEMENT_SIZE, access_modes};
 use self::bindings::Bindings;
 use self::guard::Refusal;
+pub use self::order::Mode;
 use self::path::Path;
 use self::registers::Registers;
 use self::values::Values;

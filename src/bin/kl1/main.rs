@@ -62,7 +62,9 @@ fn load(config: Config, files: &Files) -> Result<Engine, Error> {
 }
 
 fn check(files: &Files) -> Result<u8, Error> {
-    show(&Engine::new(Config::new())?.load(files.read()?)?);
+    let mut engine = Engine::new(Config::new())?;
+    show(&engine.load(files.read()?)?);
+    show(&engine.check_modes());
     Ok(0)
 }
 
