@@ -21,6 +21,9 @@ const PRINTING: [(&str, u32); 7] = [
     ("format", 2),
 ];
 
+/// The natives that end the run or raise an exception.
+const HALTING: [(&str, &str); 3] = [("unix", "exit"), ("shoen", "raise"), ("$system", "expected")];
+
 impl Surroundings for Loader {
     fn predicates(&self, module: &Name) -> Option<Vec<(Name, u32)>> {
         self.signatures(module)
@@ -43,7 +46,7 @@ impl Surroundings for Loader {
             b'?' if (native.module, native.name) == ("builtin", "print") => Mode::Ignored,
             _ => Mode::Any,
         };
-        let halts = matches!((native.module, native.name), ("unix", "exit") | ("shoen", "raise"));
+        let halts = HALTING.contains(&(native.module, native.name));
         Some(Native { modes: native.modes.iter().map(mode).collect(), halts })
     }
 

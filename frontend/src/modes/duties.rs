@@ -214,13 +214,16 @@ impl Search<'_> {
             _ if variable.aliased.has_top() => return Some(()),
             (Some(_), Some(_)) => return Some(()),
             (Some(only), None) => Some(only),
-            (None, _) => self.intended_writer(number),
+            (None, _) if self.is_passed_twice(number) => return Some(()),
+            (None, _) => self.intended_writer(number).or_else(|| self.idle_use(number)),
         };
         let Some(writer) = writer else {
             for field in variable.uses.iter().filter_map(|&node| graph.field_of(node)) {
                 self.assign(Duty::Reply(field), need, Some(duty));
             }
-            if need > Need::Nothing && !self.readers.halts(variable.clause) {
+            let is_excused = self.readers.halts(variable.clause)
+                || variable.is_passive && graph.owner(variable.clause).polls;
+            if need > Need::Nothing && !is_excused {
                 self.findings.mistakes.push(match variable.is_passive {
                     true => Mistake::Forgotten(number),
                     false => Mistake::Unwritten(number),
@@ -266,6 +269,25 @@ impl Search<'_> {
             .then_some((following, node))
         });
         candidates.min().map(|(_, node)| node)
+    }
+
+    /// The only use of a variable that passes it to a predicate of the program which neither reads
+    /// nor writes it, and so has no other purpose for it than as an output.
+    fn idle_use(&self, variable: usize) -> Option<usize> {
+        let mut idle = self.graph.variables[variable].uses.iter().copied().filter(|&node| {
+            self.graph.passed_to(node).is_some_and(|(_, callee, index)| {
+                let parameter = callee.parameters.start + index;
+                callee.source.is_some() && self.readers.ignores(parameter) && !self.given.contains(&parameter)
+            })
+        });
+        idle.next().filter(|_| idle.next().is_none())
+    }
+
+    /// Whether a variable is two arguments of one call, which may only ask if they are the same.
+    fn is_passed_twice(&self, variable: usize) -> bool {
+        let goal = |&node: &usize| self.graph.passed_to(node).map(|(goal, ..)| goal);
+        let goals = || self.graph.variables[variable].uses.iter().filter_map(goal);
+        goals().zip(goals().skip(1)).any(|(goal, next)| goal == next)
     }
 
     fn may_match(&self, arguments: &[usize], head: &[usize]) -> bool {

@@ -48,7 +48,7 @@ pub fn solve<'a>(graph: &'a Graph, effort: &mut Effort) -> Option<Readers<'a>> {
     // reads starts with none, or a loop without an end would need everything.
     for predicate in graph.predicates.iter().filter(|predicate| !predicate.polls) {
         for parameter in predicate.parameters.clone() {
-            if readers.habits[parameter] != Habits::default() {
+            if !readers.ignores(parameter) {
                 readers.needs[parameter] = Need::Spine;
             }
         }
@@ -90,6 +90,11 @@ impl Readers<'_> {
     /// Whether the parameter would be an output if the clauses were Prolog's.
     pub fn looks_like_output(&self, parameter: usize) -> bool {
         self.needs[parameter] > Need::Nothing && !self.habits[parameter].examines
+    }
+
+    /// Whether no clause reads the parameter.
+    pub fn ignores(&self, parameter: usize) -> bool {
+        self.habits[parameter] == Habits::default()
     }
 
     fn is_read_by_library(&self, node: usize) -> bool {
