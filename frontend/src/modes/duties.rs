@@ -51,6 +51,8 @@ struct Search<'a> {
     given: FxHashSet<usize>,
     /// For each parameter, a clause that plainly binds it.
     binders: FxHashMap<usize, usize>,
+    /// For each clause, whether it may bind a variable of its head.
+    answers: Vec<bool>,
     needs: FxHashMap<Duty, Need>,
     queue: VecDeque<Duty>,
     findings: Findings,
@@ -65,6 +67,7 @@ pub fn find(graph: &Graph, writers: &Writers, readers: &Readers, effort: &mut Ef
         receivers: FxHashMap::default(),
         given: FxHashSet::default(),
         binders: FxHashMap::default(),
+        answers: Vec::new(),
         needs: FxHashMap::default(),
         queue: VecDeque::new(),
         findings: Findings::default(),
@@ -75,7 +78,8 @@ pub fn find(graph: &Graph, writers: &Writers, readers: &Readers, effort: &mut Ef
             search.assign(Duty::Variable(number), Need::Nothing, None);
         }
     }
-    graph.predicates.iter().filter(|it| it.is_open).for_each(|it| search.presume_outputs(it));
+    let written = graph.predicates.iter().filter(|predicate| !predicate.is_conditional);
+    written.for_each(|predicate| search.presume_outputs(predicate));
     while let Some(duty) = search.queue.pop_front() {
         if search.follow(duty).is_none() {
             break;
@@ -96,39 +100,53 @@ impl Search<'_> {
                 self.receivers.entry(field).or_default().push((number, node));
             }
         }
+        let passive = graph.variables[clause.variables.clone()]
+            .iter()
+            .filter(|it| it.is_passive && it.test.is_none());
+        self.answers.push(passive.flat_map(|it| &it.uses).any(|&node| self.writers.binds(node)));
         let values = clause.body.clone().filter(|&node| graph.variable_at(node).is_none());
         self.given.extend(values.filter_map(|node| graph.parameter_of(node)));
+        for variable in clause.variables.clone() {
+            if graph.variables[variable].is_bound || self.is_assigned(variable) {
+                let uses = graph.variables[variable].uses.iter();
+                self.given.extend(uses.filter_map(|&node| graph.parameter_of(node)));
+            }
+        }
         for (&root, parameter) in clause.head.iter().zip(graph.owner(number).parameters.clone()) {
-            if self.plainly_binds(root) {
+            let untested = graph.variable_at(root).filter(|&it| graph.variables[it].test.is_none());
+            if untested.is_some_and(|variable| self.is_assigned(variable)) {
                 self.binders.entry(parameter).or_insert(number);
             }
         }
     }
 
-    /// Whether the head's argument is a variable that the body gives a value by `=` or `:=`.
-    fn plainly_binds(&self, root: usize) -> bool {
+    /// Whether the body gives the variable a value by `=` or `:=`.
+    fn is_assigned(&self, variable: usize) -> bool {
         let graph = self.graph;
-        let Some(variable) = graph.variable_at(root).map(|it| &graph.variables[it]) else {
-            return false;
-        };
-        variable.test.is_none()
-            && variable.uses.iter().any(|&node| {
-                graph.native_mode(node) == Some(Mode::Result)
-                    || graph.unified_with(node).is_some_and(|it| graph.variable_at(it).is_none())
-            })
+        let is_value = |node| graph.variable_at(node).is_none_or(|it| graph.variables[it].is_bound);
+        graph.variables[variable].uses.iter().any(|&node| {
+            graph.native_mode(node) == Some(Mode::Result)
+                || graph.unified_with(node).is_some_and(is_value)
+        })
     }
 
-    /// With no call to go by, an argument is an output if one clause plainly binds it.
+    /// Takes an argument as an output if one clause plainly binds it and no call gives it a value.
+    /// This finds what the calls cannot tell: there may be none, or they may have other writers.
     fn presume_outputs(&mut self, predicate: &Predicate) {
         for (index, parameter) in predicate.parameters.clone().enumerate() {
-            let Some(&binder) = self.binders.get(&parameter) else { continue };
+            let binder = self.binders.get(&parameter).filter(|_| !self.given.contains(&parameter));
+            let Some(&binder) = binder else { continue };
             for clause in predicate.clauses.clone() {
                 let Clause { head, goals, .. } = &self.graph.clauses[clause];
                 if self.effort.spend(self.graph.size(clause)).is_some()
                     && !self.serve_different_modes(clause, binder, index)
                 {
                     // A clause that does something else may have told the caller not to look.
-                    let need = if goals.is_empty() { Need::Top } else { Need::Nothing };
+                    let need = if predicate.is_open && goals.is_empty() {
+                        Need::Top
+                    } else {
+                        Need::Nothing
+                    };
                     self.assign(Duty::Output { clause, node: head[index] }, need, None);
                 }
             }
@@ -136,13 +154,19 @@ impl Search<'_> {
     }
 
     /// Whether two clauses may be meant for calls in which an argument has different directions:
-    /// they are chosen by a name in another argument, or one binds what the other waits for.
+    /// they are chosen by a constant in another argument, or one binds what the other waits for.
     fn serve_different_modes(&self, clause: usize, binder: usize, index: usize) -> bool {
         let graph = self.graph;
+        let owner = graph.owner(clause);
+        let may_be_given = owner.is_open || self.given.contains(&(owner.parameters.start + index));
         let pairs = graph.clauses[clause].head.iter().zip(&graph.clauses[binder].head);
         pairs.enumerate().filter(|&(other, _)| other != index).any(|(_, (&own, &theirs))| {
             match (graph.nodes[own].kind, graph.nodes[theirs].kind) {
-                (Kind::Functor(own), Kind::Functor(theirs)) => own != theirs,
+                (Kind::Functor(own), Kind::Functor(theirs)) => {
+                    let are_atoms = graph.functors[own].arity + graph.functors[theirs].arity == 0;
+                    own != theirs && (are_atoms || may_be_given)
+                }
+                (Kind::Integer(own), Kind::Integer(theirs)) => own != theirs,
                 (Kind::Variable(own), theirs) => {
                     let is_awaited = match theirs {
                         Kind::Variable(theirs) => graph.variables[theirs].test.is_some(),
@@ -189,6 +213,7 @@ impl Search<'_> {
         let (graph, cause) = (self.graph, Some(Duty::Output { clause, node }));
         let owner = graph.owner(clause);
         match graph.variable_at(node).map(|it| (it, graph.variables[it].test)) {
+            Some((variable, None)) if self.is_input_here(variable, node) => {}
             Some((variable, None)) => self.assign(Duty::Variable(variable), need, cause),
             Some((_, Some(Test::Examined(_)))) => {}
             _ if owner.polls || owner.is_conditional => {}
@@ -204,6 +229,14 @@ impl Search<'_> {
                 }
             }
         }
+    }
+
+    /// Whether the clause only reads the variable at `node`, and some caller may give it a value.
+    fn is_input_here(&self, variable: usize, node: usize) -> bool {
+        let uses = &self.graph.variables[variable].uses;
+        self.writers.binds(node)
+            && !uses.is_empty()
+            && !uses.iter().any(|&it| self.writers.binds(it))
     }
 
     fn follow_variable(&mut self, number: usize, need: Need) -> Option<()> {
@@ -223,7 +256,7 @@ impl Search<'_> {
             }
             let is_excused = self.readers.halts(variable.clause)
                 || variable.is_passive && graph.owner(variable.clause).polls;
-            if need > Need::Nothing && !is_excused {
+            if (need > Need::Nothing || self.is_overlooked(number)) && !is_excused {
                 self.findings.mistakes.push(match variable.is_passive {
                     true => Mistake::Forgotten(number),
                     false => Mistake::Unwritten(number),
@@ -254,6 +287,18 @@ impl Search<'_> {
         Some(())
     }
 
+    /// Whether an output has a name that asks to be used, in a clause that gives its caller nothing
+    /// at all. Then it is a mistake even if no goal is sure to wait for it.
+    fn is_overlooked(&self, number: usize) -> bool {
+        let (graph, variable) = (self.graph, &self.graph.variables[number]);
+        let has_name = variable.name.as_ref().is_some_and(|it| !it.as_bytes().starts_with(b"_"));
+        has_name
+            && variable.is_passive
+            && variable.uses.is_empty()
+            && !graph.owner(variable.clause).is_conditional
+            && !self.answers[variable.clause]
+    }
+
     /// The use of a variable that would bind it in Prolog: the nearest to the end of its goal.
     fn intended_writer(&self, variable: usize) -> Option<usize> {
         let variable = &self.graph.variables[variable];
@@ -277,7 +322,9 @@ impl Search<'_> {
         let mut idle = self.graph.variables[variable].uses.iter().copied().filter(|&node| {
             self.graph.passed_to(node).is_some_and(|(_, callee, index)| {
                 let parameter = callee.parameters.start + index;
-                callee.source.is_some() && self.readers.ignores(parameter) && !self.given.contains(&parameter)
+                callee.source.is_some()
+                    && self.readers.ignores(parameter)
+                    && !self.given.contains(&parameter)
             })
         });
         idle.next().filter(|_| idle.next().is_none())

@@ -73,7 +73,8 @@ impl Explainer<'_> {
         };
         let mut labels = Vec::new();
         if !matches!(group[0], Mistake::Matched { .. }) {
-            labels.extend(readers.iter().find_map(|&(clause, node)| {
+            let mut sure = readers.iter().filter(|it| self.readers.wanted(it.1) > Need::Nothing);
+            labels.extend(sure.find_map(|&(clause, node)| {
                 let (source, span) = (graph.owner(clause).source?, graph.nodes[node].span);
                 Some(Label { source, span, message: "this waits for it".into() })
             }));
@@ -163,7 +164,7 @@ impl Explainer<'_> {
         (span, message, help)
     }
 
-    /// The clauses and nodes that read the variables which `duty` is to bind, the nearest first.
+    /// The clauses and nodes that may read the variables which `duty` is to bind, the nearest first.
     fn waiting_uses(&self, duty: Duty) -> Vec<(usize, usize)> {
         let (mut duties, mut seen) = (vec![duty], FxHashSet::from_iter([duty]));
         let (mut uses, mut next) = (Vec::new(), 0);
@@ -172,7 +173,7 @@ impl Explainer<'_> {
             if let Duty::Variable(variable) = duty {
                 let variable = &self.graph.variables[variable];
                 let nodes = variable.uses.iter().take(LONGEST_SEARCH - uses.len());
-                let read = nodes.filter(|&&node| self.readers.wanted(node) > Need::Nothing);
+                let read = nodes.filter(|&&node| self.readers.may_read(node));
                 uses.extend(read.map(|&node| (variable.clause, node)));
             }
             let causes = self.findings.causes.get(&duty).into_iter().flatten();

@@ -78,6 +78,12 @@ impl Readers<'_> {
         self.wanted[node]
     }
 
+    /// Whether the goal of `node` waits for it in some clause.
+    pub fn may_read(&self, node: usize) -> bool {
+        self.wanted[node] > Need::Nothing
+            || self.graph.parameter_of(node).is_some_and(|it| !self.ignores(it))
+    }
+
     /// What the goals of its body need of `variable`.
     pub fn demand(&self, variable: usize) -> Need {
         self.demands[variable]
