@@ -1,7 +1,7 @@
 //! The warnings from modes. In the two text files, `== Title` begins a program, and `%! Text` marks
 //! each line that gets a warning, with a part of its message or help.
 
-use kl1::{Config, Diagnostic, Engine, Error};
+use kl1::{Config, Diagnostic, Engine, Error, Source};
 
 use crate::engine_with;
 
@@ -65,6 +65,22 @@ fn correct_programs_run_and_get_no_warning() {
 }
 
 #[test]
+fn the_benchmarks_the_examples_and_the_library_get_no_warning() {
+    let read = |path: &std::path::Path| Source::read(path).unwrap();
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
+    let support = root.join("bench/programs/support.kl1");
+    for folder in ["bench/programs", "bench/programs/nodes", "examples", "runtime/src/library/kl1"]
+    {
+        let paths = root.join(folder).read_dir().unwrap().map(|entry| entry.unwrap().path());
+        for path in paths.filter(|it| it.extension() == Some("kl1".as_ref()) && *it != support) {
+            let mut engine = Engine::new(Config::new()).unwrap();
+            engine.load([read(&path), read(&support)]).unwrap();
+            assert_eq!(engine.check_modes().to_string(), "");
+        }
+    }
+}
+
+#[test]
 fn the_manual_shows_what_check_says() {
     let page = include_str!("../../docs/warnings.md");
     let blocks = page.split("```prolog\n").skip(1).map(|rest| rest.split_once("```").unwrap().0);
@@ -98,7 +114,7 @@ fn a_query_or_a_signature_tells_which_arguments_are_outputs() {
 fn deep_terms_and_long_chains_are_checked() {
     const SIZE: usize = 20_000;
     let mut program =
-        format!("main :- p0({}0{}, X), _ := X + 1.\n", "f(".repeat(SIZE), ")".repeat(SIZE));
+        format!("main :- p0({}_{}, X), _ := X + 1.\n", "f(".repeat(SIZE), ")".repeat(SIZE));
     (0..SIZE).for_each(|n| program += &format!("p{n}(T, X) :- p{}(T, X).\n", n + 1));
     program += &format!("p{SIZE}(_, 1).");
     assert_eq!(lines(&warnings(&program)), [SIZE as u32 + 2]);

@@ -80,6 +80,8 @@ pub enum Kind {
     Functor(usize),
     Integer(i64),
     OtherConstant,
+    /// A structure without variables that is too large to be worth its nodes.
+    Data,
 }
 
 pub struct Node {

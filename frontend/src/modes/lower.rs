@@ -12,6 +12,9 @@ use crate::generate::{self, access_modes};
 use crate::primitive::Primitive;
 use crate::term::{self, Term, Terms};
 
+/// The most nodes that a structure without variables is given.
+const LARGEST_GROUND: usize = 256;
+
 #[derive(Default)]
 pub struct Lowering {
     pub graph: Graph,
@@ -271,12 +274,17 @@ impl Lowering {
 
     /// Adds the nodes of a term, and gives the first.
     fn term(&mut self, terms: &Terms, root: Term, place: Place) -> usize {
-        let (first, mut stack) = (self.graph.nodes.len(), vec![(root, place)]);
-        while let Some((term, place)) = stack.pop() {
-            let (parent, kind) = (self.graph.nodes.len(), self.kind(terms, term));
+        let (first, mut stack) = (self.graph.nodes.len(), vec![(root, place, false)]);
+        while let Some((term, place, is_in_ground)) = stack.pop() {
+            let is_ground = terms.is_ground(term);
+            let is_data =
+                is_ground && !is_in_ground && terms.has_more_nodes_than(term, LARGEST_GROUND);
+            let kind = if is_data { Kind::Data } else { self.kind(terms, term) };
+            let (parent, elements) =
+                (self.graph.nodes.len(), if is_data { &[] } else { terms.elements(term) });
             let span = terms.span(term);
             self.graph.nodes.push(Node { kind, span, place, end: parent + 1, is_printed: false });
-            for (index, &element) in terms.elements(term).iter().enumerate().rev() {
+            for (index, &element) in elements.iter().enumerate().rev() {
                 let step = match kind {
                     Kind::Functor(functor) => {
                         Step::field(self.graph.functors[functor].first_field + index)
@@ -284,7 +292,7 @@ impl Lowering {
                     _ if index == 0 => Step::HEAD,
                     _ => Step::TAIL,
                 };
-                stack.push((element, Place::Element { parent, index, step }));
+                stack.push((element, Place::Element { parent, index, step }, is_ground));
             }
         }
         let nodes = &mut self.graph.nodes;

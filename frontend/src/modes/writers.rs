@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::Mode;
-use super::graph::{Agenda, Callee, Clause, Effort, Graph, Place};
+use super::graph::{Agenda, Callee, Clause, Effort, Graph, Kind, Place};
 use super::paths::Paths;
 
 pub struct Writers {
@@ -130,8 +130,12 @@ impl Solver<'_> {
 
     /// Makes each occurrence of a variable offer what the others receive, and any other term itself.
     fn exchange(&mut self, clause: &Clause) {
-        for node in clause.body.clone().filter(|&node| self.graph.variable_at(node).is_none()) {
-            self.offered[node] |= Paths::top();
+        for node in clause.body.clone() {
+            self.offered[node] |= match self.graph.nodes[node].kind {
+                Kind::Variable(_) => continue,
+                Kind::Data => Paths::ALL,
+                _ => Paths::top(),
+            };
         }
         for variable in clause.variables.clone() {
             let uses = &self.graph.variables[variable].uses;
