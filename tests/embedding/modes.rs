@@ -10,7 +10,9 @@ fn programs(file: &str) -> impl Iterator<Item = (&str, &str)> {
 }
 
 fn engine(program: &str) -> Engine {
-    engine_with(Config::new(), program)
+    let mut engine = engine_with(Config::new(), program);
+    engine.set_stdout(std::io::sink());
+    engine
 }
 
 fn warnings(program: &str) -> Vec<Diagnostic> {
@@ -58,9 +60,7 @@ fn each_mistake_deadlocks_and_the_report_repeats_a_warning() {
 fn correct_programs_run_and_get_no_warning() {
     for (title, program) in programs(include_str!("modes/correct.txt")) {
         assert_eq!(warnings(program), [], "{title}");
-        let mut engine = engine(program);
-        engine.set_stdout(std::io::sink());
-        engine.run_main().unwrap_or_else(|error| panic!("{title}: {error}"));
+        engine(program).run_main().unwrap_or_else(|error| panic!("{title}: {error}"));
     }
 }
 
@@ -105,7 +105,7 @@ fn a_report_leaves_out_the_warnings_about_other_goals() {
 fn a_query_or_a_signature_tells_which_arguments_are_outputs() {
     let mut engine = engine("app([], L, L).\napp([X|Xs], Ys, [X|Zs]) :- app(Xs, Ys, Zs).");
     assert!(engine.check_modes().is_empty());
-    assert_eq!(lines(&repeated(engine.query("app([1], [2], X)"))), [2]);
+    assert_eq!(lines(&repeated(engine.query("app([1], [2], X)"))), [1, 2]);
     let app = engine.predicate("app(+, +, -)").unwrap();
     assert_eq!(lines(&repeated(engine.call::<Vec<i64>>(&app, (vec![1], vec![2])))), [1, 2]);
 }
