@@ -291,7 +291,9 @@ impl Processor {
         let cluster = (!self.cluster.team.joins.is_empty()).then(|| self.cluster.clone())?;
         self.divide(free_steps, |division, _| {
             // SAFETY: the list owns the goals, and the survey keeps no cell beyond the heap's epoch.
-            cluster.team.joins.take(cluster.world.tuning.most_considered, |join| unsafe { division.releases(join) })
+            cluster.team.joins.take(cluster.world.tuning.most_considered, |join| unsafe {
+                division.releases(join)
+            })
         })
     }
 
