@@ -41,6 +41,18 @@ impl Diagnostics {
         if list.is_empty() { Self::default() } else { Self { list, sources } }
     }
 
+    pub(crate) fn followed_by(mut self, later: Self) -> Self {
+        let first = self.sources.len();
+        self.list.extend(
+            later
+                .list
+                .into_iter()
+                .map(|each| kl1_frontend::Diagnostic { source: first + each.source, ..each }),
+        );
+        self.sources.extend(later.sources);
+        self
+    }
+
     pub fn is_empty(&self) -> bool {
         self.list.is_empty()
     }

@@ -52,7 +52,7 @@ pub struct Engine {
     pub(crate) cache: Arc<CodeCache>,
     pub(crate) simulator: Option<Simulator>,
     pub(crate) stream_ends: Option<StreamEnds>,
-    queries: u32,
+    pub(crate) queries: u32,
     pub(crate) compile_time: Duration,
     pub(crate) run_time: Duration,
 }
@@ -81,7 +81,9 @@ pub(crate) fn new_image(config: &Config) -> Image {
     let budget = if config.eager { |_: &_| 0 } else { kl1_jit::budget };
     // SAFETY: this crate keeps an image for as long as anything that has its procedures, and hands
     // out only their numbers.
-    let image = unsafe { Image::new(library::catalogue(), budget, load_library_module) };
+    let image = unsafe {
+        Image::new(library::catalogue().with(kl1_prolog::natives()), budget, load_library_module)
+    };
     image
         .for_collector(config.settings.collector)
         .inlining_builtins(config.backend == Backend::Pimp)
@@ -204,7 +206,7 @@ impl Engine {
         self.machine.is_ahead()
     }
 
-    /// What has been loaded or registered, as `module:name/arity`, in order.
+    /// What has been loaded or registered, as `module:name/arity`, in order, and then that of Prolog as `name/arity`.
     pub fn predicates(&self) -> Vec<String> {
         self.loader.predicates()
     }

@@ -15,7 +15,7 @@
 //!
 //! [`Config`] sets limits and what a program may touch. [`Value`] tells how Rust types become terms.
 //! [`Engine::register`] defines predicates in Rust, and [`Engine::call_with_streams`] talks to goals
-//! while they run. [`Engine::save`] compiles a program ahead of time.
+//! while they run. [`Engine::solve`] searches with Prolog. [`Engine::save`] compiles a program ahead of time.
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
@@ -37,6 +37,7 @@ mod modes;
 mod mpi_transport;
 mod phrase;
 pub mod pimp;
+mod prolog;
 mod saved;
 mod signature;
 mod statistics;
@@ -53,6 +54,7 @@ pub use host_code::{HostFunction, HostProfile, HostWork};
 pub use listing::{Listing, MachineCode, PredicateCode};
 pub use loader::{Encoding, Source};
 pub use phrase::Phrase;
+pub use prolog::{Solution, Solutions};
 pub use saved::HostCode;
 pub use statistics::{Interpreted, PeStatistics, PredicateStatistics, Statistics, Traffic};
 pub use streams::{Input, Output};

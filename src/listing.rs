@@ -20,6 +20,8 @@ pub enum Listing {
     /// The JIT's own form: tests, clauses and modes, and what each pass has decided. It is for
     /// people to read, and may change from one version to the next.
     Ir,
+    /// The KL1 that Prolog has been translated to, which can be loaded in its place.
+    Kl1,
 }
 
 /// A predicate's code for one machine.
@@ -144,6 +146,9 @@ impl Engine {
 
     /// The code of all that has been loaded, apart from the library.
     pub fn listing(&self, listing: Listing) -> Result<String, Error> {
+        if listing == Listing::Kl1 {
+            return self.translation();
+        }
         let predicates = self.loaded_predicates();
         if listing == Listing::Kl1b {
             return Ok(kl1b::Program { predicates }.to_string());

@@ -9,6 +9,7 @@ use kl1_syntax::{MAX_SOURCE_BYTES, Span};
 use kl1b::{Name, PredicateName, Program};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::prolog::{self, Prolog};
 use crate::{Diagnostics, Error};
 
 /// How a source is encoded. Strings and atoms keep their bytes, except that UTF-16 becomes UTF-8.
@@ -27,7 +28,7 @@ pub enum Encoding {
     Latin1,
 }
 
-/// The text of KL1 modules, or of KL1-B if its name ends in `.kl1b`.
+/// The text of KL1 modules, or of KL1-B if its name ends in `.kl1b`, or of Prolog if it ends in `.pl`.
 #[derive(Clone, Debug)]
 pub struct Source {
     name: String,
@@ -49,6 +50,12 @@ impl Source {
         bytes.extend(b").\n");
         bytes.extend(text.into());
         Self::new(name, bytes)
+    }
+
+    /// A goal for the Prolog that is loaded with it. `main:main` then prints each of its solutions on a line,
+    /// and exits with status 1 if there is none.
+    pub fn prolog_goal(goal: &str) -> Self {
+        Self::new(prolog::GOAL_NAME, goal).encoding(Encoding::Utf8)
     }
 
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
@@ -97,7 +104,9 @@ pub(crate) fn library_source(module: &Name) -> Option<kl1_syntax::Source> {
 }
 
 fn native_signatures(module: &Name) -> Signatures {
-    let natives = library::natives().filter(|native| native.module.as_bytes() == module.as_bytes());
+    let natives = library::natives()
+        .chain(kl1_prolog::natives())
+        .filter(|native| native.module.as_bytes() == module.as_bytes());
     natives.map(|native| (native.name.into(), native.modes.len() as u32)).collect()
 }
 
@@ -189,7 +198,9 @@ pub(crate) struct Loader {
     modules: FxHashMap<Name, Signatures>,
     /// In the order of their registration.
     pub foreign: Vec<PredicateName>,
+    /// Those of KL1 and KL1-B, and the translations of Prolog.
     pub sources: Vec<kl1_syntax::Source>,
+    pub prolog: Prolog,
 }
 
 impl Loader {
@@ -221,7 +232,7 @@ impl Loader {
     }
 
     pub fn predicates(&self) -> Vec<String> {
-        written_names(&self.modules)
+        [written_names(&self.modules), self.prolog.predicates()].concat()
     }
 
     pub fn library_predicates(&self) -> Vec<String> {
@@ -268,12 +279,60 @@ impl Loader {
         image: &Image,
         sources: Vec<kl1_syntax::Source>,
     ) -> Result<Diagnostics, Error> {
+        let (added, mut sources): (Vec<_>, Vec<_>) =
+            sources.into_iter().partition(prolog::is_prolog);
+        if added.is_empty() && self.prolog.sources.is_empty() {
+            return self.load_kl1(image, sources);
+        }
+        let (goals, added): (Vec<_>, Vec<_>) =
+            added.into_iter().partition(|source| source.name() == prolog::GOAL_NAME);
+        let mut prolog = self.prolog.clone();
+        let found = Diagnostics::new(prolog.add(added), prolog.sources.clone());
+        if found.iter().any(|each| each.severity == crate::Severity::Error) {
+            return Err(Error::Compile(found));
+        }
+        let own = sources.iter().flat_map(|source| match is_code(source) {
+            true => kl1b::parse(source)
+                .program
+                .predicates
+                .into_iter()
+                .map(|each| each.name.module)
+                .collect::<Vec<_>>(),
+            false => kl1_frontend::modules(source).into_iter().map(|module| module.name).collect(),
+        });
+        let own: FxHashSet<Name> = own.chain(self.modules.keys().cloned()).collect();
+        let mut made = Vec::new();
+        if !own.contains(&b"prolog"[..]) && sources.iter().any(Prolog::is_called_from) {
+            sources.push(prolog.server()?);
+            made.push(("prolog", vec![("solve".into(), 3), ("all".into(), 3)]));
+        }
+        if (!goals.is_empty() || !own.contains(&b"main"[..]))
+            && let Some(main) = prolog.main(goals.last())?
+        {
+            sources.push(main);
+            made.push(("main", vec![("main".into(), 0)]));
+        }
+        let warnings = self.load_kl1(image, sources)?;
+        self.modules.extend(made.into_iter().map(|(module, offered)| (module.into(), offered)));
+        self.prolog = prolog;
+        Ok(found.followed_by(warnings))
+    }
+
+    fn load_kl1(
+        &mut self,
+        image: &Image,
+        sources: Vec<kl1_syntax::Source>,
+    ) -> Result<Diagnostics, Error> {
         let (code, mut sources): (Vec<_>, Vec<_>) = sources.into_iter().partition(is_code);
         let parsed: Vec<kl1b::Parsed> = code.iter().map(kl1b::parse).collect();
         let assembled = by_module(parsed.iter().flat_map(|file| &file.program.predicates));
         let mut outside = Outside { loader: self, assembled };
         let kl1_frontend::Compilation { mut program, mut diagnostics } =
             kl1_frontend::compile(&sources, &mut outside, Linkage::Program);
+
+        diagnostics.retain(|each| {
+            each.severity == Severity::Error || !prolog::is_translation(&sources[each.source])
+        });
 
         let mut defined = by_module(&program.predicates);
         if program.predicates.is_empty() && !code.is_empty() {

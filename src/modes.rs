@@ -75,8 +75,13 @@ impl Engine {
     }
 
     fn mode_warnings(&self, entry: Entry) -> (Vec<ModeWarning>, Vec<kl1_syntax::Source>) {
-        let sources: Vec<_> =
-            self.loader.sources.iter().filter(|source| !is_code(source)).cloned().collect();
+        let sources: Vec<_> = self
+            .loader
+            .sources
+            .iter()
+            .filter(|source| !is_code(source) && !crate::prolog::is_translation(source))
+            .cloned()
+            .collect();
         (kl1_frontend::check_modes(&sources, entry, &self.loader), sources)
     }
 

@@ -41,7 +41,7 @@ pub fn warn_of_ignored_options(matches: &ArgMatches) {
 
 /// Warns of each option of `kl1 emit` that is for another form of code.
 pub fn warn_of_ignored_code_options(matches: &ArgMatches, form: Listing) {
-    if matches!(form, Listing::Kl1b | Listing::Pimp) {
+    if matches!(form, Listing::Kl1 | Listing::Kl1b | Listing::Pimp) {
         warn_of_given(matches, &OF_THE_JIT, "it is only for ir, clif and asm");
     }
     if !matches!(form, Listing::Pimp) {

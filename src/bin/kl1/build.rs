@@ -17,12 +17,13 @@ use crate::result_file::is_standard_output;
 use crate::{ResultFile, advice, executable, load, progress, run, signals};
 
 /// The options of a run that were given to the build, as words that say them again.
-fn given_options(matches: &ArgMatches) -> Vec<OsString> {
+fn given_options(build: &Build, matches: &ArgMatches) -> Vec<OsString> {
     let mut words = Vec::new();
     for option in RunOptions::command().get_arguments() {
         let id = option.get_id().as_str();
         let Some(name) = option.get_long() else { continue };
-        if matches.value_source(id) != Some(ValueSource::CommandLine) {
+        let is_compiled_in = id == "goal" && build.files.prolog_goal.is_some();
+        if is_compiled_in || matches.value_source(id) != Some(ValueSource::CommandLine) {
             continue;
         }
         let values = matches
@@ -66,7 +67,7 @@ fn check_usage(build: &Build, matches: &ArgMatches) -> Result<(), Error> {
     let identity = |path: &Path| fs::metadata(path).map(|file| (file.dev(), file.ino())).ok();
     let output = identity(&build.output);
     let is_code = |extension: &std::ffi::OsStr| {
-        ["kl1", "kl1b"].iter().any(|each| extension.eq_ignore_ascii_case(each))
+        ["kl1", "kl1b", "pl"].iter().any(|each| extension.eq_ignore_ascii_case(each))
     };
     let is_source =
         output.is_some() && build.files.files.iter().any(|source| identity(source) == output);
@@ -141,13 +142,14 @@ pub fn run(build: &Build, matches: &ArgMatches) -> Result<u8, Error> {
     progress::erase();
     if is_standard_output(output) {
         let mut stdout = io::stdout().lock();
-        let written = executable::write(&mut stdout, &given_options(matches), &saved?);
+        let written = executable::write(&mut stdout, &given_options(build, matches), &saved?);
         let unwritable = |error| Error::Output(format!("standard output: {error}"));
         return written.and_then(|()| stdout.flush()).map(|()| 0).map_err(unwritable);
     }
     signals::hold_all();
     let (saved, mut draft) = (saved?, draft_of(output).map_err(unwritable)?);
-    executable::write(draft.as_file_mut(), &given_options(matches), &saved).map_err(unwritable)?;
+    executable::write(draft.as_file_mut(), &given_options(build, matches), &saved)
+        .map_err(unwritable)?;
     draft.as_file().sync_all().map_err(unwritable)?;
     draft.persist(output).map_err(|failure| unwritable(failure.error))?;
     Ok(0)

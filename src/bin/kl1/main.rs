@@ -97,7 +97,14 @@ fn command() -> Result<u8, Error> {
     let matches = cli.get_matches_from(words);
     let own = matches.subcommand().map_or(&matches, |(_, own)| own);
     advice::warn_of_ignored_options(own);
-    match Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command {
+    let mut command = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command;
+    match &mut command {
+        Command::Run(run) => run.files.claim(&mut run.options.goal),
+        Command::Build(build) => build.files.claim(&mut build.options.goal),
+        Command::Compare(compare) => compare.files.claim(&mut compare.goal),
+        _ => {}
+    }
+    match command {
         Command::Run(run) => run::loaded(load(run.options.config(), &run.files)?, &run.options),
         Command::Build(options) => build::run(&options, own),
         Command::Check(files) => check(&files),

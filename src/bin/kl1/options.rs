@@ -49,7 +49,7 @@ pub enum Command {
     Check(Files),
     /// Write compiled code on standard output
     Emit {
-        #[arg(value_parser = one_of(&[("kl1b", Listing::Kl1b), ("ir", Listing::Ir), ("clif", Listing::Clif), ("asm", Listing::Assembly), ("pimp", Listing::Pimp)]))]
+        #[arg(value_parser = one_of(&[("kl1", Listing::Kl1), ("kl1b", Listing::Kl1b), ("ir", Listing::Ir), ("clif", Listing::Clif), ("asm", Listing::Assembly), ("pimp", Listing::Pimp)]))]
         form: Listing,
         #[command(flatten)]
         files: Files,
@@ -159,18 +159,28 @@ pub struct SourceEncoding {
 
 #[derive(Args, Clone)]
 pub struct Files {
-    /// KL1 source (.kl1) or KL1-B (.kl1b)
+    /// KL1 source (.kl1), KL1-B (.kl1b) or Prolog (.pl)
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     #[command(flatten)]
     pub encoding: SourceEncoding,
+    #[arg(skip)]
+    pub prolog_goal: Option<String>,
 }
 
 impl Files {
+    /// If all files are Prolog, so is `goal`, which then becomes their `main:main`.
+    pub fn claim(&mut self, goal: &mut Option<String>) {
+        let is_prolog =
+            |path: &PathBuf| path.extension().is_some_and(|it| it.eq_ignore_ascii_case("pl"));
+        self.prolog_goal = goal.take_if(|_| self.files.iter().all(is_prolog));
+    }
+
     pub fn read(&self) -> Result<Vec<Source>, Error> {
         self.files
             .iter()
             .map(|path| Ok(Source::read(path)?.encoding(self.encoding.encoding)))
+            .chain(self.prolog_goal.as_deref().map(Source::prolog_goal).map(Ok))
             .collect()
     }
 }
@@ -250,7 +260,7 @@ pub struct Build {
 #[derive(Parser, Default)]
 #[command(name = "KL1_OPTIONS", about = None, long_about = None, no_binary_name = true, args_override_self = true, override_usage = "KL1_OPTIONS='[OPTIONS]' PROGRAM [ARG]...")]
 pub struct RunOptions {
-    /// Run this instead of main:main, and print its bindings
+    /// Run this instead of main:main, and print its bindings; for Prolog, each solution
     #[arg(long, allow_hyphen_values = true)]
     pub goal: Option<String>,
     /// What connects the clusters; with mpi, each rank is one

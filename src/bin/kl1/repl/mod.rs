@@ -3,6 +3,7 @@
 mod clauses;
 mod completion;
 mod program;
+mod solutions;
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
@@ -30,7 +31,7 @@ HEAD :- BODY.      add a clause; a fact is `HEAD :- true.`
 :notrace           stop tracing
 :help              show this
 :quit              leave, as Ctrl-D does
-An unfinished term goes on in the next line.
+An unfinished term goes on in the next line. With only Prolog loaded, goals are Prolog, and `;` asks for more.
 ";
 
 fn history_file() -> Option<PathBuf> {
@@ -51,6 +52,8 @@ struct Session<'a> {
     is_interactive: bool,
     /// An `otherwise.` or the like, which waits for the clause that it goes before.
     separators: String,
+    /// A line that was read in place of a `;`.
+    typed_ahead: Option<String>,
     has_ended: bool,
 }
 
@@ -63,7 +66,8 @@ impl Session<'_> {
         let mut text = String::new();
         loop {
             let prompt = if text.is_empty() { "?- " } else { "|  " };
-            match self.editor.readline(if self.is_interactive { prompt } else { "" }) {
+            let prompt = if self.is_interactive { prompt } else { "" };
+            match self.typed_ahead.take().map_or_else(|| self.editor.readline(prompt), Ok) {
                 // A command is never taken for the rest of a term, so that a slip cannot swallow `:quit`.
                 Ok(line) if is_command(&line) => {
                     if !text.is_empty() {
@@ -87,6 +91,9 @@ impl Session<'_> {
     fn take(&mut self, text: &str) {
         if is_command(text) {
             let result = self.obey(text);
+            return self.conclude(result);
+        } else if self.program.engine.has_only_prolog() && !text.trim().is_empty() {
+            let result = self.show_solutions(text);
             return self.conclude(result);
         }
         let (phrases, unfinished) = Phrase::split(text);
@@ -197,6 +204,7 @@ pub fn run(options: &Repl) -> Result<u8, Error> {
         editor: Editor::with_config(style.build()).map_err(unreadable)?,
         is_interactive,
         separators: String::new(),
+        typed_ahead: None,
         has_ended: false,
     };
     session.editor.set_helper(Some(Names::default()));

@@ -42,7 +42,11 @@ impl<'a> Program<'a> {
             home: engine.home_module(),
             engine,
             options,
-            files: Files { files: options.files.clone(), encoding: options.encoding },
+            files: Files {
+                files: options.files.clone(),
+                encoding: options.encoding,
+                prolog_goal: None,
+            },
             sources: Vec::new(),
             loaded: Clauses::default(),
             typed: Clauses::default(),

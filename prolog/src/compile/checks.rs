@@ -1,0 +1,295 @@
+//! The steps that can go two ways: matching, unifying, comparing and calling natives.
+
+use kl1b::Comparison;
+
+use super::arithmetic::Guards;
+use super::emit::{Emitter, Place, Point, State, is_variable, listed};
+use super::goals::kinds;
+use super::output::{Rule, STATE, written};
+use super::steps::Step;
+use crate::term::{RESERVED, Term, Var};
+
+fn operator(test: Comparison) -> &'static str {
+    match test {
+        Comparison::Less => "<",
+        Comparison::LessOrEqual => "=<",
+        Comparison::Equal => "=:=",
+        Comparison::NotEqual => "=\\=",
+        Comparison::GreaterOrEqual => ">=",
+        Comparison::Greater => ">",
+    }
+}
+
+fn opposite(test: Comparison) -> Comparison {
+    let is_opposite =
+        |other: &Comparison| (0..3).all(|order| test.holds(order, 1) != other.holds(order, 1));
+    Comparison::ALL.iter().copied().find(is_opposite).unwrap_or(test)
+}
+
+/// A guard that takes `count` new variables if the store has room for them and one more, and one that holds otherwise.
+fn room(count: usize) -> [String; 2] {
+    ["<", ">="].map(|test| format!("Next := N + {count}, vector(S, Size), Next {test} Size"))
+}
+
+/// The guard and the body goals that make the `variables` from `N` on.
+fn making(variables: &[Var]) -> (String, String) {
+    let index = |(offset, _): (usize, &Var)| format!(", I{offset} := N + {offset}");
+    let made =
+        |(offset, variable): (usize, &Var)| format!("V{variable} = '{RESERVED}'(I{offset}), ");
+    (
+        variables.iter().enumerate().map(index).collect(),
+        variables.iter().enumerate().map(made).collect(),
+    )
+}
+
+fn is_unbound(variable: Var) -> String {
+    format!("{}, vector_element(S, I, '{RESERVED}')", is_variable(variable))
+}
+
+impl Emitter<'_, '_> {
+    /// The variables of the point that takes a native's answer, which for most steps is `R`.
+    fn awaiting(&mut self, place: Place) -> String {
+        let (steps, mut live) = (self.steps(place), self.live(place.next()));
+        if let Step::Is(result, _) | Step::Function(result, _) = &steps.steps[place.step] {
+            live.remove(result);
+        }
+        if let Step::Function(..) = &steps.steps[place.step] {
+            live.extend(self.live(place));
+        }
+        listed(live)
+    }
+
+    /// The goals that call a native or the like for `step`, and go on by its answer. `None` if the step begins with a guard.
+    pub fn ask(&mut self, place: Place, step: &Step, state: &State) -> Option<String> {
+        match step {
+            Step::Is(_, expression) if Guards::default().evaluate(expression).is_some() => None,
+            Step::Compare(_, left, right)
+                if [left, right].iter().all(|each| Guards::default().evaluate(each).is_some()) =>
+            {
+                None
+            }
+            _ => self.ask_anyway(place, step, state),
+        }
+    }
+
+    fn ask_anyway(&mut self, place: Place, step: &Step, state: &State) -> Option<String> {
+        let (State { store, next, trail, .. }, mut after) =
+            (state, State { store: "Store".into(), ..state.clone() });
+        let pair = |left, right| format!("{}, {}", written(left), written(right));
+        let goal = match step {
+            Step::Unify { left, right, checks_occurrence: false } if place.is_shallow => {
+                format!("'$prolog':likeness({}, {store}, Store, R)", pair(left, right))
+            }
+            Step::Differ(left, right) => {
+                format!("'$prolog':likeness({}, {store}, Store, R)", pair(left, right))
+            }
+            Step::Unify { .. } if place.is_shallow => return Some(self.deepen(place, state)),
+            Step::Unify { left, right, checks_occurrence } => {
+                after.trail = "Trail".into();
+                let name = if *checks_occurrence { "unify_finite" } else { "unify" };
+                format!(
+                    "'$prolog':{name}({}, {store}, {trail}, Store, Trail, R)",
+                    pair(left, right)
+                )
+            }
+            Step::Order(_, left, right) => {
+                format!("'$prolog':order({}, {store}, Store, R)", pair(left, right))
+            }
+            Step::Is(_, expression) => {
+                format!("'$prolog':evaluate({}, {store}, Store, R)", written(expression))
+            }
+            Step::Compare(_, left, right) => {
+                format!("'$prolog':compare({}, {store}, Store, R)", pair(left, right))
+            }
+            Step::Function(_, request) => {
+                after.next = "Top".into();
+                format!("'$prolog':apply({}, {next}, {store}, Top, Store, R)", written(request))
+            }
+            _ => return None,
+        };
+        Some(format!(
+            "{goal}, {}(R, {}K, {after})",
+            self.name(Point::Answer(place)),
+            self.awaiting(place)
+        ))
+    }
+
+    /// The clauses that go on by the answer of a step's native.
+    pub fn answer(&mut self, place: Place) -> Vec<Vec<Rule>> {
+        let (steps, state, others) = (self.steps(place), State::default(), self.awaiting(place));
+        let rule = |answer: &str, guard: String, body: String| Rule {
+            head: format!("{answer}, {others}K, {STATE}"),
+            guard,
+            body,
+        };
+        let on = |answer: &str, body: String| rule(answer, String::new(), body);
+        let error = on("{Error}", format!("raise(Error, {STATE})"));
+        let (go_on, fail) =
+            (self.run(place.next(), &state), |this: &mut Self| this.fail(place, &state));
+        let first = match &steps.steps[place.step] {
+            Step::Unify { .. } if place.is_shallow => {
+                vec![on("0", go_on), on("1", fail(self)), on("2", self.deepen(place, &state))]
+            }
+            Step::Unify { .. } => vec![on("0", go_on), on("1", fail(self))],
+            Step::Differ(..) => return vec![vec![on("1", go_on)], vec![on("_", fail(self))]],
+            Step::Order(test, ..) | Step::Compare(test, ..) => {
+                let holding = |test| format!("R {} 0", operator(test));
+                vec![
+                    rule("R", holding(*test), go_on),
+                    rule("R", holding(opposite(*test)), fail(self)),
+                    error,
+                ]
+            }
+            Step::Is(result, _) => {
+                return vec![vec![error], vec![on(&format!("V{result}"), go_on)]];
+            }
+            Step::Function(result, _) => {
+                let pause =
+                    on("{Count, _}", format!("pause(Count, {}, {STATE})", self.resumption(place)));
+                return vec![
+                    vec![error, on("{}", fail(self)), pause],
+                    vec![on(&format!("V{result}"), go_on)],
+                ];
+            }
+            _ => unreachable!("no other step asks a native"),
+        };
+        vec![first]
+    }
+
+    /// The clauses of a step that begins with a guard. `again` is its own goal.
+    pub fn test(&mut self, place: Place, head: &str, again: &str) -> Vec<Vec<Rule>> {
+        let (steps, state) = (self.steps(place), State::default());
+        let rule = |guard: String, body: String| Rule { head: head.into(), guard, body };
+        let step = &steps.steps[place.step];
+        let lacking_room = |this: &mut Self, guard: String, count: usize| {
+            rule(guard, format!("pause({count}, {}, {STATE})", this.resumption(place)))
+        };
+        match step {
+            Step::Fresh(variables) => {
+                let ([has_room, has_none], (indices, made)) =
+                    (room(variables.len()), making(variables));
+                let body = made + &self.run(place.next(), &State { next: "Next".into(), ..state });
+                vec![vec![
+                    rule(has_room + &indices, body),
+                    lacking_room(self, has_none, variables.len()),
+                ]]
+            }
+            &Step::Match { subject, ref shape, ref whole, ref fresh, end } => {
+                let found = rule(
+                    format!("V{subject} = {}", written(shape)),
+                    self.run(place.next(), &state),
+                );
+                let mut rules = vec![found, self.dereferencing(subject, head, again)];
+                let binding = format!("set_vector_element(S, I, {}, Bound), ", written(whole));
+                let bound = State { store: "Bound".into(), trail: "[I|T]".into(), ..state.clone() };
+                if place.is_shallow {
+                    rules.push(rule(is_unbound(subject), self.deepen(place, &state)));
+                } else if fresh.is_empty() {
+                    rules.push(rule(
+                        is_unbound(subject),
+                        binding + &self.run(place.at(end), &bound),
+                    ));
+                } else {
+                    let ([has_room, has_none], (indices, made)) =
+                        (room(fresh.len()), making(fresh));
+                    let body = made
+                        + &binding
+                        + &self.run(place.at(end), &State { next: "Next".into(), ..bound });
+                    rules.push(rule(format!("{}, {has_room}{indices}", is_unbound(subject)), body));
+                    rules.push(lacking_room(
+                        self,
+                        format!("{}, {has_none}", is_unbound(subject)),
+                        fresh.len(),
+                    ));
+                }
+                vec![rules, vec![rule(String::new(), self.fail(place, &state))]]
+            }
+            Step::Cut(level) => {
+                let (level, goal) =
+                    (written(level), again.strip_suffix(&format!("{STATE})")).unwrap_or(again));
+                let deeper = format!("B = c(Depth, Alternative, _, Saved, Older), Depth > {level}");
+                let special = format!("cut({level}, {}, {STATE})", self.resumption(place.next()));
+                vec![
+                    vec![
+                        rule(
+                            format!("B = c(Depth, _, _, _, _), Depth =< {level}"),
+                            self.run(place.next(), &state),
+                        ),
+                        rule(format!("{deeper}, vector(Alternative, _)"), special),
+                    ],
+                    vec![rule(format!("{deeper}, T = []"), format!("{goal}Older, S, N, Saved)"))],
+                    vec![rule(deeper, format!("{goal}Older, S, N, t(T, Saved))"))],
+                ]
+            }
+            &Step::Type(accepted, subject) => {
+                let mut outcome = |kind: u8| {
+                    if accepted & kind != 0 {
+                        self.run(place.next(), &state)
+                    } else {
+                        self.fail(place, &state)
+                    }
+                };
+                let mut rules = vec![rule(is_unbound(subject), outcome(kinds::VARIABLE))];
+                for (kind, test) in [
+                    (kinds::INTEGER, "integer"),
+                    (kinds::FLOAT, "float"),
+                    (kinds::ATOM, "atom"),
+                    (kinds::STRING, "string"),
+                ] {
+                    if (accepted & kind == 0) != (accepted & kinds::COMPOUND == 0) {
+                        rules.push(rule(format!("{test}(V{subject})"), outcome(kind)));
+                    }
+                }
+                let rest = rule(String::new(), outcome(kinds::COMPOUND));
+                rules.push(self.dereferencing(subject, head, again));
+                vec![rules, vec![rest]]
+            }
+            _ => {
+                let (mut rules, operands) = self.integer_rules(place, step, head);
+                let slowly = self.ask_anyway(place, step, &state).unwrap_or_default();
+                let mut bound: Vec<Rule> = operands
+                    .variables()
+                    .into_iter()
+                    .map(|each| self.dereferencing(each, head, again))
+                    .collect();
+                bound.iter_mut().for_each(|rule| rule.guard += ", integer(Value)");
+                rules.extend(bound);
+                vec![rules, vec![rule(String::new(), slowly)]]
+            }
+        }
+    }
+
+    /// The clauses of arithmetic for the case of integers, and a term of its operands.
+    fn integer_rules(&mut self, place: Place, step: &Step, head: &str) -> (Vec<Rule>, Term) {
+        let (mut guards, state) = (Guards::default(), State::default());
+        let rule = |guards: &Guards, last: String, body| Rule {
+            head: head.into(),
+            guard: [&guards.goals[..], &[last]].concat().join(", "),
+            body,
+        };
+        match step {
+            Step::Is(result, expression) => {
+                let value = guards.evaluate(expression).unwrap_or_default();
+                (
+                    vec![rule(
+                        &guards,
+                        format!("V{result} := {value}"),
+                        self.run(place.next(), &state),
+                    )],
+                    expression.clone(),
+                )
+            }
+            Step::Compare(test, left, right) => {
+                let [one, other] =
+                    [left, right].map(|operand| guards.evaluate(operand).unwrap_or_default());
+                let holding = |test| format!("{one} {} {other}", operator(test));
+                let rules = vec![
+                    rule(&guards, holding(*test), self.run(place.next(), &state)),
+                    rule(&guards, holding(opposite(*test)), self.fail(place, &state)),
+                ];
+                (rules, Term::new("-", [left.clone(), right.clone()]))
+            }
+            _ => unreachable!("every other step has its own clauses, or none"),
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! What outlasts backtracking: the solutions that `findall/3` gathers, and a ball that is thrown.
+//!
+//! The items of a bag are a list of records, the newest first. `{Items}` stands for all those that a task has added.
+
+use kl1_runtime::term::{Term, View};
+
+use super::search::{Answer, Search, Setback, Slot, index_of};
+
+impl<'c> Search<'_, 'c> {
+    pub fn bag_count(&self) -> usize {
+        index_of(self.slot(Slot::Bags))
+    }
+
+    fn push_item(&mut self, item: Term<'c>) -> Term<'c> {
+        let items = self.cons(item, self.slot(Slot::Items));
+        self.set_slot(Slot::Items, items);
+        Term::NIL
+    }
+
+    pub fn open_bag(&mut self) -> Term<'c> {
+        let outer = self.cons(self.slot(Slot::Items), self.slot(Slot::OuterItems));
+        self.set_slot(Slot::OuterItems, outer);
+        self.set_slot(Slot::Items, Term::NIL);
+        self.set_slot(Slot::Bags, Term::integer(self.bag_count() as i64 + 1));
+        Term::NIL
+    }
+
+    pub fn add_to_bag(&mut self, solution: Term<'c>) -> Answer<'c> {
+        self.record(solution).map(|record| self.push_item(record))
+    }
+
+    pub fn add_all(&mut self, items: Term<'c>) -> Term<'c> {
+        if items.is_nil() {
+            return items;
+        }
+        let batch = self.call.vector([items]).share();
+        self.push_item(batch)
+    }
+
+    /// Drops bags until `count` are left.
+    pub fn drop_bags(&mut self, count: Term<'c>) -> Term<'c> {
+        while let Some((items, outer)) =
+            self.slot(Slot::OuterItems).as_list().filter(|_| self.bag_count() > index_of(count))
+        {
+            self.set_slot(Slot::Items, items);
+            self.set_slot(Slot::OuterItems, outer);
+            self.set_slot(Slot::Bags, Term::integer(self.bag_count() as i64 - 1));
+        }
+        Term::NIL
+    }
+
+    pub fn close_bag(&mut self) -> Answer<'c> {
+        // A task that has opened none would be closing the leader's.
+        let count = self.bag_count().checked_sub(1).ok_or(Setback::Pause(0))?;
+        let (mut records, mut rest, mut pending, mut variables) =
+            (Vec::new(), self.slot(Slot::Items), Vec::new(), 0_usize);
+        while let Some((item, after)) =
+            rest.as_list().or_else(|| std::iter::from_fn(|| pending.pop()).find_map(Term::as_list))
+        {
+            self.spend(1)?;
+            rest = after;
+            match item.view() {
+                View::Vector(batch) if batch.length() == 1 => {
+                    pending.push(std::mem::replace(&mut rest, batch.elements()[0]))
+                }
+                _ => {
+                    variables = variables.saturating_add(Self::open_record(item).0);
+                    records.push(item);
+                }
+            }
+        }
+        self.next = self.take_variables(variables)?;
+        for record in records.iter_mut().rev().filter(|_| variables > 0) {
+            *record = self.instance(*record)?;
+        }
+        self.drop_bags(Term::integer(count as i64));
+        Ok(records.into_iter().fold(Term::NIL, |list, solution| self.cons(solution, list)))
+    }
+
+    /// A ball that cannot be copied gives way to the error that says why.
+    pub fn keep_ball(&mut self, ball: Term<'c>) -> Answer<'c> {
+        let record = match self.record(ball) {
+            Err(Setback::Error(formal)) => self.compound("error", [formal, Term::NIL]),
+            other => other?,
+        };
+        self.set_slot(Slot::Ball, record);
+        Ok(Term::NIL)
+    }
+}

@@ -1,0 +1,169 @@
+//! Copying terms. What has no variable in it is shared, never copied.
+
+use kl1_runtime::Atom;
+use kl1_runtime::term::{Term, View};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::search::{Answer, Path, Search, Shape, index_of};
+
+/// After this many structures, a copy looks whether it has met each before.
+const UNNOTED: usize = 1 << 12;
+
+enum Work<'c> {
+    Enter(Term<'c>, Path),
+    /// Its arguments are the last results.
+    Leave(Term<'c>, Atom, usize),
+}
+
+/// One copy of any number of terms, which keeps what they share.
+pub struct Copier<'c> {
+    /// The first variable that is replaced by its value, if it has one.
+    first_resolved: usize,
+    pub structures: usize,
+    built_words: usize,
+    copies: FxHashMap<u64, Term<'c>>,
+}
+
+impl<'c> Copier<'c> {
+    pub fn resolving_from(first_resolved: usize) -> Self {
+        Self { first_resolved, structures: 0, built_words: 0, copies: FxHashMap::default() }
+    }
+
+    /// `root` with `replace` of each variable that is left in it.
+    #[inline]
+    pub fn copy(
+        &mut self,
+        search: &mut Search<'_, 'c>,
+        root: Term<'c>,
+        mut replace: impl FnMut(&mut Search<'_, 'c>, usize, Term<'c>) -> Term<'c>,
+    ) -> Answer<'c> {
+        let (mut work, mut results) =
+            (SmallVec::<[Work; 32]>::new(), SmallVec::<[Term; 32]>::new());
+        let mut next = Some(Work::Enter(root, Path::default()));
+        while let Some(step) = next.take().or_else(|| work.pop()) {
+            match step {
+                Work::Enter(term, path) => match search.surface(term) {
+                    Shape::Variable(index) => {
+                        match search.value_of(index).filter(|_| index >= self.first_resolved) {
+                            Some(value) => {
+                                next = Some(Work::Enter(
+                                    value,
+                                    path.through(index).ok_or_else(|| search.cyclic())?,
+                                ))
+                            }
+                            None => results.push(replace(search, index, term)),
+                        }
+                    }
+                    Shape::Compound(_, fields) if !fields.clone().any(Term::has_cell) => {
+                        results.push(term)
+                    }
+                    Shape::Compound(name, fields) => {
+                        self.structures += 1;
+                        search.spend(fields.len())?;
+                        if let Some(&copy) = self.copies.get(&term.follow().address()) {
+                            results.push(copy);
+                        } else {
+                            work.push(Work::Leave(term, name, fields.len()));
+                            fields.rev().for_each(|field| work.push(Work::Enter(field, path)));
+                        }
+                    }
+                    _ => results.push(term),
+                },
+                Work::Leave(term, name, arity) => {
+                    let (start, mut copy) = (results.len() - arity, term);
+                    if !term.fields().zip(&results[start..]).all(|(old, new)| old.is(*new)) {
+                        self.built_words += arity + 1;
+                        search.afford(self.built_words)?;
+                        copy = search.call.functor(name, &results[start..]).share();
+                    }
+                    if self.structures > UNNOTED {
+                        self.copies.insert(term.follow().address(), copy);
+                    }
+                    results.truncate(start);
+                    results.push(copy);
+                }
+            }
+        }
+        Ok(results.pop().unwrap_or(root))
+    }
+}
+
+/// Gives each variable a new term when it is first met.
+#[derive(Default)]
+pub struct Renaming<'c> {
+    few: SmallVec<[(usize, Term<'c>); 16]>,
+    rest: FxHashMap<usize, Term<'c>>,
+}
+
+impl<'c> Renaming<'c> {
+    pub fn count(&self) -> usize {
+        self.few.len() + self.rest.len()
+    }
+
+    /// `make` gets the number of the variables before this one.
+    pub fn of(&mut self, index: usize, make: impl FnOnce(usize) -> Term<'c>) -> Term<'c> {
+        let count = self.count();
+        if let Some(&(_, term)) = self.few.iter().find(|(known, _)| *known == index) {
+            return term;
+        } else if self.few.len() == self.few.inline_size() {
+            return *self.rest.entry(index).or_insert_with(|| make(count));
+        }
+        let term = make(count);
+        self.few.push((index, term));
+        term
+    }
+}
+
+impl<'c> Search<'_, 'c> {
+    /// A copy whose variables are numbered from `first`, and how many those are.
+    fn renamed(&mut self, term: Term<'c>, first: usize) -> Answer<'c, (Term<'c>, usize)> {
+        let mut renaming = Renaming::default();
+        let rename = |search: &mut Search<'_, 'c>, index, _| {
+            renaming.of(index, |number| search.variable(first + number))
+        };
+        Ok((Copier::resolving_from(0).copy(self, term, rename)?, renaming.count()))
+    }
+
+    pub fn copy_term(&mut self, term: Term<'c>) -> Answer<'c> {
+        let (copy, count) = self.renamed(term, self.next)?;
+        self.take_variables(count).map(|_| copy)
+    }
+
+    /// `term` in a form that outlasts backtracking: itself if it is ground, or else `{Count, Term}` with variables from 0.
+    #[inline]
+    pub fn record(&mut self, term: Term<'c>) -> Answer<'c> {
+        if !term.has_cell() {
+            return Ok(term);
+        }
+        let (copy, count) = self.renamed(term, 0)?;
+        Ok(if count == 0 {
+            copy
+        } else {
+            self.call.vector([Term::integer(count as i64), copy]).share()
+        })
+    }
+
+    /// The number of variables of a record, and its term.
+    pub fn open_record(record: Term<'c>) -> (usize, Term<'c>) {
+        match record.view() {
+            View::Vector(vector) if let [count, term] = vector.elements()[..] => {
+                (index_of(count), term)
+            }
+            _ => (0, record),
+        }
+    }
+
+    /// The term of a record, with new variables.
+    pub fn instance(&mut self, record: Term<'c>) -> Answer<'c> {
+        let (count, term) = Self::open_record(record);
+        if count == 0 {
+            return Ok(term);
+        }
+        let (first, mut renaming) = (self.take_variables(count)?, Renaming::default());
+        let rename = |search: &mut Search<'_, 'c>, index, _| {
+            renaming.of(index, |_| search.variable(first + index))
+        };
+        Copier::resolving_from(usize::MAX).copy(self, term, rename)
+    }
+}

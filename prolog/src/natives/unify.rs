@@ -1,0 +1,166 @@
+//! Unification in the store.
+
+use kl1_runtime::term::Term;
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+use super::search::{Answer, Search, Setback, Shape};
+
+/// The variables that a unification has bound.
+pub type Bound = SmallVec<[usize; 8]>;
+
+/// The structures that a long walk has met, so that it ends on cycles and is quick on shared parts.
+#[derive(Default)]
+pub struct Met {
+    count: usize,
+    pairs: Option<FxHashSet<(u64, u64)>>,
+}
+
+impl Met {
+    /// Whether the two need looking into. Only some are noted, but a walk that goes round comes back to those.
+    #[inline]
+    pub fn is_new(&mut self, one: Term, other: Term) -> bool {
+        const UNNOTED: usize = 1 << 12;
+        self.count += 1;
+        if self.count < UNNOTED {
+            return true;
+        }
+        let (pairs, pair) = (self.pairs.get_or_insert_default(), (one.address(), other.address()));
+        if self.count.is_multiple_of(61) { pairs.insert(pair) } else { !pairs.contains(&pair) }
+    }
+}
+
+pub enum Likeness {
+    Same,
+    Different,
+    /// They unify, by binding some variable.
+    Unifiable,
+}
+
+impl<'c> Search<'_, 'c> {
+    /// Whether the two unify. What has been bound stays so, even if they do not.
+    #[inline]
+    pub fn unify(
+        &mut self,
+        left: Term<'c>,
+        right: Term<'c>,
+        checks_occurrence: bool,
+        bound: &mut Bound,
+    ) -> Answer<'c, bool> {
+        let (mut pending, mut met) = (SmallVec::<[_; 16]>::new(), Met::default());
+        let mut next = Some((left, right));
+        while let Some((left, right)) = next {
+            let ((left, one), (right, other)) = (self.resolve(left), self.resolve(right));
+            let binding = match (one, other) {
+                _ if left.is(right) => None,
+                (Shape::Variable(one), Shape::Variable(other)) if one == other => None,
+                // The younger goes first when the store is collected.
+                (Shape::Variable(one), Shape::Variable(other)) if one < other => {
+                    Some((other, left))
+                }
+                (Shape::Variable(index), _) => Some((index, right)),
+                (_, Shape::Variable(index)) => Some((index, left)),
+                (Shape::Compound(one, fields), Shape::Compound(other, others))
+                    if one == other && fields.len() == others.len() =>
+                {
+                    self.spend(fields.len())?;
+                    if met.is_new(left, right) {
+                        fields
+                            .rev()
+                            .zip(others.rev())
+                            .filter(|(one, other)| !one.is(*other))
+                            .for_each(|pair| pending.push(pair));
+                    }
+                    None
+                }
+                (Shape::Float(one), Shape::Float(other)) if one.to_bits() == other.to_bits() => {
+                    None
+                }
+                (Shape::String(one), Shape::String(other))
+                    if one.with_bytes(|one| other.with_bytes(|other| one == other)) =>
+                {
+                    None
+                }
+                _ => return Ok(false),
+            };
+            if let Some((index, value)) = binding {
+                if checks_occurrence && self.any_variable(value, |each, _| each == index)? {
+                    return Ok(false);
+                }
+                self.store.set(index, value);
+                bound.push(index);
+            }
+            next = pending.pop();
+        }
+        Ok(true)
+    }
+
+    #[inline]
+    pub fn likeness(&mut self, left: Term<'c>, right: Term<'c>) -> Answer<'c, Likeness> {
+        let (mut bound, unbound) = (Bound::new(), self.unbound());
+        let unifies = self.unify(left, right, false, &mut bound);
+        bound.iter().for_each(|&index| self.store.set(index, unbound));
+        Ok(match (unifies?, bound.is_empty()) {
+            (false, _) => Likeness::Different,
+            (true, true) => Likeness::Same,
+            (true, false) => Likeness::Unifiable,
+        })
+    }
+
+    /// Whether `test` holds for an unbound variable of `term`. It gets them from the left, some more than once.
+    #[inline]
+    pub fn any_variable(
+        &mut self,
+        term: Term<'c>,
+        mut test: impl FnMut(usize, Term<'c>) -> bool,
+    ) -> Answer<'c, bool> {
+        let (mut pending, mut met, mut next) =
+            (SmallVec::<[_; 16]>::new(), Met::default(), Some(term));
+        while let Some(term) = next {
+            match self.resolve(term) {
+                (variable, Shape::Variable(index)) if test(index, variable) => return Ok(true),
+                (compound, Shape::Compound(_, fields)) => {
+                    self.spend(fields.len())?;
+                    if met.is_new(compound, compound) {
+                        fields
+                            .rev()
+                            .filter(|field| field.has_cell())
+                            .for_each(|field| pending.push(field));
+                    }
+                }
+                _ => {}
+            }
+            next = pending.pop();
+        }
+        Ok(false)
+    }
+
+    /// 0 if `wanted` is the first element that it unifies with, or else the list from that element or from its open end.
+    pub fn seek(&mut self, wanted: Term<'c>, mut list: Term<'c>) -> Answer<'c> {
+        let ((wanted, shape), mut path) = (self.resolve(wanted), Default::default());
+        loop {
+            list = self.resolve_on(list, &mut path)?.0;
+            let Some((element, rest)) = list.as_list() else {
+                return if list.is_nil() {
+                    Err(Setback::Fail)
+                } else {
+                    Ok(self.compound("from", [list]))
+                };
+            };
+            let differ = |(one, other): (Term<'c>, Term<'c>)| {
+                !one.has_cell() && !other.has_cell() && !one.is(other)
+            };
+            let is_other = match (&shape, self.surface(element)) {
+                (Shape::Compound(_, fields), Shape::Compound(_, others)) => {
+                    fields.clone().zip(others).any(differ)
+                }
+                _ => differ((wanted, element)),
+            };
+            match if is_other { Likeness::Different } else { self.likeness(wanted, element)? } {
+                Likeness::Same => return Ok(Term::ZERO),
+                Likeness::Unifiable => return Ok(self.compound("from", [list])),
+                Likeness::Different => list = rest,
+            }
+        }
+    }
+}
