@@ -28,6 +28,8 @@ enum Table {
     Scaling,
     /// Sorting and reading lines, against SWI-Prolog if `swipl` is on PATH
     Everyday,
+    /// Prolog on one and two processing elements, against SWI-Prolog if `swipl` is on PATH
+    Prolog,
     /// Memory and mappings after many calls and many engines
     Footprint,
     /// Runs the plain Rust version of a program
@@ -71,6 +73,7 @@ fn main() -> Result<()> {
         Table::Nodes => tables::nodes(&bench()?),
         Table::Scaling => tables::scaling(&bench()?),
         Table::Everyday => tables::everyday(&bench()?),
+        Table::Prolog => tables::prolog(&bench()?),
         Table::Footprint => footprint::run(),
         Table::Plain => programs.iter().try_for_each(|name| plain::run(name)),
     }

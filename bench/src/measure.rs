@@ -83,6 +83,12 @@ impl Bench {
         command
     }
 
+    pub fn prolog(&self, program: &str, options: &str) -> Command {
+        let mut command = Command::new(&self.kl1);
+        command.arg("run").arg(file(program, "pl")).args(options.split_whitespace());
+        command
+    }
+
     /// Builds the program with `options`, and gives the command that runs it.
     pub fn built(&self, program: &str, options: &[&str]) -> Result<Command> {
         let executable = self.scratch.path().join(format!("built{}", options.concat()));

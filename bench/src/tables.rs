@@ -239,3 +239,38 @@ pub fn everyday(bench: &Bench) -> Result<()> {
     }
     Ok(())
 }
+
+pub fn prolog(bench: &Bench) -> Result<()> {
+    heading(&[
+        "kl1 s",
+        "SWI-Prolog s",
+        "SWI-Prolog / kl1",
+        "1 PE / 2 PEs",
+        "kl1 MB",
+        "SWI-Prolog MB",
+    ]);
+    let mut ratios = Vec::new();
+    for name in
+        bench.programs(&["colours", "grammar", "joins", "queens", "simplify", "tour", "types"])?
+    {
+        let program = format!("prolog/{name}");
+        let own = ["", "--pes 2"].map(|options| bench.prolog(&program, options));
+        let costs =
+            bench.race(&program, own.into_iter().chain(bench.swipl(&program)).collect(), 3)?;
+        let (own, peer) = (costs[0], costs.get(2));
+        ratios.extend(peer.map(|peer| peer.seconds / own.seconds));
+        let figures = [
+            (Some(own.seconds), 3),
+            (peer.map(|peer| peer.seconds), 3),
+            (peer.map(|peer| peer.seconds / own.seconds), 2),
+            (Some(own.seconds / costs[1].seconds), 2),
+            (Some(own.megabytes), 0),
+            (peer.map(|peer| peer.megabytes), 0),
+        ];
+        row(name, &figures.map(|(value, decimals)| figure(value, decimals)));
+    }
+    if !ratios.is_empty() {
+        println!("\nGeometric mean of SWI-Prolog / kl1: {:.2}", geometric_mean(&ratios));
+    }
+    Ok(())
+}

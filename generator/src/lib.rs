@@ -18,6 +18,7 @@ mod evaluate;
 mod generate;
 mod options;
 mod print;
+pub mod prolog;
 mod runner;
 mod shrink;
 

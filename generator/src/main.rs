@@ -7,6 +7,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
+use kl1_generator::prolog::{self, Dialect};
 use kl1_generator::{Campaign, Coverage, Features, generate};
 
 /// Tests a kl1 command with random determinate programs
@@ -29,6 +30,8 @@ enum Command {
     Run(Run),
     /// Print the program of a seed, and what it must give
     Show { seed: u64 },
+    /// Compare Prolog programs with `swipl`, or without --kl1 print its answers
+    Prolog(Prolog),
 }
 
 #[derive(Args)]
@@ -57,6 +60,41 @@ struct Run {
     /// Also write each failure to a file in this folder
     #[arg(long, value_name = "FOLDER")]
     save: Option<PathBuf>,
+}
+
+#[derive(Args)]
+struct Prolog {
+    /// The command to test
+    #[arg(long, value_name = "PATH")]
+    kl1: Option<PathBuf>,
+    /// One program for each, the end excluded
+    #[arg(long, value_name = "FROM..TO", default_value = "0..1000", value_parser = parse_seeds)]
+    seeds: Range<u64>,
+    /// Sets of options, which the batches of programs take in turn
+    #[arg(
+        long,
+        value_name = "OPTIONS|...",
+        allow_hyphen_values = true,
+        default_value = "|--pes 4 --shuffle 1|--engine interp --gc lrc --shuffle 2"
+    )]
+    options: String,
+}
+
+fn compare_prolog(arguments: &Prolog) -> io::Result<ExitCode> {
+    const BATCH: usize = 50;
+    let (mut compared, mut failures, Range { start, end }) = (0, 0, arguments.seeds.clone());
+    for (first, options) in (start..end).step_by(BATCH).zip(arguments.options.split('|').cycle()) {
+        let answers = prolog::answers(first..end.min(first + BATCH as u64), Dialect::Full)?;
+        let lines = match &arguments.kl1 {
+            Some(kl1) => prolog::disagreements(kl1, options, &answers, Dialect::Full)
+                .inspect(|found| failures += found.len())?,
+            None => answers.clone(),
+        };
+        lines.iter().try_for_each(|line| writeln!(io::stdout(), "{line}"))?;
+        compared += answers.len();
+    }
+    eprintln!("{failures} of {compared} programs failed");
+    Ok(ExitCode::from(u8::from(failures > 0)))
 }
 
 fn parse_seeds(text: &str) -> Result<Range<u64>, &'static str> {
@@ -119,6 +157,7 @@ fn main() -> ExitCode {
     let outcome = match arguments.command {
         Command::Run(arguments) => run(arguments, features),
         Command::Show { seed } => show(seed, features),
+        Command::Prolog(arguments) => compare_prolog(&arguments),
     };
     outcome.unwrap_or_else(|error| {
         eprintln!("error: {error}");

@@ -135,6 +135,7 @@ unsafe impl Threads for Hardware {
             most_considered: 64,
             // So that looking takes about a tenth of its time at most.
             rest_micros_per_word: (10 * word_nanoseconds).div_ceil(1000),
+            idle_steps: 1 << 10,
             // With pages of its own, a slab's place in a cache does not depend on the host's allocator.
             slab_alignment: 4096,
         }

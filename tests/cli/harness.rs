@@ -1,6 +1,6 @@
 //! Runs the command on a program and compares what it does with what the program's file says.
 //!
-//! `NAME.out` is the standard output, and `NAME.in` the standard input. Comments in `NAME.kl1` give
+//! `NAME.out` is the standard output, and `NAME.in` the standard input. `NAME.pl` is loaded too, or is itself the program. Comments in `NAME.kl1` give
 //! the rest: `% status: N`, `% stderr: TEXT`, `% options: WORDS`, and `% sequential` if the result
 //! is fixed only on one processing element. A configuration that begins with `build` runs the executable
 //! that `kl1 build` makes with its options.
@@ -58,7 +58,13 @@ impl Case {
             stderr: values("% stderr:").collect(),
             status: values("% status:").next().map_or(0, |status| status.parse().unwrap()),
             is_sequential: values("% sequential").next().is_some(),
-            files: vec![file],
+            files: [file.clone()]
+                .into_iter()
+                .chain(
+                    Some(file.with_extension("pl"))
+                        .filter(|prolog| *prolog != file && prolog.exists()),
+                )
+                .collect(),
         }
     }
 
@@ -66,7 +72,11 @@ impl Case {
         let mut files: Vec<PathBuf> =
             fs::read_dir(project(folder)).unwrap().map(|entry| entry.unwrap().path()).collect();
         files.retain(|file| {
-            file.extension().is_some_and(|extension| extension == "kl1" || extension == "kl1b")
+            file.extension().is_some_and(|extension| {
+                extension == "kl1"
+                    || extension == "kl1b"
+                    || extension == "pl" && !file.with_extension("kl1").exists()
+            })
         });
         files.sort();
         assert!(!files.is_empty());

@@ -22,6 +22,7 @@ mod mpi;
 mod pimp;
 mod posix;
 mod programs;
+mod prolog;
 mod repl;
 mod scale;
 mod scripts;

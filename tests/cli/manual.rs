@@ -66,7 +66,7 @@ fn each_predicate_of_the_everyday_modules_has_an_example() {
 #[test]
 fn each_program_prints_what_its_console_shows() {
     let mut commands = 0;
-    for page in ["language", "library", "lists"].map(page) {
+    for page in ["language", "library", "lists", "prolog"].map(page) {
         let blocks: Vec<&str> = page.split("```").skip(1).step_by(2).collect();
         for pair in blocks.windows(2) {
             let (Some(program), Some(console)) =
@@ -75,7 +75,10 @@ fn each_program_prints_what_its_console_shows() {
                 continue;
             };
             let folder = tempfile::tempdir().unwrap();
-            let file = console.split_whitespace().find(|word| word.ends_with(".kl1")).unwrap();
+            let file = console
+                .split_whitespace()
+                .find(|word| word.ends_with(".kl1") || word.ends_with(".pl"))
+                .unwrap();
             fs::write(folder.path().join(file), program).unwrap();
             for (line, expected) in
                 console.split("$ ").skip(1).filter_map(|each| each.split_once('\n'))

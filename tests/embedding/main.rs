@@ -5,6 +5,7 @@ mod foreign;
 mod library;
 mod limits;
 mod modes;
+mod prolog;
 mod round_trips;
 mod saving;
 mod streams;

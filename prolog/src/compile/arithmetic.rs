@@ -1,4 +1,4 @@
-//! The usual case of arithmetic as KL1 guards: integers, with results that fit.
+//! The usual case of arithmetic as KL1 guards: all integers or all floats, with results that fit.
 
 use kl1b::arithmetic::{MAX_INTEGER, MIN_INTEGER};
 
@@ -92,5 +92,46 @@ impl Guards {
         }
         self.goals.extend(goals.into_iter().filter(|goal| goal != "true"));
         Some(result)
+    }
+
+    /// As [`Self::evaluate`], for the case that every variable is a float. The result is finite if the guards hold.
+    pub fn evaluate_float(&mut self, expression: &Term) -> Option<String> {
+        let value = self.float(expression).filter(|_| expression.size() <= LARGEST_EXPRESSION)?;
+        Some(if let Term::Compound(_) = expression { self.finite(&value) } else { value })
+    }
+
+    fn finite(&mut self, value: &str) -> String {
+        self.temporaries += 1;
+        let result = format!("R{}", self.temporaries);
+        self.goals.push(format!("{result} $:= {value}, abs({result}) $< 1.0e308"));
+        result
+    }
+
+    /// What is not finite stays so in each of these operations, except as a divisor.
+    fn float(&mut self, expression: &Term) -> Option<String> {
+        let is_integer = |term: &Term| matches!(term, Term::Integer(_));
+        Some(match (expression, expression.form()) {
+            (Term::Var(variable), _) => {
+                self.goals.push(format!("float(V{variable})"));
+                format!("V{variable}")
+            }
+            (&Term::Integer(value), _) if value.abs() < 1 << f64::MANTISSA_DIGITS => {
+                format!("({value}.0)")
+            }
+            (Term::Float(value), _) => format!("({value:.16e})"),
+            (_, Some((name @ ("sqrt" | "sin" | "cos"), [only]))) => {
+                format!("{name}({})", self.float(only)?)
+            }
+            (_, Some((_, arguments))) if arguments.iter().all(is_integer) => return None,
+            (_, Some(("abs", [only]))) => format!("abs({})", self.float(only)?),
+            (_, Some(("-", [only]))) => format!("({} * (-1.0))", self.float(only)?),
+            (_, Some(("/", [left, right]))) => {
+                format!("({} / {})", self.float(left)?, self.evaluate_float(right)?)
+            }
+            (_, Some((name @ ("+" | "-" | "*"), [left, right]))) => {
+                format!("({} {name} {})", self.float(left)?, self.float(right)?)
+            }
+            _ => return None,
+        })
     }
 }

@@ -61,11 +61,18 @@ impl Emitter<'_, '_> {
 
     /// The goals that call a native or the like for `step`, and go on by its answer. `None` if the step begins with a guard.
     pub fn ask(&mut self, place: Place, step: &Step, state: &State) -> Option<String> {
+        let is_simple =
+            |term: &Term| matches!(term, Term::Var(_) | Term::Atom(_) | Term::Integer(_));
         match step {
-            Step::Is(_, expression) if Guards::default().evaluate(expression).is_some() => None,
-            Step::Compare(_, left, right)
-                if [left, right].iter().all(|each| Guards::default().evaluate(each).is_some()) =>
+            Step::Is(..) | Step::Compare(..) if self.arithmetic_guards(step).next().is_some() => {
+                None
+            }
+            Step::Order(_, left, right) | Step::Differ(left, right)
+                if is_simple(left) && is_simple(right) =>
             {
+                None
+            }
+            Step::Unify { left: Term::Var(_), right: Term::Var(_), checks_occurrence: false } => {
                 None
             }
             _ => self.ask_anyway(place, step, state),
@@ -244,52 +251,140 @@ impl Emitter<'_, '_> {
                 rules.push(self.dereferencing(subject, head, again));
                 vec![rules, vec![rest]]
             }
-            _ => {
-                let (mut rules, operands) = self.integer_rules(place, step, head);
-                let slowly = self.ask_anyway(place, step, &state).unwrap_or_default();
-                let mut bound: Vec<Rule> = operands
-                    .variables()
+            Step::Order(_, left, right)
+            | Step::Differ(left, right)
+            | Step::Unify { left, right, .. } => {
+                let variables = Term::new("-", [left.clone(), right.clone()]).variables();
+                let mut first: Vec<Rule> = variables
                     .into_iter()
                     .map(|each| self.dereferencing(each, head, again))
                     .collect();
-                bound.iter_mut().for_each(|rule| rule.guard += ", integer(Value)");
-                rules.extend(bound);
-                vec![rules, vec![rule(String::new(), slowly)]]
+                first.extend(
+                    self.atomic_cases(place, step, [left, right])
+                        .into_iter()
+                        .map(|(guard, body)| rule(guard, body)),
+                );
+                let slowly = self.ask_anyway(place, step, &state).unwrap_or_default();
+                let mut second = Vec::new();
+                if let (Step::Unify { left: Term::Var(one), right: Term::Var(other), .. }, false) =
+                    (step, place.is_shallow)
+                {
+                    // By now a variable is unbound. Of two, the native binds the younger.
+                    first.push(rule(
+                        format!(
+                            "{}, V{other} = '{RESERVED}'(J), vector_element(S, J, '{RESERVED}')",
+                            is_unbound(*one)
+                        ),
+                        slowly.clone(),
+                    ));
+                    let go_on = self.run(
+                        place.next(),
+                        &State { store: "Bound".into(), trail: "[I|T]".into(), ..state },
+                    );
+                    let binding = |(&variable, value): (&Var, &Var)| {
+                        rule(
+                            is_variable(variable),
+                            format!("set_vector_element(S, I, V{value}, Bound), {go_on}"),
+                        )
+                    };
+                    second.extend([(one, other), (other, one)].map(binding));
+                }
+                vec![first, second, vec![rule(String::new(), slowly)]]
+            }
+            _ => {
+                let (operands, mut rules) = (Term::new("-", operands(step)), Vec::new());
+                for (guards, values, sign) in self.arithmetic_guards(step).collect::<Vec<_>>() {
+                    let guarded = |last: String, body| {
+                        rule([&guards.goals[..], &[last]].concat().join(", "), body)
+                    };
+                    match (step, &values[..]) {
+                        (Step::Compare(test, ..), [one, other]) => {
+                            let holding = |test| format!("{one} {sign}{} {other}", operator(test));
+                            rules.push(guarded(holding(*test), self.run(place.next(), &state)));
+                            rules.push(guarded(holding(opposite(*test)), self.fail(place, &state)));
+                        }
+                        (Step::Is(result, _), [value]) => rules.push(guarded(
+                            format!("V{result} {sign}:= {value}"),
+                            self.run(place.next(), &state),
+                        )),
+                        _ => unreachable!("every other step has its own clauses, or none"),
+                    }
+                }
+                rules.extend(
+                    operands
+                        .variables()
+                        .into_iter()
+                        .map(|each| self.dereferencing(each, head, again)),
+                );
+                vec![
+                    rules,
+                    vec![rule(
+                        String::new(),
+                        self.ask_anyway(place, step, &state).unwrap_or_default(),
+                    )],
+                ]
             }
         }
     }
 
-    /// The clauses of arithmetic for the case of integers, and a term of its operands.
-    fn integer_rules(&mut self, place: Place, step: &Step, head: &str) -> (Vec<Rule>, Term) {
-        let (mut guards, state) = (Guards::default(), State::default());
-        let rule = |guards: &Guards, last: String, body| Rule {
-            head: head.into(),
-            guard: [&guards.goals[..], &[last]].concat().join(", "),
-            body,
+    /// The guard and the body for each outcome of comparing two integers or two atoms.
+    fn atomic_cases(
+        &mut self,
+        place: Place,
+        step: &Step,
+        operands: [&Term; 2],
+    ) -> Vec<(String, String)> {
+        let test = match step {
+            Step::Order(test, ..) => *test,
+            Step::Differ(..) => Comparison::NotEqual,
+            _ => Comparison::Equal,
         };
-        match step {
-            Step::Is(result, expression) => {
-                let value = guards.evaluate(expression).unwrap_or_default();
-                (
-                    vec![rule(
-                        &guards,
-                        format!("V{result} := {value}"),
-                        self.run(place.next(), &state),
-                    )],
-                    expression.clone(),
-                )
-            }
-            Step::Compare(test, left, right) => {
-                let [one, other] =
-                    [left, right].map(|operand| guards.evaluate(operand).unwrap_or_default());
-                let holding = |test| format!("{one} {} {other}", operator(test));
-                let rules = vec![
-                    rule(&guards, holding(*test), self.run(place.next(), &state)),
-                    rule(&guards, holding(opposite(*test)), self.fail(place, &state)),
-                ];
-                (rules, Term::new("-", [left.clone(), right.clone()]))
-            }
-            _ => unreachable!("every other step has its own clauses, or none"),
+        let ([one, other], state) = (operands.map(written), State::default());
+        let (go_on, fail, mut cases) =
+            (self.run(place.next(), &state), self.fail(place, &state), Vec::new());
+        if !operands.iter().any(|each| matches!(each, Term::Atom(_))) {
+            let holding = |test| {
+                format!("integer({one}), integer({other}), {one} {} {other}", operator(test))
+            };
+            cases.extend([(holding(test), go_on.clone()), (holding(opposite(test)), fail.clone())]);
         }
+        if matches!(test, Comparison::Equal | Comparison::NotEqual)
+            && !operands.iter().any(|each| matches!(each, Term::Integer(_)))
+        {
+            let (same, different) =
+                if test == Comparison::Equal { (go_on, fail) } else { (fail, go_on) };
+            let both = format!("atom({one}), atom({other}), {one}");
+            cases.extend([
+                (format!("{both} = {other}"), same),
+                (format!("{both} \\= {other}"), different),
+            ]);
+        }
+        cases
+    }
+
+    /// For integers and for floats, as far as a step of arithmetic can have them: the guards, the values of its operands, and the sign before its operator.
+    fn arithmetic_guards(
+        &self,
+        step: &Step,
+    ) -> impl Iterator<Item = (Guards, Vec<String>, &'static str)> {
+        let (operands, signs) =
+            (operands(step), ["", "$"].into_iter().take(1 + usize::from(self.has_floats)));
+        signs.filter_map(move |sign| {
+            let mut guards = Guards::default();
+            let value = |each| {
+                if sign.is_empty() { guards.evaluate(each) } else { guards.evaluate_float(each) }
+            };
+            let values = operands.iter().map(value).collect::<Option<_>>()?;
+            let are_integers = operands.iter().all(|each| matches!(each, Term::Integer(_)));
+            (sign.is_empty() || !are_integers).then_some((guards, values, sign))
+        })
+    }
+}
+
+fn operands(step: &Step) -> Vec<Term> {
+    match step {
+        Step::Is(_, expression) => vec![expression.clone()],
+        Step::Compare(_, left, right) => vec![left.clone(), right.clone()],
+        _ => Vec::new(),
     }
 }

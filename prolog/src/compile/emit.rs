@@ -80,6 +80,8 @@ impl std::fmt::Display for State {
 pub struct Emitter<'p, 'a> {
     predicates: &'p mut Predicates<'a>,
     pub output: &'p mut Output,
+    /// Whether arithmetic gets clauses for floats.
+    pub has_floats: bool,
     variants: Vec<Variant>,
     numbers: FxHashMap<(PredicateId, Mode), usize>,
     modes: FxHashMap<PredicateId, FxHashSet<Mode>>,
@@ -114,7 +116,12 @@ pub fn is_variable(variable: Var) -> String {
 }
 
 /// Translates all that the entry `top` leads to, and gives the name of its KL1 predicate.
-pub fn program(predicates: &mut Predicates, top: &Term, output: &mut Output) -> String {
+pub fn program(
+    predicates: &mut Predicates,
+    top: &Term,
+    has_floats: bool,
+    output: &mut Output,
+) -> String {
     let [Term::Integer(id), ..] = top.arguments() else {
         unreachable!("an entry begins with its number")
     };
@@ -128,6 +135,7 @@ pub fn program(predicates: &mut Predicates, top: &Term, output: &mut Output) -> 
         wanted,
         pending,
         alternatives,
+        has_floats,
         dispatch_group: None,
     };
     let variant = emitter.variant(*id as usize, &[false].into());

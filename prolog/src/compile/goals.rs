@@ -5,6 +5,7 @@ use std::rc::Rc;
 use kl1b::Comparison;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::closures::{Closures, substituted};
 use crate::dcg::Grammar;
 use crate::program::{Definition, Program};
 use crate::term::{NIL, Name, Term, Var};
@@ -76,6 +77,9 @@ pub struct Predicates<'a> {
     library: &'a Program,
     pub all: Vec<Predicate>,
     known: FxHashMap<(Name, usize, bool), PredicateId>,
+    closures: Closures,
+    /// The copies of predicates for the name and arity of a closure.
+    specialised: FxHashMap<(PredicateId, Name, usize), PredicateId>,
     /// What a goal that is known only at run time may call.
     pub callable: Vec<(Name, usize)>,
 }
@@ -126,6 +130,17 @@ fn with_cut(body: &Term, cut: &Term) -> Term {
             Term::new("->", [condition.clone(), with_cut(then, cut)])
         }
         _ => body.clone(),
+    }
+}
+
+/// An `instance` of `body`, with `call/1` around each goal that was a variable.
+fn with_calls(body: &Term, instance: &Term) -> Term {
+    match (body, body.form(), instance.arguments()) {
+        (Term::Var(_), ..) => call(instance),
+        (_, Some((name @ ("," | ";" | "|" | "->"), [left, right])), [one, other]) => {
+            Term::new(name, [with_calls(left, one), with_calls(right, other)])
+        }
+        _ => instance.clone(),
     }
 }
 
@@ -184,6 +199,8 @@ impl<'a> Predicates<'a> {
             library,
             all: Vec::new(),
             known: FxHashMap::default(),
+            closures: Closures::default(),
+            specialised: FxHashMap::default(),
             callable: Vec::new(),
         }
     }
@@ -250,6 +267,46 @@ impl<'a> Predicates<'a> {
         let id = self.add(label, scope, drafts);
         self.known.insert(key, id);
         Some(id)
+    }
+
+    /// A call of `id`, which is `name`. If it is given a closure, this is of a copy that takes the closure's arguments in its place.
+    fn call(&mut self, id: PredicateId, name: &str, arguments: &[Term]) -> Goal {
+        let (scope, plain) = (self.all[id].scope, Goal::Call(id, arguments.to_vec()));
+        let program = (scope == Scope::Program).then_some(self.program);
+        let Some(definition) = program.unwrap_or(self.library).find(name, arguments.len()) else {
+            return plain;
+        };
+        let Some(position) = self.closures.position(definition, program, self.library) else {
+            return plain;
+        };
+        let Some((closure, held)) = arguments[position].form() else { return plain };
+        let spread =
+            |all: &[Term], held: &[Term]| [&all[..position], &all[position + 1..], held].concat();
+        let key = (id, closure.into(), held.len());
+        if !self.specialised.contains_key(&key) {
+            let draft = |clause: &crate::program::Clause| {
+                let variables = clause.variables + held.len() as Var;
+                let held: Vec<Term> = (clause.variables..variables).map(Term::Var).collect();
+                let [variable] = clause.head.arguments()[position].variables()[..] else {
+                    unreachable!("each clause has a variable there")
+                };
+                let [head, body] = [&clause.head, &clause.body]
+                    .map(|term| substituted(term, variable, &Term::new(closure, held.clone())));
+                // A closure that is itself a goal of the body stays opaque to cuts.
+                Draft {
+                    head: spread(head.arguments(), &held),
+                    body: with_calls(&clause.body, &body),
+                    variables,
+                }
+            };
+            let copy = self.add(
+                format!("{name}/{} of {closure}", arguments.len()),
+                scope,
+                definition.clauses.iter().map(draft).collect(),
+            );
+            self.specialised.insert(key.clone(), copy);
+        }
+        Goal::Call(self.specialised[&key], spread(arguments, held))
     }
 
     /// The facts `'$clause'(Head, Body)` or `'$defined'(Name, Arity)` of the program.
@@ -336,6 +393,7 @@ impl<'a> Predicates<'a> {
 struct Expander<'p, 'a> {
     predicates: &'p mut Predicates<'a>,
     owner: PredicateId,
+    scope: Scope,
     goals: Vec<Goal>,
     variables: Var,
     level: Term,
@@ -357,6 +415,7 @@ impl Expander<'_, '_> {
         }
         let seen = head.iter().flat_map(Term::variables).chain([variables]).collect();
         let mut expander = Expander {
+            scope: predicates.all[owner].scope,
             predicates,
             owner,
             goals: Vec::new(),
@@ -372,10 +431,6 @@ impl Expander<'_, '_> {
     fn variable(&mut self) -> Term {
         self.variables += 1;
         Term::Var(self.variables - 1)
-    }
-
-    fn scope(&self) -> Scope {
-        self.predicates.all[self.owner].scope
     }
 
     /// Calls a new predicate with these `bodies`, which stands for `construct`. It gets the variables that
@@ -398,7 +453,7 @@ impl Expander<'_, '_> {
         });
         let (owner, drafts) = (&self.predicates.all[self.owner].label, drafts.collect());
         let label = format!("{} branch", owner.trim_end_matches(" branch"));
-        self.goals.push(Goal::Call(self.predicates.add(label, self.scope(), drafts), head));
+        self.goals.push(Goal::Call(self.predicates.add(label, self.scope, drafts), head));
     }
 
     fn push(&mut self, term: &Term, goal: Goal) {
@@ -408,14 +463,17 @@ impl Expander<'_, '_> {
 
     fn goal(&mut self, term: &Term) {
         let Some((name, arguments)) = term.form() else { return self.goal(&call(term)) };
-        let is_own = self.scope() == Scope::Program
+        let is_own = self.scope == Scope::Program
             && self.predicates.program.find(name, arguments.len()).is_some();
         if !is_own && (self.control(term, name, arguments) || self.primitive(term, name, arguments))
         {
             return;
         }
-        match self.predicates.find_in(self.scope(), name, arguments.len()) {
-            Some(id) => self.push(term, Goal::Call(id, arguments.to_vec())),
+        match self.predicates.find_in(self.scope, name, arguments.len()) {
+            Some(id) => {
+                let call = self.predicates.call(id, name, arguments);
+                self.push(term, call)
+            }
             None => self.goal(&Term::new("$undefined", [indicator(name, arguments.len())])),
         }
     }
@@ -447,7 +505,10 @@ impl Expander<'_, '_> {
                     && !matches!(goal.form(), Some((":", _)))
                     && let Some(goal) = goal.extended(more) =>
             {
-                self.goal(&call(&goal))
+                // The library has its closures from the program.
+                let own = std::mem::replace(&mut self.scope, Scope::Program);
+                self.goal(&call(&goal));
+                self.scope = own;
             }
             ("phrase", [body, list, rest @ ..]) if rest.len() < 2 && body.form().is_some() => {
                 let rest = rest.first().cloned().unwrap_or_else(|| Term::atom(NIL));

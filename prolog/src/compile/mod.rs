@@ -19,6 +19,7 @@
 mod arithmetic;
 mod checks;
 mod choice;
+mod closures;
 mod emit;
 mod goals;
 mod output;
@@ -33,20 +34,14 @@ use output::{Output, quoted, written};
 const MACHINE: &str =
     concat!(include_str!("../library/machine.kl1"), "\n", include_str!("../library/tasks.kl1"));
 
-/// Calls of these can make the name of any predicate.
-const NAME_MAKERS: [&str; 11] = [
-    "atom_codes",
-    "atom_chars",
-    "atom_concat",
-    "atomic_list_concat",
-    "atom_string",
-    "string_to_atom",
-    "sub_atom",
-    "term_to_atom",
-    "atom_to_term",
-    "name",
-    "term_string",
-];
+/// Calls of these can read a goal that names any predicate.
+const READERS: [&str; 4] = ["term_to_atom", "atom_to_term", "term_string", "read_term_from_atom"];
+/// A program that names one of these, or has a float, is compiled for floats too.
+const FLOAT_MAKERS: [&str; 8] = ["float", "sqrt", "sin", "cos", "exp", "log", "pi", "atan"];
+
+fn has_float(term: &Term) -> bool {
+    matches!(term, Term::Float(_)) || term.arguments().iter().any(has_float)
+}
 
 /// Each goal of `clauses` run once, with its variables apart from the others'.
 fn directives<'a>(
@@ -122,13 +117,15 @@ pub fn translate(
     let clauses = program.definitions.iter().flat_map(|each| &each.clauses);
     let clauses = clauses.chain(&program.directives).chain(&program.initialization).chain(&goal);
     let names: rustc_hash::FxHashSet<&str> =
-        clauses.flat_map(|clause| &clause.sentence.places).map(|place| &*place.0).collect();
+        clauses.clone().flat_map(|clause| &clause.sentence.places).map(|place| &*place.0).collect();
     let may_name_any =
-        matches!(entry, Entry::Server) || NAME_MAKERS.iter().any(|name| names.contains(name));
+        matches!(entry, Entry::Server) || READERS.iter().any(|name| names.contains(name));
     predicates.set_callable(|name| may_name_any || names.contains(name));
 
     let mut output = Output::default();
-    let start = emit::program(&mut predicates, &top, &mut output);
+    let has_floats = FLOAT_MAKERS.iter().any(|name| names.contains(name)) || { clauses }
+        .any(|clause| has_float(&clause.sentence.term));
+    let start = emit::program(&mut predicates, &top, has_floats, &mut output);
     let operators =
         written(&Term::list(program.declared_operators.iter().rev().cloned(), Term::atom(NIL)));
     let interface = match entry {

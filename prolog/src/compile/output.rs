@@ -1,6 +1,10 @@
 //! The text of a translation: its terms, its predicates, and those that dispatch on frames.
 
 use std::fmt::Write;
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use rustc_hash::FxHashMap;
 
 use crate::term::{CONS, NIL, Term};
 
@@ -23,9 +27,9 @@ pub fn quoted(name: &str) -> String {
 fn write_name(name: &str, out: &mut String) {
     let is_word = name.starts_with(|first: char| first.is_ascii_lowercase())
         && name.bytes().all(|byte| byte == b'_' || byte.is_ascii_alphanumeric());
-    let is_operator =
-        || kl1_syntax::Operators::standard_entries().any(|(operator, ..)| operator == name);
-    if is_word && !is_operator() { *out += name } else { *out += &quoted(name) }
+    static OPERATORS: LazyLock<Vec<&str>> =
+        LazyLock::new(|| kl1_syntax::Operators::standard_entries().map(|entry| entry.0).collect());
+    if is_word && !OPERATORS.contains(&name) { *out += name } else { *out += &quoted(name) }
 }
 
 fn write(term: &Term, is_escaped: bool, out: &mut String) {
@@ -98,14 +102,42 @@ pub struct Rule {
     pub body: String,
 }
 
+/// Where the variables of a clause are, so that those which occur once can be written as `_`.
+fn variables_in(clause: &str) -> Vec<Range<usize>> {
+    let (bytes, mut places, mut at) = (clause.as_bytes(), Vec::new(), 0);
+    while let Some(&first) = bytes.get(at) {
+        let start = at;
+        at += 1;
+        if first == b'\'' || first == b'"' {
+            while bytes.get(at).is_some_and(|&byte| byte != first) {
+                at += 1 + usize::from(bytes[at] == b'\\');
+            }
+            at += 1;
+        } else if first.is_ascii_alphanumeric() {
+            at += bytes[at..]
+                .iter()
+                .take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'_')
+                .count();
+            places.extend(first.is_ascii_uppercase().then_some(start..at));
+        }
+    }
+    places
+}
+
 impl Rule {
     fn write(&self, name: &str, out: &mut String) {
         let Self { head, guard, body } = self;
-        _ = if guard.is_empty() {
-            writeln!(out, "{name}({head}) :- {body}.")
-        } else {
-            writeln!(out, "{name}({head}) :- {guard} | {body}.")
-        };
+        let bar = if guard.is_empty() { "" } else { " | " };
+        let clause = format!("{name}({head}) :- {guard}{bar}{body}.\n");
+        let (variables, mut written) = (variables_in(&clause), 0);
+        let mut counts: FxHashMap<&str, u32> = FxHashMap::default();
+        variables.iter().for_each(|place| *counts.entry(&clause[place.clone()]).or_default() += 1);
+        for place in variables.into_iter().filter(|place| counts[&clause[place.clone()]] == 1) {
+            *out += &clause[written..place.start];
+            out.push('_');
+            written = place.end;
+        }
+        *out += &clause[written..];
     }
 }
 

@@ -6,6 +6,8 @@ use kl1_runtime::term::{Term, View};
 
 use super::search::{Answer, Search, Setback, Slot, index_of};
 
+const MANY_SOLUTIONS: usize = 1 << 14;
+
 impl<'c> Search<'_, 'c> {
     pub fn bag_count(&self) -> usize {
         index_of(self.slot(Slot::Bags))
@@ -26,7 +28,14 @@ impl<'c> Search<'_, 'c> {
     }
 
     pub fn add_to_bag(&mut self, solution: Term<'c>) -> Answer<'c> {
-        self.record(solution).map(|record| self.push_item(record))
+        // A solution is likely to have variables if the one before it had.
+        let last =
+            self.slot(Slot::Items).as_list().filter(|&(last, _)| self.open_record(last).0 > 0);
+        let record = match last.and_then(|_| self.pack(solution)) {
+            Some((count, packed)) => self.record_of(count, packed),
+            None => self.record(solution)?,
+        };
+        Ok(self.push_item(record))
     }
 
     pub fn add_all(&mut self, items: Term<'c>) -> Term<'c> {
@@ -64,17 +73,20 @@ impl<'c> Search<'_, 'c> {
                     pending.push(std::mem::replace(&mut rest, batch.elements()[0]))
                 }
                 _ => {
-                    variables = variables.saturating_add(Self::open_record(item).0);
+                    variables = variables.saturating_add(self.open_record(item).0);
                     records.push(item);
                 }
             }
         }
         self.next = self.take_variables(variables)?;
+        let before = (records.len() > MANY_SOLUTIONS).then(|| self.call.heap_bytes());
         for record in records.iter_mut().rev().filter(|_| variables > 0) {
             *record = self.instance(*record)?;
         }
         self.drop_bags(Term::integer(count as i64));
-        Ok(records.into_iter().fold(Term::NIL, |list, solution| self.cons(solution, list)))
+        let list = records.into_iter().fold(Term::NIL, |list, solution| self.cons(solution, list));
+        before.inspect(|&before| self.call.note_result(before));
+        Ok(list)
     }
 
     /// A ball that cannot be copied gives way to the error that says why.

@@ -61,6 +61,7 @@ impl<'c> Search<'_, 'c> {
         let (count, old) = (index_of(count), index_of(old).max(FIRST_VARIABLE).min(self.next));
         let collected_size =
             FIRST_COLLECTED.min(self.call.max_heap_bytes() / HEAP_SHARE / size_of::<u64>());
+        let collected_size = if self.call.is_shuffled() { 0 } else { collected_size };
         self.afford(2 * (self.capacity() - 1).max(count))?;
         let mut spare = 3 * self.next;
         if self.capacity() >= collected_size && self.next - old > self.capacity() / 4 {

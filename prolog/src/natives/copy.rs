@@ -5,7 +5,7 @@ use kl1_runtime::term::{Term, View};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::search::{Answer, Path, Search, Shape, index_of};
+use super::search::{Answer, Path, Search, Setback, Shape};
 
 /// After this many structures, a copy looks whether it has met each before.
 const UNNOTED: usize = 1 << 12;
@@ -130,37 +130,40 @@ impl<'c> Search<'_, 'c> {
         self.take_variables(count).map(|_| copy)
     }
 
-    /// `term` in a form that outlasts backtracking: itself if it is ground, or else `{Count, Term}` with variables from 0.
+    /// `term` in a form that outlasts backtracking: itself if it is ground, or else `'$V'(Count, Term)`
+    /// with variables from 0, where `Term` may be packed.
     #[inline]
     pub fn record(&mut self, term: Term<'c>) -> Answer<'c> {
         if !term.has_cell() {
             return Ok(term);
         }
         let (copy, count) = self.renamed(term, 0)?;
-        Ok(if count == 0 {
-            copy
-        } else {
-            self.call.vector([Term::integer(count as i64), copy]).share()
-        })
+        Ok(if count == 0 { copy } else { self.record_of(count, copy) })
+    }
+
+    pub fn record_of(&mut self, count: usize, term: Term<'c>) -> Term<'c> {
+        self.call.functor(self.marker, [Term::integer(count as i64), term]).share()
     }
 
     /// The number of variables of a record, and its term.
-    pub fn open_record(record: Term<'c>) -> (usize, Term<'c>) {
-        match record.view() {
-            View::Vector(vector) if let [count, term] = vector.elements()[..] => {
-                (index_of(count), term)
-            }
+    #[inline]
+    pub fn open_record(&self, record: Term<'c>) -> (usize, Term<'c>) {
+        match self.surface(record) {
+            Shape::Variable(count) => (count, record.fields().next_back().unwrap_or(record)),
             _ => (0, record),
         }
     }
 
     /// The term of a record, with new variables.
     pub fn instance(&mut self, record: Term<'c>) -> Answer<'c> {
-        let (count, term) = Self::open_record(record);
+        let (count, term) = self.open_record(record);
         if count == 0 {
             return Ok(term);
         }
         let (first, mut renaming) = (self.take_variables(count)?, Renaming::default());
+        if let View::String(packed) = term.view() {
+            return self.unpack(packed, first, count).ok_or(Setback::Fail);
+        }
         let rename = |search: &mut Search<'_, 'c>, index, _| {
             renaming.of(index, |_| search.variable(first + index))
         };

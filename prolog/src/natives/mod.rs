@@ -10,6 +10,7 @@ mod copy;
 mod exchange;
 mod format;
 mod order;
+mod packing;
 mod search;
 mod strings;
 mod tasks;

@@ -97,6 +97,7 @@ impl Path {
     }
 }
 
+#[inline]
 pub fn index_of(term: Term) -> usize {
     term.as_integer().and_then(|value| value.try_into().ok()).unwrap_or(0)
 }
@@ -106,7 +107,8 @@ pub struct Search<'a, 'c> {
     pub store: Slots<'c>,
     /// The index of the next variable, for the requests that make any.
     pub next: usize,
-    marker: Atom,
+    /// The name of variables.
+    pub marker: Atom,
     steps: usize,
 }
 

@@ -35,6 +35,7 @@ fn special(alternative: Term) -> Option<Vec<Term>> {
 
 impl<'c> Search<'_, 'c> {
     fn set_ticks(&mut self, ticks: usize) {
+        let ticks = if self.call.is_shuffled() { 1 + ticks % 3 } else { ticks };
         self.set_slot(Slot::Ticks, Term::integer(ticks as i64));
     }
 
@@ -44,7 +45,7 @@ impl<'c> Search<'_, 'c> {
         self.set_ticks(if control.is_some() { TASK_TICKS } else { LEADER_TICKS });
         Term::integer(match control {
             Some(control) => 2 * i64::from(!control.is_unbound()),
-            None => self.call.has_idle_processor().into(),
+            None => (self.call.has_idle_processor() || self.call.is_shuffled()).into(),
         })
     }
 
@@ -78,7 +79,13 @@ impl<'c> Search<'_, 'c> {
         if (self.call.heap_bytes() + count * size_of::<u64>()) > self.call.max_heap_bytes() / 4 {
             return Err(Setback::Fail);
         }
-        let (mut store, unbound) = (self.copy_of_store(count, count + TASK_SPARE)?, self.unbound());
+        let (mut store, unbound) = (
+            self.copy_of_store(
+                count,
+                count + if self.call.is_shuffled() { 1 } else { TASK_SPARE },
+            )?,
+            self.unbound(),
+        );
         chain[..place]
             .iter()
             .try_for_each(|each| self.each_trailed(each[3], |index| store.set(index, unbound)))?;

@@ -99,6 +99,18 @@ impl Allocator {
         }
     }
 
+    /// Keeps `bytes` that have just been built, and so are live, from making a collection due. It does so once
+    /// between two collections, and only for more than a nursery.
+    pub(crate) fn discount_live(&mut self, bytes: usize) {
+        let mut spaces = self.heap.spaces.lock();
+        if bytes > self.policy.nursery_bytes() && !std::mem::replace(&mut spaces.is_put_off, true) {
+            let most =
+                self.policy.max_bytes.saturating_sub(spaces.old_bytes + self.heap.bytes_outside());
+            spaces.threshold = most.min(spaces.threshold.saturating_add(bytes));
+            self.request.take_if(|request| !request.major && spaces.young_bytes < spaces.threshold);
+        }
+    }
+
     /// Forgets the free lists and the region if a collection has taken their memory.
     pub(crate) fn renew_free_lists(&mut self) {
         let epoch = self.heap.epoch();

@@ -68,7 +68,7 @@ impl Spaces {
         self.survivor_bytes = tally.young_words * WORD_BYTES;
         self.young_bytes = (tally.young_words + large_words + record_words) * WORD_BYTES;
         self.old_bytes += tally.old_words * WORD_BYTES;
-        self.collections += 1;
+        (self.collections, self.is_put_off) = (self.collections + 1, false);
         let initial = policy.nursery_bytes();
         if major {
             self.old.iter().for_each(|chunk| chunk.set_space(Space::Old));

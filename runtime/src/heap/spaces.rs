@@ -33,6 +33,8 @@ pub(super) struct Spaces {
     pub is_growing: bool,
     /// A collection is due when `young_bytes` reaches this.
     pub threshold: usize,
+    /// Whether that has been raised since the last collection.
+    pub is_put_off: bool,
     /// The next collection is a major one if `old_bytes` has reached this.
     pub major_threshold: usize,
     pub peak_bytes: usize,
@@ -44,6 +46,7 @@ impl Spaces {
         Self {
             is_growing: true,
             threshold: initial_bytes,
+            is_put_off: false,
             major_threshold: initial_bytes,
             ..Self::default()
         }

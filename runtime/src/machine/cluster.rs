@@ -153,7 +153,7 @@ impl Cluster {
                 outside.clone(),
                 port.clone(),
                 (number, clusters),
-                settings.is_alone(),
+                (settings.is_alone(), settings.shuffle.is_some()),
                 Box::new(move || watched.has_idle()),
             ),
             team,

@@ -41,6 +41,8 @@ pub struct Tuning {
     pub most_considered: usize,
     /// How long a processor that has looked in vain for goals to give does not look again, for each word that it read.
     pub rest_micros_per_word: u64,
+    /// The cells that a processor may look at before it becomes idle, which should take a millisecond or less.
+    pub idle_steps: u64,
     /// The alignment of each slab of goal records, in bytes: a power of two, at least 8.
     pub slab_alignment: usize,
 }
@@ -53,6 +55,7 @@ impl Default for Tuning {
             longest_delay_micros: 8000,
             most_considered: 4096,
             rest_micros_per_word: 0,
+            idle_steps: 1 << 18,
             slab_alignment: 16,
         }
     }

@@ -26,8 +26,6 @@ const SUSPENSION_COST: i64 = 16;
 /// How many reductions pay for looking at one cell, to see whether a goal can run.
 const REDUCTIONS_PER_STEP: u64 = 2;
 const LEAST_STEPS: u64 = 256;
-/// The cells that a processor may look at before it becomes idle, which takes a millisecond or so.
-const IDLE_STEPS: u64 = 1 << 18;
 const FIRST_DELAY_MICROS: u64 = 4;
 /// How often a trial that forbids handovers is asked again.
 const MICROS_BETWEEN_READINGS: u64 = 1000;
@@ -302,7 +300,9 @@ impl Processor {
     pub(super) fn take_joins(&mut self) -> bool {
         // The processor that has become idle last has done so under a lock, after it added its joins.
         let batches = match self.cluster.team.is_shared() {
-            true => self.take_ready_joins(IDLE_STEPS).into_iter().collect(),
+            true => {
+                self.take_ready_joins(self.cluster.world.tuning.idle_steps).into_iter().collect()
+            }
             false => self.cluster.team.joins.take_all(),
         };
         self.adopt_all(batches)

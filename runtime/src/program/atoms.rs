@@ -62,7 +62,8 @@ impl Atoms {
         atom
     }
 
-    pub(crate) fn count(&self) -> u32 {
+    /// Every number below this is an atom, once whoever is interning one has finished.
+    pub fn count(&self) -> u32 {
         self.entries.count() as u32
     }
 
@@ -70,6 +71,7 @@ impl Atoms {
         &self.account
     }
 
+    #[inline]
     pub fn name(&self, atom: Atom) -> &[u8] {
         self.entries[atom.0 as usize].name.as_bytes()
     }

@@ -63,10 +63,12 @@ impl<'h> Term<'h> {
     }
 
     /// Wraps `value` to 60 bits.
+    #[inline]
     pub const fn integer(value: i64) -> Self {
         Self(Word::integer(value), PhantomData)
     }
 
+    #[inline]
     pub const fn atom(atom: Atom) -> Self {
         Self(Word::atom(atom), PhantomData)
     }
@@ -162,6 +164,7 @@ impl<'h> Term<'h> {
     }
 
     /// The address of its cell, which tells variables apart until the next collection.
+    #[inline]
     pub fn address(self) -> u64 {
         self.0.bits() & abi::word::ADDRESS_MASK
     }
@@ -199,6 +202,7 @@ impl ExactSizeIterator for Fields<'_> {}
 pub struct Vector<'h>(Term<'h>);
 
 impl<'h> Vector<'h> {
+    #[inline]
     pub fn length(self) -> usize {
         // SAFETY: it is a live vector.
         unsafe { self.0.0.length() }
@@ -216,6 +220,7 @@ impl<'h> Vector<'h> {
 pub struct Text<'h>(Term<'h>);
 
 impl Text<'_> {
+    #[inline]
     pub fn length(self) -> usize {
         // SAFETY: it is a live string.
         unsafe { self.0.0.length() }
@@ -223,6 +228,7 @@ impl Text<'_> {
 
     /// Lends the bytes, copying them only if this is an old version. `read` may run under the lock on
     /// versions, so it must not unify: that may take the lock on the export tables, which comes first.
+    #[inline]
     pub fn with_bytes<R>(self, read: impl FnOnce(&[u8]) -> R) -> R {
         // SAFETY: it is a live string, and nothing that `read` can call updates a shared one.
         unsafe { array::with_bytes(self.0.0, read) }

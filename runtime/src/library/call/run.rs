@@ -25,6 +25,7 @@ pub(crate) struct Surroundings {
     pub(super) place: (usize, usize),
     /// Whether no other thread runs goals.
     pub(super) is_alone: bool,
+    pub(super) is_shuffled: bool,
     /// Tells whether a processor of the cluster has nothing to run.
     pub(super) has_idle_processor: Box<dyn Fn() -> bool + Send + Sync>,
     pub(super) postmortem: Mutex<Postmortem>,
@@ -39,7 +40,7 @@ impl Surroundings {
         outside: Arc<Outside>,
         port: Option<Arc<Port>>,
         place: (usize, usize),
-        is_alone: bool,
+        (is_alone, is_shuffled): (bool, bool),
         has_idle_processor: Box<dyn Fn() -> bool + Send + Sync>,
     ) -> Self {
         Self {
@@ -49,6 +50,7 @@ impl Surroundings {
             port,
             place,
             is_alone,
+            is_shuffled,
             has_idle_processor,
             postmortem: Mutex::default(),
             measure_start: Mutex::default(),

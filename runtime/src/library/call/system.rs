@@ -21,6 +21,11 @@ impl<'c> Call<'c> {
         (self.surroundings.has_idle_processor)()
     }
 
+    /// Whether the run is to take rare paths often, for testing.
+    pub fn is_shuffled(&self) -> bool {
+        self.surroundings.is_shuffled
+    }
+
     /// The number of this cluster, and how many there are.
     pub(in crate::library) fn node(&self) -> (usize, usize) {
         self.surroundings.place
@@ -38,6 +43,12 @@ impl<'c> Call<'c> {
     pub fn heap_bytes(&mut self) -> usize {
         self.goals.settle_account();
         self.goals.heap().bytes_in_use()
+    }
+
+    /// Tells the collector that the heap has grown by a result since [`Self::heap_bytes`] gave `before`, and not by garbage.
+    pub fn note_result(&mut self, before: usize) {
+        let built = self.heap_bytes().saturating_sub(before);
+        self.goals.discount_live(built);
     }
 
     /// The user and system time from which `builtin:report_measure` counts.
