@@ -64,6 +64,9 @@ pub enum Limit {
     Reductions,
     #[error("the time has reached its limit")]
     Time,
+    /// Of a module of the [dataflow machine](crate::dataflow).
+    #[error("a matching memory is full")]
+    MatchingMemory,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

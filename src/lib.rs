@@ -24,6 +24,7 @@ struct Readme;
 mod backend;
 mod call;
 mod config;
+pub mod dataflow;
 mod diagnostics;
 mod engine;
 mod error;

@@ -24,13 +24,13 @@ pub(crate) fn is_translation(source: &Source) -> bool {
 }
 
 /// The text of a source, in which a `?` stands for each byte that is no UTF-8.
-fn text_of(source: &Source) -> String {
+pub(crate) fn text_of(source: &Source) -> String {
     let chunk =
         |chunk: std::str::Utf8Chunk| chunk.valid().to_owned() + &"?".repeat(chunk.invalid().len());
     source.text().utf8_chunks().map(chunk).collect()
 }
 
-fn converted(each: kl1_prolog::Diagnostic) -> Diagnostic {
+pub(crate) fn converted(each: kl1_prolog::Diagnostic) -> Diagnostic {
     let kl1_prolog::Diagnostic { is_error, message, help, source, span } = each;
     let severity = if is_error { Severity::Error } else { Severity::Warning };
     Diagnostic {

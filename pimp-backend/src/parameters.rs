@@ -1,68 +1,13 @@
 //! The figures of the simulated machine, and the file that sets them. `docs/pimp.md` says which are
 //! the paper's and which are assumed.
 
-use serde::Deserialize;
+pub use kl1_settings::ParameterError;
 
-const FORMAT_VERSION: u32 = 1;
 const MOST_CYCLES: u32 = 1_000_000;
 
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct ParameterError(String);
-
-macro_rules! sections {
-    ($($section:ident: $name:ident { $($(#[$doc:meta])* $field:ident = $default:expr, $range:expr;)* })*) => {
-        $(
-            #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-            #[serde(default, deny_unknown_fields)]
-            pub(crate) struct $name { $($(#[$doc])* pub $field: u32),* }
-
-            impl Default for $name {
-                fn default() -> Self {
-                    Self { $($field: $default),* }
-                }
-            }
-        )*
-
-        /// The default is the PIM/p.
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-        pub struct Parameters { $(pub(crate) $section: $name),* }
-
-        #[derive(Deserialize)]
-        #[serde(deny_unknown_fields)]
-        struct File {
-            #[serde(rename = "version")]
-            _version: u32,
-            $(#[serde(default)] $section: $name),*
-        }
-
-        impl File {
-            fn parameters(self) -> Result<Parameters, ParameterError> {
-                $($(if !$range.contains(&self.$section.$field) {
-                    return Err(ParameterError(format!(
-                        "{}.{} must be from {} to {}",
-                        stringify!($section), stringify!($field), $range.start(), $range.end()
-                    )));
-                })*)*
-                Ok(Parameters { $($section: self.$section),* })
-            }
-        }
-
-        /// As a file that [`Parameters::parse`] reads.
-        impl std::fmt::Display for Parameters {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                writeln!(f, "version = {FORMAT_VERSION}")?;
-                $(
-                    writeln!(f, "\n[{}]", stringify!($section))?;
-                    $(writeln!(f, "{} = {}", stringify!($field), self.$section.$field)?;)*
-                )*
-                Ok(())
-            }
-        }
-    };
-}
-
-sections! {
+kl1_settings::sections! {
+    /// The default is the PIM/p.
+    version = 1;
     pe: Pipeline {
         cycle_nanoseconds = 50, 1..=MOST_CYCLES;
         /// The stall of an instruction that uses what the one before has loaded.
@@ -115,22 +60,8 @@ sections! {
 impl Parameters {
     /// Reads a TOML file that begins with its version. What it leaves out keeps its default.
     pub fn parse(text: &str) -> Result<Self, ParameterError> {
-        #[derive(Deserialize)]
-        struct Heading {
-            version: Option<u32>,
-        }
-        let syntax = |error: toml::de::Error| ParameterError(error.to_string().trim_end().into());
-        let refuse = |message: String| Err(ParameterError(message));
-        match toml::from_str::<Heading>(text).map_err(syntax)?.version {
-            Some(FORMAT_VERSION) => {}
-            Some(other) => {
-                return refuse(format!(
-                    "it has version {other}, and only {FORMAT_VERSION} is known"
-                ));
-            }
-            None => return refuse(format!("it must begin with `version = {FORMAT_VERSION}`")),
-        }
-        let parameters = toml::from_str::<File>(text).map_err(syntax)?.parameters()?;
+        let (parameters, refuse) =
+            (Self::read(text)?, |message: String| Err(ParameterError::new(message)));
         let Geometry { bytes, block_bytes, blocks_per_tag, ways } = parameters.cache;
         if ![bytes, block_bytes, blocks_per_tag, ways].into_iter().all(u32::is_power_of_two) {
             refuse("each figure of the cache must be a power of two".into())

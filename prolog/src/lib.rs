@@ -14,13 +14,14 @@
 
 #![forbid(unsafe_code)]
 
+pub mod arithmetic;
 mod compile;
-mod dcg;
+pub mod dcg;
 mod inspect;
 mod natives;
 pub mod program;
 pub mod term;
-mod text;
+pub mod text;
 
 pub use natives::natives;
 use program::Program;
@@ -63,6 +64,12 @@ pub struct Translation {
 /// Runs `work`, which may recurse to the depth of a term.
 pub fn with_deep_stack<T>(work: impl FnOnce() -> T) -> T {
     stacker::grow(STACK_BYTES, work)
+}
+
+/// Runs one more level of a recursion that has no bound, on more stack if need be.
+#[inline]
+pub fn descend<T>(level: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 8 << 20, level)
 }
 
 /// The errors and warnings of a program.

@@ -46,7 +46,8 @@ pub struct Program {
     /// The `op/3` directives that have changed the standard table, with one name each.
     pub declared_operators: Vec<Term>,
     pub diagnostics: Vec<Diagnostic>,
-    operators: Operators,
+    /// As they are at the end of the text.
+    pub operators: Operators,
     quotes: Quotes,
 }
 

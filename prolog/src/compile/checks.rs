@@ -140,10 +140,10 @@ impl Emitter<'_, '_> {
             Step::Unify { .. } => vec![on("0", go_on), on("1", fail(self))],
             Step::Differ(..) => return vec![vec![on("1", go_on)], vec![on("_", fail(self))]],
             Step::Order(test, ..) | Step::Compare(test, ..) => {
-                let holding = |test| format!("R {} 0", operator(test));
+                let holding = |test| format!("Order {} 0", operator(test));
                 vec![
-                    rule("R", holding(*test), go_on),
-                    rule("R", holding(opposite(*test)), fail(self)),
+                    rule("Order", holding(*test), go_on),
+                    rule("Order", holding(opposite(*test)), fail(self)),
                     error,
                 ]
             }

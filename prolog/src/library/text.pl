@@ -1,4 +1,4 @@
-% Output, and the text of atoms, numbers and strings. The output is stream 1, and `writer.rs` has the bits of a style.
+% Output, and the text of atoms, numbers and strings. The output is stream 1, and `text/writer.rs` has the bits of a style.
 
 write(T) :- '$fn'(write(1, T, 4), _).
 write(S, T) :- '$fn'(write(S, T, 4), _).

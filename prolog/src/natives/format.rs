@@ -5,9 +5,9 @@ use std::str::Chars;
 
 use kl1_runtime::term::Term;
 
-use super::arithmetic::Value;
 use super::search::{Answer, Path, Search, Setback, Shape, Slot, index_of};
-use super::writer::style;
+use crate::arithmetic::Value;
+use crate::text::writer::style;
 
 /// The most digits after a point that Rust's formatting takes.
 const MOST_DIGITS: usize = u16::MAX as usize;

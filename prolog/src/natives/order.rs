@@ -5,9 +5,9 @@ use std::cmp::Ordering;
 use kl1_runtime::term::Term;
 use smallvec::SmallVec;
 
-use super::arithmetic::Value;
 use super::search::{Answer, Search, Shape};
 use super::unify::Met;
+use crate::arithmetic::Value;
 
 fn rank(shape: &Shape) -> u8 {
     match shape {

@@ -89,11 +89,7 @@ impl Path {
     #[inline]
     pub fn descend<T>(self, level: impl FnOnce(Self) -> T) -> T {
         let path = Self { depth: self.depth.wrapping_add(1), ..self };
-        if path.depth.is_multiple_of(32) {
-            stacker::maybe_grow(256 << 10, 8 << 20, || level(path))
-        } else {
-            level(path)
-        }
+        if path.depth.is_multiple_of(32) { crate::descend(|| level(path)) } else { level(path) }
     }
 }
 

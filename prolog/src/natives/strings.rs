@@ -4,8 +4,8 @@ use kl1_runtime::Atom;
 use kl1_runtime::term::Term;
 
 use super::search::{Answer, Search, Setback, Shape};
-use super::writer::float_text;
 use crate::term::Term as Source;
+use crate::text::writer::float_text;
 use crate::text::{self, Parser, Quotes};
 
 impl<'c> Search<'_, 'c> {

@@ -3,6 +3,7 @@
 mod lexer;
 mod operators;
 mod parser;
+pub mod writer;
 
 use std::ops::Range;
 

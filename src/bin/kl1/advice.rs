@@ -5,6 +5,7 @@ use clap::parser::ValueSource;
 use kl1::{Backend, Collector, Engine, Error, Listing};
 
 use crate::console::tell;
+use crate::options::Runner;
 
 const OF_THE_JIT: [&str; 3] = ["no_pass", "eager", "no_background"];
 const OF_THE_PIMP: [&str; 2] = ["pimp_macros", "pimp_settings"];
@@ -22,7 +23,28 @@ fn warn_of_given(matches: &ArgMatches, options: &[&str], reason: &str) {
 
 /// Warns of each option of a command with `--engine` that the engine will ignore.
 pub fn warn_of_ignored_options(matches: &ArgMatches) {
-    let Ok(Some(&(mut engine))) = matches.try_get_one::<Backend>("engine") else { return };
+    let mut engine = match matches.try_get_one::<Runner>("engine") {
+        Ok(Some(&Runner::Engine(engine))) => engine,
+        Ok(Some(Runner::Dataflow)) => {
+            let others = [
+                "clusters",
+                "gc",
+                "audit",
+                "trace",
+                "profile",
+                "transport",
+                "initial_heap",
+                "shuffle",
+            ];
+            return warn_of_given(
+                matches,
+                &[&OF_THE_JIT[..], &OF_THE_PIMP, &others].concat(),
+                "it is not for --engine dataflow",
+            );
+        }
+        _ => return,
+    };
+    warn_of_given(matches, &["dataflow_settings"], "it is only for --engine dataflow");
     if is_given(matches, "trace") {
         if std::mem::replace(&mut engine, Backend::Interpreter) != Backend::Interpreter {
             warn_of_given(matches, &["engine"], "--trace implies --engine interp");
@@ -41,6 +63,7 @@ pub fn warn_of_ignored_options(matches: &ArgMatches) {
 
 /// Warns of each option of `kl1 emit` that is for another form of code.
 pub fn warn_of_ignored_code_options(matches: &ArgMatches, form: Listing) {
+    warn_of_given(matches, &["goal"], "it is only for graph");
     if matches!(form, Listing::Kl1 | Listing::Kl1b | Listing::Pimp) {
         warn_of_given(matches, &OF_THE_JIT, "it is only for ir, clif and asm");
     }

@@ -110,6 +110,7 @@ fn train(engine: &mut Engine, options: &RunOptions) -> Result<(), Error> {
 pub fn run(build: &Build, matches: &ArgMatches) -> Result<u8, Error> {
     let Build { files, output, options, .. } = build;
     let unwritable = |error: io::Error| ResultFile::unwritable(output, &error);
+    options.machine.refuse_dataflow()?;
     check_usage(build, matches)?;
     // A long build must not end at a file that cannot be written.
     if !is_standard_output(output) {

@@ -40,6 +40,7 @@ pub fn run() -> Result<u8, Error> {
     let words: Vec<_> =
         cargo.options.iter().cloned().chain(later.into_iter().map(OsString::from_vec)).collect();
     let options = parse(&words)?;
+    options.machine.refuse_dataflow()?;
     // The build has warned of its own options.
     if has_later && let Ok(matches) = RunOptions::command().try_get_matches_from(&words) {
         crate::advice::warn_of_ignored_options(&matches);

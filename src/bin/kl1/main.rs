@@ -5,6 +5,7 @@ mod build;
 mod built;
 mod compare;
 mod console;
+mod dataflow;
 mod executable;
 mod options;
 mod progress;
@@ -22,7 +23,7 @@ use clap::{CommandFactory, FromArgMatches};
 use kl1::{Config, Diagnostics, Engine, Error, Limit, Severity};
 
 use console::{print, tell};
-use options::{Cli, Command, Files};
+use options::{Cli, Command, Files, Form};
 use result_file::ResultFile;
 
 fn show(diagnostics: &Diagnostics) {
@@ -84,6 +85,7 @@ fn report(result: Result<(), Error>) -> u8 {
         Error::Deadlock(_) => (3, ""),
         Error::Limit(Limit::Heap) => (4, " (--max-heap)"),
         Error::Limit(Limit::Reductions) => (4, " (--max-reductions)"),
+        Error::Limit(Limit::MatchingMemory) => (4, " (pe.matching_entries in --dataflow-settings)"),
         Error::Limit(_) => (4, " (--timeout)"),
         _ => (1, ""),
     };
@@ -102,13 +104,16 @@ fn command() -> Result<u8, Error> {
         Command::Run(run) => run.files.claim(&mut run.options.goal),
         Command::Build(build) => build.files.claim(&mut build.options.goal),
         Command::Compare(compare) => compare.files.claim(&mut compare.goal),
+        Command::Emit { form: Form::Graph, files, goal, .. } => files.claim(goal),
         _ => {}
     }
     match command {
+        Command::Run(run) if run.options.machine.is_dataflow() => dataflow::run(&run),
+        Command::Emit { form: Form::Graph, files, .. } => dataflow::emit(&files),
         Command::Run(run) => run::loaded(load(run.options.config(), &run.files)?, &run.options),
         Command::Build(options) => build::run(&options, own),
         Command::Check(files) => check(&files),
-        Command::Emit { form, files, code } => {
+        Command::Emit { form: Form::Code(form), files, code, .. } => {
             advice::warn_of_ignored_code_options(own, form);
             load(code.config(false).compile_eagerly(true), &files)
                 .and_then(|engine| print(&engine.listing(form)?))

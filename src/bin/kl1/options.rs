@@ -49,8 +49,11 @@ pub enum Command {
     Check(Files),
     /// Write compiled code on standard output
     Emit {
-        #[arg(value_parser = one_of(&[("kl1", Listing::Kl1), ("kl1b", Listing::Kl1b), ("ir", Listing::Ir), ("clif", Listing::Clif), ("asm", Listing::Assembly), ("pimp", Listing::Pimp)]))]
-        form: Listing,
+        #[arg(value_parser = one_of(&FORMS))]
+        form: Form,
+        /// For graph: draw only what this goal reaches
+        #[arg(long, allow_hyphen_values = true)]
+        goal: Option<String>,
         #[command(flatten)]
         files: Files,
         #[command(flatten)]
@@ -62,6 +65,36 @@ pub enum Command {
     Repl(Repl),
     /// Write a script that completes this command in a shell
     Completions { shell: clap_complete::Shell },
+}
+
+/// What `kl1 emit` writes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    Code(Listing),
+    Graph,
+}
+
+const FORMS: [(&str, Form); 7] = [
+    ("kl1", Form::Code(Listing::Kl1)),
+    ("kl1b", Form::Code(Listing::Kl1b)),
+    ("ir", Form::Code(Listing::Ir)),
+    ("clif", Form::Code(Listing::Clif)),
+    ("asm", Form::Code(Listing::Assembly)),
+    ("pimp", Form::Code(Listing::Pimp)),
+    ("graph", Form::Graph),
+];
+
+/// What `--engine` names.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Runner {
+    Engine(Backend),
+    Dataflow,
+}
+
+impl Default for Runner {
+    fn default() -> Self {
+        Self::Engine(Backend::default())
+    }
 }
 
 /// A parser of the given names, which `--help` and the completions list.
@@ -137,7 +170,10 @@ fn seconds(given: &str) -> Result<Duration, &'static str> {
         .ok_or("expected a number of seconds")
 }
 
-fn pimp_settings(path: &str) -> Result<Parameters, String> {
+fn settings<T>(
+    path: &str,
+    parse: fn(&str) -> Result<T, kl1::pimp::ParameterError>,
+) -> Result<T, String> {
     const MOST_BYTES: u64 = 1 << 20;
     let mut bytes = Vec::new();
     let read =
@@ -146,7 +182,7 @@ fn pimp_settings(path: &str) -> Result<Parameters, String> {
     let text = kl1_syntax::Encoding::Auto.decode(&bytes);
     match read.map_err(|error| error.to_string())? as u64 {
         MOST_BYTES => Err("it is too large to be a file of settings".into()),
-        _ => Parameters::parse(&String::from_utf8_lossy(&text)).map_err(|error| error.to_string()),
+        _ => parse(&String::from_utf8_lossy(&text)).map_err(|error| error.to_string()),
     }
 }
 
@@ -305,7 +341,7 @@ impl RunOptions {
 
 #[derive(Args)]
 pub struct Repl {
-    /// KL1 source (.kl1) or KL1-B (.kl1b)
+    /// KL1 source (.kl1), KL1-B (.kl1b) or Prolog (.pl)
     #[arg(value_name = "FILE")]
     pub files: Vec<PathBuf>,
     #[command(flatten)]
@@ -339,8 +375,8 @@ pub struct Compare {
 pub struct MachineOptions {
     /// What runs the code
     #[arg(long, default_value = "jit",
-        value_parser = one_of(&[("jit", Backend::Jit), ("interp", Backend::Interpreter), ("pimp", Backend::Pimp)]))]
-    engine: Backend,
+        value_parser = one_of(&[("jit", Runner::Engine(Backend::Jit)), ("interp", Runner::Engine(Backend::Interpreter)), ("pimp", Runner::Engine(Backend::Pimp)), ("dataflow", Runner::Dataflow)]))]
+    engine: Runner,
     #[command(flatten)]
     common: CommonOptions,
     /// Print each reduction, suspension and resumption on standard error, or those of some predicates
@@ -366,8 +402,11 @@ pub struct CommonOptions {
     #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Limits")]
     timeout: Option<Duration>,
     /// Read the figures of the simulated machine from a TOML file
-    #[arg(long, value_name = "FILE", value_parser = pimp_settings, help_heading = "PIM/p")]
+    #[arg(long, value_name = "FILE", value_parser = |path: &str| settings(path, Parameters::parse), help_heading = "PIM/p")]
     pimp_settings: Option<Parameters>,
+    /// Read the figures of the dataflow machine from a TOML file
+    #[arg(long, value_name = "FILE", value_parser = |path: &str| settings(path, kl1::dataflow::Parameters::parse), help_heading = "Dataflow machine")]
+    dataflow_settings: Option<kl1::dataflow::Parameters>,
     /// Allocate this much before the first collection [default: 4M, or 32M with --gc lrc]
     #[arg(long, value_name = "SIZE", value_parser = size, help_heading = "Testing")]
     initial_heap: Option<usize>,
@@ -388,6 +427,23 @@ fn maybe<T>(config: Config, option: Option<T>, set: fn(Config, T) -> Config) -> 
 }
 
 impl MachineOptions {
+    pub fn is_dataflow(&self) -> bool {
+        self.engine == Runner::Dataflow
+    }
+
+    /// For a command that needs an engine of KL1.
+    pub fn refuse_dataflow(&self) -> Result<(), Error> {
+        if self.is_dataflow() {
+            Err(Error::Usage("--engine dataflow is only for `kl1 run`".into()))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn dataflow_parameters(&self) -> kl1::dataflow::Parameters {
+        self.common.dataflow_parameters()
+    }
+
     pub fn timeout(&self) -> Option<Duration> {
         self.common.timeout
     }
@@ -398,7 +454,12 @@ impl MachineOptions {
 
     /// The configuration with `trace` in place of what `--trace` says.
     pub fn config_with_trace(&self, trace: Option<Vec<String>>) -> Config {
-        let config = self.common.config(self.engine == Backend::Pimp).backend(self.engine);
+        let config = match self.engine {
+            Runner::Engine(backend) => {
+                self.common.config(backend == Backend::Pimp).backend(backend)
+            }
+            Runner::Dataflow => return self.common.config(true),
+        };
         maybe(config, trace, |config, predicates| {
             config.trace(predicates, |line| crate::tell(format!("{line}\n")))
         })
@@ -406,6 +467,10 @@ impl MachineOptions {
 }
 
 impl CommonOptions {
+    pub fn dataflow_parameters(&self) -> kl1::dataflow::Parameters {
+        self.dataflow_settings.unwrap_or_default()
+    }
+
     pub fn config(&self, is_pimp_sized: bool) -> Config {
         let config = (self.code.config(is_pimp_sized).allow_all())
             .arguments(self.arguments.iter().cloned().map(OsString::into_vec))

@@ -70,6 +70,9 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
             "The {pes} native PEs are threads that share {cores} of this machine's cores."
         ));
     }
+    if let Some(Err(reason)) = &comparison.dataflow {
+        caveats.push(format!("There is no third column: {reason}."));
+    }
     caveats
 }
 

@@ -34,6 +34,14 @@ impl Behaviour {
         Self { output, errors, result }
     }
 
+    /// The lines of its output, if it has gone to its end or has found no solution, and they have all been kept.
+    pub fn sorted_lines(&self) -> Option<Vec<String>> {
+        let text = self.output.whole().filter(|text| self.result.is_ok() || text == "false\n")?;
+        let mut lines: Vec<String> = text.lines().map(String::from).collect();
+        lines.sort();
+        Some(lines)
+    }
+
     /// Whether both runs have succeeded, or have failed in the same way.
     pub fn ends_like(&self, other: &Self) -> bool {
         match (&self.result, &other.result) {

@@ -89,11 +89,12 @@ pub fn activity(report: &Report) -> Markup {
                     }
                 }
             }
-            div.axis {
-                @for quarter in 0..=4 {
-                    span { (units::time(report.seconds() * f64::from(quarter) / 4.0)) }
-                }
-            }
+            (axis(report.seconds()))
         }
     }
+}
+
+/// The times under a strip that is this many `seconds` wide.
+pub fn axis(seconds: f64) -> Markup {
+    html! { div.axis { @for quarter in 0..=4 { span { (units::time(seconds * f64::from(quarter) / 4.0)) } } } }
 }

@@ -59,6 +59,8 @@ pub struct Comparison {
     pub timed: Result<Run, String>,
     pub counts: Result<Counts, String>,
     pub report: Report,
+    /// For a Prolog goal: its run on the dataflow machine, or why there is none.
+    pub dataflow: Option<Result<kl1::dataflow::Report, String>>,
     /// With the most cycles first, and the stubs last.
     pub rows: Vec<Row>,
 }
@@ -117,7 +119,7 @@ impl Comparison {
         report: Report,
     ) -> Self {
         let rows = rows(code, counts.as_ref().ok(), &report);
-        Self { title, differences, native, simulated, timed, counts, report, rows }
+        Self { dataflow: None, title, differences, native, simulated, timed, counts, report, rows }
     }
 
     /// The native reductions a second over the simulated ones.

@@ -96,5 +96,6 @@ pub fn render(comparison: &Comparison) -> Value {
         "stubs": stubs.into_iter().map(stub).collect::<Value>(),
         "native": native(comparison),
         "pimp": stats::simulation_json(&comparison.report),
+        "dataflow": comparison.dataflow.as_ref().and_then(|run| run.as_ref().ok()).map(crate::dataflow::json),
     })
 }

@@ -1,8 +1,9 @@
-//! `kl1 compare`: one program on the JIT and on the simulated PIM/p.
+//! `kl1 compare`: one program on the JIT and on the simulated PIM/p, and a Prolog goal also on the dataflow machine.
 
 mod answer;
 mod behaviour;
 mod charts;
+mod dataflow;
 mod figures;
 mod json;
 mod listings;
@@ -56,14 +57,19 @@ pub fn run(options: &Compare) -> Result<u8, Error> {
         repeats_effects: options.repeat_effects,
     };
     let names: Vec<_> = options.files.files.iter().map(|path| path.display().to_string()).collect();
-    let comparison = Comparison::new(
+    let mut comparison = Comparison::new(
         names.join(", "),
         first.differences(&second),
         code,
         statistics,
-        trial.measure(config, sources),
+        trial.measure(config.clone(), sources),
         simulation,
     );
+    if options.files.prolog_goal.is_some() {
+        let config = config.pes(comparison.report.pes.len());
+        comparison.dataflow =
+            Some(dataflow::run(options, config, &first, &mut comparison.differences));
+    }
     json.map_or(Ok(()), |file| file.write(format_args!("{:#}\n", json::render(&comparison))))?;
     html.map_or(Ok(()), |file| file.write(page::render(&comparison).into_string()))?;
     match standard_outputs {
@@ -76,7 +82,7 @@ pub fn run(options: &Compare) -> Result<u8, Error> {
         (Err(limit @ Error::Limit(_)), _) | (_, Err(limit @ Error::Limit(_))) => report(Err(limit)),
         (result, _) if comparison.differences.is_empty() => report(result.map(drop)),
         _ => {
-            tell("error: the two back ends do not agree\n");
+            tell("error: the back ends do not agree\n");
             1
         }
     })

@@ -4,7 +4,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::figures::Comparison;
 use super::tables::{self, Table};
-use super::{answer, charts, listings};
+use super::{answer, charts, dataflow, listings};
 
 const STYLE: &str = include_str!("page.css");
 
@@ -77,6 +77,13 @@ pub fn render(comparison: &Comparison) -> Markup {
             }
             body {
                 (lead(comparison))
+                @if let Some(Ok(third)) = &comparison.dataflow {
+                    h2 { "On three machines" }
+                    (table(&dataflow::table(comparison, third), |_| None))
+                    h2 { "Parallelism of the dataflow machine" }
+                    (dataflow::chart(third))
+                    details { summary { "Its figures" } (table(&dataflow::machine(third), |_| None)) }
+                }
                 h2 { "Predicates" }
                 (table(&tables::predicates(comparison), link))
                 p.legend { (answer::PER_REDUCTION) }

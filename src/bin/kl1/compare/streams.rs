@@ -35,6 +35,12 @@ impl Write for Capture {
 }
 
 impl Capture {
+    /// All that has been written, unless that is too much to keep.
+    pub fn whole(&self) -> Option<String> {
+        let start = &self.0.lock().start;
+        (start.len() < MOST_KEPT).then(|| String::from_utf8_lossy(start).into_owned())
+    }
+
     /// Where the native run's output first differs from the simulated one's, if it does.
     pub fn difference(&self, simulated: &Self) -> Option<String> {
         let (native, simulated) = (self.0.lock(), simulated.0.lock());

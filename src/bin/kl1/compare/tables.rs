@@ -188,14 +188,17 @@ fn paragraph(text: &str) -> String {
 
 pub fn text(comparison: &Comparison) -> String {
     let lead = [answer::speed(comparison)].into_iter().chain(answer::caveats(comparison));
-    [
-        lead.map(|sentence| paragraph(&sentence)).collect(),
-        two_sided("", answer::headlines(comparison)).to_string(),
-        predicates(comparison).to_string(),
-        paragraph(answer::PER_REDUCTION),
-        totals(comparison).to_string(),
-        machine(comparison).to_string(),
-        answer::verdict(comparison) + "\n",
-    ]
-    .join("\n")
+    let third = comparison.dataflow.as_ref().and_then(|run| run.as_ref().ok());
+    let parts = [
+        Some(lead.map(|sentence| paragraph(&sentence)).collect()),
+        Some(two_sided("", answer::headlines(comparison)).to_string()),
+        third.map(|third| super::dataflow::table(comparison, third).to_string()),
+        Some(predicates(comparison).to_string()),
+        Some(paragraph(answer::PER_REDUCTION)),
+        Some(totals(comparison).to_string()),
+        Some(machine(comparison).to_string()),
+        third.map(|third| super::dataflow::machine(third).to_string()),
+        Some(answer::verdict(comparison) + "\n"),
+    ];
+    parts.into_iter().flatten().collect::<Vec<String>>().join("\n")
 }

@@ -196,6 +196,7 @@ fn unreadable(error: ReadlineError) -> Error {
 }
 
 pub fn run(options: &Repl) -> Result<u8, Error> {
+    options.machine.refuse_dataflow()?;
     let style = rustyline::Config::builder().completion_type(CompletionType::List);
     let is_interactive = io::stdin().is_terminal();
     let mut session = Session {
