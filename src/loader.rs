@@ -302,7 +302,10 @@ impl Loader {
         });
         let own: FxHashSet<Name> = own.chain(self.modules.keys().cloned()).collect();
         let mut made = Vec::new();
-        if !own.contains(&b"prolog"[..]) && sources.iter().any(Prolog::is_called_from) {
+        if !own.contains(&b"prolog"[..])
+            && (!sources.is_empty()
+                || self.sources.iter().any(|source| !prolog::is_translation(source)))
+        {
             sources.push(prolog.server()?);
             made.push(("prolog", vec![("solve".into(), 3), ("all".into(), 3)]));
         }

@@ -125,11 +125,6 @@ impl Prolog {
     pub fn server(&self) -> Result<Source, Error> {
         self.translate(Entry::Server, None, SERVER).map(|(source, _)| source)
     }
-
-    /// Whether KL1 text may call the module `prolog`.
-    pub fn is_called_from(source: &Source) -> bool {
-        source.text().windows(SERVER.len()).any(|window| window == SERVER.as_bytes())
-    }
 }
 
 /// One solution of a Prolog goal: the variables whose names do not begin with `_`, in their order.

@@ -78,15 +78,19 @@ struct Prolog {
         default_value = "|--pes 4 --shuffle 1|--engine interp --gc lrc --shuffle 2"
     )]
     options: String,
+    /// Make programs for the dataflow machine, whose solutions may come in any order
+    #[arg(long)]
+    pure: bool,
 }
 
 fn compare_prolog(arguments: &Prolog) -> io::Result<ExitCode> {
     const BATCH: usize = 50;
+    let dialect = if arguments.pure { Dialect::Pure } else { Dialect::Full };
     let (mut compared, mut failures, Range { start, end }) = (0, 0, arguments.seeds.clone());
     for (first, options) in (start..end).step_by(BATCH).zip(arguments.options.split('|').cycle()) {
-        let answers = prolog::answers(first..end.min(first + BATCH as u64), Dialect::Full)?;
+        let answers = prolog::answers(first..end.min(first + BATCH as u64), dialect)?;
         let lines = match &arguments.kl1 {
-            Some(kl1) => prolog::disagreements(kl1, options, &answers, Dialect::Full)
+            Some(kl1) => prolog::disagreements(kl1, options, &answers, dialect)
                 .inspect(|found| failures += found.len())?,
             None => answers.clone(),
         };

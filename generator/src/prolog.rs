@@ -23,7 +23,12 @@ const ORACLE: &str = r#"
 is_fit(Goal) :- set_prolog_flag(occurs_check, error),
     catch(with_output_to(string(_), call_with_inference_limit(findall(s(A, B, C), call(Goal, A, B, C), All), 20000, Result)), Ball, true),
     set_prolog_flag(occurs_check, false), Result \== inference_limit_exceeded, \+ subsumes_term(error(occurs_check(_, _), _), Ball), term_to_atom(All, Text), atom_length(Text, Size), Size < 20000.
-case(Seed, Goal) :- ( is_fit(Goal) -> show(Seed, Goal) ; format("~n~w: skip", [Seed]) ).
+case(Seed, Goal, Show) :- ( is_fit(Goal) -> call(Show, Seed, Goal) ; format("~n~w: skip", [Seed]) ).
+full(Seed, Goal) :- case(Seed, Goal, show).
+pure(Seed, Goal) :- case(Seed, Goal, show_each).
+show_each(Seed, Goal) :- format("~n~w:", [Seed]), forall(call(Goal, A, B, C), (S = s(A, B, C),
+    term_variables(S, Vs), foldl(named, Vs, Names, 1, _), write(' '), write_term(S, [quoted(true), variable_names(Names)]))).
+named(V, Name = V, I, J) :- atom_concat('_', I, Name), J is I + 1.
 "#;
 
 /// What the programs may use.
@@ -80,6 +85,15 @@ impl Author {
         format!("p{}_{index}({})", { self.seed }, self.terms(self.arities[index], depth))
     }
 
+    /// A call whose variables are its own, and then their unification with others.
+    fn independent_call(&mut self) -> String {
+        let Some(index) = self.random.choice(0..self.arities.len()) else { return self.call() };
+        let name = self.random.u32(..);
+        let own: Vec<String> =
+            (0..self.arities[index]).map(|position| format!("I{name}_{position}")).collect();
+        format!("p{}_{index}({}), {} = {}", { self.seed }, own.join(", "), own[0], self.variable())
+    }
+
     fn body(&mut self, depth: u32) -> String {
         (0..self.random.u32(1..if depth > 1 { 5 } else { 3 }))
             .map(|_| self.goal(depth))
@@ -90,7 +104,8 @@ impl Author {
     fn pure_goal(&mut self, depth: u32) -> String {
         let [one, other] = [(); 2].map(|()| self.pick(&["A", "B", "C", "D"]));
         match self.random.u32(..if depth == 0 { 14 } else { 17 }) {
-            0..6 => self.call(),
+            0..5 => self.call(),
+            5 => self.independent_call(),
             6 | 7 => format!("{} = {}", self.term(1), self.term(2)),
             8 => format!("{one} {} {}", self.pick(&["==", "\\==", "\\==", "\\="]), self.term(1)),
             9 => format!("member({}, {})", self.term(1), self.list(1)),
@@ -174,7 +189,19 @@ impl Author {
     fn predicate(&mut self, text: &mut String) {
         let (name, arity) =
             (format!("p{}_{}", self.seed, self.arities.len()), self.random.usize(1..4));
-        if arity > 1 && self.random.u32(..4) == 0 {
+        if self.random.u32(..12) == 0 {
+            for _ in 0..self.random.u32(16..30) {
+                let row: Vec<_> = (0..arity)
+                    .map(|_| {
+                        self.pick(&[
+                            "0", "1", "2", "a", "b", "[]", "f(a)", "f(1)", "[1]", "g(a, b)", "c",
+                            "3",
+                        ])
+                    })
+                    .collect();
+                _ = writeln!(text, "{name}({}).", row.join(", "));
+            }
+        } else if arity > 1 && self.random.u32(..4) == 0 {
             let [base, head, rest] = [(); 3].map(|()| self.terms(arity - 1, 1));
             let (step, start) = (self.body(1), self.list(0));
             let (arguments, walker) = (["A", "B", "C"][..arity].join(", "), format!("{name}_walk"));
@@ -226,8 +253,11 @@ fn lines_of(command: &mut Command, text: &str) -> io::Result<Vec<String>> {
     let file = tempfile::Builder::new().suffix(".pl").tempfile()?;
     std::fs::write(&file, text)?;
     let output = command.arg(file.path()).stdin(Stdio::null()).output()?;
-    let mut lines: Vec<String> =
-        String::from_utf8_lossy(&output.stdout).lines().skip(1).map(String::from).collect();
+    let mut lines: Vec<String> = String::from_utf8_lossy(&output.stdout)
+        .lines()
+        .filter(|line| !line.is_empty())
+        .map(String::from)
+        .collect();
     lines.extend(
         (!output.status.success()).then(|| {
             format!("{}: {:.500}", output.status, String::from_utf8_lossy(&output.stderr))
@@ -238,7 +268,12 @@ fn lines_of(command: &mut Command, text: &str) -> io::Result<Vec<String>> {
 
 /// What `swipl` answers, as a line `SEED: ...` for each of the `seeds` that it does not skip.
 pub fn answers(seeds: Range<u64>, dialect: Dialect) -> io::Result<Vec<String>> {
-    let text = ORACLE.to_owned() + &batch(&seeds.collect::<Vec<_>>(), dialect, "case");
+    let text = ORACLE.to_owned()
+        + &batch(
+            &seeds.collect::<Vec<_>>(),
+            dialect,
+            if dialect == Dialect::Full { "full" } else { "pure" },
+        );
     let lines = lines_of(Command::new("swipl").args(["-g", "main", "-t", "halt"]), &text)?;
     Ok(lines.into_iter().filter(|line| !line.ends_with(": skip")).collect())
 }
@@ -252,7 +287,33 @@ pub fn seed_of(answer: &str) -> io::Result<u64> {
         .ok_or_else(|| io::Error::other(format!("this is no answer: {answer}")))
 }
 
-/// Runs the programs of these `answers` in one process, and describes each that gives another.
+/// Runs one pure program, whose solutions may come in any order.
+fn disagreement_of_sets(
+    kl1: &Path,
+    options: &str,
+    answer: &str,
+    seed: u64,
+) -> io::Result<Option<String>> {
+    let (text, goal) =
+        (program(seed, Dialect::Pure), format!("goal_{seed}(_A, _B, _C), S = s(_A, _B, _C)"));
+    let lines = lines_of(
+        Command::new(kl1)
+            .args(["run", "--timeout", "60", "--goal", &goal])
+            .args(options.split_whitespace()),
+        &text,
+    )?;
+    let is_empty = matches!(&lines[..], [only, status] if only == "false" && status.trim_end() == "exit status: 1:");
+    let mut found: Vec<&str> =
+        lines.iter().filter(|_| !is_empty).map(|line| line.trim_start_matches("S = ")).collect();
+    let mut expected: Vec<&str> = answer.split(' ').skip(1).collect();
+    found.sort_unstable();
+    expected.sort_unstable();
+    Ok((found != expected).then(|| {
+        format!("{text}% options: {options}\n% expected {expected:?}\n% found    {found:?}")
+    }))
+}
+
+/// Runs the programs of these `answers`, and describes each that gives another.
 pub fn disagreements(
     kl1: &Path,
     options: &str,
@@ -260,6 +321,15 @@ pub fn disagreements(
     dialect: Dialect,
 ) -> io::Result<Vec<String>> {
     let seeds = answers.iter().map(|answer| seed_of(answer)).collect::<io::Result<Vec<_>>>()?;
+    if dialect == Dialect::Pure {
+        return answers
+            .iter()
+            .zip(seeds)
+            .filter_map(|(answer, seed)| {
+                disagreement_of_sets(kl1, options, answer, seed).transpose()
+            })
+            .collect();
+    }
     let own = lines_of(
         Command::new(kl1).args(["run", "--timeout", "120"]).args(options.split_whitespace()),
         &batch(&seeds, dialect, "show"),

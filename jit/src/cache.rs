@@ -46,8 +46,17 @@ struct Report {
     time: Duration,
     /// The part of `time` for which a processor has compiled instead of running goals.
     stalled: Duration,
+    last_stall_end: Option<Instant>,
     error: Option<Error>,
     refusals: Vec<(ProcedureRef, String)>,
+}
+
+impl Report {
+    /// Notes a stall from `started` until now. Time in which several processors have stalled counts once.
+    fn add_stall(&mut self, started: Instant) {
+        let (now, start) = (Instant::now(), started.max(self.last_stall_end.unwrap_or(started)));
+        (self.stalled, self.last_stall_end) = (self.stalled + (now - start), Some(now));
+    }
 }
 
 /// The hot procedures that wait for the compiler's thread.
@@ -246,7 +255,9 @@ impl CodeCache {
         {
             let report = &mut *self.report.lock();
             report.time += started.elapsed();
-            report.stalled += if terms.is_watchful { started.elapsed() } else { Duration::ZERO };
+            if terms.is_watchful {
+                report.add_stall(started);
+            }
             report
                 .refusals
                 .retain(|&(procedure, _)| compiler.refusals().all(|(other, _)| other != procedure));
@@ -364,7 +375,7 @@ impl CodeCache {
     pub(crate) fn help(&self) -> bool {
         let started = Instant::now();
         let has_helped = self.workshop.help();
-        self.report.lock().stalled += started.elapsed();
+        self.report.lock().add_stall(started);
         has_helped
     }
 
@@ -381,7 +392,7 @@ impl CodeCache {
             {
                 let started = Instant::now();
                 self.thread_has_ended.wait_for(&mut backlog, NAP);
-                self.report.lock().stalled += started.elapsed();
+                self.report.lock().add_stall(started);
             }
         }
         backlog.thread.take().map(JoinHandle::join);

@@ -34,9 +34,12 @@ pub(crate) fn of_group(group: &Group<'_>) -> Vec<Traits> {
     };
     let mut traits: Vec<Traits> =
         group.members.iter().map(|member| own(&member.inspected)).collect();
-    let mut has_changed = true;
+    let (mut has_changed, mut order) =
+        (true, Vec::from_iter(group.members.iter().enumerate().rev()));
     while std::mem::take(&mut has_changed) {
-        for (position, member) in group.members.iter().enumerate() {
+        // A sweep carries a trait all along a chain of calls that runs its way, so they take turns.
+        order.reverse();
+        for &(position, member) in &order {
             let mut found = traits[position];
             for step in member.clauses.iter().flat_map(|clause| &clause.steps) {
                 let call = match step {

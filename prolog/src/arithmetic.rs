@@ -38,6 +38,10 @@ impl Value {
         }
     }
 
+    pub fn is_nan(self) -> bool {
+        matches!(self, Float(value) if value.is_nan())
+    }
+
     fn integer(self) -> Outcome<i128> {
         if let Integer(value) = self { Ok(value) } else { Err(Fault::Type("integer", self)) }
     }
@@ -218,6 +222,9 @@ pub fn binary(name: &[u8], left: Value, right: Value) -> Outcome {
         (b"*", Integer(left), Integer(right)) => return exact(left.checked_mul(right)),
         (b"/", Integer(left), Integer(right)) if let (quotient, 0) = divide(left, right)? => {
             return Ok(Integer(quotient));
+        }
+        (b"**" | b"^", ..) if left.float() == 0.0 && right.float() < 0.0 => {
+            return Err(ZERO_DIVISOR);
         }
         (b"/", ..) if right.float() == 0.0 && left.float() != 0.0 => return Err(ZERO_DIVISOR),
         (b"**" | b"^", Integer(left), Integer(right)) => return power(left, right),

@@ -129,6 +129,20 @@ pub fn inspect(program: &Program) -> Vec<Diagnostic> {
             span: clause.sentence.span.clone(),
         }));
     }
+    for clause in ["term_expansion", "goal_expansion"]
+        .into_iter()
+        .filter_map(|name| program.find(name, 2)?.clauses.first())
+    {
+        let (message, span) =
+            ("clauses and goals are not expanded".into(), clause.sentence.span.clone());
+        inspector.found.push(Diagnostic {
+            is_error: false,
+            message,
+            help: None,
+            source: clause.source,
+            span,
+        });
+    }
     let clauses = program.definitions.iter().flat_map(|definition| &definition.clauses);
     for clause in clauses.chain(&program.directives).chain(&program.initialization) {
         inspector.goal(&clause.body, clause);

@@ -20,6 +20,7 @@ pub mod dcg;
 mod inspect;
 mod natives;
 pub mod program;
+mod table;
 pub mod term;
 pub mod text;
 
@@ -123,7 +124,7 @@ pub fn translate(
         let refusals = goal.iter().flat_map(|goal| inspect::inspect_goal(&program, goal));
         let errors: Vec<_> = refusals.filter(|each| each.is_error).collect();
         if errors.is_empty() {
-            Ok(compile::translate(&program, entry, goal, module))
+            Ok(compile::translate(program, entry, goal, module))
         } else {
             Err(errors)
         }

@@ -29,6 +29,7 @@ pub struct Clause {
     pub sentence: Rc<Sentence>,
 }
 
+#[derive(Clone)]
 pub struct Definition {
     pub name: Name,
     pub arity: usize,
@@ -81,6 +82,10 @@ fn diagnostic(source: usize, SyntaxError { span, message }: SyntaxError) -> Diag
     Diagnostic { is_error: true, message, help: None, source, span }
 }
 
+fn without_module(term: &Term) -> &Term {
+    if let Some((":", [Term::Atom(_), inner])) = term.form() { without_module(inner) } else { term }
+}
+
 /// The parts of a conjunction or a list.
 fn parts(term: &Term) -> Vec<&Term> {
     match term.form() {
@@ -108,7 +113,9 @@ impl Program {
         };
         for (source, text) in sources.iter().enumerate() {
             let mut parser = Parser::new(text.as_ref(), program.operators.clone(), program.quotes);
-            while let Some(sentence) = parser.sentence() {
+            while let Some(sentence) = parser.sentence().filter(|each| {
+                !each.as_ref().is_ok_and(|each| each.term == Term::atom("end_of_file"))
+            }) {
                 let result = sentence.and_then(|sentence| {
                     let span = sentence.span.clone();
                     program
@@ -183,7 +190,8 @@ impl Program {
     ) -> Result<(), String> {
         let clause =
             |head: &Term, body: &Term| Clause::new(head.clone(), body.clone(), source, &sentence);
-        let clause = match sentence.term.form() {
+        let term = without_module(&sentence.term);
+        let clause = match term.form() {
             Some((":-" | "?-", [goal])) => {
                 return self.obey(clause(&Term::atom("directive"), goal), parser);
             }
@@ -195,8 +203,13 @@ impl Program {
                     Grammar(&mut variables).rule(head, body).ok_or("this is not a grammar rule")?;
                 Clause { variables, ..clause(&head, &body) }
             }
-            _ => clause(&sentence.term, &Term::atom("true")),
+            _ => clause(term, &Term::atom("true")),
         };
+        self.add_clause(clause)
+    }
+
+    pub(crate) fn add_clause(&mut self, clause: Clause) -> Result<(), String> {
+        let clause = Clause { head: without_module(&clause.head).clone(), ..clause };
         let head = clause.head.clone();
         let (name, arguments) =
             head.form().ok_or("the head of a clause must be an atom or a compound term")?;
@@ -259,6 +272,17 @@ impl Program {
             ("guarded", [indicators]) => self.declare(indicators, true)?,
             ("initialization", [goal] | [goal, _]) => {
                 self.initialization.push(Clause { body: goal.clone(), ..directive })
+            }
+            ("include" | "consult", [_]) => {
+                return Err("files are not included; name each on the command line".into());
+            }
+            ("if" | "elif", [_]) => return Err("conditional compilation is not supported".into()),
+            ("set_prolog_flag", [flag, value])
+                if *flag == Term::atom("occurs_check") && *value != Term::atom("false") =>
+            {
+                return Err(
+                    "the flag occurs_check is not supported; use unify_with_occurs_check/2".into(),
+                );
             }
             ("table", [_]) => return Err("tabling is not supported".into()),
             ("set_prolog_flag", [Term::Atom(flag), Term::Atom(value)])

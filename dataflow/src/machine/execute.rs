@@ -3,6 +3,7 @@
 use kl1_prolog::arithmetic::{self, Fault};
 use kl1_prolog::descend;
 use kl1_prolog::text::writer::float_text;
+use kl1b::Comparison;
 use kl1b::arithmetic::{MAX_INTEGER, MIN_INTEGER};
 
 use super::unify::Environment;
@@ -191,9 +192,13 @@ impl Machine<'_> {
     ) -> Result<Value, Formal> {
         let number = match operator {
             Operator::Compare(test) => {
-                return Ok(Value::signal(
-                    test.holds(self.number(left)?.compare(self.number(right)?) as i64, 0),
-                ));
+                let (left, right) = (self.number(left)?, self.number(right)?);
+                let holds = if left.is_nan() || right.is_nan() {
+                    test == Comparison::NotEqual
+                } else {
+                    test.holds(left.compare(right) as i64, 0)
+                };
+                return Ok(Value::signal(holds));
             }
             Operator::Function(function) => self.apply(function, [left, right])?,
             _ => self.number(left)?,

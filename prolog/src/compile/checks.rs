@@ -141,9 +141,13 @@ impl Emitter<'_, '_> {
             Step::Differ(..) => return vec![vec![on("1", go_on)], vec![on("_", fail(self))]],
             Step::Order(test, ..) | Step::Compare(test, ..) => {
                 let holding = |test| format!("Order {} 0", operator(test));
+                // What is not a number differs from all, and is neither less nor greater.
+                let unordered =
+                    if *test == Comparison::NotEqual { go_on.clone() } else { fail(self) };
                 vec![
                     rule("Order", holding(*test), go_on),
                     rule("Order", holding(opposite(*test)), fail(self)),
+                    on("{}", unordered),
                     error,
                 ]
             }

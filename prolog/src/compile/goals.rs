@@ -6,6 +6,7 @@ use kl1b::Comparison;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::closures::{Closures, substituted};
+use super::purity::Purity;
 use crate::dcg::Grammar;
 use crate::program::{Definition, Program};
 use crate::term::{NIL, Name, Term, Var};
@@ -38,6 +39,8 @@ pub enum Goal {
     Cut(Term),
     /// Unifies the second term with what a native makes of the first, or fails.
     Function(Term, Term),
+    /// Unifies the first term with the rows of a table that may match these arguments.
+    Lookup(Term, Term, Vec<Term>),
     /// A predicate of `machine.kl1`, which gets the term and the state of the search.
     Machine(Name, Term),
     Fail,
@@ -74,7 +77,10 @@ pub struct Predicate {
 
 pub struct Predicates<'a> {
     program: &'a Program,
+    /// The definitions before any goal was lifted out of them.
+    as_written: &'a [Definition],
     library: &'a Program,
+    purity: Purity,
     pub all: Vec<Predicate>,
     known: FxHashMap<(Name, usize, bool), PredicateId>,
     closures: Closures,
@@ -144,6 +150,17 @@ fn with_calls(body: &Term, instance: &Term) -> Term {
     }
 }
 
+fn is_table(definition: &Definition) -> bool {
+    /// Fewer facts than this are quicker as code.
+    const LEAST_ROWS: usize = 16;
+    let is_row = |clause: &crate::program::Clause| {
+        clause.head.is_ground() && clause.body.form() == Some(("true", &[]))
+    };
+    definition.arity > 0
+        && definition.clauses.len() >= LEAST_ROWS
+        && definition.clauses.iter().all(is_row)
+}
+
 fn has_cut(body: &Term) -> bool {
     match body.form() {
         Some(("!", [])) => true,
@@ -193,12 +210,14 @@ fn branches(mut body: &Term) -> Vec<Term> {
 }
 
 impl<'a> Predicates<'a> {
-    pub fn new(program: &'a Program, library: &'a Program) -> Self {
+    pub fn new(program: &'a Program, as_written: &'a [Definition], library: &'a Program) -> Self {
         Self {
             program,
             library,
             all: Vec::new(),
             known: FxHashMap::default(),
+            as_written,
+            purity: Purity::default(),
             closures: Closures::default(),
             specialised: FxHashMap::default(),
             callable: Vec::new(),
@@ -256,6 +275,7 @@ impl<'a> Predicates<'a> {
         let label = format!("{name}/{arity}");
         let drafts = match definition.is_guarded {
             true => self.guarded(definition, &label),
+            false if is_table(definition) => vec![self.table(definition, &label)],
             false => (definition.clauses.iter())
                 .map(|each| Draft {
                     head: each.head.arguments().to_vec(),
@@ -319,7 +339,7 @@ impl<'a> Predicates<'a> {
             body: Term::atom("true"),
             variables,
         };
-        let definitions = self.program.definitions.iter();
+        let definitions = self.as_written.iter();
         let drafts = match name {
             "$clause" => definitions
                 .flat_map(|each| &each.clauses)
@@ -333,6 +353,32 @@ impl<'a> Predicates<'a> {
         };
         let id = self.add(format!("{name}/2"), Scope::Library, drafts);
         *self.known.entry((name.into(), 2, false)).or_insert(id)
+    }
+
+    /// The one clause that stands for many ground facts.
+    fn table(&mut self, definition: &Definition, label: &str) -> Draft {
+        let rows = definition
+            .clauses
+            .iter()
+            .map(|clause| Term::new("row", clause.head.arguments()))
+            .collect();
+        let data =
+            Draft { head: vec![crate::table::table(rows)], body: Term::atom("true"), variables: 0 };
+        let (data, arity) = (
+            self.add(format!("{label} table"), Scope::Library, vec![data]),
+            definition.arity as Var,
+        );
+        let (head, [table, rows, row]) = (
+            (0..arity).map(Term::Var).collect::<Vec<_>>(),
+            [0, 1, 2].map(|offset| Term::Var(arity + offset)),
+        );
+        let body = and([
+            Term::new("$entry", [Term::Integer(data as i64), table.clone()]),
+            Term::new("$lookup", [&[rows.clone(), table], &head[..]].concat()),
+            Term::new("$row", [rows, row.clone()]),
+            Term::new("=", [row, Term::new("row", head.clone())]),
+        ]);
+        Draft { head, body, variables: arity + 3 }
     }
 
     /// Guards that are only tests are tried in turn. Others race, since one of them may never end.
@@ -470,12 +516,87 @@ impl Expander<'_, '_> {
             return;
         }
         match self.predicates.find_in(self.scope, name, arguments.len()) {
+            Some(_) if let Some(first) = self.earlier_search(term) => self.solve_once(term, first),
             Some(id) => {
                 let call = self.predicates.call(id, name, arguments);
                 self.push(term, call)
             }
             None => self.goal(&Term::new("$undefined", [indicator(name, arguments.len())])),
         }
+    }
+
+    /// The first call since the last cut, if `goal` is pure and has only variables that nothing before it has. It then has the same solutions for each of that call's.
+    fn earlier_search(&mut self, goal: &Term) -> Option<usize> {
+        let start = self
+            .goals
+            .iter()
+            .rposition(|each| matches!(each, Goal::Cut(_)))
+            .map_or(0, |cut| cut + 1);
+        let first =
+            (start..self.goals.len()).find(|&index| matches!(self.goals[index], Goal::Call(..)))?;
+        let (variables, Predicates { purity, program, .. }) =
+            (goal.variables(), &mut *self.predicates);
+        let is_independent =
+            !variables.is_empty() && variables.iter().all(|variable| !self.seen.contains(variable));
+        (self.scope == Scope::Program && is_independent && purity.is_pure_search(program, goal))
+            .then_some(first)
+    }
+
+    /// The second time that `goal` is reached, it is known to end. Its solutions are then kept, unless they are many, in a variable that is made before the call at `first`.
+    fn solve_once(&mut self, goal: &Term, first: usize) {
+        let [memo, state, kept, all] = [(); 4].map(|()| self.variable());
+        // The goal's variables will occur more often than they did.
+        goal.each_variable(&mut |variable| _ = self.occurrences.remove(&variable));
+        let start = self.goals.len();
+        self.goal(&Term::new("$new_memo", [memo.clone()]));
+        self.goals[first..].rotate_left(start - first);
+        let template =
+            Term::new("v", goal.variables().into_iter().map(Term::Var).collect::<Vec<_>>());
+        let enough = Term::new(
+            ";",
+            [
+                Term::new(
+                    "->",
+                    [function(Term::atom("bag_is_long"), Term::atom(NIL)), Term::atom("!")],
+                ),
+                Term::atom("true"),
+            ],
+        );
+        let renamed = goal
+            .variables()
+            .into_iter()
+            .fold(Term::new("-", [template.clone(), goal.clone()]), |term, variable| {
+                substituted(&term, variable, &self.variable())
+            });
+        renamed.each_variable(&mut |variable| _ = self.occurrences.insert(variable, 0));
+        let [own_template, own_goal] = [0, 1].map(|index| renamed.arguments()[index].clone());
+        let gather = Term::new("findall", [own_template, and([own_goal, enough]), all.clone()]);
+        let is_second = Term::new("==", [state.clone(), Term::Integer(1)]);
+        let recall = and([
+            function(Term::new("recall", [memo.clone()]), state.clone()),
+            Term::new(
+                ";",
+                [
+                    Term::new(
+                        "->",
+                        [
+                            is_second,
+                            and([
+                                gather,
+                                function(Term::new("remember", [memo, all]), kept.clone()),
+                            ]),
+                        ],
+                    ),
+                    Term::new("=", [kept.clone(), state]),
+                ],
+            ),
+        ]);
+        self.goal(&recall);
+        let replay = Term::new("$row", [kept.clone(), template]);
+        self.goal(&Term::new(
+            ";",
+            [Term::new("->", [Term::new("integer", [kept]), goal.clone()]), replay],
+        ));
     }
 
     /// Expands a control construct, and tells whether `term` is one.
@@ -584,6 +705,9 @@ impl Expander<'_, '_> {
             ("$fn", [request, result]) => Goal::Function(request.clone(), result.clone()),
             ("$machine", [Term::Atom(name), argument]) if MACHINE_GOALS.contains(&&**name) => {
                 Goal::Machine(name.clone(), argument.clone())
+            }
+            ("$lookup", [rows, table, keys @ ..]) => {
+                Goal::Lookup(rows.clone(), table.clone(), keys.to_vec())
             }
             ("$dispatch", [goal]) => Goal::Dispatch(goal.clone()),
             ("$entry", [Term::Integer(id), rest @ ..]) if self.is_entry(*id, rest.len()) => {

@@ -22,7 +22,9 @@ mod choice;
 mod closures;
 mod emit;
 mod goals;
+mod lifting;
 mod output;
+mod purity;
 mod steps;
 
 use crate::program::{Clause, Program};
@@ -75,13 +77,15 @@ fn main_goal(program: &Program, predicates: &mut Predicates) -> Term {
 }
 
 pub fn translate(
-    program: &Program,
+    mut program: Program,
     entry: Entry<'_>,
-    goal: Option<Clause>,
+    mut goal: Option<Clause>,
     module: &str,
 ) -> Translation {
-    let library = Program::library();
-    let mut predicates = Predicates::new(program, &library);
+    let as_written = program.definitions.clone();
+    lifting::lift(&mut program, &mut goal);
+    let (program, library) = (&program, Program::library());
+    let mut predicates = Predicates::new(program, &as_written, &library);
     let named = goal
         .iter()
         .flat_map(|goal| (0..).zip(goal.variable_names()))

@@ -10,7 +10,7 @@ use kl1b::Comparison;
 use rustc_hash::FxHashMap;
 
 use super::goals::{Clause, Goal, PredicateId, kinds};
-use crate::term::{Name, Term, Var};
+use crate::term::{NIL, Name, RESERVED, Term, Var};
 
 /// For each argument, whether it is an output.
 pub type Mode = Rc<[bool]>;
@@ -405,6 +405,15 @@ impl Lowering<'_> {
                     Step::Function(variable, input)
                 });
                 return self.unify_result(variable, result);
+            }
+            Goal::Lookup(rows, table, keys) => {
+                let mut request = vec![self.value(table), Term::atom(NIL)];
+                request.extend(keys.iter().map(|key| {
+                    if self.unseen(key).is_some() { Term::atom(RESERVED) } else { self.value(key) }
+                }));
+                let variable = self.variable();
+                self.steps.push(Step::Function(variable, Term::new("rows", request)));
+                return self.unify_result(variable, rows);
             }
             Goal::Type(accepted, subject) => {
                 let kind = match self.walk(subject) {

@@ -6,10 +6,10 @@ otherwise.
 ! .
 fail :- fail.
 false :- fail.
-(A, B) :- '$level'(L), '$control'((A, B), L).
-(A ; B) :- '$level'(L), '$control'((A ; B), L).
-'|'(A, B) :- '$level'(L), '$control'((A ; B), L).
-(A -> B) :- call(A), !, call(B).
+(A, B) :- '$body'((A, B), G), '$level'(L), '$control'(G, L).
+(A ; B) :- '$body'((A ; B), G), '$level'(L), '$control'(G, L).
+'|'(A, B) :- '$body'((A ; B), G), '$level'(L), '$control'(G, L).
+(A -> B) :- '$body'((A -> B), _), call(A), !, call(B).
 \+ G :- \+ G.
 not(G) :- \+ G.
 once(G) :- call(G), !.
@@ -24,12 +24,18 @@ repeat :- repeat.
 halt :- halt(0).
 halt(Status) :- '$fn'(halt(Status), _).
 setup_call_cleanup(Setup, G, Cleanup) :- once(Setup), call_cleanup(G, Cleanup).
-call_cleanup(G, Cleanup) :- ( catch(G, E, (ignore(Cleanup), throw(E))) -> ignore(Cleanup) ; ignore(Cleanup), fail ).
+call_cleanup(G, Cleanup) :- ( catch(G, E, (catch(ignore(Cleanup), _, true), throw(E))) -> ignore(Cleanup) ; ignore(Cleanup), fail ).
 time(G) :- call(G).
 
-'$control'(G, _) :- var(G), !, call(G).
+% A variable that is unbound when a goal is called stands for call/1 of it.
+'$body'(G, Body) :- ( '$parts'(G, Checked) -> Body = Checked ; type_error(callable, G) ).
+'$parts'(G, call(G)) :- var(G), !.
+'$parts'((A, B), (C, D)) :- !, '$parts'(A, C), '$parts'(B, D).
+'$parts'((A ; B), (C ; D)) :- !, '$parts'(A, C), '$parts'(B, D).
+'$parts'((A -> B), (C -> D)) :- !, '$parts'(A, C), '$parts'(B, D).
+'$parts'(G, G) :- callable(G).
 '$control'((A, B), L) :- !, '$control'(A, L), '$control'(B, L).
-'$control'((A ; B), L) :- nonvar(A), A = (C -> T), !, ( call(C) -> '$control'(T, L) ; '$control'(B, L) ).
+'$control'((C -> T ; B), L) :- !, ( call(C) -> '$control'(T, L) ; '$control'(B, L) ).
 '$control'((A ; B), L) :- !, ( '$control'(A, L) ; '$control'(B, L) ).
 '$control'((C -> T), L) :- !, ( call(C) -> '$control'(T, L) ).
 '$control'(!, L) :- !, '$cut'(L).
@@ -78,7 +84,7 @@ must_be(Type, X) :- ( '$has_type'(Type, X) -> true ; '$wrong'(Type, X) ).
 '$has_type'(nonvar, X) :- nonvar(X).
 '$has_type'(ground, X) :- ground(X).
 '$has_type'(boolean, X) :- ( X == true ; X == false ).
-'$has_type'(list, X) :- is_list(X).
+'$has_type'(list, X) :- '$fn'(measure(X), [_|End]), ( var(End) -> instantiation_error(X) ; End == [] ).
 '$integer'(X) :- ( integer(X) -> true ; '$wrong'(integer, X) ).
 '$maybe_integer'(X) :- ( var(X) -> true ; '$integer'(X) ).
 
@@ -186,6 +192,14 @@ numbervars(T) :- numbervars(T, 0, _).
 '$number'([], End, End).
 '$number'(['$VAR'(I)|Vs], I, End) :- J is I + 1, '$number'(Vs, J, End).
 
+% What the compiler calls: for a row of a table or a kept solution, for a place to keep solutions, and for a lambda.
+'$row'([Row|Rows], Chosen) :- '$rows'(Rows, Row, Chosen).
+'$rows'(_, Row, Row).
+'$rows'([Row|Rows], _, Chosen) :- '$rows'(Rows, Row, Chosen).
+'$rows'(more(Request), _, Chosen) :- '$fn'(Request, Rows), '$row'(Rows, Chosen).
+'$new_memo'(Memo) :- '$machine'(pass, Memo), Memo = 0.
+'$copy'(T, Copy) :- ( atomic(T) -> Copy = T ; copy_term(T, Copy) ).
+
 % The compiler makes '$clause'/2 and '$defined'/2 from the program.
 clause(Head, Body) :- ( callable(Head) -> '$clause'(Head, Body) ; '$wrong'(callable, Head) ).
 current_predicate(Name/Arity) :- '$defined'(Name, Arity).
@@ -197,6 +211,7 @@ bagof(T, G, L) :- '$quantified'(G, Goal, T, Bound), term_variables(Bound, Hidden
     append(Hidden, Free, All), !, '$bag'(Free, T, Goal, L).
 setof(T, G, Set) :- bagof(T, G, L), sort(L, Set).
 '$quantified'(G, Goal, T, Bound) :- nonvar(G), G = V^Inner, !, '$quantified'(Inner, Goal, V-T, Bound).
+'$quantified'(G, Goal, T, Bound) :- nonvar(G), G = _:Inner, !, '$quantified'(Inner, Goal, T, Bound).
 '$quantified'(G, G, T, T).
 '$bag'([], T, G, L) :- !, findall(T, G, All), All \== [], L = All.
 '$bag'(Free, T, G, L) :- findall(Free-T, G, Pairs), '$share'(Pairs, _), keysort(Pairs, Sorted),
@@ -204,9 +219,10 @@ setof(T, G, Set) :- bagof(T, G, L), sort(L, Set).
 % Witnesses that are variants become identical.
 '$share'([], _).
 '$share'([Witness-_|Pairs], Shared) :- term_variables(Witness, Vs), append(Vs, _, Shared), '$share'(Pairs, Shared).
-aggregate_all(count, G, Count) :- !, findall(x, G, All), length(All, Count).
+aggregate_all(Kind, _, _) :- var(Kind), !, instantiation_error(Kind).
+aggregate_all(count, G, Count) :- !, aggregate_all(sum(1), G, Count).
 aggregate_all(count(_), G, Count) :- !, aggregate_all(count, G, Count).
-aggregate_all(sum(E), G, Sum) :- !, findall(E, G, All), sum_list(All, Sum).
+aggregate_all(sum(E), G, Sum) :- !, '$fn'(open_bag, _), ( call(G), '$fn'(tally(E), _), fail ; '$fn'(close_bag, All), sum_list(All, Sum) ).
 aggregate_all(bag(T), G, L) :- !, findall(T, G, L).
 aggregate_all(set(T), G, Set) :- !, findall(T, G, All), sort(All, Set).
 aggregate_all(max(E), G, Max) :- !, findall(V, (G, V is E), All), max_list(All, Max).

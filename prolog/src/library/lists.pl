@@ -167,6 +167,10 @@ ord_union(Xs, Ys, Zs) :- '$combine'(Xs, Ys, yes, yes, yes, Zs).
 ord_union(Sets, Set) :- append(Sets, All), sort(All, Set).
 ord_intersection(Xs, Ys, Zs) :- '$combine'(Xs, Ys, no, yes, no, Zs).
 ord_subtract(Xs, Ys, Zs) :- '$combine'(Xs, Ys, yes, no, no, Zs).
+ord_symdiff(Xs, Ys, Zs) :- '$combine'(Xs, Ys, yes, no, yes, Zs).
+ord_disjoint(Xs, Ys) :- ord_intersection(Xs, Ys, []).
+ord_intersect(Xs, Ys) :- \+ ord_disjoint(Xs, Ys).
+ord_union(Xs, Ys, Zs, New) :- ord_union(Xs, Ys, Zs), ord_subtract(Ys, Xs, New).
 ord_subset(Xs, Ys) :- ord_subtract(Xs, Ys, []).
 ord_add_element(Set, X, Larger) :- ord_union(Set, [X], Larger).
 ord_insert(Set, X, Larger) :- ord_union(Set, [X], Larger).
@@ -183,8 +187,10 @@ ord_del_element(Set, X, Smaller) :- ord_subtract(Set, [X], Smaller).
 
 % Association lists, as AA trees: t, or t(Key, Value, Level, Left, Right).
 empty_assoc(t).
+get_assoc(_, Assoc, _) :- var(Assoc), !, instantiation_error(Assoc).
 get_assoc(Key, t(K, V, _, Left, Right), Value) :- compare(Order, Key, K),
     ( Order == (=) -> Value = V ; Order == (<) -> get_assoc(Key, Left, Value) ; get_assoc(Key, Right, Value) ).
+put_assoc(_, Assoc, _, _) :- var(Assoc), !, instantiation_error(Assoc).
 put_assoc(Key, Assoc, Value, Larger) :- '$insert'(Assoc, Key, Value, Tree), Larger = Tree.
 '$insert'(t, Key, Value, t(Key, Value, 1, t, t)).
 '$insert'(t(K, V, Level, Left, Right), Key, Value, Tree) :- compare(Order, Key, K),
@@ -196,7 +202,21 @@ put_assoc(Key, Assoc, Value, Larger) :- '$insert'(Assoc, Key, Value, Tree), Larg
 '$skew'(Left, K, V, Level, Right, t(K, V, Level, Left, Right)).
 '$lift'(t(RK, RV, _, B, C), K, V, Level, A, Tree) :- C = t(_, _, Level, _, _), !, Up is Level + 1, Tree = t(RK, RV, Up, t(K, V, Level, A, B), C).
 '$lift'(Right, K, V, Level, Left, t(K, V, Level, Left, Right)).
-list_to_assoc(Pairs, Assoc) :- '$insert_all'(Pairs, t, Assoc).
+% A deletion does not balance the tree, which never grows deeper by it.
+del_assoc(Key, t(K, V, Level, Left, Right), Value, Tree) :- compare(Order, Key, K),
+    (   Order == (<) -> del_assoc(Key, Left, Value, New), Tree = t(K, V, Level, New, Right)
+    ;   Order == (>) -> del_assoc(Key, Right, Value, New), Tree = t(K, V, Level, Left, New)
+    ;   Value = V, ( del_min_assoc(Right, L, W, New) -> Tree = t(L, W, Level, Left, New) ; Tree = Left )
+    ).
+del_min_assoc(t(K, V, Level, Left, Right), Key, Value, Tree) :-
+    ( Left == t -> Key = K, Value = V, Tree = Right ; del_min_assoc(Left, Key, Value, New), Tree = t(K, V, Level, New, Right) ).
+del_max_assoc(Assoc, Key, Value, Smaller) :- max_assoc(Assoc, Key, Value), del_assoc(Key, Assoc, _, Smaller).
+map_assoc(G, Assoc) :- assoc_to_values(Assoc, Values), maplist(G, Values).
+map_assoc(G, Assoc, Mapped) :- assoc_to_list(Assoc, Pairs), pairs_keys_values(Pairs, Ks, Vs), maplist(G, Vs, Ws),
+    pairs_keys_values(New, Ks, Ws), '$insert_all'(New, t, Mapped).
+ord_list_to_assoc(Pairs, Assoc) :- list_to_assoc(Pairs, Assoc).
+list_to_assoc(Pairs, Assoc) :- sort(1, @<, Pairs, Sorted),
+    ( same_length(Pairs, Sorted) -> '$insert_all'(Sorted, t, Assoc) ; domain_error(unique_key_pairs, Pairs) ).
 '$insert_all'([], Assoc, Assoc).
 '$insert_all'([K-V|Pairs], Before, Assoc) :- '$insert'(Before, K, V, After), '$insert_all'(Pairs, After, Assoc).
 assoc_to_list(Assoc, Pairs) :- '$pairs'(Assoc, [], Pairs).

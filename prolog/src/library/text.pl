@@ -33,7 +33,7 @@ put_char(S, C) :- '$fn'(format(S, "~c", [C]), _).
 put_code(C) :- put_char(C).
 flush_output :- flush_output(1).
 flush_output(S) :- '$fn'(flush(S), _).
-current_output(user_output).
+current_output(current_output).
 format(Template) :- format(Template, []).
 format(Template, Values) :- '$fn'(format(1, Template, Values), _).
 format(Sink, Template, Values) :- compound(Sink), !, '$fn'(formatted(Template, Values), Text), '$sink'(Sink, Text).
@@ -48,6 +48,7 @@ op(Priority, Type, Names) :- '$integer'(Priority), must_be(atom, Type),
     ( memberchk(Type, [xfx, xfy, yfx, fy, fx, xf, yf]) -> true ; domain_error(operator_specifier, Type) ),
     ( is_list(Names) -> All = Names ; All = [Names] ),
     forall(member(Name, All), '$declare'(Priority, Type, Name)).
+'$declare'(_, _, Name) :- Name == '|', !, throw(error(permission_error(create, operator, '|'), _)).
 '$declare'(_, _, Name) :- Name == ',', !, throw(error(permission_error(modify, operator, ','), _)).
 '$declare'(Priority, Type, Name) :- must_be(atom, Name), '$fn'(declare(op(Priority, Type, Name)), _).
 current_op(Priority, Type, Name) :- '$fn'(operators, All), member(op(Priority, Type, Name), All).
@@ -77,10 +78,10 @@ string_lower(S, Lower) :- '$fn'(from_atomic(lower, S), Lower).
 
 number_codes(N, Codes) :- '$numeral'(N, Codes, codes).
 number_chars(N, Chars) :- '$numeral'(N, Chars, chars).
-'$numeral'(N, Text, Kind) :- nonvar(N), \+ ground(Text), !, '$fn'(from_atomic(Kind, N), Text).
+'$numeral'(N, Text, Kind) :- nonvar(N), \+ ground(Text), !, must_be(number, N), '$fn'(from_atomic(Kind, N), Text).
 '$numeral'(N, Text, _) :- ( '$fn'(from_text(number, Text), M) -> N = M ; throw(error(syntax_error(illegal_number), _)) ).
 atom_number(A, N) :- var(A), !, ( number(N) -> '$fn'(from_atomic(atom, N), A) ; '$wrong'(number, N) ).
-atom_number(A, N) :- ( number(A) -> type_error(atom, A) ; '$fn'(from_atomic(number, A), N) ).
+atom_number(A, N) :- ( number(A) -> type_error(atom, A) ; '$fn'(from_atomic(number, A), N), \+ sub_atom(A, 0, 1, _, ' ') ).
 number_string(N, S) :- var(S), !, '$fn'(from_atomic(string, N), S).
 number_string(N, S) :- split_string(S, "", " \t\n", [Digits]), '$fn'(from_text(number, Digits), N).
 name(X, Codes) :- nonvar(X), !, '$fn'(from_atomic(codes, X), Codes).

@@ -76,6 +76,8 @@ impl<'c> Search<'_, 'c> {
     }
 
     pub fn compare_values(&mut self, left: Term<'c>, right: Term<'c>) -> Answer<'c, Ordering> {
-        Ok(self.value(left, Path::default())?.compare(self.value(right, Path::default())?))
+        let (left, right) =
+            (self.value(left, Path::default())?, self.value(right, Path::default())?);
+        if left.is_nan() || right.is_nan() { Err(Setback::Fail) } else { Ok(left.compare(right)) }
     }
 }

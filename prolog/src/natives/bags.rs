@@ -3,9 +3,12 @@
 //! The items of a bag are a list of records, the newest first. `{Items}` stands for all those that a task has added.
 
 use kl1_runtime::term::{Term, View};
+use kl1b::arithmetic::{MAX_INTEGER, MIN_INTEGER};
 
-use super::search::{Answer, Search, Setback, Slot, index_of};
+use super::search::{Answer, Search, Setback, Shape, Slot, index_of};
 
+/// The most solutions that are kept of a goal, so that a loop over many more needs no memory.
+const MOST_KEPT: usize = 500;
 const MANY_SOLUTIONS: usize = 1 << 14;
 
 impl<'c> Search<'_, 'c> {
@@ -36,6 +39,59 @@ impl<'c> Search<'_, 'c> {
             None => self.record(solution)?,
         };
         Ok(self.push_item(record))
+    }
+
+    /// Adds a number to a bag of which only the sum matters.
+    pub fn tally(&mut self, amount: Term<'c>) -> Answer<'c> {
+        let amount = self.evaluate(amount)?;
+        let merged = |(last, rest): (Term<'c>, Term<'c>)| {
+            Some((last.as_integer()? + amount.as_integer()?, rest))
+        };
+        match self
+            .slot(Slot::Items)
+            .as_list()
+            .and_then(merged)
+            .filter(|(sum, _)| (MIN_INTEGER..=MAX_INTEGER).contains(sum))
+        {
+            Some((sum, rest)) => {
+                self.set_slot(Slot::Items, rest);
+                Ok(self.push_item(Term::integer(sum)))
+            }
+            None => Ok(self.push_item(amount)),
+        }
+    }
+
+    pub fn bag_is_long(&self) -> bool {
+        std::iter::successors(self.slot(Slot::Items).as_list(), |(_, rest)| rest.as_list())
+            .nth(MOST_KEPT)
+            .is_some()
+    }
+
+    /// The index and the value of a memo: a variable whose value changes with no entry on the trail. Once no
+    /// choice can come back to it, a collection may have put that value in its place.
+    fn memo(&self, memo: Term<'c>) -> Option<(usize, Term<'c>)> {
+        let Shape::Variable(index) = self.surface(memo) else { return None };
+        Some((index, self.value_of(index)?))
+    }
+
+    /// 0 the first time, 1 the second, and then the solutions, or 2 if those are not kept.
+    pub fn recall(&mut self, memo: Term<'c>) -> Answer<'c> {
+        let Some((index, state)) = self.memo(memo) else { return Ok(Term::integer(2)) };
+        if state.is(Term::ZERO) {
+            self.store.set(index, Term::integer(1));
+        }
+        // A vector keeps a collection from taking the variables of a record for its own.
+        let View::Vector(kept) = state.view() else { return Ok(state) };
+        self.instance(kept.elements().first().copied().unwrap_or(Term::NIL))
+    }
+
+    /// Gives what [`Self::recall`] will.
+    pub fn remember(&mut self, memo: Term<'c>, solutions: Term<'c>) -> Answer<'c> {
+        let (is_whole, too_many) = (self.elements(solutions)?.len() <= MOST_KEPT, Term::integer(2));
+        let record = is_whole.then(|| self.record(solutions)).transpose()?;
+        let state = record.map_or(too_many, |record| self.call.vector([record]).share());
+        self.memo(memo).inspect(|&(index, _)| self.store.set(index, state));
+        Ok(if is_whole { solutions } else { too_many })
     }
 
     pub fn add_all(&mut self, items: Term<'c>) -> Term<'c> {

@@ -278,8 +278,10 @@ impl<'c> Search<'_, 'c> {
     /// Only the leader may call this.
     pub fn put(&mut self, stream: Term<'c>, text: &str) -> Answer<'c> {
         let is_error = self.is_error_stream(stream)?;
+        let is_current = !is_error
+            && !matches!(self.shape(stream), Shape::Atom(name) if self.name(name) == b"user_output");
         self.spend(text.len() / 4)?;
-        match self.slot(Slot::Captures).as_list().filter(|_| !is_error) {
+        match self.slot(Slot::Captures).as_list().filter(|_| is_current) {
             Some((pieces, outer)) => {
                 let piece = self.string(text);
                 let pieces = self.cons(piece, pieces);
@@ -288,7 +290,7 @@ impl<'c> Search<'_, 'c> {
             }
             None => self.call.write_standard(is_error, text.as_bytes(), is_error)?,
         }
-        if !is_error {
+        if is_current || !is_error && self.slot(Slot::Captures).is_nil() {
             self.set_slot(
                 Slot::Column,
                 Term::integer(column_after(index_of(self.slot(Slot::Column)), text) as i64),

@@ -1,7 +1,8 @@
 //! The module `'$prolog'`: work on whole terms, for which a translation has no code of its own.
 //!
 //! Each native takes the store and gives it back. Its last output is its answer, so the goal that waits
-//! for that finds the others bound. A program can call them with anything, and then gets nonsense but no crash.
+//! for that finds the others bound. Compiled programs name them, so a request never
+//! changes its meaning. A program can call them with anything, and then gets nonsense but no crash.
 
 mod arithmetic;
 mod bags;
@@ -11,6 +12,7 @@ mod exchange;
 mod format;
 mod order;
 mod packing;
+mod rows;
 mod search;
 mod strings;
 mod tasks;
@@ -112,9 +114,15 @@ impl<'c> Search<'_, 'c> {
         let (View::Atom(name) | View::Functor(name, _)) = request.view() else {
             return Err(Setback::Fail);
         };
-        let arguments: SmallVec<[Term<'c>; 8]> = request.fields().collect();
+        let mut arguments = SmallVec::<[Term<'c>; 8]>::new();
+        request.fields().for_each(|argument| arguments.push(argument));
         match (self.name(name), &arguments[..]) {
             (b"add", &[solution]) => self.add_to_bag(solution),
+            (b"rows", &[table, start, ref keys @ ..]) => self.rows(table, start, keys),
+            (b"tally", &[amount]) => self.tally(amount),
+            (b"recall", &[memo]) => self.recall(memo),
+            (b"remember", &[memo, solutions]) => self.remember(memo, solutions),
+            (b"bag_is_long", []) => self.bag_is_long().then_some(Term::NIL).ok_or(Setback::Fail),
             (b"extend", &[goal, ref more @ ..]) => self.extend_goal(goal, more),
             (b"seek", &[wanted, list]) => self.seek(wanted, list),
             (b"arg", &[position, term]) => self.argument(position, term),

@@ -65,7 +65,9 @@ impl<'c> Search<'_, 'c> {
                 (Shape::String(one), Shape::String(other)) => {
                     one.with_bytes(|one| other.with_bytes(|other| one.cmp(other)))
                 }
-                (Shape::Float(one), Shape::Float(other)) => one.total_cmp(&other),
+                (Shape::Float(one), Shape::Float(other)) => {
+                    Value::Float(one).compare(Value::Float(other)).then(one.total_cmp(&other))
+                }
                 (Shape::Float(one), Shape::Integer(other)) => {
                     Value::Float(one).compare(Value::Integer(other.into())).then(Ordering::Less)
                 }

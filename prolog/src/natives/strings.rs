@@ -22,6 +22,15 @@ impl<'c> Search<'_, 'c> {
         self.spend(text.len() / 8).map(|()| text)
     }
 
+    /// What `read` gives for the bytes of an atom or a string.
+    fn with_bytes<T>(&self, term: Term<'c>, read: impl FnOnce(&[u8]) -> T) -> Option<T> {
+        match self.shape(term) {
+            Shape::Atom(name) => Some(read(self.name(name))),
+            Shape::String(text) => Some(text.with_bytes(read)),
+            _ => None,
+        }
+    }
+
     /// A code, or an atom of one character.
     pub fn character(&mut self, term: Term<'c>) -> Answer<'c, char> {
         match self.shape(term) {
@@ -128,9 +137,19 @@ impl<'c> Search<'_, 'c> {
         before: Term<'c>,
         length: Term<'c>,
     ) -> Answer<'c> {
-        let (text, before, length) =
-            (self.atomic_text(text)?, self.natural(before)?, self.natural(length)?);
-        self.text_as(kind, &text.chars().skip(before).take(length).collect::<String>())
+        let (before, length) = (self.natural(before)?, self.natural(length)?);
+        // In ASCII a character is a byte, so the rest of the text need not be decoded.
+        let ascii = |bytes: &[u8]| {
+            bytes
+                .get(..before + length)
+                .filter(|start| start.is_ascii())
+                .map(|start| String::from_utf8_lossy(&start[before..]).into_owned())
+        };
+        let part = match self.with_bytes(text, ascii).flatten() {
+            Some(part) => part,
+            None => self.atomic_text(text)?.chars().skip(before).take(length).collect(),
+        };
+        self.text_as(kind, &part)
     }
 
     /// How many characters stand before each place where `part` does.

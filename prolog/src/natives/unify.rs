@@ -30,6 +30,8 @@ impl Met {
     }
 }
 
+const SMALL_STEPS: usize = 96;
+
 pub enum Likeness {
     Same,
     Different,
@@ -41,6 +43,68 @@ impl<'c> Search<'_, 'c> {
     /// Whether the two unify. What has been bound stays so, even if they do not.
     #[inline]
     pub fn unify(
+        &mut self,
+        left: Term<'c>,
+        right: Term<'c>,
+        checks_occurrence: bool,
+        bound: &mut Bound,
+    ) -> Answer<'c, bool> {
+        let mut steps = if checks_occurrence { 0 } else { SMALL_STEPS };
+        match self.unify_small(left, right, &mut steps, bound) {
+            Some(unifies) => self.spend(SMALL_STEPS - steps).map(|()| unifies),
+            None => self.unify_any(left, right, checks_occurrence, bound),
+        }
+    }
+
+    /// The usual case, by recursion. It gives up at a float or a string, or when it has no `steps` left.
+    fn unify_small(
+        &mut self,
+        mut left: Term<'c>,
+        mut right: Term<'c>,
+        steps: &mut usize,
+        bound: &mut Bound,
+    ) -> Option<bool> {
+        loop {
+            *steps = steps.checked_sub(1)?;
+            let (index, value) = match (self.surface(left), self.surface(right)) {
+                (Shape::Variable(index), _) if let Some(value) = self.value_of(index) => {
+                    left = value;
+                    continue;
+                }
+                (_, Shape::Variable(index)) if let Some(value) = self.value_of(index) => {
+                    right = value;
+                    continue;
+                }
+                (Shape::Variable(one), Shape::Variable(other)) if one == other => {
+                    return Some(true);
+                }
+                (Shape::Variable(one), Shape::Variable(other)) if one < other => (other, left),
+                (Shape::Variable(index), _) => (index, right),
+                (_, Shape::Variable(index)) => (index, left),
+                (Shape::Compound(one, fields), Shape::Compound(other, others)) => {
+                    if one != other || fields.len() != others.len() {
+                        return Some(false);
+                    }
+                    for (one, other) in fields.zip(others).filter(|(one, other)| !one.is(*other)) {
+                        if !(one.has_cell() || other.has_cell())
+                            || !self.unify_small(one, other, steps, bound)?
+                        {
+                            return Some(false);
+                        }
+                    }
+                    return Some(true);
+                }
+                (Shape::Float(_) | Shape::String(_), _) => return None,
+                _ => return Some(left.follow().is(right.follow())),
+            };
+            self.store.set(index, value);
+            bound.push(index);
+            return Some(true);
+        }
+    }
+
+    #[inline(never)]
+    fn unify_any(
         &mut self,
         left: Term<'c>,
         right: Term<'c>,

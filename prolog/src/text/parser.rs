@@ -317,9 +317,9 @@ impl<'a> Parser<'a> {
                 self.close(')')?;
                 return Ok((self.build(name, arguments, span)?, 0));
             }
-            Kind::Number(number) if most.is_some() && matches!(name, "-" | "+") => {
+            Kind::Number(number) if most.is_some() && name == "-" => {
                 let end = self.advance()?.span.end;
-                return Ok((self.number(number, name == "-", span.start..end)?, 0));
+                return Ok((self.number(number, true, span.start..end)?, 0));
             }
             _ => {}
         }

@@ -62,6 +62,19 @@ impl Exception {
     }
 }
 
+/// What is wrong with a goal of the library, or a built-in one, for which no clause matches.
+unsafe fn wrong_argument(goal: Goal, is_builtin: bool) -> &'static str {
+    let has_float = goal
+        .arguments()
+        .any(|argument| matches!(Term::new(argument).view(), crate::term::View::Float(_)));
+    match is_builtin && has_float {
+        true => {
+            "an argument has the wrong type or is out of range; `:=` takes only integers and `$:=` only floats, and `int(F)` and `float(N)` convert"
+        }
+        false => "an argument has the wrong type or is out of range",
+    }
+}
+
 impl Goals {
     /// Raises the failure of `goal`, which is off every list and has no clause that matches.
     #[cold]
@@ -69,11 +82,7 @@ impl Goals {
         let procedure = goal.procedure();
         let is_builtin = procedure.code().is_some_and(|code| code.builtin.is_some());
         match is_builtin || procedure.role() != Role::Program {
-            true => self.raise_on(
-                goal,
-                FaultKind::Type,
-                "an argument has the wrong type or is out of range",
-            ),
+            true => self.raise_on(goal, FaultKind::Type, wrong_argument(goal, is_builtin)),
             false => self.raise_on(goal, FaultKind::Failure, "no clause matches the goal"),
         }
     }

@@ -188,14 +188,28 @@ impl<'c> Formatter<'_, 'c> {
             .ok_or_else(|| self.call.mismatch("an integer for this directive", argument))
     }
 
-    fn float(&mut self) -> Done<f64> {
+    /// A number with this many decimals, and if it `has_exponent`, one digit before the point. An integer's digits are exact.
+    fn decimal(&mut self, decimals: usize, has_exponent: bool) -> Done<String> {
         let argument = self.argument()?;
-        match argument.view() {
-            View::Float(value) => Ok(value),
+        let integer = match argument.view() {
+            View::Float(value) if has_exponent => {
+                return Ok(format!("{value:.decimals$e}").to_lowercase());
+            }
+            View::Float(value) => return Ok(format!("{value:.decimals$}").to_lowercase()),
             _ => as_big(self.call, argument)?
-                .and_then(|integer| num_traits::ToPrimitive::to_f64(&integer))
-                .ok_or_else(|| self.call.mismatch("a number for this directive", argument)),
+                .ok_or_else(|| self.call.mismatch("a number for this directive", argument))?,
+        };
+        let point = if decimals > 0 { "." } else { "" };
+        if !has_exponent {
+            return Ok(format!("{integer}{point}{}", "0".repeat(decimals)));
         }
+        let length = integer.magnitude().to_string().len();
+        let unit = num_bigint::BigUint::from(10_u8).pow(length.saturating_sub(decimals + 1) as u32);
+        let digits = ((integer.magnitude() + &unit / 2_u8) / &unit).to_string();
+        let exponent = length - 1 + usize::from(digits.len() > length.min(decimals + 1));
+        let (sign, digits) =
+            (if integer < BigInt::ZERO { "-" } else { "" }, format!("{digits:0<0$}", decimals + 1));
+        Ok(format!("{sign}{}{point}{}e{exponent}", &digits[..1], &digits[1..=decimals]))
     }
 
     fn perform(&mut self, mut directive: Directive) -> Done {
@@ -222,9 +236,9 @@ impl<'c> Formatter<'_, 'c> {
                 let digits = self.integer()?.to_str_radix(radix as u32);
                 if directive.letter == b'R' { digits.to_uppercase() } else { digits }
             }
-            b'f' => format!("{:.precision$}", self.float()?).to_lowercase(),
+            b'f' => self.decimal(precision, false)?,
             b'e' => {
-                let text = format!("{:.precision$e}", self.float()?).to_lowercase();
+                let text = self.decimal(precision, true)?;
                 let parts = text
                     .split_once('e')
                     .and_then(|(digits, power)| Some((digits, power.parse::<i32>().ok()?)));

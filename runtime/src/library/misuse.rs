@@ -41,6 +41,9 @@ pub(super) fn unknown_message(name: &[u8], arity: usize, server: &str, known: &[
     let written = |&(name, arity): &Form| format!("{name}/{arity}");
     let nearest = known.iter().min_by_key(|&&form| (distance(form), form.1.abs_diff(arity)));
     let hint = match nearest.filter(|&&form| distance(form) <= name.len().div_ceil(3).min(3)) {
+        _ if name == "write" && known.contains(&("putt", 1)) => {
+            "putt/1 writes a term, and format/2 any text".into()
+        }
         Some(nearest) => format!("did you mean {}?", written(nearest)),
         None => format!("it takes {}", known.iter().map(written).collect::<Vec<_>>().join(", ")),
     };

@@ -183,6 +183,11 @@ impl<'h> Iterator for Fields<'h> {
     }
 
     #[inline]
+    fn nth(&mut self, index: usize) -> Option<Term<'h>> {
+        self.0.nth(index).map(|word| Term(word, PhantomData))
+    }
+
+    #[inline]
     fn size_hint(&self) -> (usize, Option<usize>) {
         self.0.size_hint()
     }
