@@ -1,5 +1,6 @@
 //! Prints the tables of the docs, in Markdown.
 
+mod dataflow;
 mod footprint;
 mod measure;
 mod plain;
@@ -30,6 +31,8 @@ enum Table {
     Everyday,
     /// Prolog on one and two processing elements, against SWI-Prolog if `swipl` is on PATH
     Prolog,
+    /// The dataflow machine: its speed-up, reference counting and throttles
+    Dataflow,
     /// Memory and mappings after many calls and many engines
     Footprint,
     /// Runs the plain Rust version of a program
@@ -74,6 +77,7 @@ fn main() -> Result<()> {
         Table::Scaling => tables::scaling(&bench()?),
         Table::Everyday => tables::everyday(&bench()?),
         Table::Prolog => tables::prolog(&bench()?),
+        Table::Dataflow => dataflow::tables(&bench()?),
         Table::Footprint => footprint::run(),
         Table::Plain => programs.iter().try_for_each(|name| plain::run(name)),
     }

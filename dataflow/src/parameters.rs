@@ -43,7 +43,7 @@ kl1_settings::sections! {
         /// A module with this many packets in it or on their way is busy.
         busy_packets = 24, 1..=1 << 20;
         /// The most elements of a stream that are unread or being searched for. 0 means any number.
-        stream_length = 16, 0..=1 << 20;
+        stream_length = 256, 0..=1 << 20;
     }
 }
 

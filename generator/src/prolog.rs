@@ -20,6 +20,8 @@ show(Seed, Goal) :- format("~n~w: ", [Seed]),
 const ORACLE: &str = r#"
 :- use_module(library(lists)), use_module(library(apply)).
 :- style_check(-singleton), style_check(-no_effect), style_check(-var_branches), set_prolog_flag(optimise_unify, false).
+% With this on, 9.0.4 can lose the sharing of a variable that a last call has twice.
+:- set_prolog_flag(last_call_optimisation, false).
 is_fit(Goal) :- set_prolog_flag(occurs_check, error),
     catch(with_output_to(string(_), call_with_inference_limit(findall(s(A, B, C), call(Goal, A, B, C), All), 20000, Result)), Ball, true),
     set_prolog_flag(occurs_check, false), Result \== inference_limit_exceeded, \+ subsumes_term(error(occurs_check(_, _), _), Ball), term_to_atom(All, Text), atom_length(Text, Size), Size < 20000.
@@ -203,7 +205,7 @@ impl Author {
             }
         } else if arity > 1 && self.random.u32(..4) == 0 {
             let [base, head, rest] = [(); 3].map(|()| self.terms(arity - 1, 1));
-            let (step, start) = (self.body(1), self.list(0));
+            let (step, start) = (self.body(1), self.list(0).replace('A', "D"));
             let (arguments, walker) = (["A", "B", "C"][..arity].join(", "), format!("{name}_walk"));
             _ = writeln!(
                 text,

@@ -8,6 +8,7 @@ mod command;
 #[cfg(target_arch = "x86_64")]
 mod compare;
 mod counting;
+mod dataflow;
 mod generated;
 mod harness;
 mod klic;

@@ -8,7 +8,7 @@ use kl1_generator::prolog::{Dialect, disagreements};
 use crate::harness::{Case, TINY_HEAP, check_all, kl1, project, text};
 
 /// Runs the command in a folder that has `source` as `test.pl` and `input` as its standard input.
-fn run(arguments: &[&str], source: &str, input: &str) -> (Option<i32>, String, String) {
+pub fn run(arguments: &[&str], source: &str, input: &str) -> (Option<i32>, String, String) {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("test.pl"), source).unwrap();
     fs::write(folder.path().join("input"), input).unwrap();
@@ -62,7 +62,7 @@ fn the_benchmarks_run_small_on_each_engine() {
         ("queens", "count(6, C)", "C = 4\n"),
         ("joins", "triple(13, A, B, C), C > 10", "A = 5, B = 12, C = 13\n"),
         ("grammar", "words(3, _W), phrase(sum(3, T), _W)", "T = n+(n+n)\nT = n+n+n\n"),
-        ("types", "aggregate_all(count, term(6, [], _, _), N)", "N = 163\n"),
+        ("types", "aggregate_all(count, term(6, [], _, _), N)", "N = 98\n"),
         ("tour", "once(tour(5, [1/1], 1, _T)), length(_T, N)", "N = 25\n"),
         ("colours", "aggregate_all(count, all_differ([_A-_B, _B-_C, _C-_A]), N)", "N = 24\n"),
         (

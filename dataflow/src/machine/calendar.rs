@@ -1,54 +1,72 @@
-//! Events in the order of their cycles, and those of one cycle in the order in which they were added.
+//! Events by their cycles, and those of one cycle in the order in which they were added.
 
 use std::collections::BTreeMap;
 
 /// The events of this many cycles from now have a bucket each.
-const NEAR: u64 = 1 << 10;
+const NEAR: usize = 1 << 10;
 
 pub struct Calendar<Event> {
-    pub now: u64,
-    near: Vec<Vec<Event>>,
+    near: Box<[Vec<Event>; NEAR]>,
     near_count: usize,
+    /// Empty buckets. The last is the likeliest to be in the cache.
+    spares: Vec<Vec<Event>>,
     far: BTreeMap<u64, Vec<Event>>,
+    first_far: u64,
 }
 
 impl<Event> Calendar<Event> {
     pub fn new() -> Self {
         Self {
-            now: 0,
-            near: (0..NEAR).map(|_| Vec::new()).collect(),
+            near: Box::new([const { Vec::new() }; NEAR]),
             near_count: 0,
+            spares: Vec::new(),
             far: BTreeMap::new(),
+            first_far: u64::MAX,
         }
     }
 
-    /// `time` is after now.
-    #[inline]
-    pub fn add(&mut self, time: u64, event: Event) {
-        if time - self.now < NEAR {
-            self.near[(time % NEAR) as usize].push(event);
+    /// `time` is after `now`.
+    #[inline(always)]
+    pub fn add(&mut self, now: u64, time: u64, event: Event) {
+        let bucket = &mut self.near[time as usize % NEAR];
+        if time - now < NEAR as u64 && bucket.len() < bucket.capacity() {
             self.near_count += 1;
+            bucket.push(event);
         } else {
-            self.far.entry(time).or_default().push(event);
+            self.bucket(now, time).push(event);
         }
     }
 
-    /// Goes to the next cycle that has events, and exchanges them for the empty `events`. Tells whether there is one.
-    #[inline]
-    pub fn advance(&mut self, events: &mut Vec<Event>) -> bool {
-        while events.is_empty() {
-            match (self.near_count, self.far.first_key_value()) {
-                (0, None) => return false,
-                (0, Some((&time, _))) => self.now = time,
-                _ => self.now += 1,
-            }
-            let bucket = &mut self.near[(self.now % NEAR) as usize];
-            self.near_count -= bucket.len();
-            match self.far.first_entry().filter(|first| *first.key() == self.now) {
-                Some(first) => events.extend(first.remove().into_iter().chain(bucket.drain(..))),
-                None => std::mem::swap(events, bucket),
-            }
+    #[inline(never)]
+    fn bucket(&mut self, now: u64, time: u64) -> &mut Vec<Event> {
+        if time - now >= NEAR as u64 {
+            self.first_far = self.first_far.min(time);
+            return self.far.entry(time).or_default();
         }
-        true
+        let bucket = &mut self.near[time as usize % NEAR];
+        if bucket.capacity() == 0 {
+            *bucket = self.spares.pop().unwrap_or_default();
+        }
+        self.near_count += 1;
+        bucket
+    }
+
+    /// The first cycle after `now` that may have an event, or `u64::MAX`.
+    #[inline]
+    pub fn next(&self, now: u64) -> u64 {
+        if self.near_count > 0 { now + 1 } else { self.first_far }
+    }
+
+    /// Exchanges the empty `events` for those of the cycle `now`, if there are any.
+    #[inline]
+    pub fn take(&mut self, now: u64, events: &mut Vec<Event>) {
+        let bucket = &mut self.near[now as usize % NEAR];
+        self.near_count -= bucket.len();
+        if self.first_far == now {
+            events.extend(self.far.remove(&now).into_iter().flatten().chain(bucket.drain(..)));
+            self.first_far = self.far.keys().next().copied().unwrap_or(u64::MAX);
+        } else if !bucket.is_empty() {
+            self.spares.push(std::mem::replace(events, std::mem::take(bucket)));
+        }
     }
 }

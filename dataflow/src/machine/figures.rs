@@ -38,7 +38,7 @@ impl Machine<'_> {
             .iter()
             .flat_map(|module| &module.apus)
             .chain(memory.banks.iter().flat_map(|bank| [&bank.controller, &bank.counter]));
-        let cycles = busiest.map(|unit| unit.free).fold(self.calendar.now, u64::max);
+        let cycles = busiest.map(|unit| unit.free).fold(self.now, u64::max);
         let share = |units: &mut dyn Iterator<Item = &Unit>, count: usize| {
             units.map(|unit| unit.busy).sum::<u64>() as f64
                 / (cycles as f64 * count as f64).max(1.0)

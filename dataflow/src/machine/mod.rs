@@ -108,6 +108,7 @@ impl<T> std::ops::IndexMut<u32> for Slab<T> {
 struct Module {
     control: Unit,
     apus: Vec<Unit>,
+    turn: usize,
     arbiter: Unit,
     /// The packets in it or on their way to it, and the entries of its matching memory.
     load: u32,
@@ -115,28 +116,32 @@ struct Module {
     table: Table,
 }
 
-enum Event {
-    Result {
-        process: u32,
-        destination: Destination,
-        value: Value,
-    },
-    Instruction {
-        process: u32,
-        instruction: u32,
-        left: Value,
-        right: Value,
-    },
-    /// The process has read the end of its stream.
-    End {
-        process: u32,
-    },
+/// A result packet on its way. One with no destination tells a process that its stream has ended.
+#[derive(Clone, Copy)]
+struct Token {
+    process: u32,
+    destination: Destination,
+    value: Value,
+}
+
+const NOWHERE: Destination = Destination { instruction: u32::MAX, is_right: false };
+
+/// An instruction packet in an APU.
+#[derive(Clone, Copy)]
+struct Work {
+    process: u32,
+    instruction: u32,
+    left: Value,
+    right: Value,
 }
 
 struct Machine<'g> {
     graph: &'g Graph,
     parameters: Parameters,
-    calendar: Calendar<Event>,
+    now: u64,
+    /// Each by when it has passed its filter, and when its APU is done with it.
+    tokens: Calendar<Token>,
+    work: Calendar<Work>,
     modules: Vec<Module>,
     mesh: Mesh,
     memory: Memory,
@@ -172,7 +177,9 @@ impl Graph {
         let mut machine = Machine {
             graph: self,
             parameters,
-            calendar: Calendar::new(),
+            now: 0,
+            tokens: Calendar::new(),
+            work: Calendar::new(),
             modules: (0..count).map(module).collect(),
             mesh: Mesh::new(count, parameters.network),
             memory: Memory::new(count, &parameters, limits.bytes),
@@ -199,11 +206,18 @@ impl Machine<'_> {
         };
         let goal = self.allocate_process(None, 0, Invocation::Consumer);
         self.link(goal, 0, tail);
-        let (mut events, mut next_look) = (Vec::new(), PERIOD);
-        while self.calendar.advance(&mut events) {
-            for event in events.drain(..) {
-                self.handle(event);
+        let (mut tokens, mut work, mut next_look) = (Vec::new(), Vec::new(), PERIOD);
+        while let Some(now) = Some(self.tokens.next(self.now).min(self.work.next(self.now))).filter(|&now| now < u64::MAX) {
+            self.now = now;
+            self.tokens.take(now, &mut tokens);
+            self.work.take(now, &mut work);
+            tokens.iter().for_each(|token| self.receive(token));
+            tokens.clear();
+            if work.is_empty() {
+                continue;
             }
+            work.iter().for_each(|work| self.finish(work));
+            work.clear();
             if self.memory.is_exhausted {
                 return Err(Halt::Memory);
             }
@@ -214,17 +228,20 @@ impl Machine<'_> {
                 self.release(instances);
                 self.tend_streams();
             }
-            self.halted.take().map_or(Ok(()), Err)?;
+            if let Some(cause) = &self.halted {
+                return Err(cause.clone());
+            }
             if self.report.calls > limits.calls {
                 return Err(Halt::Calls);
             } else if self.report.instructions >= next_look {
                 next_look += PERIOD;
                 let progress =
-                    Progress { instructions: self.report.instructions, cycles: self.calendar.now };
+                    Progress { instructions: self.report.instructions, cycles: self.now };
                 host.progress(progress).then_some(()).ok_or(Halt::Host)?;
                 (self.bytes() <= limits.bytes).then_some(()).ok_or(Halt::Memory)?;
             }
         }
+        self.halted.take().map_or(Ok(()), Err)?;
         self.release(head);
         self.tend_streams();
         self.check_nothing_is_left()
@@ -236,7 +253,7 @@ impl Machine<'_> {
             + self.processes.live() * size_of::<Process>()
             + self.process_words * size_of::<Value>()
             + self.streams.live() * size_of::<Stream>()
-            + packets * size_of::<Event>()
+            + packets * size_of::<Work>()
     }
 
     fn check_nothing_is_left(&self) -> Result<(), Halt> {
@@ -259,85 +276,96 @@ impl Machine<'_> {
         self.halted.get_or_insert(cause);
     }
 
-    #[inline]
-    fn handle(&mut self, event: Event) {
-        let (Event::Result { process, .. }
-        | Event::Instruction { process, .. }
-        | Event::End { process }) = event;
-        let (now, timing) = (self.calendar.now, &self.parameters.pe);
+    /// The filter and the instruction control unit.
+    #[inline(always)]
+    fn receive(
+        &mut self,
+        &Token { process, destination: Destination { instruction, is_right }, value }: &Token,
+    ) {
+        let (now, timing) = (self.now, &self.parameters.pe);
         let Process { pe, is_terminated, ref mut waiting, ref mut tokens, .. } =
             self.processes[process];
+        let Some(code) =
+            self.graph.instructions.get(instruction as usize).filter(|_| !is_terminated)
+        else {
+            self.memory.begin(pe, now, now);
+            self.terminate(process);
+            self.absorb(&[value]);
+            return self.retire(process, pe);
+        };
         let module = &mut self.modules[pe];
-        match event {
-            Event::Result { destination: Destination { instruction, is_right }, value, .. }
-                if !is_terminated =>
-            {
-                let code = &self.graph.instructions[instruction as usize];
-                let (partner, cycles) = match code.firing {
-                    Firing::Single(constant) => {
-                        (Some(constant.unwrap_or(EMPTY)), timing.fetch_cycles)
+        let (partner, cycles) = match code.firing {
+            Firing::Single(constant) => (constant.unwrap_or(EMPTY), timing.fetch_cycles),
+            Firing::Pair(entry) => {
+                let entry = &mut waiting[entry as usize];
+                let Some(partner) = entry.take() else {
+                    (*entry, module.waiting, module.load) =
+                        (Some(value), module.waiting + 1, module.load - 1);
+                    module.control.book(now, now, timing.match_cycles);
+                    if u64::from(module.waiting) > self.report.peaks.matching_entries {
+                        self.note_fuller_matching_memory();
                     }
-                    Firing::Pair(entry) => {
-                        let partner = waiting[entry as usize].take();
-                        match partner {
-                            Some(_) => {
-                                (module.waiting, *tokens) = (module.waiting - 1, *tokens - 1)
-                            }
-                            None => {
-                                (module.waiting, waiting[entry as usize]) =
-                                    (module.waiting + 1, Some(value))
-                            }
-                        }
-                        (partner, timing.match_cycles)
-                    }
+                    return self.dispatch_and_tend(pe);
                 };
-                let fetched = module.control.book(now, now, cycles);
-                if let Some(partner) = partner {
-                    let (left, right) = if is_right { (partner, value) } else { (value, partner) };
-                    let cycles = if let Operator::Call(..) = code.operator {
-                        timing.call_cycles
-                    } else {
-                        timing.instruction_cycles
-                    };
-                    let done = module
-                        .apus
-                        .iter_mut()
-                        .min_by_key(|apu| apu.free)
-                        .map_or(fetched, |apu| apu.book(fetched, fetched, cycles));
-                    self.activity.add(done - u64::from(cycles), cycles);
-                    return self
-                        .calendar
-                        .add(done, Event::Instruction { process, instruction, left, right });
-                }
-                module.load -= 1;
-                self.report.peaks.matching_entries = self
-                    .report
-                    .peaks
-                    .matching_entries
-                    .max(module.waiting.min(timing.matching_entries).into());
-                if module.waiting > timing.matching_entries {
-                    self.halt(Halt::MatchingMemory);
-                }
-                return self.dispatch(pe);
+                (module.waiting, *tokens) = (module.waiting - 1, *tokens - 1);
+                (partner, timing.match_cycles)
             }
-            _ => {}
+        };
+        let fetched = module.control.book(now, now, cycles);
+        let cycles = if let Operator::Call(..) = code.operator {
+            timing.call_cycles
+        } else {
+            timing.instruction_cycles
+        };
+        // The distribution unit deals packets to the APUs in turn.
+        module.turn = if module.turn + 1 == module.apus.len() { 0 } else { module.turn + 1 };
+        let done = module.apus[module.turn].book(fetched, fetched, cycles);
+        self.activity.add(done - u64::from(cycles), cycles);
+        let operands = [value, partner];
+        self.work.add(
+            now,
+            done,
+            Work {
+                process,
+                instruction,
+                left: operands[usize::from(is_right)],
+                right: operands[usize::from(!is_right)],
+            },
+        );
+    }
+
+    #[cold]
+    fn note_fuller_matching_memory(&mut self) {
+        match self.report.peaks.matching_entries < self.parameters.pe.matching_entries.into() {
+            true => self.report.peaks.matching_entries += 1,
+            false => self.halt(Halt::MatchingMemory),
         }
-        self.memory.begin(pe, now, now);
-        match event {
-            Event::Instruction { instruction, left, right, .. } if !is_terminated => {
-                self.report.instructions += 1;
-                self.executions[instruction as usize] += 1;
-                self.execute(process, instruction, left, right);
-            }
-            Event::Instruction { left, right, .. } => self.absorb(&[left, right]),
-            Event::Result { value, .. } => self.absorb(&[value]),
-            Event::End { .. } => self.terminate(process),
+    }
+
+    #[inline(always)]
+    fn finish(&mut self, &Work { process, instruction, left, right }: &Work) {
+        let Process { pe, is_terminated, .. } = self.processes[process];
+        self.memory.begin(pe, self.now, self.now);
+        if is_terminated {
+            self.absorb(&[left, right]);
+        } else {
+            self.report.instructions += 1;
+            self.executions[instruction as usize] += 1;
+            self.execute(process, instruction, left, right);
         }
+        self.retire(process, pe);
+    }
+
+    /// A packet has left its module.
+    #[inline(always)]
+    fn retire(&mut self, process: u32, pe: usize) {
         self.modules[pe].load -= 1;
         self.spend_token(process);
-        if !self.changed_streams.is_empty() {
-            self.tend_streams();
-        }
+        self.dispatch_and_tend(pe);
+    }
+
+    #[inline(always)]
+    fn dispatch_and_tend(&mut self, pe: usize) {
         self.dispatch(pe);
         if !self.changed_streams.is_empty() {
             self.tend_streams();
@@ -350,38 +378,33 @@ impl Machine<'_> {
     }
 
     /// Has a packet reach the module of its process at `arrival`.
-    #[inline]
-    fn post(&mut self, arrival: u64, process: u32, event: Event) {
+    #[inline(always)]
+    fn deliver(&mut self, arrival: u64, process: u32, destination: Destination, value: Value) {
         let Process { pe, ref mut tokens, .. } = self.processes[process];
-        *tokens += 1;
-        self.modules[pe].load += 1;
-        self.report.peaks.queued_packets =
-            self.report.peaks.queued_packets.max(self.modules[pe].load.into());
-        self.calendar.add(
-            arrival.max(self.calendar.now) + u64::from(self.parameters.pe.filter_cycles),
-            event,
+        let load = &mut self.modules[pe].load;
+        (*tokens, *load) = (*tokens + 1, *load + 1);
+        self.report.peaks.queued_packets = self.report.peaks.queued_packets.max((*load).into());
+        self.tokens.add(
+            self.now,
+            arrival.max(self.now) + u64::from(self.parameters.pe.filter_cycles),
+            Token { process, destination, value },
         );
     }
 
-    #[inline]
-    fn deliver(&mut self, arrival: u64, process: u32, destination: Destination, value: Value) {
-        self.post(arrival, process, Event::Result { process, destination, value });
-    }
-
     /// When one more packet from the running instruction reaches `process`.
-    #[inline]
+    #[inline(always)]
     fn arrival(&mut self, process: u32) -> u64 {
         let pe = self.processes[process].pe;
         self.memory.reply(pe).unwrap_or_else(|| {
             self.modules[pe].arbiter.book(
-                self.calendar.now,
+                self.now,
                 self.memory.time(),
                 self.parameters.pe.result_cycles,
             )
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn send_all(&mut self, process: u32, destinations: &[Destination], value: Value) {
         for &destination in destinations {
             let arrival = self.arrival(process);
@@ -414,6 +437,6 @@ impl Machine<'_> {
 
     fn end_of_stream(&mut self, process: u32) {
         let arrival = self.arrival(process);
-        self.post(arrival, process, Event::End { process });
+        self.deliver(arrival, process, NOWHERE, EMPTY);
     }
 }

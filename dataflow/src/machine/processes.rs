@@ -188,8 +188,14 @@ impl Machine<'_> {
     }
 
     /// Starts processes on a module until it is busy: its own most urgent, or else a neighbour's least, which is likely to lead to the most work.
-    #[inline]
+    #[inline(always)]
     pub fn dispatch(&mut self, pe: usize) {
+        if self.modules[pe].load < self.parameters.control.busy_packets && self.tabled > 0 {
+            self.fill(pe);
+        }
+    }
+
+    fn fill(&mut self, pe: usize) {
         while self.tabled > 0 && self.modules[pe].load < self.parameters.control.busy_packets {
             let next = self.modules[pe].table.pop_back().or_else(|| {
                 let fullest = self.mesh.neighbours[pe]
@@ -205,7 +211,7 @@ impl Machine<'_> {
 
     /// Sends a process its arguments, from the module that has called it.
     fn start(&mut self, id: u32, pe: usize) {
-        let (graph, now, process) = (self.graph, self.calendar.now, &mut self.processes[id]);
+        let (graph, now, process) = (self.graph, self.now, &mut self.processes[id]);
         if !process.is_terminated {
             let (from, code) = (
                 std::mem::replace(&mut process.pe, pe),

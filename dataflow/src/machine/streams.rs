@@ -117,10 +117,18 @@ impl Machine<'_> {
     }
 
     /// Makes `count` references of one.
-    #[inline]
+    #[inline(always)]
     pub fn multiply(&mut self, value: Value, count: usize) {
         match (value, count) {
-            (_, 1) => {}
+            (_, 1)
+            | (
+                Value::Fail
+                | Value::Unbound
+                | Value::Integer(_)
+                | Value::Atom(_)
+                | Value::Process(_),
+                _,
+            ) => {}
             (_, 0) => self.release(value),
             (Value::Head(id) | Value::Tail(id), _) => {
                 let stream = &mut self.streams[id];
