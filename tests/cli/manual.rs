@@ -66,7 +66,7 @@ fn each_predicate_of_the_everyday_modules_has_an_example() {
 #[test]
 fn each_program_prints_what_its_console_shows() {
     let mut commands = 0;
-    for page in ["language", "library", "lists", "prolog"].map(page) {
+    for page in ["language", "library", "lists", "prolog", "dataflow"].map(page) {
         let blocks: Vec<&str> = page.split("```").skip(1).step_by(2).collect();
         for pair in blocks.windows(2) {
             let (Some(program), Some(console)) =

@@ -207,7 +207,9 @@ impl Machine<'_> {
         let goal = self.allocate_process(None, 0, Invocation::Consumer);
         self.link(goal, 0, tail);
         let (mut tokens, mut work, mut next_look) = (Vec::new(), Vec::new(), PERIOD);
-        while let Some(now) = Some(self.tokens.next(self.now).min(self.work.next(self.now))).filter(|&now| now < u64::MAX) {
+        while let Some(now) = Some(self.tokens.next(self.now).min(self.work.next(self.now)))
+            .filter(|&now| now < u64::MAX)
+        {
             self.now = now;
             self.tokens.take(now, &mut tokens);
             self.work.take(now, &mut work);

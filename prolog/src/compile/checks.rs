@@ -42,6 +42,22 @@ fn making(variables: &[Var]) -> (String, String) {
     )
 }
 
+/// For a request that looks into a term: the term's variable, and a guard that gives the `result` if the term is compound.
+fn inspection(result: Var, request: &Term) -> Option<(Var, String)> {
+    Some(match request.form()? {
+        ("arg", [position @ (Term::Var(_) | Term::Integer(1..=1000)), Term::Var(term)]) => {
+            (*term, format!("integer({0}), arg({0}, V{term}, V{result})", written(position)))
+        }
+        ("name", &[Term::Var(term)]) => {
+            (term, format!("functor(V{term}, V{result}, Arity), Arity > 0, V{result} \\= ('.')"))
+        }
+        ("arity", &[Term::Var(term)]) => {
+            (term, format!("functor(V{term}, _, V{result}), V{result} > 0"))
+        }
+        _ => return None,
+    })
+}
+
 fn is_unbound(variable: Var) -> String {
     format!("{}, vector_element(S, I, '{RESERVED}')", is_variable(variable))
 }
@@ -75,6 +91,7 @@ impl Emitter<'_, '_> {
             Step::Unify { left: Term::Var(_), right: Term::Var(_), checks_occurrence: false } => {
                 None
             }
+            Step::Function(result, request) if inspection(*result, request).is_some() => None,
             _ => self.ask_anyway(place, step, state),
         }
     }
@@ -230,6 +247,21 @@ impl Emitter<'_, '_> {
                     ],
                     vec![rule(format!("{deeper}, T = []"), format!("{goal}Older, S, N, Saved)"))],
                     vec![rule(deeper, format!("{goal}Older, S, N, t(T, Saved))"))],
+                ]
+            }
+            Step::Function(result, request) => {
+                let (subject, guard) = inspection(*result, request).unwrap_or_default();
+                let slowly = self.ask_anyway(place, step, &state).unwrap_or_default();
+                let mut first: Vec<Rule> = request
+                    .variables()
+                    .into_iter()
+                    .map(|each| self.dereferencing(each, head, again))
+                    .collect();
+                first.push(rule(is_unbound(subject), slowly.clone()));
+                vec![
+                    first,
+                    vec![rule(guard, self.run(place.next(), &state))],
+                    vec![rule(String::new(), slowly)],
                 ]
             }
             &Step::Type(accepted, subject) => {

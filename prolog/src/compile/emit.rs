@@ -10,8 +10,9 @@ use std::rc::Rc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::choice::{Choices, Key};
-use super::goals::{PredicateId, Predicates};
+use super::goals::PredicateId;
 use super::output::{Output, Rule, STATE, quoted, written};
+use super::predicates::Predicates;
 use super::steps::{Mode, Step, Steps, lower};
 use crate::term::{RESERVED, Term, Var};
 

@@ -13,7 +13,7 @@
 //! Most terms have no variable, because a predicate is compiled once for each *mode* that it is called
 //! in. An argument that is a variable which nothing else has seen is an *output*, whose term is returned.
 //!
-//! `goals` resolves control constructs, `steps` lowers a clause in a mode, `choice` finds which clauses can
+//! `expansion` resolves control constructs, `steps` lowers a clause in a mode, `choice` finds which clauses can
 //! follow one another, and `emit` and `checks` write a small KL1 predicate for each step that can go two ways.
 
 mod arithmetic;
@@ -21,17 +21,19 @@ mod checks;
 mod choice;
 mod closures;
 mod emit;
+mod expansion;
 mod goals;
 mod lifting;
 mod output;
+mod predicates;
 mod purity;
 mod steps;
 
 use crate::program::{Clause, Program};
 use crate::term::{NIL, Term};
 use crate::{Entry, Translation};
-use goals::Predicates;
 use output::{Output, quoted, written};
+use predicates::Predicates;
 
 const MACHINE: &str =
     concat!(include_str!("../library/machine.kl1"), "\n", include_str!("../library/tasks.kl1"));

@@ -86,6 +86,7 @@ must_be(Type, X) :- ( '$has_type'(Type, X) -> true ; '$wrong'(Type, X) ).
 '$has_type'(boolean, X) :- ( X == true ; X == false ).
 '$has_type'(list, X) :- '$fn'(measure(X), [_|End]), ( var(End) -> instantiation_error(X) ; End == [] ).
 '$integer'(X) :- ( integer(X) -> true ; '$wrong'(integer, X) ).
+'$maybe_list'(X) :- ( ( var(X) ; X = [_|_] ; X == [] ) -> true ; type_error(list, X) ).
 '$maybe_integer'(X) :- ( var(X) -> true ; '$integer'(X) ).
 
 % What the entries of a translation do with solutions, failures and balls.
@@ -131,6 +132,7 @@ X @< Y :- X @< Y.
 X @> Y :- X @> Y.
 X @=< Y :- X @=< Y.
 X @>= Y :- X @>= Y.
+compare(Order, _, _) :- nonvar(Order), Order \== (<), Order \== (=), Order \== (>), must_be(atom, Order), domain_error(order, Order).
 compare(Order, X, Y) :- integer(X), integer(Y), !, ( X < Y -> Order = (<) ; X > Y -> Order = (>) ; Order = (=) ).
 compare(Order, X, Y) :- '$fn'(order(X, Y), R), ( R < 0 -> Order = (<) ; R > 0 -> Order = (>) ; Order = (=) ).
 X =@= Y :- \+ \+ ( copy_term(X, A), copy_term(Y, B), term_variables(A, Vs), term_variables(B, Vs), A == B ).
@@ -147,6 +149,8 @@ compound(X) :- compound(X).
 callable(X) :- callable(X).
 string(X) :- string(X).
 is_list(L) :- '$fn'(measure(L), [_|End]), End == [].
+acyclic_term(T) :- catch(copy_term(T, _), error(representation_error(_), _), fail).
+cyclic_term(T) :- \+ acyclic_term(T).
 ground(T) :- '$fn'(variables(T), []).
 
 % Arithmetic.
@@ -161,6 +165,7 @@ succ(X, Y) :- nonvar(X), !, '$natural'(X), Z is X + 1, '$maybe_integer'(Y), Y = 
 succ(X, Y) :- '$natural'(Y), Y > 0, X is Y - 1.
 '$natural'(X) :- '$integer'(X), ( X >= 0 -> true ; type_error(not_less_than_zero, X) ).
 plus(X, Y, Z) :- ( var(Z) -> Z is X + Y ; var(Y) -> Y is Z - X ; X is Z - Y ).
+divmod(X, Y, Quotient, Rest) :- Quotient is X div Y, Rest is X mod Y.
 between(Low, High, X) :- integer(Low), integer(High), !, ( var(X) -> '$range'(Low, High, Y), X = Y ; '$integer'(X), Low =< X, X =< High ).
 between(Low, High, X) :- '$integer'(Low), ( High \== inf, High \== infinite -> '$integer'(High) ; Most is max_integer, between(Low, Most, X) ).
 % Halving leaves alternatives that are worth another processor's taking.
@@ -181,7 +186,7 @@ functor(T, Name, Arity) :- nonvar(T), !, '$fn'(name(T), Name), '$fn'(arity(T), A
 functor(T, Name, Arity) :- '$fn'(skeleton(Name, Arity), T).
 arg(I, T, A) :- nonvar(I), !, '$fn'(arg(I, T), A).
 arg(I, T, A) :- ( compound(T) -> '$fn'(arity(T), N) ; '$wrong'(compound, T) ), '$range'(1, N, I), '$fn'(arg(I, T), A).
-T =.. L :- nonvar(T), !, '$fn'(name(T), Name), '$fn'(take_apart(T), As), L = [Name|As].
+T =.. L :- nonvar(T), !, '$maybe_list'(L), '$fn'(name(T), Name), '$fn'(take_apart(T), As), L = [Name|As].
 T =.. L :- '$fn'(put_together(L), T).
 compound_name_arguments(T, Name, As) :- T =.. [Name|As].
 compound_name_arity(T, Name, Arity) :- functor(T, Name, Arity).

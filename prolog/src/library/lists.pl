@@ -18,7 +18,7 @@ prefix(Part, Whole) :- append(Part, _, Whole).
 member(X, [Y|Ys]) :- '$member'(Ys, Y, X).
 '$member'(_, X, X).
 '$member'([Y|Ys], _, X) :- '$member'(Ys, Y, X).
-memberchk(X, L) :- '$fn'(seek(X, L), Found), ( Found = from(Rest) -> Rest = [X|_] ; true ).
+memberchk(X, L) :- '$fn'(seek(X, L), Found), ( Found = [_|Rest] -> Rest = [X|_] ; true ).
 reverse(L, Reversed) :- '$reverse'(L, [], Reversed).
 '$reverse'([], Done, Done).
 '$reverse'([X|Xs], Done, Reversed) :- '$reverse'(Xs, [X|Done], Reversed).

@@ -9,13 +9,21 @@ write_canonical(T) :- \+ \+ ( '$name_singletons'(T), numbervars(T), '$fn'(write(
 writeln(T) :- write(T), nl.
 writeln(S, T) :- write(S, T), nl(S).
 write_term(T, Options) :- write_term(1, T, Options).
-write_term(S, T, Options) :- must_be(list, Options), '$style'(Options, 0, Style), '$fn'(write(S, T, Style), _).
+write_term(S, T, Options) :- must_be(list, Options), '$style'(Options, 0, Style),
+    (   memberchk(variable_names(Names), Options)
+    ->  Named is Style + 4 - ((Style mod 1000) /\ 4), \+ \+ ( '$name_variables'(Names, []), '$fn'(write(S, T, Named), _) )
+    ;   '$fn'(write(S, T, Style), _)
+    ).
 '$style'([], Style, Style).
-'$style'([Option|Options], Before, Style) :- ( '$style_bits'(Option, Bits) -> After is Before + Bits ; After = Before ), '$style'(Options, After, Style).
+'$style'([Option|Options], Before, Style) :-
+    ( nonvar(Option), '$style_bits'(Option, Bits) -> After is Before + Bits ; var(Option) -> instantiation_error(Option) ; domain_error(write_option, Option) ),
+    '$style'(Options, After, Style).
 '$style_bits'(quoted(true), 1).
 '$style_bits'(ignore_ops(true), 2).
 '$style_bits'(numbervars(true), 4).
 '$style_bits'(spacing(next_argument), 8).
+'$style_bits'(Option, 0) :- Option =.. [_, false].
+'$style_bits'(Option, 0) :- memberchk(Option, [variable_names(_), spacing(standard), portray(_), cycles(_), max_depth(0)]).
 '$style_bits'(priority(P), Bits) :- Bits is 1000 * max(P, 1).
 '$name_singletons'(T) :- '$occurring'(T, All, []), msort(All, Sorted), clumped(Sorted, Counts), '$name_single'(Counts).
 '$occurring'(T, [T|Vs], Vs) :- var(T), !.
@@ -51,6 +59,7 @@ op(Priority, Type, Names) :- '$integer'(Priority), must_be(atom, Type),
 '$declare'(_, _, Name) :- Name == '|', !, throw(error(permission_error(create, operator, '|'), _)).
 '$declare'(_, _, Name) :- Name == ',', !, throw(error(permission_error(modify, operator, ','), _)).
 '$declare'(Priority, Type, Name) :- must_be(atom, Name), '$fn'(declare(op(Priority, Type, Name)), _).
+current_op(Priority, _, _) :- nonvar(Priority), \+ ( integer(Priority), between(0, 1200, Priority) ), domain_error(operator_priority, Priority).
 current_op(Priority, Type, Name) :- '$fn'(operators, All), member(op(Priority, Type, Name), All).
 
 % '$convert'(X, KindOfX, Y, KindOfY), where X is atomic.
@@ -127,6 +136,10 @@ code_type(Char, Type) :- '$character'(Char, code, Code), '$classify'(Type, Code,
 '$classify'(xdigit(Weight), Code, _) :- !, '$fn'(character_is(Code, xdigit), Weight).
 '$classify'(upper(Lower), Code, Kind) :- !, '$fn'(character_is(Code, upper), Other), '$as_character'(Kind, Other, Lower).
 '$classify'(lower(Upper), Code, Kind) :- !, '$fn'(character_is(Code, lower), Other), '$as_character'(Kind, Other, Upper).
-'$classify'(to_lower(Lower), Code, Kind) :- !, ( '$fn'(character_is(Code, upper), Other) -> true ; Other = Code ), '$as_character'(Kind, Other, Lower).
-'$classify'(to_upper(Upper), Code, Kind) :- !, ( '$fn'(character_is(Code, lower), Other) -> true ; Other = Code ), '$as_character'(Kind, Other, Upper).
+% As in SWI-Prolog 9.0, it is the first argument that is in the case that is named.
+'$classify'(to_lower(Other), Code, Kind) :- !, '$other_case'(upper, lower, Other, Code, Kind).
+'$classify'(to_upper(Other), Code, Kind) :- !, '$other_case'(lower, upper, Other, Code, Kind).
 '$classify'(Class, Code, _) :- '$fn'(character_is(Code, Class), _).
+'$other_case'(Case, _, Other, Code, _) :- nonvar(Other), !, '$changed'(Case, Other, Code).
+'$other_case'(_, Case, Other, Code, Kind) :- '$changed'(Case, Code, Changed), '$as_character'(Kind, Changed, Other).
+'$changed'(Case, Char, Code) :- ( '$fn'(character_is(Char, Case), Other) -> Code = Other ; '$fn'(character_is(Char, code), Code) ).

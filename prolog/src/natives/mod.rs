@@ -68,7 +68,7 @@ pub fn natives() -> impl Iterator<Item = &'static Native> {
 }
 
 /// Does `work` on the store at `input`, which goes to `output`. The answer is the last argument.
-#[inline]
+#[inline(always)]
 fn run<'c>(
     call: &mut Call<'c>,
     arguments: &mut [Owned<'c>],
@@ -95,7 +95,7 @@ fn run<'c>(
 }
 
 /// `unify(Left, Right, S, T, Store, Trail, R)`, where `R` is 0 if they unify, and otherwise 1.
-#[inline]
+#[inline(always)]
 fn unify<'c>(call: &mut Call<'c>, arguments: &mut [Owned<'c>], checks_occurrence: bool) -> Done {
     let (left, right, mut bound) =
         (arguments[0].share(), arguments[1].share(), unify::Bound::new());

@@ -6,7 +6,7 @@ use kl1_runtime::term::Term;
 use smallvec::SmallVec;
 
 use super::search::{Answer, Search, Shape};
-use super::unify::Met;
+use super::unify::{Met, SMALL_STEPS};
 use crate::arithmetic::Value;
 
 fn rank(shape: &Shape) -> u8 {
@@ -26,6 +26,42 @@ type Keyed<'c> = (Term<'c>, Term<'c>);
 impl<'c> Search<'_, 'c> {
     #[inline]
     pub fn order(&mut self, left: Term<'c>, right: Term<'c>) -> Answer<'c, Ordering> {
+        let mut steps = SMALL_STEPS;
+        match self.order_small(left, right, &mut steps) {
+            Some(order) => self.spend(SMALL_STEPS - steps).map(|()| order),
+            None => self.order_any(left, right),
+        }
+    }
+
+    /// The usual case, by recursion: integers, atoms, and structures of one functor.
+    fn order_small(&self, left: Term<'c>, right: Term<'c>, steps: &mut usize) -> Option<Ordering> {
+        *steps = steps.checked_sub(1)?;
+        match (self.shape(left), self.shape(right)) {
+            (Shape::Integer(one), Shape::Integer(other)) => Some(one.cmp(&other)),
+            (Shape::Atom(one), Shape::Atom(other)) if one == other => Some(Ordering::Equal),
+            (Shape::Atom(one), Shape::Atom(other)) => {
+                Some(self.name(one).iter().cmp(self.name(other)))
+            }
+            (Shape::Compound(one, fields), Shape::Compound(other, others))
+                if one == other && fields.len() == others.len() =>
+            {
+                for (one, other) in fields.zip(others).filter(|(one, other)| !one.is(*other)) {
+                    let order = match (one.as_integer(), other.as_integer()) {
+                        (Some(one), Some(other)) => one.cmp(&other),
+                        _ => self.order_small(one, other, steps)?,
+                    };
+                    if order.is_ne() {
+                        return Some(order);
+                    }
+                }
+                Some(Ordering::Equal)
+            }
+            _ => None,
+        }
+    }
+
+    #[inline(never)]
+    fn order_any(&mut self, left: Term<'c>, right: Term<'c>) -> Answer<'c, Ordering> {
         let (mut pending, mut met) = (SmallVec::<[_; 16]>::new(), Met::default());
         let mut next = Some((left, right));
         while let Some((left, right)) = next {
@@ -33,7 +69,7 @@ impl<'c> Search<'_, 'c> {
             let order = match (one, other) {
                 (Shape::Integer(one), Shape::Integer(other)) => one.cmp(&other),
                 _ if left.is(right) => Ordering::Equal,
-                (Shape::Compound(one, mut fields), Shape::Compound(other, mut others)) => {
+                (Shape::Compound(one, fields), Shape::Compound(other, others)) => {
                     let arity = fields.len();
                     if one != other || arity != others.len() {
                         return Ok((arity, self.functor_name(one, arity))
@@ -41,22 +77,11 @@ impl<'c> Search<'_, 'c> {
                     }
                     self.spend(arity)?;
                     if met.is_new(left, right) {
-                        while let (Some(one), Some(other)) = (fields.next(), others.next()) {
-                            match (one.as_integer(), other.as_integer()) {
-                                (Some(one), Some(other)) if one != other => {
-                                    return Ok(one.cmp(&other));
-                                }
-                                _ if one.is(other) => {}
-                                _ => {
-                                    fields
-                                        .rev()
-                                        .zip(others.rev())
-                                        .chain([(one, other)])
-                                        .for_each(|pair| pending.push(pair));
-                                    break;
-                                }
-                            }
-                        }
+                        fields
+                            .rev()
+                            .zip(others.rev())
+                            .filter(|(one, other)| !one.is(*other))
+                            .for_each(|pair| pending.push(pair));
                     }
                     Ordering::Equal
                 }

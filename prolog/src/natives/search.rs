@@ -109,7 +109,7 @@ pub struct Search<'a, 'c> {
 }
 
 impl<'a, 'c> Search<'a, 'c> {
-    #[inline]
+    #[inline(always)]
     pub fn open(call: &'a mut Call<'c>, vector: &mut Owned<'c>) -> Done<Self> {
         if let Some(store) = call.slots(vector) {
             if let Some(View::Atom(marker)) = store.get(Slot::Unbound as usize).map(Term::view) {

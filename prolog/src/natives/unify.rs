@@ -30,7 +30,8 @@ impl Met {
     }
 }
 
-const SMALL_STEPS: usize = 96;
+/// How many pairs of terms a recursion looks at, before it leaves them to a loop that has no bound.
+pub const SMALL_STEPS: usize = 96;
 
 pub enum Likeness {
     Same,
@@ -199,30 +200,44 @@ impl<'c> Search<'_, 'c> {
         Ok(false)
     }
 
-    /// 0 if `wanted` is the first element that it unifies with, or else the list from that element or from its open end.
+    /// 0 if `wanted` is the first element that it unifies with, or else `[[]|Rest]`, with the list from that element or its open end.
     pub fn seek(&mut self, wanted: Term<'c>, mut list: Term<'c>) -> Answer<'c> {
-        let ((wanted, shape), mut path) = (self.resolve(wanted), Default::default());
+        // Most elements are told apart by a constant: themselves, or their first argument.
+        let (wanted, mut path) = (self.resolve(wanted).0, Default::default());
+        let first = wanted
+            .fields()
+            .next()
+            .filter(|_| matches!(self.surface(wanted), Shape::Compound(..)))
+            .map(|first| self.resolve(first).0);
+        let (constant, is_inside) =
+            (Some(first.unwrap_or(wanted)).filter(|key| !key.has_cell()), first.is_some());
         loop {
+            let mut skipped = 0;
+            while let Some((element, rest)) = list.as_list() {
+                let key = match is_inside {
+                    true if let Shape::Compound(_, mut fields) = self.surface(element) => {
+                        fields.next().unwrap_or(element)
+                    }
+                    _ => element,
+                };
+                let key = if key.has_cell() { self.resolve(key).0 } else { key };
+                if constant.is_none_or(|constant| key.has_cell() || key.is(constant)) {
+                    break;
+                }
+                (list, skipped) = (rest, skipped + 1);
+            }
+            self.spend(skipped)?;
             list = self.resolve_on(list, &mut path)?.0;
             let Some((element, rest)) = list.as_list() else {
                 return if list.is_nil() {
                     Err(Setback::Fail)
                 } else {
-                    Ok(self.compound("from", [list]))
+                    Ok(self.cons(Term::NIL, list))
                 };
             };
-            let differ = |(one, other): (Term<'c>, Term<'c>)| {
-                !one.has_cell() && !other.has_cell() && !one.is(other)
-            };
-            let is_other = match (&shape, self.surface(element)) {
-                (Shape::Compound(_, fields), Shape::Compound(_, others)) => {
-                    fields.clone().zip(others).any(differ)
-                }
-                _ => differ((wanted, element)),
-            };
-            match if is_other { Likeness::Different } else { self.likeness(wanted, element)? } {
+            match self.likeness(wanted, element)? {
                 Likeness::Same => return Ok(Term::ZERO),
-                Likeness::Unifiable => return Ok(self.compound("from", [list])),
+                Likeness::Unifiable => return Ok(self.cons(Term::NIL, list)),
                 Likeness::Different => list = rest,
             }
         }
