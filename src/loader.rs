@@ -307,7 +307,10 @@ impl Loader {
                 || self.sources.iter().any(|source| !prolog::is_translation(source)))
         {
             sources.push(prolog.server()?);
-            made.push(("prolog", vec![("solve".into(), 3), ("all".into(), 3)]));
+            made.push((
+                "prolog",
+                vec![("solve".into(), 3), ("solve_any".into(), 3), ("all".into(), 3)],
+            ));
         }
         if (!goals.is_empty() || !own.contains(&b"main"[..]))
             && let Some(main) = prolog.main(goals.last())?

@@ -44,6 +44,7 @@ impl Graph {
             (Operator::Identical(holds), _) => if holds { "==" } else { "\\==" }.into(),
             (Operator::NotUnifiable, _) => "\\=".into(),
             (Operator::Test(kind), _) => format!("{kind:?}?").to_lowercase(),
+            (Operator::Integer, _) => "must be an integer".into(),
             (Operator::Evaluate, _) => "evaluate".into(),
             (Operator::Function(function), _) => self.symbols[function].name.to_string(),
             (Operator::Compare(test), _) => {

@@ -57,6 +57,8 @@ pub enum Operator {
     Test(Type),
     /// The value of an expression that is a term.
     Evaluate,
+    /// Passes an integer, and gives an error for anything else.
+    Integer,
     Function(Symbol),
     Compare(Comparison),
     /// Gives the head and the tail.
@@ -87,7 +89,7 @@ impl Operator {
             Self::Cons(_) => "cons",
             Self::CheckSuccess => "check-succ",
             Self::Identical(_) | Self::NotUnifiable | Self::Test(_) => "test",
-            Self::Evaluate | Self::Function(_) | Self::Compare(_) => "arithmetic",
+            Self::Evaluate | Self::Integer | Self::Function(_) | Self::Compare(_) => "arithmetic",
             Self::CreateStream => "create-stream",
             Self::AppendStream => "append-stream",
             Self::Unfold => "unfold",

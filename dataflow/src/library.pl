@@ -1,9 +1,10 @@
 % The built-in predicates of the dataflow machine, as Horn clauses. '$range'/3 is a graph of its own.
 
-between(Low, High, X) :- var(X), First is Low, Last is High, '$range'(First, Last, Y), X = Y.
-between(Low, High, X) :- nonvar(X), Low =< X, X =< High.
-succ(X, Y) :- nonvar(X), X >= 0, Y is X + 1.
-succ(X, Y) :- var(X), Y > 0, X is Y - 1.
+between(Low, High, X) :- High \== inf, '$integer'(Low), '$integer'(High), var(X), '$range'(Low, High, Y), X = Y.
+between(Low, High, X) :- High \== inf, nonvar(X), '$integer'(X), Low =< X, X =< High.
+between(Low, High, X) :- High == inf, Most is max_integer, between(Low, Most, X).
+succ(X, Y) :- nonvar(X), '$integer'(X), X >= 0, Y is X + 1.
+succ(X, Y) :- var(X), '$integer'(Y), Y > 0, X is Y - 1.
 
 append([], L, L).
 append([X|Xs], Ys, [X|Zs]) :- append(Xs, Ys, Zs).
@@ -33,7 +34,7 @@ is_list(L) :- L == [].
 is_list(L) :- nonvar(L), L = [_|Rest], is_list(Rest).
 
 length(L, N) :- var(N), '$count'(L, 0, N).
-length(L, N) :- nonvar(N), '$of_length'(N, L).
+length(L, N) :- nonvar(N), '$integer'(N), '$of_length'(N, L).
 '$count'([], N, N).
 '$count'([_|L], Before, N) :- After is Before + 1, '$count'(L, After, N).
 '$of_length'(0, []).
@@ -42,8 +43,8 @@ nth0(I, L, X) :- '$nth'(L, 0, I, X).
 nth1(I, L, X) :- '$nth'(L, 1, I, X).
 '$nth'([X|_], I, I, X).
 '$nth'([_|L], Here, I, X) :- var(I), Next is Here + 1, '$nth'(L, Next, I, X).
-'$nth'([_|L], Here, I, X) :- nonvar(I), Here < I, Next is Here + 1, '$nth'(L, Next, I, X).
-numlist(Low, High, []) :- Low =:= High + 1.
+'$nth'([_|L], Here, I, X) :- nonvar(I), '$integer'(I), Here < I, Next is Here + 1, '$nth'(L, Next, I, X).
+numlist(Low, High, []) :- '$integer'(Low), '$integer'(High), Low =:= High + 1.
 numlist(Low, High, [Low|L]) :- Low =< High, Next is Low + 1, numlist(Next, High, L).
 
 sum_list([], 0).

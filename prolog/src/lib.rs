@@ -51,7 +51,7 @@ pub enum Entry<'a> {
     Print(&'a str),
     /// `answers(Demands, Answers)` gives `solution(Values, Texts)` of a goal's variables for each demand.
     Answers(&'a str),
-    /// `solve/3` and `all/3` take any goal from KL1.
+    /// `solve/3`, `solve_any/3` and `all/3` take any goal from KL1.
     Server,
 }
 

@@ -73,6 +73,7 @@ fn its_solutions_are_those_of_the_native_search() {
         (PAPER.into(), "same(f(X), Y), append(A, B, [X, Y, _, \"s\", 1.5])", 6),
         (PAPER.into(), "digit(X), \\+ \\+ natural(_), \\+ (digit(Y), Y > X), Z is X / 2", 1),
         (PAPER.into(), "digit(X), X > 1, X =\\= 2, Y is 1 // (X - 1), forall(digit(Z), Z =< X)", 1),
+        ("n(0). n(N) :- n(M), N is M + 1.".into(), "\\+ \\+ (n(_X), _X > 9)", 1),
         (
             PAPER.into(),
             "length(L, 2), nth1(I, L, a), numlist(1, I, N), last(N, M), reverse(L, R)",
@@ -113,6 +114,8 @@ fn the_guards_that_lose_are_killed() {
     let source = format!(
         "{PAPER} :- guarded pick/1, outer/1.
          pick(R) :- forever | R = endless.
+         pick(R) :- tree | R = wide.
+         tree :- tree.  tree :- tree.
          pick(R) :- natural(N), N = s(s(_)) | digit(R).
          outer(R) :- natural(_), fail | R = never.
          outer(R) :- pick(X), X > 2 | R = X."
@@ -158,6 +161,7 @@ fn limits_and_faults_end_a_run_with_their_cause() {
         ("", "--max-heap 100k", "forever", 4, "--max-heap"),
         ("", "--timeout 0.2", "between(1, inf, X), X < 0", 4, "--timeout"),
         ("", "", "digit(X), Y is 1 // (X - 2)", 1, "evaluation_error(zero_divisor)"),
+        ("", "", "between(1.5, 3, X)", 1, "type_error(integer,1.5)"),
         ("", "", "X > 1", 1, "instantiation_error"),
         ("", "", "digit(X), !", 2, "cannot run `!`"),
         ("", "", "digit(X), write(X)", 2, "--goal:1:11"),

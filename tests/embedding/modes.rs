@@ -74,7 +74,9 @@ fn the_benchmarks_the_examples_and_the_library_get_no_warning() {
         let paths = root.join(folder).read_dir().unwrap().map(|entry| entry.unwrap().path());
         for path in paths.filter(|it| it.extension() == Some("kl1".as_ref()) && *it != support) {
             let mut engine = Engine::new(Config::new()).unwrap();
-            engine.load([read(&path), read(&support)]).unwrap();
+            let prolog =
+                Some(path.with_extension("pl")).filter(|it| it.exists()).map(|it| read(&it));
+            engine.load([read(&path), read(&support)].into_iter().chain(prolog)).unwrap();
             assert_eq!(engine.check_modes().to_string(), "");
         }
     }

@@ -312,6 +312,12 @@ impl Clause<'_> {
                     self.note_ground(subject);
                 }
             }
+            Literal::Integer(subject) => {
+                let value = self.build(subject);
+                let result = self.wiring.unary(Operator::Integer, value)[0];
+                self.require_number(result);
+                self.note_ground(subject);
+            }
             Literal::Compare(test, left, right) => {
                 let [one, other] = [left, right].map(|operand| self.expression(operand));
                 let result = self.wiring.binary(Operator::Compare(*test), one, other)[0];

@@ -21,6 +21,8 @@ pub enum Literal {
     Is(Term, Term),
     Compare(Comparison, Term, Term),
     Test(Type, Term),
+    /// It is an error if the term is no integer.
+    Integer(Term),
     /// The bar after a guard.
     Commit,
     Fail,
@@ -60,7 +62,7 @@ impl Literal {
             | Self::Identical(_, left, right)
             | Self::Is(left, right)
             | Self::Compare(_, left, right) => vec![left, right],
-            Self::Test(_, subject) => vec![subject],
+            Self::Test(_, subject) | Self::Integer(subject) => vec![subject],
             Self::Commit | Self::Fail => Vec::new(),
         }
     }
@@ -94,6 +96,7 @@ fn test(name: &str, arguments: &[Term]) -> Option<Literal> {
         ("=\\=", [_, _]) => compare(Comparison::NotEqual),
         (">=", [_, _]) => compare(Comparison::GreaterOrEqual),
         (">", [_, _]) => compare(Comparison::Greater),
+        ("$integer", [subject]) => Some(Literal::Integer(subject.clone())),
         ("var", [_]) => of_type(Type::Variable),
         ("nonvar", [_]) => of_type(Type::Bound),
         ("integer", [_]) => of_type(Type::Integer),
@@ -317,7 +320,12 @@ impl<'a> Definitions<'a> {
                 arity,
                 &format!("`{name}`, since it tries clauses in no order"),
             ),
-            _ => self.refuse(origin, name, arity, &format!("`{name}/{arity}`")),
+            _ => self.refuse(
+                origin,
+                name,
+                arity,
+                &format!("`{name}/{arity}`, which neither it nor the program defines"),
+            ),
         }
     }
 

@@ -151,6 +151,15 @@ impl Machine<'_> {
             Operator::Call(procedure, invocation) => {
                 Value::Process(self.allocate_process(Some(process), procedure, invocation))
             }
+            Operator::Integer => match left {
+                Value::Integer(_) => left,
+                Value::Unbound | Value::Shared(_) => self.error_token("instantiation_error".into()),
+                Value::Float(bits) => self.error_token(format!(
+                    "type_error(integer,{})",
+                    float_text(f64::from_bits(bits))
+                )),
+                _ => self.error_token("type_error(integer,_)".into()),
+            },
             Operator::Evaluate | Operator::Function(_) | Operator::Compare(_) => self
                 .calculate(operator, left, right)
                 .unwrap_or_else(|formal| self.error_token(formal)),

@@ -12,14 +12,16 @@ mod network;
 mod processes;
 mod solution;
 mod streams;
+mod table;
 mod unify;
 
 use calendar::Calendar;
 use figures::Activity;
 use memory::Memory;
 use network::{Mesh, Unit};
-use processes::{Process, Scope, Table};
+use processes::{Process, Scope};
 use streams::Stream;
+use table::Table;
 
 use crate::graph::{Destination, Firing, Graph, Invocation, Operator};
 use crate::parameters::Parameters;

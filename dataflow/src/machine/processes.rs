@@ -1,22 +1,23 @@
 //! Processes: their identifiers, which colour tokens, the tables in which they wait to start, and killing them.
 
-use std::collections::VecDeque;
-
 use super::network::Packet;
+use super::table::Rank;
 use super::{Machine, Slab};
 use crate::graph::Invocation;
 use crate::value::{EMPTY, Value};
 
 /// The scope that is never killed.
 pub const ROOT: u32 = 0;
+/// Each guard begins a branch, and so does a process at every this many levels.
+const LEVELS_OF_A_BRANCH: u32 = 128;
 
 #[derive(Default)]
 pub struct Process {
     pub procedure: u32,
     invocation: Option<Invocation>,
     pub pe: usize,
-    /// Its depth in the search. The deepest starts first, so a later element of a stream comes after all that an earlier one leads to.
-    priority: u32,
+    /// The next element of a stream is as deep as the last, so it comes after all that this leads to.
+    rank: Rank,
     scope: u32,
     /// Its tokens anywhere in the machine. Until it has started, its place in a table counts as one.
     pub tokens: u32,
@@ -36,15 +37,14 @@ pub struct Process {
 #[derive(Default)]
 pub struct Scope {
     parent: u32,
+    /// That of the goal.
+    branch: u64,
     /// Its processes and scopes. These lists may also have some that have ended.
     members: Vec<u32>,
     children: Vec<u32>,
     /// How many of those have not.
     users: usize,
 }
-
-/// The processes of a module that are ready to start, the lowest priority first.
-pub type Table = VecDeque<(u32, u32)>;
 
 /// Adds to a list that may have entries which have ended, and keeps those from being most of it.
 fn enrol(list: &mut Vec<u32>, entry: u32, users: usize, is_current: impl Fn(u32) -> bool) {
@@ -101,18 +101,21 @@ impl Machine<'_> {
         procedure: u32,
         invocation: Invocation,
     ) -> u32 {
-        let (pe, priority, scope) = caller.map_or((0, 0, ROOT), |caller| {
-            (
-                self.processes[caller].pe,
-                self.processes[caller].priority,
-                self.processes[caller].scope,
-            )
+        let (pe, mut rank, scope, is_guard) = caller.map_or_else(Default::default, |caller| {
+            let Process { pe, rank, scope, invocation, .. } = self.processes[caller];
+            (pe, rank, scope, invocation == Some(Invocation::Guards))
         });
+        if invocation != Invocation::Next {
+            rank.depth = rank.depth.saturating_add(1);
+            if is_guard || rank.depth % LEVELS_OF_A_BRANCH == 0 {
+                rank.branch = self.report.processes;
+            }
+        }
         let (id, code) = (self.processes.take(), &self.graph.procedures[procedure as usize]);
         let process = &mut self.processes[id];
         (process.procedure, process.invocation, process.pe) = (procedure, Some(invocation), pe);
         (process.tokens, process.is_terminated, process.is_alive) = (1, false, true);
-        process.priority = priority.saturating_add((invocation != Invocation::Next).into());
+        process.rank = rank;
         process.missing = code.parameters.len() - 1;
         process.arguments.resize(code.parameters.len(), EMPTY);
         self.process_words += code.pairs as usize + code.parameters.len();
@@ -134,11 +137,13 @@ impl Machine<'_> {
         match invocation {
             Some(Invocation::Guards) => {
                 let inner = self.new_scope(scope);
+                self.scopes[inner].branch = self.processes[id].rank.branch;
                 self.join_scope(id, inner);
                 self.leave_scope(scope);
             }
             Some(Invocation::Body) => {
                 self.join_scope(id, self.scopes[scope].parent);
+                self.processes[id].rank.branch = self.scopes[scope].branch;
                 self.kill(scope);
                 self.leave_scope(scope);
             }
@@ -164,8 +169,7 @@ impl Machine<'_> {
             process.stream = Some(stream);
             self.streams[stream].producers += 1;
         }
-        let (pe, priority, busy) =
-            (process.pe, process.priority, self.parameters.control.busy_packets);
+        let (pe, rank, busy) = (process.pe, process.rank, self.parameters.control.busy_packets);
         if self.parameters.control.priority == 0 {
             let load = |other: usize| self.modules[other].load + if other == pe { 0 } else { busy };
             let idlest = self.mesh.neighbours[pe]
@@ -175,19 +179,17 @@ impl Machine<'_> {
                 .min_by_key(|&other| load(other));
             return self.start(id, idlest.unwrap_or(pe));
         }
-        let table = &mut self.modules[pe].table;
-        // Among equals the earlier comes first, as a clause on the left does.
-        table.insert(table.partition_point(|&(other, _)| other < priority), (priority, id));
+        self.modules[pe].table.add(rank, id);
         self.tabled += 1;
         self.dispatch(pe);
         for index in 0..self.mesh.neighbours[pe].len() {
-            if !self.modules[pe].table.is_empty() {
+            if self.modules[pe].table.count() > 0 {
                 self.dispatch(self.mesh.neighbours[pe][index]);
             }
         }
     }
 
-    /// Starts processes on a module until it is busy: its own most urgent, or else a neighbour's least, which is likely to lead to the most work.
+    /// Starts processes on a module until it is busy: its own, or else a neighbour's.
     #[inline(always)]
     pub fn dispatch(&mut self, pe: usize) {
         if self.modules[pe].load < self.parameters.control.busy_packets && self.tabled > 0 {
@@ -197,13 +199,13 @@ impl Machine<'_> {
 
     fn fill(&mut self, pe: usize) {
         while self.tabled > 0 && self.modules[pe].load < self.parameters.control.busy_packets {
-            let next = self.modules[pe].table.pop_back().or_else(|| {
+            let next = self.modules[pe].table.take(false).or_else(|| {
                 let fullest = self.mesh.neighbours[pe]
                     .iter()
-                    .max_by_key(|&&other| self.modules[other].table.len())?;
-                self.modules[*fullest].table.pop_front()
+                    .max_by_key(|&&other| self.modules[other].table.count())?;
+                self.modules[*fullest].table.take(true)
             });
-            let Some((_, id)) = next else { return };
+            let Some(id) = next else { return };
             self.tabled -= 1;
             self.start(id, pe);
         }

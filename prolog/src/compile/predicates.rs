@@ -65,6 +65,15 @@ fn with_calls(body: &Term, instance: &Term) -> Term {
     }
 }
 
+/// A clause that `is_guarded` has a bar, even if its text has none.
+fn with_bar(is_guarded: bool, body: &Term) -> Term {
+    if is_guarded && !matches!(body.form(), Some(("|", [_, _]))) {
+        Term::new("|", [Term::atom("true"), body.clone()])
+    } else {
+        body.clone()
+    }
+}
+
 fn is_table(definition: &Definition) -> bool {
     /// Fewer facts than this are quicker as code.
     const LEAST_ROWS: usize = 16;
@@ -209,8 +218,10 @@ impl<'a> Predicates<'a> {
         let definitions = self.as_written.iter();
         let drafts = match name {
             "$clause" => definitions
-                .flat_map(|each| &each.clauses)
-                .map(|each| fact([each.head.clone(), each.body.clone()], each.variables))
+                .flat_map(|each| each.clauses.iter().map(move |clause| (each.is_guarded, clause)))
+                .map(|(is_guarded, each)| {
+                    fact([each.head.clone(), with_bar(is_guarded, &each.body)], each.variables)
+                })
                 .collect(),
             _ => (definitions.filter(|each| !each.clauses.is_empty()))
                 .map(|each| {

@@ -118,8 +118,26 @@ must_be(Type, X) :- ( '$has_type'(Type, X) -> true ; '$wrong'(Type, X) ).
 '$give_cause'(Ball) :- '$described'(Ball, Text), '$answer'(error(Text)).
 '$values'([], []).
 '$values'([_ = Value|Bindings], [Value|Values]) :- '$values'(Bindings, Values).
-'$serve'(Request) :- '$fn'(import(Request), Template-Goal), call(Goal), '$answer'(solution(Template)), fail.
+'$serve'(Request) :- '$fn'(import(Request), Own), '$served'(Own, Template), '$answer'(solution(Template)), fail.
 '$serve'(_).
+'$served'(solve(Template, Goal), Template) :- call(Goal).
+'$served'(branches(Template, Goal), Branches) :- findall(Template-Branch, '$branch'(Goal, 4, Branch), Branches).
+
+% Goals whose solutions together are those of a goal: the alternatives of its first choice, if no cut can take them away.
+'$branch'(G, Depth, G) :- ( Depth =:= 0 ; '$may_cut'(G) ), !.
+'$branch'((A, B), Depth, (Branch, B)) :- !, '$branch'(A, Depth, Branch).
+'$branch'((A ; B), Depth, Branch) :- A \= (_ -> _), !, ( Branch = A ; '$branch'(B, Depth, Branch) ).
+'$branch'(G, Depth, Branch) :- callable(G), functor(G, Name, Arity), '$defined'(Name, Arity), !,
+    functor(Any, Name, Arity), findall(Body, '$clause'(Any, Body), Bodies), length(Bodies, Count), Deeper is Depth - 1,
+    (   ( Count > 64 ; member(Each, Bodies), '$may_cut'(Each) ) -> Branch = G
+    ;   '$clause'(G, Own), ( Count =:= 1 -> '$branch'(Own, Deeper, Branch) ; Branch = Own )
+    ).
+'$branch'(member(X, L), _, X = Y) :- is_list(L), length(L, Count), Count =< 64, !, member(Y, L).
+'$branch'(between(Low, High, X), _, between(First, Last, X)) :- integer(Low), integer(High), Low < High, !,
+    Step is (High - Low) // 16 + 1, Most is (High - Low) // Step, between(0, Most, I), First is Low + I * Step, Last is min(High, First + Step - 1).
+'$branch'(G, _, G).
+'$may_cut'(G) :- ( var(G) ; G = ! ; G = '|'(_, _) ), !.
+'$may_cut'(G) :- ( G = (A, B) ; G = (A ; B) ; G = (_ -> A), B = true ), ( '$may_cut'(A) ; '$may_cut'(B) ), !.
 '$give_error'(Ball) :- '$answer'(error(Ball)).
 
 % Unification, comparison and types.

@@ -9,10 +9,13 @@ use crate::options::{Files, Run};
 use crate::stats::percent;
 use crate::{ResultFile, progress, report, show};
 
-/// The search for the goal that `files` have claimed, or for `main`.
+/// The search for the goal that `files` have claimed.
 pub fn search(files: &Files) -> Result<Search, Error> {
     let program = Files { prolog_goal: None, ..files.clone() };
-    Search::compile(program.read()?, files.prolog_goal.as_deref().unwrap_or("main"))
+    let missing = || {
+        Error::Usage("the dataflow machine needs a --goal, and only files that end in `.pl`".into())
+    };
+    Search::compile(program.read()?, files.prolog_goal.as_deref().ok_or_else(missing)?)
 }
 
 pub fn emit(files: &Files) -> Result<u8, Error> {

@@ -12,6 +12,9 @@ use crate::dataflow::{observer, rows, search};
 use crate::options::Compare;
 use crate::stats::percent;
 
+pub const PRINTING: &str = "Native code and the PIM/p also print the solutions, and the dataflow machine does not. \
+    A variable that begins with _ is not printed.";
+
 /// The height of the chart, in the units of its path.
 const FULL: f64 = 100.0;
 

@@ -80,6 +80,7 @@ pub fn render(comparison: &Comparison) -> Markup {
                 @if let Some(Ok(third)) = &comparison.dataflow {
                     h2 { "On three machines" }
                     (table(&dataflow::table(comparison, third), |_| None))
+                    p.legend { (dataflow::PRINTING) }
                     h2 { "Parallelism of the dataflow machine" }
                     (dataflow::chart(third))
                     details { summary { "Its figures" } (table(&dataflow::machine(third), |_| None)) }

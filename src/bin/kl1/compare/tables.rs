@@ -192,7 +192,10 @@ pub fn text(comparison: &Comparison) -> String {
     let parts = [
         Some(lead.map(|sentence| paragraph(&sentence)).collect()),
         Some(two_sided("", answer::headlines(comparison)).to_string()),
-        third.map(|third| super::dataflow::table(comparison, third).to_string()),
+        third.map(|third| {
+            super::dataflow::table(comparison, third).to_string()
+                + &paragraph(super::dataflow::PRINTING)
+        }),
         Some(predicates(comparison).to_string()),
         Some(paragraph(answer::PER_REDUCTION)),
         Some(totals(comparison).to_string()),
