@@ -75,28 +75,26 @@ impl Emitter<'_, '_> {
         listed(live)
     }
 
-    /// The goals that call a native or the like for `step`, and go on by its answer. `None` if the step begins with a guard.
-    pub fn ask(&mut self, place: Place, step: &Step, state: &State) -> Option<String> {
+    /// Whether `step` is a predicate that chooses by guards, and not goals that can stand in the body before it.
+    pub fn has_guards(&self, step: &Step) -> bool {
         let is_simple =
             |term: &Term| matches!(term, Term::Var(_) | Term::Atom(_) | Term::Integer(_));
         match step {
-            Step::Is(..) | Step::Compare(..) if self.arithmetic_guards(step).next().is_some() => {
-                None
+            Step::Match { .. } | Step::Fresh(_) | Step::Type(..) | Step::Cut(_) => true,
+            Step::Is(..) | Step::Compare(..) => self.arithmetic_guards(step).next().is_some(),
+            Step::Order(_, left, right) | Step::Differ(left, right) => {
+                is_simple(left) && is_simple(right)
             }
-            Step::Order(_, left, right) | Step::Differ(left, right)
-                if is_simple(left) && is_simple(right) =>
-            {
-                None
+            Step::Unify { left: Term::Var(_), right: Term::Var(_), checks_occurrence } => {
+                !checks_occurrence
             }
-            Step::Unify { left: Term::Var(_), right: Term::Var(_), checks_occurrence: false } => {
-                None
-            }
-            Step::Function(result, request) if inspection(*result, request).is_some() => None,
-            _ => self.ask_anyway(place, step, state),
+            Step::Function(result, request) => inspection(*result, request).is_some(),
+            _ => false,
         }
     }
 
-    fn ask_anyway(&mut self, place: Place, step: &Step, state: &State) -> Option<String> {
+    /// The goals that call a native for `step`, and go on by its answer.
+    pub fn ask(&mut self, place: Place, step: &Step, state: &State) -> String {
         let (State { store, next, trail, .. }, mut after) =
             (state, State { store: "Store".into(), ..state.clone() });
         let pair = |left, right| format!("{}, {}", written(left), written(right));
@@ -107,7 +105,7 @@ impl Emitter<'_, '_> {
             Step::Differ(left, right) => {
                 format!("'$prolog':likeness({}, {store}, Store, R)", pair(left, right))
             }
-            Step::Unify { .. } if place.is_shallow => return Some(self.deepen(place, state)),
+            Step::Unify { .. } if place.is_shallow => return self.deepen(place, state),
             Step::Unify { left, right, checks_occurrence } => {
                 after.trail = "Trail".into();
                 let name = if *checks_occurrence { "unify_finite" } else { "unify" };
@@ -129,13 +127,13 @@ impl Emitter<'_, '_> {
                 after.next = "Top".into();
                 format!("'$prolog':apply({}, {next}, {store}, Top, Store, R)", written(request))
             }
-            _ => return None,
+            _ => unreachable!("no other step has a native"),
         };
-        Some(format!(
+        format!(
             "{goal}, {}(R, {}K, {after})",
             self.name(Point::Answer(place)),
             self.awaiting(place)
-        ))
+        )
     }
 
     /// The clauses that go on by the answer of a step's native.
@@ -251,7 +249,7 @@ impl Emitter<'_, '_> {
             }
             Step::Function(result, request) => {
                 let (subject, guard) = inspection(*result, request).unwrap_or_default();
-                let slowly = self.ask_anyway(place, step, &state).unwrap_or_default();
+                let slowly = self.ask(place, step, &state);
                 let mut first: Vec<Rule> = request
                     .variables()
                     .into_iter()
@@ -300,7 +298,7 @@ impl Emitter<'_, '_> {
                         .into_iter()
                         .map(|(guard, body)| rule(guard, body)),
                 );
-                let slowly = self.ask_anyway(place, step, &state).unwrap_or_default();
+                let slowly = self.ask(place, step, &state);
                 let mut second = Vec::new();
                 if let (Step::Unify { left: Term::Var(one), right: Term::Var(other), .. }, false) =
                     (step, place.is_shallow)
@@ -352,13 +350,7 @@ impl Emitter<'_, '_> {
                         .into_iter()
                         .map(|each| self.dereferencing(each, head, again)),
                 );
-                vec![
-                    rules,
-                    vec![rule(
-                        String::new(),
-                        self.ask_anyway(place, step, &state).unwrap_or_default(),
-                    )],
-                ]
+                vec![rules, vec![rule(String::new(), self.ask(place, step, &state))]]
             }
         }
     }

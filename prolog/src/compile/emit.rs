@@ -302,9 +302,10 @@ impl Emitter<'_, '_> {
         let next = self.choices(place).next(place.clause).filter(|_| place.is_shallow);
         match next.map(|later| self.successor(place, later)) {
             // Its code is not written in line, since that could go on through every clause.
-            Some(point @ Point::Try(_)) => {
-                format!("{}({}K, {state})", self.name(point), self.inputs(place))
-            }
+            Some(point @ Point::Try(clause)) => match self.shortcut(clause) {
+                Some((name, inputs)) => format!("{name}({}K, {state})", listed(inputs)),
+                None => format!("{}({}K, {state})", self.name(point), self.inputs(place)),
+            },
             point => self.go_to(place, point, state),
         }
     }
@@ -314,14 +315,27 @@ impl Emitter<'_, '_> {
         self.go_to(place, Some(Point::Deep(place.of_clause(place.clause))), state)
     }
 
-    fn try_clause(&mut self, place: Place, state: &State) -> String {
+    /// Where the steps of a clause begin when it is tried.
+    fn beginning(&mut self, place: Place) -> Place {
         let steps = self.steps(place);
-        match self.choices(place).next(place.clause).is_some()
-            || steps.live[0].contains(&steps.level)
-        {
-            true => self.run(Place { is_shallow: true, ..place }, state),
-            false => self.run(place, state),
-        }
+        let is_shallow = self.choices(place).next(place.clause).is_some()
+            || steps.live[0].contains(&steps.level);
+        Place { is_shallow, ..place }
+    }
+
+    fn try_clause(&mut self, place: Place, state: &State) -> String {
+        let place = self.beginning(place);
+        self.run(place, state)
+    }
+
+    /// The predicate that trying a clause would only jump to, if there is one, and the inputs that it takes.
+    fn shortcut(&mut self, place: Place) -> Option<(String, BTreeSet<Var>)> {
+        let (place, steps) = (self.beginning(place), self.steps(place));
+        let point = match place.is_shallow && steps.neck == 0 {
+            true => self.after_neck(place).1.map(|_| Point::Neck(place)),
+            false => self.has_guards(&steps.steps[0]).then_some(Point::Step(place)),
+        };
+        point.map(|point| (self.name(point), self.live(place)))
     }
 
     /// The goals that run the steps from `place` on.
@@ -350,7 +364,8 @@ impl Emitter<'_, '_> {
                 format!("{name}({}, {}, {state})", written(argument), self.resumption(place.next()))
             }
             Step::Call { callee, inputs, outputs, is_last } => {
-                let (name, group) = self.callee(callee.as_ref());
+                let ((name, inputs), group) =
+                    (self.target(callee.as_ref(), inputs), self.group(callee.as_ref()));
                 let mut frame = "K".into();
                 if *is_last {
                     self.output.join(own, group);
@@ -361,17 +376,39 @@ impl Emitter<'_, '_> {
                         .filter(|variable| !outputs.contains(variable));
                     frame = format!("{}({}K)", self.name(Point::Return(place)), listed(kept));
                 }
-                format!("{name}({}{frame}, {state})", terms(inputs))
+                format!("{name}({}{frame}, {state})", terms(&inputs))
             }
-            step => self.ask(place, step, state).unwrap_or_else(|| jump(self, Point::Step(place))),
+            step if self.has_guards(step) => jump(self, Point::Step(place)),
+            step => self.ask(place, step, state),
         }
     }
 
-    /// The name and the group of what a call goes to.
-    fn callee(&mut self, callee: Option<&(PredicateId, Mode)>) -> (String, usize) {
-        let Some((id, mode)) = callee else { return ("dispatch".into(), self.dispatcher()) };
+    /// The group of what a call goes to.
+    fn group(&mut self, callee: Option<&(PredicateId, Mode)>) -> usize {
+        let Some((id, mode)) = callee else { return self.dispatcher() };
         let variant = self.variant(*id, mode);
-        (self.entrance(variant), self.variants[variant].group)
+        self.variants[variant].group
+    }
+
+    /// The name that a call goes to, and those of its `inputs` that it passes.
+    fn target(
+        &mut self,
+        callee: Option<&(PredicateId, Mode)>,
+        inputs: &[Term],
+    ) -> (String, Vec<Term>) {
+        let Some((id, mode)) = callee else { return ("dispatch".into(), inputs.to_vec()) };
+        let first =
+            Place { variant: self.variant(*id, mode), clause: 0, step: 0, is_shallow: false };
+        let choices = self.choices(first);
+        match (choices.index.is_none() && choices.count() > 0)
+            .then(|| self.shortcut(first))
+            .flatten()
+        {
+            Some((name, taken)) => {
+                (name, taken.into_iter().map(|input| inputs[input as usize].clone()).collect())
+            }
+            None => (self.entrance(first.variant), inputs.to_vec()),
+        }
     }
 
     /// Writes the predicate that calls a term, unless it has been written, and gives its group.
@@ -382,11 +419,13 @@ impl Emitter<'_, '_> {
         let (group, mut rules) =
             (*self.dispatch_group.insert(self.output.new_group(0)), Vec::new());
         let callee = |this: &mut Self, name: &str, arity: usize| {
-            let callee =
+            let callee: Option<(_, Mode)> =
                 this.predicates.find(name, arity).map(|id| (id, vec![false; arity].into()));
-            let (name, other) = this.callee(callee.as_ref());
-            this.output.join(group, other);
-            name
+            let (id, mode) =
+                callee.unwrap_or_else(|| unreachable!("all that is callable is defined"));
+            let variant = this.variant(id, &mode);
+            this.output.join(group, this.variants[variant].group);
+            this.entrance(variant)
         };
         for (name, arity) in self.predicates.callable.clone() {
             let goal = written(&Term::new(
@@ -432,9 +471,15 @@ impl Emitter<'_, '_> {
         let (level, mut state) = (self.steps(rest).level, State::default());
         let mut guard = format!("{test}B = c(V{level}, _, _, _, _), integer(V{level})");
         if let Some(point) = alternative {
-            let frame = format!("{}({}K)", self.name(point), self.inputs(rest));
+            let frame = format!("{}({}K)", self.label(point), self.inputs(rest));
             if self.alternatives.insert(point) {
-                let body = format!("{}({}K, {STATE})", self.label(point), self.inputs(rest));
+                let shortcut =
+                    if let Point::Try(clause) = point { self.shortcut(clause) } else { None };
+                let (name, inputs) = shortcut.map_or_else(
+                    || (self.name(point), self.inputs(rest)),
+                    |(name, inputs)| (name, listed(inputs)),
+                );
+                let body = format!("{name}({inputs}K, {STATE})");
                 self.output.alternatives.push(Rule {
                     head: format!("{frame}, {STATE}"),
                     guard: String::new(),
@@ -481,11 +526,9 @@ impl Emitter<'_, '_> {
     /// If the clause at `place` begins by taking the input `index` apart, the shape of that and the place after it.
     fn matching(&mut self, place: Place, index: Var) -> Option<(String, Place)> {
         let steps = self.steps(place);
-        let is_shallow = self.choices(place).next(place.clause).is_some()
-            || steps.live[0].contains(&steps.level);
         match &steps.steps[0] {
             Step::Match { subject, shape, .. } if *subject == index => {
-                Some((written(shape), Place { is_shallow, ..place.next() }))
+                Some((written(shape), self.beginning(place).next()))
             }
             _ => None,
         }
@@ -583,13 +626,10 @@ impl Emitter<'_, '_> {
                 );
                 let head = format!("{name}({kept}K), {}{STATE}", listed(outputs.iter().copied()));
                 let (group, rule) =
-                    (self.callee(callee.as_ref()).1, plain(head, self.run(place.next(), &state)));
+                    (self.group(callee.as_ref()), plain(head, self.run(place.next(), &state)));
                 return self.output.add_frame(group, rule);
             }
         };
-        if let Point::Switch(Place { variant, clause: 0, .. }) = point {
-            self.output.comment(&self.variants[variant].label);
-        }
         self.output.predicate(&name, &tiers);
     }
 }

@@ -10,6 +10,9 @@ use super::search::{Answer, Path, Search, Setback, Shape};
 /// After this many structures, a copy looks whether it has met each before.
 const UNNOTED: usize = 1 << 12;
 
+/// The structures that a recursion may look at, to find that a term needs no copy.
+const QUICKLY_SEEN: usize = 200;
+
 enum Work<'c> {
     Enter(Term<'c>, Path),
     /// Its arguments are the last results.
@@ -125,6 +128,17 @@ impl<'c> Search<'_, 'c> {
         Ok((Copier::resolving_from(0).copy(self, term, rename)?, renaming.count()))
     }
 
+    /// Whether `term` is seen within `steps` to have no variable, bound or not.
+    fn is_plain(&self, term: Term<'c>, steps: &mut usize) -> bool {
+        match self.surface(term) {
+            Shape::Compound(_, mut fields) if *steps > 0 => {
+                *steps -= 1;
+                fields.all(|field| !field.has_cell() || self.is_plain(field, steps))
+            }
+            shape => !matches!(shape, Shape::Variable(_) | Shape::Compound(..)),
+        }
+    }
+
     pub fn copy_term(&mut self, term: Term<'c>) -> Answer<'c> {
         let (copy, count) = self.renamed(term, self.next)?;
         self.take_variables(count).map(|_| copy)
@@ -134,8 +148,9 @@ impl<'c> Search<'_, 'c> {
     /// with variables from 0, where `Term` may be packed.
     #[inline]
     pub fn record(&mut self, term: Term<'c>) -> Answer<'c> {
-        if !term.has_cell() {
-            return Ok(term);
+        let mut steps = QUICKLY_SEEN;
+        if !term.has_cell() || self.is_plain(term, &mut steps) {
+            return self.spend(QUICKLY_SEEN - steps).map(|()| term);
         }
         let (copy, count) = self.renamed(term, 0)?;
         Ok(if count == 0 { copy } else { self.record_of(count, copy) })
