@@ -20,10 +20,8 @@ show(Seed, Goal) :- format("~n~w: ", [Seed]),
 const ORACLE: &str = r#"
 :- use_module(library(lists)), use_module(library(apply)).
 :- style_check(-singleton), style_check(-no_effect), style_check(-var_branches), set_prolog_flag(optimise_unify, false).
-% With this on, 9.0.4 can lose the sharing of a variable that a last call has twice.
-:- set_prolog_flag(last_call_optimisation, false).
 is_fit(Goal) :- set_prolog_flag(occurs_check, error),
-    catch(with_output_to(string(_), call_with_inference_limit(findall(s(A, B, C), call(Goal, A, B, C), All), 20000, Result)), Ball, true),
+    catch(with_output_to(string(_), call_with_inference_limit(findall(s(A, B, C), call(Goal, A, B, C), All), 50000, Result)), Ball, true),
     set_prolog_flag(occurs_check, false), Result \== inference_limit_exceeded, \+ subsumes_term(error(occurs_check(_, _), _), Ball), term_to_atom(All, Text), atom_length(Text, Size), Size < 20000.
 case(Seed, Goal, Show) :- ( is_fit(Goal) -> call(Show, Seed, Goal) ; format("~n~w: skip", [Seed]) ).
 full(Seed, Goal) :- case(Seed, Goal, show).
@@ -31,6 +29,11 @@ pure(Seed, Goal) :- case(Seed, Goal, show_each).
 show_each(Seed, Goal) :- format("~n~w:", [Seed]), forall(call(Goal, A, B, C), (S = s(A, B, C),
     term_variables(S, Vs), foldl(named, Vs, Names, 1, _), write(' '), write_term(S, [quoted(true), variable_names(Names)]))).
 named(V, Name = V, I, J) :- atom_concat('_', I, Name), J is I + 1.
+% Version 9.0.4 skips the occurs check in some heads, and can part the two occurrences of a variable in a last call.
+% So a head is unified in the body, and no call is the last.
+unified(X, Y) :- X = Y.
+term_expansion(Clause, (Any :- unified(Any, Head), Body, unified(_, _))) :- ( Clause = (Head :- Body) -> true ; Clause = Head, Body = true ),
+    functor(Head, Name, Arity), sub_atom(Name, _, _, _, '_'), Name \== end_of_file, functor(Any, Name, Arity).
 "#;
 
 /// What the programs may use.
