@@ -18,20 +18,21 @@ show(Seed, Goal) :- format("~n~w: ", [Seed]),
     numbervars(All, 0, _), writeq(All).
 "#;
 const ORACLE: &str = r#"
-:- use_module(library(lists)), use_module(library(apply)).
+:- use_module(library(lists), except([memberchk/2])), use_module(library(apply)).
 :- style_check(-singleton), style_check(-no_effect), style_check(-var_branches), set_prolog_flag(optimise_unify, false).
 is_fit(Goal) :- set_prolog_flag(occurs_check, error),
     catch(with_output_to(string(_), call_with_inference_limit(findall(s(A, B, C), call(Goal, A, B, C), All), 50000, Result)), Ball, true),
-    set_prolog_flag(occurs_check, false), Result \== inference_limit_exceeded, \+ subsumes_term(error(occurs_check(_, _), _), Ball), term_to_atom(All, Text), atom_length(Text, Size), Size < 20000.
+    set_prolog_flag(occurs_check, false), Result \== inference_limit_exceeded, \+ subsumes_term(error(occurs_check(_, _), _), Ball), acyclic_term(All), term_to_atom(All, Text), atom_length(Text, Size), Size < 20000.
 case(Seed, Goal, Show) :- ( is_fit(Goal) -> call(Show, Seed, Goal) ; format("~n~w: skip", [Seed]) ).
 full(Seed, Goal) :- case(Seed, Goal, show).
 pure(Seed, Goal) :- case(Seed, Goal, show_each).
 show_each(Seed, Goal) :- format("~n~w:", [Seed]), forall(call(Goal, A, B, C), (S = s(A, B, C),
     term_variables(S, Vs), foldl(named, Vs, Names, 1, _), write(' '), write_term(S, [quoted(true), variable_names(Names)]))).
 named(V, Name = V, I, J) :- atom_concat('_', I, Name), J is I + 1.
-% Version 9.0.4 skips the occurs check in some heads, and can part the two occurrences of a variable in a last call.
+% Version 9.0.4 skips the occurs check in some heads and in memberchk/2, and can part the two occurrences of a variable in a last call.
 % So a head is unified in the body, and no call is the last.
 unified(X, Y) :- X = Y.
+memberchk(X, L) :- member(X, L), !.
 term_expansion(Clause, (Any :- unified(Any, Head), Body, unified(_, _))) :- ( Clause = (Head :- Body) -> true ; Clause = Head, Body = true ),
     functor(Head, Name, Arity), sub_atom(Name, _, _, _, '_'), Name \== end_of_file, functor(Any, Name, Arity).
 "#;

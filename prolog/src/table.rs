@@ -1,10 +1,13 @@
 //! A predicate of many ground facts as data, with an index on each argument. Code for each fact would take long to compile.
 //!
-//! The table is `table(rows(Row, ...), Index)`. The index is a string of numbers. For each argument, the
+//! The table is `table(rows(page(Row, ...), ...), Index)`. The index is a string of numbers. For each argument, the
 //! most selective first, it has the argument's position, then for each hash the first row with it, and then for
 //! each row the next with the same. There are as many hashes as rows, and that number also means no row.
 
 use crate::term::Term;
+
+/// The rows of each page but the last. A term in KL1 text has at most 65,535 arguments.
+pub const PAGE: usize = 1 << 12;
 
 /// The hash of a principal functor. It is part of compiled programs, so it must never change.
 pub fn hash_of_name(name: &[u8], arity: usize) -> u64 {
@@ -57,5 +60,14 @@ pub fn table(rows: Vec<Term>) -> Term {
         .into_iter()
         .flat_map(|number| [0, 7, 14, 21].map(|shift| char::from((number >> shift) as u8 & 127)))
         .collect();
-    Term::new("table", [Term::new("rows", rows), Term::String(text.into())])
+    Term::new(
+        "table",
+        [
+            Term::new(
+                "rows",
+                rows.chunks(PAGE).map(|page| Term::new("page", page)).collect::<Vec<_>>(),
+            ),
+            Term::String(text.into()),
+        ],
+    )
 }

@@ -37,6 +37,8 @@ struct Fact {
 /// What a clause requires of its inputs.
 struct Requirements {
     keys: Vec<Option<Key>>,
+    /// Its inputs, with each variable as the place of its first occurrence.
+    patterns: Vec<Term>,
     /// From the comparisons with which its body begins.
     facts: Vec<Fact>,
 }
@@ -107,9 +109,33 @@ impl Requirements {
             })
         };
         Self {
+            patterns: inputs.iter().map(|pattern| in_places(pattern, &places)).collect(),
             keys: inputs.into_iter().map(Key::of).collect(),
             facts: clause.goals.iter().map_while(fact).collect(),
         }
+    }
+}
+
+impl Requirements {
+    /// Its comparisons that would be reached with no error, and come out as they would now, once `own` has matched and its `passed` facts hold.
+    fn facts_after<'a>(&'a self, own: &Self, passed: &[Fact]) -> Vec<&'a Fact> {
+        let is_number = |operand: &Term| {
+            matches!(operand, Term::Integer(_))
+                || passed.iter().any(|fact| fact.is_arithmetic && fact.operands.contains(operand))
+                || own.keys.iter().enumerate().any(|(input, key)| {
+                    matches!(key, Some(Key::Integer(_))) && *operand == input_place(input)
+                })
+        };
+        let safe = self
+            .facts
+            .iter()
+            .take_while(|fact| !fact.is_arithmetic || fact.operands.iter().all(is_number))
+            .count();
+        let mut patterns = self.patterns.iter().zip(&own.patterns).enumerate();
+        let binds_nothing = patterns.all(|(input, (pattern, same))| {
+            *pattern == input_place(input) || pattern == same && pattern.is_ground()
+        });
+        self.facts[..safe].iter().filter(|fact| fact.is_arithmetic || binds_nothing).collect()
     }
 }
 
@@ -187,13 +213,14 @@ impl Choices {
         let Some(tested_goals) = tested_goals else { return self.next(clause) };
         let own = &self.requirements[clause];
         let is_excluded = |later: &Requirements| {
+            let facts = later.facts_after(own, &own.facts[..tested_goals.min(own.facts.len())]);
             let mut keys =
                 own.keys.iter().enumerate().filter_map(|(input, key)| Some((input, key.as_ref()?)));
             keys.any(|(input, key)| {
                 later.keys[input].as_ref().is_some_and(|other| other != key)
-                    || later.facts.iter().any(|fact| fact.refuses(input, key))
+                    || facts.iter().any(|fact| fact.refuses(input, key))
             }) || own.facts.iter().take(tested_goals).any(|fact| {
-                later.facts.iter().any(|other| fact.contradicts(other))
+                facts.iter().any(|other| fact.contradicts(other))
                     || later.keys.iter().enumerate().any(|(input, key)| {
                         fact.is_arithmetic
                             && key.as_ref().is_some_and(|key| fact.refuses(input, key))

@@ -32,7 +32,7 @@ fn has_cut(body: &Term) -> bool {
 }
 
 /// Whether `goal` can stand in a body as it is: it has no cut, and no part that has to be looked at when it is called.
-fn is_plain(goal: &Term) -> bool {
+pub fn is_plain(goal: &Term) -> bool {
     match goal.form() {
         Some(("," | ";" | "|" | "->", both @ [_, _])) => both.iter().all(is_plain),
         form => form.is_some(),
@@ -161,7 +161,7 @@ impl Expander<'_, '_> {
             .then_some(first)
     }
 
-    /// The second time that `goal` is reached, it is known to end. Its solutions are then kept, unless they are many, in a variable that is made before the call at `first`.
+    /// The second time that `goal` is reached, it is known to end. Its solutions are then kept, unless they are many or large, in a variable that is made before the call at `first`.
     fn solve_once(&mut self, goal: &Term, first: usize) {
         let [memo, state, kept, all] = [(); 4].map(|()| self.variable());
         // The goal's variables will occur more often than they did.
@@ -171,16 +171,6 @@ impl Expander<'_, '_> {
         self.goals[first..].rotate_left(start - first);
         let template =
             Term::new("v", goal.variables().into_iter().map(Term::Var).collect::<Vec<_>>());
-        let enough = Term::new(
-            ";",
-            [
-                Term::new(
-                    "->",
-                    [function(Term::atom("bag_is_long"), Term::atom(NIL)), Term::atom("!")],
-                ),
-                Term::atom("true"),
-            ],
-        );
         let renamed = goal
             .variables()
             .into_iter()
@@ -189,7 +179,13 @@ impl Expander<'_, '_> {
             });
         renamed.each_variable(&mut |variable| _ = self.occurrences.insert(variable, 0));
         let [own_template, own_goal] = [0, 1].map(|index| renamed.arguments()[index].clone());
-        let gather = Term::new("findall", [own_template, and([own_goal, enough]), all.clone()]);
+        let item = self.variable();
+        let [keep, give_up] = [own_template.clone(), Term::atom(NIL)]
+            .map(|value| Term::new("=", [item.clone(), value]));
+        let may_keep = function(Term::new("may_keep", [own_template]), Term::atom(NIL));
+        let choice =
+            Term::new(";", [Term::new("->", [may_keep, keep]), and([Term::atom("!"), give_up])]);
+        let gather = Term::new("findall", [item, and([own_goal, choice]), all.clone()]);
         let is_second = Term::new("==", [state.clone(), Term::Integer(1)]);
         let recall = and([
             function(Term::new("recall", [memo.clone()]), state.clone()),

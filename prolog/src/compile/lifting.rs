@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::expansion::is_plain;
 use crate::program::{Clause, Program};
 use crate::term::{Term, Var};
 
@@ -35,7 +36,7 @@ impl Lifter<'_> {
             Some(("^", [quantified, inner])) => {
                 Term::new("^", [quantified.clone(), self.named_goal(inner, clause)])
             }
-            Some(("," | ";" | "->", [_, _]) | ("\\+", [_])) => {
+            Some(("," | ";" | "->", [_, _]) | ("\\+", [_])) if is_plain(goal) => {
                 let head = Term::new(
                     self.name("goal"),
                     goal.variables().into_iter().map(Term::Var).collect::<Vec<_>>(),

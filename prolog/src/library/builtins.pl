@@ -243,16 +243,17 @@ setof(T, G, Set) :- bagof(T, G, L), sort(L, Set).
 '$share'([], _).
 '$share'([Witness-_|Pairs], Shared) :- term_variables(Witness, Vs), append(Vs, _, Shared), '$share'(Pairs, Shared).
 aggregate_all(Kind, _, _) :- var(Kind), !, instantiation_error(Kind).
-aggregate_all(count, G, Count) :- !, aggregate_all(sum(1), G, Count).
+aggregate_all(count, G, Count) :- !, '$tally'(count, 1, G, All), sum_list(All, Count).
 aggregate_all(count(_), G, Count) :- !, aggregate_all(count, G, Count).
-aggregate_all(sum(E), G, Sum) :- !, '$fn'(open_bag, _), ( call(G), '$fn'(tally(E), _), fail ; '$fn'(close_bag, All), sum_list(All, Sum) ).
+aggregate_all(sum(E), G, Sum) :- !, '$tally'(sum, E, G, All), sum_list(All, Sum).
 aggregate_all(bag(T), G, L) :- !, findall(T, G, L).
 aggregate_all(set(T), G, Set) :- !, findall(T, G, All), sort(All, Set).
-aggregate_all(max(E), G, Max) :- !, findall(V, (G, V is E), All), max_list(All, Max).
-aggregate_all(min(E), G, Min) :- !, findall(V, (G, V is E), All), min_list(All, Min).
-aggregate_all(max(E, W), G, max(Max, Best)) :- !, findall(V-W, (G, V is E), All), sort(1, @>=, All, [Max-Best|_]).
-aggregate_all(min(E, W), G, min(Min, Best)) :- !, findall(V-W, (G, V is E), All), keysort(All, [Min-Best|_]).
+aggregate_all(max(E), G, Max) :- !, '$tally'(max, E, G, All), max_list(All, Max).
+aggregate_all(min(E), G, Min) :- !, '$tally'(min, E, G, All), min_list(All, Min).
+aggregate_all(max(E, W), G, max(Max, Best)) :- !, findall(V-W, (call(G), V is E), All), sort(1, @>=, All, [Max-Best|_]).
+aggregate_all(min(E, W), G, min(Min, Best)) :- !, findall(V-W, (call(G), V is E), All), keysort(All, [Min-Best|_]).
 aggregate_all(Other, _, _) :- '$wrong'(aggregate, Other).
+'$tally'(Kind, E, G, All) :- '$fn'(open_bag, _), ( call(G), '$fn'(tally(Kind, E), _), fail ; '$fn'(close_bag, All) ).
 
 % Grammars.
 phrase(G, L) :- phrase(G, L, []).

@@ -7,8 +7,9 @@ use kl1b::arithmetic::{MAX_INTEGER, MIN_INTEGER};
 
 use super::search::{Answer, Search, Setback, Shape, Slot, index_of};
 
-/// The most solutions that are kept of a goal, so that a loop over many more needs no memory.
+/// The most solutions that are kept of a goal, and the nodes of each, so that a loop over many more needs no memory.
 const MOST_KEPT: usize = 500;
+const LARGEST_KEPT: usize = 200;
 const MANY_SOLUTIONS: usize = 1 << 14;
 
 impl<'c> Search<'_, 'c> {
@@ -41,30 +42,46 @@ impl<'c> Search<'_, 'c> {
         Ok(self.push_item(record))
     }
 
-    /// Adds a number to a bag of which only the sum matters.
-    pub fn tally(&mut self, amount: Term<'c>) -> Answer<'c> {
-        let amount = self.evaluate(amount)?;
-        let merged = |(last, rest): (Term<'c>, Term<'c>)| {
-            Some((last.as_integer()? + amount.as_integer()?, rest))
-        };
-        match self
-            .slot(Slot::Items)
-            .as_list()
-            .and_then(merged)
-            .filter(|(sum, _)| (MIN_INTEGER..=MAX_INTEGER).contains(sum))
-        {
-            Some((sum, rest)) => {
-                self.set_slot(Slot::Items, rest);
-                Ok(self.push_item(Term::integer(sum)))
-            }
-            None => Ok(self.push_item(amount)),
+    /// Adds a number to a bag of which only the `count`, `sum`, `max` or `min` matters, and folds its items into one.
+    pub fn tally(&mut self, kind: Term<'c>, amount: Term<'c>) -> Answer<'c> {
+        let (kind, amount) = (self.word(kind)?, self.evaluate(amount)?);
+        // A sum of floats depends on its order, so a task leaves that to the leader.
+        if kind == b"sum" && self.bag_count() == 0 {
+            return Ok(self.push_item(amount));
         }
+        let (is_sum, items) = (matches!(kind, b"count" | b"sum"), self.slot(Slot::Items).as_list());
+        let only = items
+            .filter(|(_, rest)| is_sum && rest.is_nil())
+            .and_then(|(only, _)| Some(only.as_integer()? + amount.as_integer()?));
+        let total = match only.filter(|sum| (MIN_INTEGER..=MAX_INTEGER).contains(sum)) {
+            Some(sum) => Term::integer(sum),
+            None => {
+                let (name, mut numbers) = (
+                    self.call.program().atoms.intern(if is_sum { b"+" } else { kind }),
+                    self.records()?.into_iter().rev().chain([amount]),
+                );
+                let first = numbers.next().unwrap_or(amount);
+                numbers.try_fold(first, |total, number| {
+                    self.structure(name, &[total, number]).and_then(|step| self.evaluate(step))
+                })?
+            }
+        };
+        self.set_slot(Slot::Items, Term::NIL);
+        Ok(self.push_item(total))
     }
 
-    pub fn bag_is_long(&self) -> bool {
-        std::iter::successors(self.slot(Slot::Items).as_list(), |(_, rest)| rest.as_list())
-            .nth(MOST_KEPT)
-            .is_some()
+    /// Whether a memo has room for `solution` after those in the bag. A cyclic one is too large.
+    pub fn may_keep(&self, solution: Term<'c>) -> bool {
+        let (mut pending, mut nodes) = (vec![solution], 0);
+        while let Some(term) = pending.pop().filter(|_| nodes <= LARGEST_KEPT) {
+            if let Shape::Compound(_, fields) = self.shape(term) {
+                nodes += fields.len();
+                pending.extend(fields);
+            }
+        }
+        let items =
+            std::iter::successors(self.slot(Slot::Items).as_list(), |(_, rest)| rest.as_list());
+        nodes <= LARGEST_KEPT && items.take(MOST_KEPT).count() < MOST_KEPT
     }
 
     /// The index and the value of a memo: a variable whose value changes with no entry on the trail. Once no
@@ -85,9 +102,10 @@ impl<'c> Search<'_, 'c> {
         self.instance(kept.elements().first().copied().unwrap_or(Term::NIL))
     }
 
-    /// Gives what [`Self::recall`] will.
+    /// Gives what [`Self::recall`] will. A solution `[]` stands for all those that could not be kept.
     pub fn remember(&mut self, memo: Term<'c>, solutions: Term<'c>) -> Answer<'c> {
-        let (is_whole, too_many) = (self.elements(solutions)?.len() <= MOST_KEPT, Term::integer(2));
+        let (is_whole, too_many) =
+            (!self.elements(solutions)?.into_iter().any(Term::is_nil), Term::integer(2));
         let record = is_whole.then(|| self.record(solutions)).transpose()?;
         let state = record.map_or(too_many, |record| self.call.vector([record]).share());
         self.memo(memo).inspect(|&(index, _)| self.store.set(index, state));
@@ -114,11 +132,9 @@ impl<'c> Search<'_, 'c> {
         Term::NIL
     }
 
-    pub fn close_bag(&mut self) -> Answer<'c> {
-        // A task that has opened none would be closing the leader's.
-        let count = self.bag_count().checked_sub(1).ok_or(Setback::Pause(0))?;
-        let (mut records, mut rest, mut pending, mut variables) =
-            (Vec::new(), self.slot(Slot::Items), Vec::new(), 0_usize);
+    /// Those of the innermost bag, the newest first.
+    fn records(&mut self) -> Answer<'c, Vec<Term<'c>>> {
+        let (mut records, mut rest, mut pending) = (Vec::new(), self.slot(Slot::Items), Vec::new());
         while let Some((item, after)) =
             rest.as_list().or_else(|| std::iter::from_fn(|| pending.pop()).find_map(Term::as_list))
         {
@@ -128,12 +144,18 @@ impl<'c> Search<'_, 'c> {
                 View::Vector(batch) if batch.length() == 1 => {
                     pending.push(std::mem::replace(&mut rest, batch.elements()[0]))
                 }
-                _ => {
-                    variables = variables.saturating_add(self.open_record(item).0);
-                    records.push(item);
-                }
+                _ => records.push(item),
             }
         }
+        Ok(records)
+    }
+
+    pub fn close_bag(&mut self) -> Answer<'c> {
+        // A task that has opened none would be closing the leader's.
+        let count = self.bag_count().checked_sub(1).ok_or(Setback::Pause(0))?;
+        let mut records = self.records()?;
+        let variables =
+            records.iter().map(|&record| self.open_record(record).0).fold(0, usize::saturating_add);
         self.next = self.take_variables(variables)?;
         let before = (records.len() > MANY_SOLUTIONS).then(|| self.call.heap_bytes());
         for record in records.iter_mut().rev().filter(|_| variables > 0) {

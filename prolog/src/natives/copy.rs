@@ -20,17 +20,17 @@ enum Work<'c> {
 }
 
 /// One copy of any number of terms, which keeps what they share.
-pub struct Copier<'c> {
-    /// The first variable that is replaced by its value, if it has one.
-    first_resolved: usize,
+pub struct Copier<'c, Test> {
+    /// Tells whether a variable is replaced by its value, if it has one.
+    is_resolved: Test,
     pub structures: usize,
     built_words: usize,
     copies: FxHashMap<u64, Term<'c>>,
 }
 
-impl<'c> Copier<'c> {
-    pub fn resolving_from(first_resolved: usize) -> Self {
-        Self { first_resolved, structures: 0, built_words: 0, copies: FxHashMap::default() }
+impl<'c, Test: Fn(usize) -> bool> Copier<'c, Test> {
+    pub fn resolving(is_resolved: Test) -> Self {
+        Self { is_resolved, structures: 0, built_words: 0, copies: FxHashMap::default() }
     }
 
     /// `root` with `replace` of each variable that is left in it.
@@ -48,7 +48,7 @@ impl<'c> Copier<'c> {
             match step {
                 Work::Enter(term, path) => match search.surface(term) {
                     Shape::Variable(index) => {
-                        match search.value_of(index).filter(|_| index >= self.first_resolved) {
+                        match search.value_of(index).filter(|_| (self.is_resolved)(index)) {
                             Some(value) => {
                                 next = Some(Work::Enter(
                                     value,
@@ -125,7 +125,7 @@ impl<'c> Search<'_, 'c> {
         let rename = |search: &mut Search<'_, 'c>, index, _| {
             renaming.of(index, |number| search.variable(first + number))
         };
-        Ok((Copier::resolving_from(0).copy(self, term, rename)?, renaming.count()))
+        Ok((Copier::resolving(|_| true).copy(self, term, rename)?, renaming.count()))
     }
 
     /// Whether `term` is seen within `steps` to have no variable, bound or not.
@@ -182,6 +182,6 @@ impl<'c> Search<'_, 'c> {
         let rename = |search: &mut Search<'_, 'c>, index, _| {
             renaming.of(index, |_| search.variable(first + index))
         };
-        Copier::resolving_from(usize::MAX).copy(self, term, rename)
+        Copier::resolving(|_| false).copy(self, term, rename)
     }
 }

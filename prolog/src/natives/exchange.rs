@@ -65,6 +65,6 @@ impl<'c> Search<'_, 'c> {
         let name = |search: &mut Search<'_, 'c>, index, _| {
             renaming.of(index, |number| search.call.vector([Term::integer(number as i64)]).share())
         };
-        Copier::resolving_from(0).copy(self, term, name)
+        Copier::resolving(|_| true).copy(self, term, name)
     }
 }

@@ -119,10 +119,12 @@ impl<'c> Search<'_, 'c> {
         match (self.name(name), &arguments[..]) {
             (b"add", &[solution]) => self.add_to_bag(solution),
             (b"rows", &[table, start, ref keys @ ..]) => self.rows(table, start, keys),
-            (b"tally", &[amount]) => self.tally(amount),
+            (b"tally", &[kind, amount]) => self.tally(kind, amount),
             (b"recall", &[memo]) => self.recall(memo),
             (b"remember", &[memo, solutions]) => self.remember(memo, solutions),
-            (b"bag_is_long", []) => self.bag_is_long().then_some(Term::NIL).ok_or(Setback::Fail),
+            (b"may_keep", &[solution]) => {
+                self.may_keep(solution).then_some(Term::NIL).ok_or(Setback::Fail)
+            }
             (b"extend", &[goal, ref more @ ..]) => self.extend_goal(goal, more),
             (b"seek", &[wanted, list]) => self.seek(wanted, list),
             (b"arg", &[position, term]) => self.argument(position, term),
@@ -143,7 +145,9 @@ impl<'c> Search<'_, 'c> {
             (b"add_all", &[items]) => Ok(self.add_all(items)),
             (b"keep_ball", &[ball]) => self.keep_ball(ball),
             (b"ball", []) => self.instance(self.slot(Slot::Ball)),
-            (b"room", &[count, old, frame, trail]) => self.make_room(count, old, frame, trail),
+            (b"room", &[count, frame, choices, trail]) => {
+                self.make_room(count, frame, choices, trail)
+            }
             (b"racer", []) => Ok(self.slot(Slot::Racer)),
             (b"tick", []) => Ok(self.tick()),
             (b"split", &[choices]) => self.split(choices),

@@ -4,7 +4,7 @@ use kl1_runtime::term::{Term, View};
 use smallvec::SmallVec;
 
 use super::search::{Answer, Search, Setback, Shape, index_of};
-use crate::table::{bucket, hash_of_integer, hash_of_name, number_at};
+use crate::table::{PAGE, bucket, hash_of_integer, hash_of_name, number_at};
 
 /// A goal that is cut after its first solution should not pay for many more.
 const ROWS_AT_ONCE: usize = 12;
@@ -30,7 +30,9 @@ impl<'c> Search<'_, 'c> {
             return Err(Setback::Fail);
         };
         let (count, mut constants, mut found) = (
-            rows.fields().len(),
+            rows.fields()
+                .next_back()
+                .map_or(0, |last| PAGE * (rows.fields().len() - 1) + last.fields().len()),
             SmallVec::<[(usize, Term); 8]>::new(),
             SmallVec::<[Term; ROWS_AT_ONCE]>::new(),
         );
@@ -48,7 +50,9 @@ impl<'c> Search<'_, 'c> {
                 chosen.map_or(Some(0), |(at, hash)| number_at(index, at + 1 + bucket(hash, count)));
             let (mut next, mut steps) =
                 (if start.is_nil() { first.unwrap_or(count) } else { index_of(start) }, 0);
-            while let Some(row) = rows.fields().nth(next) {
+            while let Some(row) =
+                rows.fields().nth(next / PAGE).and_then(|page| page.fields().nth(next % PAGE))
+            {
                 if constants.iter().all(|&(position, key)| {
                     row.fields().nth(position).is_some_and(|value| value.is(key))
                 }) {

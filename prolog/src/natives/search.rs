@@ -164,7 +164,10 @@ impl<'a, 'c> Search<'a, 'c> {
     /// Makes sure that the heap may take this many more words, for a size that the program has chosen.
     pub fn afford(&self, words: usize) -> Answer<'c, ()> {
         if words > LARGEST_IN_TASK {
-            self.effect()?;
+            // A guard that handed its state over would hold up its rivals.
+            if index_of(self.slot(Slot::Racer)) == 0 {
+                self.effect()?;
+            }
             self.call.check_room(words)?;
         }
         Ok(())
@@ -294,6 +297,10 @@ impl<'a, 'c> Search<'a, 'c> {
 
     /// An atom whose name a program has made.
     pub fn atom(&mut self, name: &str) -> Answer<'c> {
+        // An atom outlasts a task that is killed, so a task makes none once they take an eighth of the limit.
+        if self.call.check_room(self.call.max_heap_bytes() / 8 * 7 / size_of::<u64>()).is_err() {
+            self.effect()?;
+        }
         if name == RESERVED {
             Err(self.error("representation_error", "reserved_atom"))
         } else {

@@ -16,7 +16,7 @@ const LONGEST_TURN: usize = 1 << 22;
 const MOST_GROWTH: usize = 512 << 20;
 
 /// `c(Depth, Alternative, N, T, Older)`.
-type Choice<'c> = [Term<'c>; 5];
+pub type Choice<'c> = [Term<'c>; 5];
 
 fn choice(term: Term) -> Option<Choice> {
     let mut fields = term.fields();
@@ -24,12 +24,12 @@ fn choice(term: Term) -> Option<Choice> {
 }
 
 /// The choices from the newest on.
-fn chain(choices: Term) -> Vec<Choice> {
+pub fn chain(choices: Term) -> Vec<Choice> {
     std::iter::successors(choice(choices), |[.., older]| choice(*older)).collect()
 }
 
 /// The elements of an alternative that is the machine's own, and no clause.
-fn special(alternative: Term) -> Option<Vec<Term>> {
+pub fn special(alternative: Term) -> Option<Vec<Term>> {
     if let View::Vector(vector) = alternative.view() { Some(vector.elements()) } else { None }
 }
 
@@ -50,14 +50,14 @@ impl<'c> Search<'_, 'c> {
     }
 
     /// `newer` choices, the newest first, on top of `older`.
-    fn stacked(&mut self, newer: &[Choice<'c>], older: Term<'c>) -> Term<'c> {
+    pub fn stacked(&mut self, newer: &[Choice<'c>], older: Term<'c>) -> Term<'c> {
         let name = self.call.program().atoms.intern(b"c");
         newer.iter().rev().fold(older, |older, &[depth, alternative, next, trail, _]| {
             self.call.functor(name, [depth, alternative, next, trail, older]).share()
         })
     }
 
-    fn is_named(&self, term: Term<'c>, name: &[u8]) -> bool {
+    pub fn is_named(&self, term: Term<'c>, name: &[u8]) -> bool {
         matches!(term.view(), View::Atom(atom) if self.name(atom) == name)
     }
 
@@ -91,7 +91,9 @@ impl<'c> Search<'_, 'c> {
             .try_for_each(|each| self.each_trailed(each[3], |index| store.set(index, unbound)))?;
         let [result, control, begun] = [(); 3].map(|()| self.call.shared_variable());
         let kind = self.call.atom_named("stolen");
-        chain[place][1] = self.call.vector([kind, alternative, result, control, begun]).share();
+        let operators = self.slot(Slot::Operators);
+        chain[place][1] =
+            self.call.vector([kind, alternative, result, control, operators, begun]).share();
         let choices = self.stacked(&chain[..=place], older);
         Ok(self
             .compound("task", [choices, chain[place][1], depth, store.into_vector().share(), next]))
@@ -138,6 +140,7 @@ impl<'c> Search<'_, 'c> {
         self.prefix(self.slot(Slot::OuterItems), |items| bags.push(items))?;
         for slot in [
             Slot::Role,
+            Slot::Racer,
             Slot::Port,
             Slot::Operators,
             Slot::Column,
@@ -177,7 +180,10 @@ impl<'c> Search<'_, 'c> {
         }
         let mut trail = trail;
         let lowest = chain.last_mut().map_or(&mut trail, |lowest| &mut lowest[3]);
-        *lowest = self.compound("t", [*lowest, own_trail]);
+        *lowest = match [*lowest, own_trail] {
+            [empty, only] | [only, empty] if empty.is_nil() => only,
+            both => self.compound("t", both),
+        };
         let choices = self.stacked(&chain, own_choices);
         Ok(self.cons(choices, trail))
     }
