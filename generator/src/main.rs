@@ -98,7 +98,7 @@ fn compare_prolog(arguments: &Prolog) -> io::Result<ExitCode> {
         compared += answers.len();
     }
     eprintln!("{failures} of {compared} programs failed");
-    Ok(ExitCode::from(u8::from(failures > 0)))
+    Ok(ExitCode::from(u8::from(failures > 0 || compared == 0)))
 }
 
 fn parse_seeds(text: &str) -> Result<Range<u64>, &'static str> {

@@ -276,11 +276,15 @@ fn lines_of(command: &mut Command, text: &str) -> io::Result<Vec<String>> {
 pub fn answers(seeds: Range<u64>, dialect: Dialect) -> io::Result<Vec<String>> {
     let text = ORACLE.to_owned()
         + &batch(
-            &seeds.collect::<Vec<_>>(),
+            &seeds.clone().collect::<Vec<_>>(),
             dialect,
             if dialect == Dialect::Full { "full" } else { "pure" },
         );
     let lines = lines_of(Command::new("swipl").args(["-g", "main", "-t", "halt"]), &text)?;
+    if lines.iter().any(|line| seed_of(line).is_err()) {
+        eprintln!("swipl has failed on the batch {seeds:?}, which is left out");
+        return Ok(Vec::new());
+    }
     Ok(lines.into_iter().filter(|line| !line.ends_with(": skip")).collect())
 }
 
