@@ -331,7 +331,7 @@ pub fn disagreements(
     dialect: Dialect,
 ) -> io::Result<Vec<String>> {
     let seeds = answers.iter().map(|answer| seed_of(answer)).collect::<io::Result<Vec<_>>>()?;
-    if dialect == Dialect::Pure {
+    if dialect == Dialect::Pure || answers.is_empty() {
         return answers
             .iter()
             .zip(seeds)
