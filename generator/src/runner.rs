@@ -126,10 +126,11 @@ impl Runner<'_> {
     }
 }
 
-/// Whether the report at the end of `errors` names goals, and each at a line of `source`.
+/// Whether the last report in `errors` names goals, and each at a line of `source`. Warnings may follow it.
 fn is_placed_in(errors: &str, source: &Path) -> bool {
     let (report, place) = (errors.rsplit("error: ").next(), format!("  {}:", source.display()));
     let lines = report.into_iter().flat_map(str::lines).skip(1);
+    let lines = lines.take_while(|line| !line.starts_with("warning: "));
     let goals: Vec<&str> = lines.filter(|line| !line.starts_with("  and ")).collect();
     !goals.is_empty() && goals.iter().all(|line| line.starts_with(&place))
 }
@@ -158,6 +159,17 @@ fn reductions(json: &str) -> Option<u64> {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn a_warning_neither_spoils_a_report_nor_stands_for_its_goals() {
+        let is_placed = |goals: &str| {
+            let errors = format!("error: deadlock\n{goals}warning: p.kl1:4: unbound\n  bind it\n");
+            super::is_placed_in(&errors, "p.kl1".as_ref())
+        };
+        assert!(is_placed("  p.kl1:2: p(_1) waits for _1\n"));
+        assert!(!is_placed("  p(_1) waits for _1\n"));
+        assert!(!is_placed(""));
+    }
+
     #[test]
     fn the_total_of_reductions_is_read() {
         let json = r#"{"name": "{", "pes": [{"reductions": 1}], "reductions": 42}"#;

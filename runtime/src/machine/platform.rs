@@ -39,7 +39,7 @@ pub struct Tuning {
     pub longest_delay_micros: u64,
     /// Goals after this many are not looked at, so that a handover takes a bounded time.
     pub most_considered: usize,
-    /// How long a processor that has looked in vain for goals to give does not look again, for each word that it read.
+    /// The shortest rest of a processor that has looked in vain for goals to give, for each word that it read.
     pub rest_micros_per_word: u64,
     /// The cells that a processor may look at before it becomes idle, which should take a millisecond or less.
     pub idle_steps: u64,

@@ -33,6 +33,8 @@ const MICROS_BETWEEN_READINGS: u64 = 1000;
 const MIGRATION_DELAY_FACTOR: u64 = 64;
 /// A speculation is given up when it has lost the worth of this many reductions.
 const MOST_LOSS: i64 = 20_000;
+/// How often the rest after a search that found no goals to give is doubled, while the next ones find none either.
+const MOST_REST_DOUBLINGS: u32 = 3;
 
 /// A delay that grows with each failure.
 #[derive(Default)]
@@ -91,6 +93,7 @@ pub(super) struct Sharing {
     words_searched: u64,
     /// When it has worked long enough to pay for its last look that found none to give.
     next_search_micros: u64,
+    rest_doublings: u32,
     survey: Survey,
 }
 
@@ -211,6 +214,7 @@ impl Processor {
         match batch.or_else(|| self.spare_level(its_priority)) {
             Some(batch) => {
                 self.statistics.handovers += 1;
+                self.sharing.rest_doublings = 0;
                 self.cluster.team.lessons.trial.lock().note_handover();
                 self.cluster.team.give(taker, batch);
                 self.note_handover();
@@ -219,7 +223,9 @@ impl Processor {
             None => {
                 let rest =
                     self.sharing.words_searched * self.cluster.world.tuning.rest_micros_per_word;
-                self.sharing.next_search_micros = self.now_micros() + rest;
+                let doublings = self.sharing.rest_doublings;
+                self.sharing.next_search_micros = self.now_micros() + (rest << doublings);
+                self.sharing.rest_doublings = (doublings + 1).min(MOST_REST_DOUBLINGS);
                 self.delay_next_handover(false)
             }
         }
