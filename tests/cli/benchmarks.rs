@@ -1,7 +1,7 @@
 //! The benchmark programs at small sizes. What they print is what KLIC 3.011 printed.
 
 use crate::harness::{
-    Case, TINY_HEAP, check_with_reductions, project, seeds, sequential_configurations,
+    Case, TINY_HEAP, check_with_reductions, kl1, project, seeds, sequential_configurations, text,
 };
 
 const SMALL: [(&str, u32, &str); 23] = [
@@ -98,9 +98,17 @@ fn singly_referenced_data_needs_no_collection() {
 }
 
 /// The heap is so small that a list is tenured while it is being made. The simulator is deterministic.
+/// `checksum/3` is not counted, since it reads a slow stream and may be let run beside the sort.
 #[test]
 fn a_consumer_is_not_handed_over_before_its_list_is_complete() {
-    let run =
-        case("qsort", 6000, "669842").run("--engine pimp --pes 2 --initial-heap 32k").unwrap();
-    assert!(run["suspensions"].as_u64().unwrap() < 1000, "{}", run["suspensions"]);
+    let files = ["qsort", "support"].map(|name| project(&format!("bench/programs/{name}.kl1")));
+    let mut command = kl1("run --engine pimp --pes 2 --initial-heap 32k --profile");
+    let output = command.args(files).args(["--", "6000"]).output().unwrap();
+    assert_eq!(text(&output.stdout), "669842\n");
+    let profile = text(&output.stderr);
+    for consumer in ["main:partition/4", "main:qsort/3"] {
+        let row = profile.lines().find(|row| row.contains(consumer)).unwrap();
+        let suspensions: u64 = row.split_whitespace().nth(2).unwrap().parse().unwrap();
+        assert!(suspensions < 100, "{profile}");
+    }
 }

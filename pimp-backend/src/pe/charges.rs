@@ -50,11 +50,17 @@ impl Pe {
         let parameters = self.hardware.parameters;
         let (costs, began) = (parameters.costs, self.hardware.clock.now());
         let (purpose, fixed) = price(service, &costs);
-        let for_words = |words: usize| match service {
+        let for_all_words = |words: usize| match service {
             Service::Entry(Entry::RefillCells | Entry::RefillGoals) => {
                 words as u64 * u64::from(costs.refill) / REFILL_WORDS as u64
             }
             _ => words as u64 * u64::from(costs.word),
+        };
+        // A running total, so that a fraction of a cycle is not lost with each block.
+        let mut words_so_far = 0;
+        let mut for_words = |words: usize| {
+            words_so_far += words;
+            for_all_words(words_so_far) - for_all_words(words_so_far - words)
         };
         let Footprint { accesses, unlisted_words, steps } = footprint;
         let unlisted_blocks = (unlisted_words * WORD_BYTES) as u64 >> self.cache.block_shift;

@@ -208,7 +208,8 @@ fn free_lists_and_dereferencing() {
 fn an_empty_free_list_is_refilled_and_that_is_charged_apart() {
     let pe = run("POP r0, fr2, 0\n POP r1, fr2, 0", "");
     assert_eq!(pe.pipeline[Register(1)] - pe.pipeline[Register(0)], 16);
-    assert_eq!(pe.hardware.accounts[0].lock().charged.allocation, 1000);
+    let (call, linking, cold_blocks) = (40, 1000, 128 * 13);
+    assert_eq!(pe.hardware.accounts[0].lock().charged.allocation, call + linking + cold_blocks);
     assert!(pe.executed.total() < 100);
 }
 
