@@ -102,7 +102,7 @@ fn singly_referenced_data_needs_no_collection() {
 #[test]
 fn a_consumer_is_not_handed_over_before_its_list_is_complete() {
     let files = ["qsort", "support"].map(|name| project(&format!("bench/programs/{name}.kl1")));
-    let mut command = kl1("run --engine pimp --pes 2 --initial-heap 32k --profile");
+    let mut command = kl1("run --engine pimp --pes 2 --initial-heap 8k --profile");
     let output = command.args(files).args(["--", "6000"]).output().unwrap();
     assert_eq!(text(&output.stdout), "669842\n");
     let profile = text(&output.stderr);
