@@ -85,6 +85,8 @@ pub struct CodeCache {
     thread_has_ended: Condvar,
     /// Whether the compiler's thread is to stop at the next function.
     is_abandoned: AtomicBool,
+    /// Whether all that runs is to be compiled.
+    is_hastened: AtomicBool,
     report: Mutex<Report>,
     pub(crate) image: Arc<Image>,
 }
@@ -109,6 +111,7 @@ impl CodeCache {
             backlog: Mutex::default(),
             thread_has_ended: Condvar::new(),
             is_abandoned: AtomicBool::new(false),
+            is_hastened: AtomicBool::new(false),
             report: Mutex::default(),
             image,
         })
@@ -192,6 +195,7 @@ impl CodeCache {
 
     /// Has every procedure that has run compiled when it next does, however seldom that is.
     pub fn hasten(&self) {
+        self.is_hastened.store(true, Relaxed);
         self.image.procedures().for_each(tiering::hasten);
     }
 
@@ -279,10 +283,21 @@ impl CodeCache {
             }
         });
         procedures.into_iter().for_each(tiering::end_request);
+        self.withdraw(compiler.take_joined());
         if let Err(Setback::Failed(error)) = &outcome {
             self.fail(error.clone());
         }
         outcome
+    }
+
+    /// Makes `joined` procedures prove again that they need functions of their own. They have become hot while
+    /// their callers were interpreted, and those now run them as loops.
+    fn withdraw(&self, mut joined: Vec<ProcedureRef>) {
+        joined.retain(|&procedure| {
+            !self.is_hastened.load(Relaxed) && tiering::renew_budget(procedure)
+        });
+        let requests = &mut self.backlog.lock().requests;
+        requests.extract_if(.., |each| joined.contains(each)).for_each(tiering::end_request);
     }
 
     /// Compiles `procedure` on this thread, which is a processor's.

@@ -17,6 +17,7 @@ struct Analysed {
     modes: Arc<[Mode]>,
     traits: Traits,
     group: usize,
+    group_size: usize,
 }
 
 /// What a procedure does, itself or in anything that it calls.
@@ -131,6 +132,10 @@ impl CallGraph {
         self.procedures[&one].group == self.procedures[&other].group
     }
 
+    pub fn group_size(&self, procedure: ProcedureRef) -> usize {
+        self.procedures[&procedure].group_size
+    }
+
     /// The members of the group of `procedure`, in no order. It searches the whole graph.
     pub fn group(&self, procedure: ProcedureRef) -> impl Iterator<Item = ProcedureRef> {
         self.procedures.keys().copied().filter(move |&other| self.same_group(procedure, other))
@@ -152,6 +157,7 @@ impl CallGraph {
         traits: Vec<Traits>,
     ) {
         self.groups += 1;
+        let group_size = members.len();
         for ((predicate, modes), traits) in members.into_iter().zip(modes).zip(traits) {
             self.procedures.insert(
                 predicate.procedure,
@@ -161,6 +167,7 @@ impl CallGraph {
                     modes: modes.into(),
                     traits,
                     group: self.groups,
+                    group_size,
                 },
             );
         }
@@ -177,7 +184,7 @@ impl CallGraph {
         self.groups += 1;
         self.procedures.insert(
             procedure,
-            Analysed { predicate: None, refusal, modes, traits, group: self.groups },
+            Analysed { predicate: None, refusal, modes, traits, group: self.groups, group_size: 1 },
         );
     }
 }

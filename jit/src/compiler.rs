@@ -133,7 +133,13 @@ impl Compiler {
     /// Whether all that `procedure` lacks is its entry stub, if that.
     pub fn has_function(&self, procedure: ProcedureRef) -> bool {
         self.graph.contains(procedure)
-            && self.links.has(&Target::Predicate(procedure, self.graph.modes(procedure).clone()))
+            && self.links.has_function(procedure, self.graph.modes(procedure))
+    }
+
+    /// The predicates that have lately become loops of other functions, and have no function of their own.
+    pub fn take_joined(&mut self) -> Vec<ProcedureRef> {
+        let joined = std::mem::take(&mut self.links.joined);
+        joined.into_iter().filter(|&procedure| !self.has_function(procedure)).collect()
     }
 
     /// Compiles `procedures` and all that they call, as code to be saved.

@@ -126,6 +126,8 @@ pub(crate) struct Links {
     filled_slots: Vec<Arc<AtomicUsize>>,
     /// The predicates that have been compiled again, which is always with every clause.
     whole: FxHashSet<ProcedureRef>,
+    /// The predicates that have become loops of other functions, since the compiler last took this.
+    pub joined: FxHashSet<ProcedureRef>,
     /// If the code is to be saved: what each symbol in it stands for, by its index. Such code has
     /// every clause of every predicate, and so no slot.
     pub symbols: Option<Vec<Symbol>>,
@@ -142,6 +144,7 @@ impl Links {
             open_slots: FxHashMap::default(),
             filled_slots: Vec::new(),
             whole: FxHashSet::default(),
+            joined: FxHashSet::default(),
             symbols: None,
             twins: FxHashMap::default(),
         }
@@ -194,9 +197,9 @@ impl Links {
         self.whole.insert(procedure);
     }
 
-    /// Whether `target` is declared.
-    pub fn has(&self, target: &Target) -> bool {
-        self.functions.contains_key(target)
+    /// Whether the function of `procedure` is declared.
+    pub fn has_function(&self, procedure: ProcedureRef, modes: &Arc<[Mode]>) -> bool {
+        self.functions.contains_key(&Target::Predicate(procedure, modes.clone()))
     }
 
     pub fn must_be_whole(&self, procedure: ProcedureRef) -> bool {
@@ -212,7 +215,7 @@ impl Links {
     pub fn callee(&mut self, procedure: ProcedureRef, modes: &Arc<[Mode]>) -> Callee {
         if tiering::is_warm(procedure)
             || self.symbols.is_some()
-            || self.has(&Target::Predicate(procedure, modes.clone()))
+            || self.has_function(procedure, modes)
         {
             return Callee::Compiled;
         }

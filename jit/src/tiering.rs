@@ -29,6 +29,8 @@ const MERGER_BUDGET: i64 = 2000;
 /// With the number of a predicate's instructions, how often a clause may be missed before it is compiled.
 const UNSEEN_COMMITS: usize = 64;
 const BUILTIN_BUDGET_FACTOR: i64 = 8;
+/// A predicate that is a loop of another's function is interpreted only where a goal of it has been saved.
+const JOINED_BUDGET_FACTOR: i64 = 8;
 /// A small predicate is warm sooner than a large one, since it may be inlined and is quick to compile.
 const WARM_GOALS: usize = 200;
 const SMALL_INSTRUCTIONS: usize = 60;
@@ -44,7 +46,25 @@ const REDUCTIONS_PER_SUSPENSION: u64 = 32;
 pub fn budget(predicate: &kl1b::Predicate) -> i64 {
     // A built-in goal becomes part of its clause's code, so it must not be hot before that is.
     let factor = if predicate.kind == kl1b::Kind::Clauses { 1 } else { BUILTIN_BUDGET_FACTOR };
-    factor * (1000 + 60 * predicate.code.len() as i64)
+    factor * budget_for(predicate.code.len())
+}
+
+fn budget_for(instructions: usize) -> i64 {
+    1000 + 60 * instructions as i64
+}
+
+/// Gives a new budget to a `procedure` that has become a loop of another's function, and tells whether it
+/// has. One that is hot without having run, or that waits for better code, keeps its own.
+pub(crate) fn renew_budget(procedure: ProcedureRef) -> bool {
+    let tier = &procedure.tier;
+    let renews =
+        has_run_often(procedure) && is_current(procedure) && tier.unseen_commits.load(Relaxed) == 0;
+    if renews {
+        tier.set_budget(
+            tier.budget().max(JOINED_BUDGET_FACTOR * budget_for(instructions(procedure))),
+        );
+    }
+    renews
 }
 
 pub(crate) fn is_hot(procedure: ProcedureRef) -> bool {
@@ -53,10 +73,14 @@ pub(crate) fn is_hot(procedure: ProcedureRef) -> bool {
 
 /// Whether a procedure has run often enough to be compiled along with a hot caller.
 pub(crate) fn is_warm(procedure: ProcedureRef) -> bool {
+    is_hot(procedure) || has_run_often(procedure)
+}
+
+fn has_run_often(procedure: ProcedureRef) -> bool {
     let size = instructions(procedure);
     let goals =
         if size > SMALL_INSTRUCTIONS { WARM_GOALS_PER_INSTRUCTION * size } else { WARM_GOALS };
-    is_hot(procedure) || procedure.profile.goals() as usize >= goals
+    procedure.profile.goals() as usize >= goals
 }
 
 /// Notes that `procedure` has a function, so that its entry stub is cheap to compile.

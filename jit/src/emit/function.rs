@@ -117,12 +117,16 @@ impl<'p> Emitter<'_, 'p> {
         let predicate = self.graph.predicate(callee)?;
         if !self.members.contains_key(&callee) {
             let may_join = self.asm.options.passes.has(Pass::Inline) && tiering::is_warm(callee);
-            if !may_join || !inline::joins(self.root, predicate, self.graph, &mut self.budget) {
+            let has_function = self.asm.links.has_function(callee, self.graph.modes(callee));
+            if !may_join
+                || !inline::joins(self.root, predicate, has_function, self.graph, &mut self.budget)
+            {
                 return None;
             }
             self.remarks.decision(Pass::Inline, predicate, |_| {
                 format!("{} becomes a loop of this function", callee.name)
             });
+            self.asm.links.joined.insert(callee);
             self.add_member(predicate);
         }
         Some(predicate)

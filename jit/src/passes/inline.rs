@@ -16,6 +16,9 @@ use crate::tiering;
 const MAX_WHOLE_SIZE: usize = 24;
 const MAX_LEAVES_SIZE: usize = 16;
 const MAX_MEMBER_SIZE: usize = 60;
+/// A group with more predicates fits no one function. There, one that has its own function is not copied
+/// into others, or each of them would spend its budget on the same few.
+const MAX_COPIED_GROUP: usize = 32;
 /// How much one function may grow by inlining predicates other than built-in goals.
 pub(crate) const BUDGET: usize = 120;
 
@@ -96,9 +99,11 @@ fn leaf_guard_size(node: &Node, leaves: &[bool]) -> usize {
 pub(crate) fn joins(
     root: &Predicate,
     callee: &Predicate,
+    has_function: bool,
     graph: &CallGraph,
     budget: &mut usize,
 ) -> bool {
     graph.same_group(root.procedure, callee.procedure)
+        && (!has_function || graph.group_size(callee.procedure) <= MAX_COPIED_GROUP)
         && spend(budget, whole_size(callee), MAX_MEMBER_SIZE)
 }
