@@ -9,6 +9,7 @@ mod prolog;
 mod round_trips;
 mod saving;
 mod streams;
+mod tiering;
 
 use kl1::{Config, Engine, Source};
 

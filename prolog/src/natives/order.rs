@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use kl1_runtime::term::Term;
+use kl1_runtime::term::{Term, View};
 use smallvec::SmallVec;
 
 use super::search::{Answer, Search, Shape};
@@ -34,30 +34,37 @@ impl<'c> Search<'_, 'c> {
     }
 
     /// The usual case, by recursion: integers, atoms, and structures of one functor.
+    #[inline(always)]
     fn order_small(&self, left: Term<'c>, right: Term<'c>, steps: &mut usize) -> Option<Ordering> {
-        *steps = steps.checked_sub(1)?;
-        match (self.shape(left), self.shape(right)) {
-            (Shape::Integer(one), Shape::Integer(other)) => Some(one.cmp(&other)),
-            (Shape::Atom(one), Shape::Atom(other)) if one == other => Some(Ordering::Equal),
-            (Shape::Atom(one), Shape::Atom(other)) => {
+        let ((left, None), (right, None)) =
+            (self.resolve_within(left, steps)?, self.resolve_within(right, steps)?)
+        else {
+            return None;
+        };
+        if left.is(right) {
+            return Some(Ordering::Equal);
+        } else if left.has_cell() {
+            return self.order_cells(left, right, steps);
+        }
+        match (left.view(), right.view()) {
+            (View::Integer(one), View::Integer(other)) => Some(one.cmp(&other)),
+            (View::Atom(one), View::Atom(other)) => {
                 Some(self.name(one).iter().cmp(self.name(other)))
-            }
-            (Shape::Compound(one, fields), Shape::Compound(other, others))
-                if one == other && fields.len() == others.len() =>
-            {
-                for (one, other) in fields.zip(others).filter(|(one, other)| !one.is(*other)) {
-                    let order = match (one.as_integer(), other.as_integer()) {
-                        (Some(one), Some(other)) => one.cmp(&other),
-                        _ => self.order_small(one, other, steps)?,
-                    };
-                    if order.is_ne() {
-                        return Some(order);
-                    }
-                }
-                Some(Ordering::Equal)
             }
             _ => None,
         }
+    }
+
+    fn order_cells(&self, left: Term<'c>, right: Term<'c>, steps: &mut usize) -> Option<Ordering> {
+        let pairs = left.paired_fields(right)?;
+        *steps = steps.checked_sub(pairs.len())?;
+        for (one, other) in pairs {
+            let order = self.order_small(one, other, steps)?;
+            if order.is_ne() {
+                return Some(order);
+            }
+        }
+        Some(Ordering::Equal)
     }
 
     #[inline(never)]

@@ -222,6 +222,23 @@ impl<'a, 'c> Search<'a, 'c> {
         (term, Shape::Foreign)
     }
 
+    /// What `term` comes to, and its index if that is a variable. Each bound variable takes one of the `steps`.
+    #[inline(always)]
+    pub fn resolve_within(
+        &self,
+        mut term: Term<'c>,
+        steps: &mut usize,
+    ) -> Option<(Term<'c>, Option<usize>)> {
+        loop {
+            term = term.follow();
+            let Some(index) = term.argument_of(self.marker).map(index_of) else {
+                return Some((term, None));
+            };
+            let Some(value) = self.value_of(index) else { return Some((term, Some(index))) };
+            (term, *steps) = (value, steps.checked_sub(1)?);
+        }
+    }
+
     #[inline(always)]
     pub fn shape(&self, term: Term<'c>) -> Shape<'c> {
         self.resolve(term).1

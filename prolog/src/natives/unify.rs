@@ -31,7 +31,7 @@ impl Met {
 }
 
 /// How many pairs of terms a recursion looks at, before it leaves them to a loop that has no bound.
-pub const SMALL_STEPS: usize = 96;
+pub const SMALL_STEPS: usize = 192;
 
 pub enum Likeness {
     Same,
@@ -50,58 +50,62 @@ impl<'c> Search<'_, 'c> {
         checks_occurrence: bool,
         bound: &mut Bound,
     ) -> Answer<'c, bool> {
-        let mut steps = if checks_occurrence { 0 } else { SMALL_STEPS };
-        match self.unify_small(left, right, &mut steps, bound) {
+        let mut steps = SMALL_STEPS;
+        match (!checks_occurrence)
+            .then(|| self.unify_small(left, right, &mut steps, bound))
+            .flatten()
+        {
             Some(unifies) => self.spend(SMALL_STEPS - steps).map(|()| unifies),
             None => self.unify_any(left, right, checks_occurrence, bound),
         }
     }
 
     /// The usual case, by recursion. It gives up at a float or a string, or when it has no `steps` left.
+    #[inline(always)]
     fn unify_small(
         &mut self,
-        mut left: Term<'c>,
-        mut right: Term<'c>,
+        left: Term<'c>,
+        right: Term<'c>,
         steps: &mut usize,
         bound: &mut Bound,
     ) -> Option<bool> {
-        loop {
-            *steps = steps.checked_sub(1)?;
-            let (index, value) = match (self.surface(left), self.surface(right)) {
-                (Shape::Variable(index), _) if let Some(value) = self.value_of(index) => {
-                    left = value;
-                    continue;
-                }
-                (_, Shape::Variable(index)) if let Some(value) = self.value_of(index) => {
-                    right = value;
-                    continue;
-                }
-                (Shape::Variable(one), Shape::Variable(other)) if one == other => {
-                    return Some(true);
-                }
-                (Shape::Variable(one), Shape::Variable(other)) if one < other => (other, left),
-                (Shape::Variable(index), _) => (index, right),
-                (_, Shape::Variable(index)) => (index, left),
-                (Shape::Compound(one, fields), Shape::Compound(other, others)) => {
-                    if one != other || fields.len() != others.len() {
-                        return Some(false);
-                    }
-                    for (one, other) in fields.zip(others).filter(|(one, other)| !one.is(*other)) {
-                        if !(one.has_cell() || other.has_cell())
-                            || !self.unify_small(one, other, steps, bound)?
-                        {
-                            return Some(false);
-                        }
-                    }
-                    return Some(true);
-                }
-                (Shape::Float(_) | Shape::String(_), _) => return None,
-                _ => return Some(left.follow().is(right.follow())),
-            };
-            self.store.set(index, value);
-            bound.push(index);
-            return Some(true);
+        let ((left, one), (right, other)) =
+            (self.resolve_within(left, steps)?, self.resolve_within(right, steps)?);
+        let (index, value) = match (one, other) {
+            (Some(one), Some(other)) if one == other => return Some(true),
+            (Some(one), Some(other)) if one < other => (other, left),
+            (Some(index), _) => (index, right),
+            (_, Some(index)) => (index, left),
+            _ if left.is(right) => return Some(true),
+            _ if left.has_cell() && right.has_cell() => {
+                return self.unify_cells(left, right, steps, bound);
+            }
+            _ => return Some(false),
+        };
+        self.store.set(index, value);
+        bound.push(index);
+        Some(true)
+    }
+
+    /// As [`Self::unify_small`], for two terms that are neither variables nor constants.
+    fn unify_cells(
+        &mut self,
+        left: Term<'c>,
+        right: Term<'c>,
+        steps: &mut usize,
+        bound: &mut Bound,
+    ) -> Option<bool> {
+        let Some(pairs) = left.paired_fields(right) else {
+            return (!matches!(self.surface(left), Shape::Float(_) | Shape::String(_)))
+                .then_some(false);
+        };
+        *steps = steps.checked_sub(pairs.len())?;
+        for (one, other) in pairs {
+            if !self.unify_small(one, other, steps, bound)? {
+                return Some(false);
+            }
         }
+        Some(true)
     }
 
     #[inline(never)]

@@ -120,6 +120,39 @@ impl<'h> Term<'h> {
         Fields(unsafe { self.0.follow().fields() }, PhantomData)
     }
 
+    /// The argument of a structure `name(_)`, before any reference is followed.
+    #[inline]
+    pub fn argument_of(self, name: Atom) -> Option<Self> {
+        // SAFETY: the word is live, and the header says that one field follows it.
+        unsafe {
+            (self.0.is_boxed() && self.0.header() == Word::functor_header(name, 1))
+                .then(|| Self::new(self.0.cell().get(1)))
+        }
+    }
+
+    /// The fields of two list cells, or of two structures of one functor, before any reference is followed.
+    #[inline]
+    pub fn paired_fields(self, other: Self) -> Option<impl ExactSizeIterator<Item = (Self, Self)>> {
+        let (one, other) = (self.0, other.0);
+        // SAFETY: both words are live, and are read only as what their tags say.
+        let indices = unsafe {
+            if one.is_list() && other.is_list() {
+                0..2
+            } else if one.has_header(abi::Kind::Functor)
+                && other.is_boxed()
+                && one.header() == other.header()
+            {
+                1..1 + one.header().functor().1
+            } else {
+                return None;
+            }
+        };
+        // SAFETY: both cells have these fields, and stay live throughout `'h`.
+        Some(indices.map(move |index| unsafe {
+            (Self::new(one.cell().get(index)), Self::new(other.cell().get(index)))
+        }))
+    }
+
     #[inline]
     pub fn is_unbound(self) -> bool {
         self.follow().0.is_reference()
