@@ -90,3 +90,12 @@ fn the_repl_reloads_and_outlives_errors_and_interrupts() {
 fn completions_know_the_options() {
     assert!(text(&kl1("completions bash").output().unwrap().stdout).contains("--max-heap"));
 }
+
+#[test]
+fn the_repl_outlives_a_line_that_is_not_text() {
+    let mut input = tempfile::NamedTempFile::new().unwrap();
+    input.write_all(b"X = 1.\nY = \"\xff\".\nZ = 2.\n").unwrap();
+    let output = kl1("repl").stdin(input.reopen().unwrap()).output().unwrap();
+    assert_eq!(text(&output.stdout), "X = 1\nZ = 2\n");
+    assert!(text(&output.stderr).contains("not UTF-8"), "{output:?}");
+}

@@ -5,7 +5,8 @@ write(S, T) :- '$fn'(write(S, T, 4), _).
 print(T) :- writeq(T).
 writeq(T) :- '$fn'(write(1, T, 5), _).
 writeq(S, T) :- '$fn'(write(S, T, 5), _).
-write_canonical(T) :- \+ \+ ( '$name_singletons'(T), numbervars(T), '$fn'(write(1, T, 7), _) ).
+write_canonical(T) :- '$fn'(write(1, T, 19), _).
+write_canonical(S, T) :- '$fn'(write(S, T, 19), _).
 writeln(T) :- write(T), nl.
 writeln(S, T) :- write(S, T), nl(S).
 write_term(T, Options) :- write_term(1, T, Options).
@@ -25,13 +26,6 @@ write_term(S, T, Options) :- must_be(list, Options), '$style'(Options, 0, Style)
 '$style_bits'(Option, 0) :- Option =.. [_, false].
 '$style_bits'(Option, 0) :- memberchk(Option, [variable_names(_), spacing(standard), portray(_), cycles(_), max_depth(0)]).
 '$style_bits'(priority(P), Bits) :- Bits is 1000 * max(P, 1).
-'$name_singletons'(T) :- '$occurring'(T, All, []), msort(All, Sorted), clumped(Sorted, Counts), '$name_single'(Counts).
-'$occurring'(T, [T|Vs], Vs) :- var(T), !.
-'$occurring'(T, Vs, Rest) :- '$fn'(take_apart(T), As), '$occurring_in'(As, Vs, Rest).
-'$occurring_in'([], Vs, Vs).
-'$occurring_in'([A|As], Vs, Rest) :- '$occurring'(A, Vs, More), '$occurring_in'(As, More, Rest).
-'$name_single'([]).
-'$name_single'([V-Count|Counts]) :- ( Count =:= 1 -> V = '$VAR'('_') ; true ), '$name_single'(Counts).
 nl :- nl(1).
 nl(S) :- '$fn'(write(S, '\n', 0), _).
 tab(N) :- tab(1, N).

@@ -159,7 +159,10 @@ impl<'c> Formatter<'_, '_, 'c> {
         Ok(match directive {
             'w' => search.written_in(value, style::NUMBER_VARIABLES)?,
             'p' | 'q' => search.written_in(value, style::QUOTED | style::NUMBER_VARIABLES)?,
-            'k' => search.written_in(value, style::QUOTED | style::IGNORE_OPERATORS)?,
+            'k' => search.written_in(
+                value,
+                style::QUOTED | style::IGNORE_OPERATORS | style::LETTERED_VARIABLES,
+            )?,
             'a' => search.atomic_text(value)?,
             's' => search.text(value)?,
             'c' => search.character(value)?.to_string().repeat(number.unwrap_or(1)),

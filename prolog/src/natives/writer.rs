@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::sync::LazyLock;
 
 use kl1_runtime::term::Term;
+use rustc_hash::FxHashMap;
 
 use super::search::{Answer, Path, Search, Setback, Shape, Slot, index_of};
-use crate::text::writer::{Terms, Top, Writer};
+use crate::text::writer::{Terms, Top, Writer, letter_name, style};
 use crate::text::{Operator, Operators};
 
 impl<'c> Terms<'c> for Search<'_, 'c> {
@@ -34,6 +35,49 @@ impl<'c> Terms<'c> for Search<'_, 'c> {
                 String::from_utf8_lossy(self.name(name)),
                 fields.map(|field| (field, path)).collect(),
             ),
+        })
+    }
+}
+
+/// The terms of a search, with the variables of one term named by letters.
+struct Lettered<'s, 'a, 'c> {
+    search: &'s mut Search<'a, 'c>,
+    /// The numbers of those that stand more than once, by their usual names.
+    numbers: FxHashMap<String, usize>,
+}
+
+impl<'s, 'a, 'c> Lettered<'s, 'a, 'c> {
+    fn new(search: &'s mut Search<'a, 'c>, term: Term<'c>) -> Answer<'c, Self> {
+        let (mut pending, mut order) = (vec![(term, Path::default())], Vec::new());
+        let (mut counts, mut nodes) = (FxHashMap::<String, usize>::default(), 0);
+        while let Some(term) = pending.pop() {
+            nodes += 1;
+            match search.top(term, nodes)? {
+                Top::Variable(name) => {
+                    let count = counts.entry(name.clone()).or_default();
+                    order.extend((*count == 0).then_some(name));
+                    *count += 1;
+                }
+                Top::Cons(first, rest) => pending.extend([rest, first]),
+                Top::Compound(_, arguments) => pending.extend(arguments.into_iter().rev()),
+                _ => {}
+            }
+        }
+        let numbers = order.into_iter().filter(|name| counts[name] > 1).zip(0..).collect();
+        Ok(Self { search, numbers })
+    }
+}
+
+impl<'c> Terms<'c> for Lettered<'_, '_, 'c> {
+    type Term = (Term<'c>, Path);
+    type Error = Setback<'c>;
+
+    fn top(&mut self, term: Self::Term, written: usize) -> Answer<'c, Top<'c, Self::Term>> {
+        Ok(match self.search.top(term, written)? {
+            Top::Variable(name) => Top::Variable(
+                self.numbers.get(&name).map_or("_".into(), |&number| letter_name(number)),
+            ),
+            top => top,
         })
     }
 }
@@ -90,7 +134,17 @@ impl<'c> Search<'_, 'c> {
         let priority = Some((style / 1000) as u16)
             .filter(|&priority| priority > 0)
             .unwrap_or(Operators::MAX_PRIORITY);
-        Writer::write(self, &operators, style % 1000, (term, Path::default()), priority)
+        let (bits, root) = (style % 1000, (term, Path::default()));
+        if bits & style::LETTERED_VARIABLES != 0 {
+            return Writer::write(
+                &mut Lettered::new(self, term)?,
+                &operators,
+                bits,
+                root,
+                priority,
+            );
+        }
+        Writer::write(self, &operators, bits, root, priority)
     }
 
     pub fn written(&mut self, term: Term<'c>, style: Term<'c>) -> Answer<'c, String> {

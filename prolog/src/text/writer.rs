@@ -11,6 +11,8 @@ pub mod style {
     pub const IGNORE_OPERATORS: usize = 2;
     pub const NUMBER_VARIABLES: usize = 4;
     pub const SPACED_ARGUMENTS: usize = 8;
+    /// Variables are `A`, `B` and so on, or `_` if they stand once. The source of the terms sees to that.
+    pub const LETTERED_VARIABLES: usize = 16;
 }
 
 const ARGUMENT_PRIORITY: u16 = 999;
@@ -89,6 +91,12 @@ pub struct Writer<'w, T> {
     text: String,
 }
 
+/// `A` to `Z`, and then `A1` and so on.
+pub fn letter_name(number: usize) -> String {
+    let letter = char::from(b'A' + (number % 26) as u8);
+    if number < 26 { letter.into() } else { format!("{letter}{}", number / 26) }
+}
+
 /// The name that `'$VAR'` of this argument stands for.
 fn variable_name<T>(argument: &Top<T>) -> Option<String> {
     match argument {
@@ -97,10 +105,7 @@ fn variable_name<T>(argument: &Top<T>) -> Option<String> {
                 && name.chars().all(is_word_character);
             is_name.then(|| name.to_string())
         }
-        &Top::Integer(number @ 0..) => {
-            let letter = char::from(b'A' + (number % 26) as u8);
-            Some(if number < 26 { letter.into() } else { format!("{letter}{}", number / 26) })
-        }
+        &Top::Integer(number @ 0..) => Some(letter_name(number as usize)),
         _ => None,
     }
 }

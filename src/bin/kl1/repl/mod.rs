@@ -78,6 +78,14 @@ impl Session<'_> {
                 Ok(line) => text += &line,
                 Err(ReadlineError::Interrupted) => return Ok(Some(String::new())),
                 Err(ReadlineError::Eof) => return Ok(Some(text).filter(|text| !text.is_empty())),
+                Err(ReadlineError::Io(error))
+                    if error.kind() == std::io::ErrorKind::InvalidData =>
+                {
+                    self.conclude(Err(Error::Usage(
+                        "this line is not UTF-8, so its term is left out".into(),
+                    )));
+                    return Ok(Some(String::new()));
+                }
                 Err(error) => return Err(unreadable(error)),
             }
             if Phrase::split(&text).1.is_empty() {
