@@ -68,6 +68,24 @@ impl<'a> Group<'a> {
         self.positions.get(&procedure).copied()
     }
 
+    /// For each member, those that call it.
+    pub fn callers(&self) -> Vec<Vec<usize>> {
+        let mut callers = vec![Vec::new(); self.members.len()];
+        for (caller, member) in self.members.iter().enumerate() {
+            let calls = member.clauses.iter().flat_map(Clause::calls);
+            for callee in calls.filter_map(|call| self.position(call.callee)) {
+                if callers[callee].last() != Some(&caller) {
+                    callers[callee].push(caller);
+                }
+            }
+        }
+        callers
+    }
+
+    pub fn has_outputs(&self, member: usize) -> bool {
+        self.modes[member].iter().any(|mode| mode.is_output())
+    }
+
     /// The index of the member that `clause` calls last, or `None` if its last call leaves the
     /// group.
     pub fn looping_callee(&self, clause: &Clause) -> Option<usize> {

@@ -1,5 +1,7 @@
 //! What each procedure does, itself or in anything that it calls.
 
+use std::collections::VecDeque;
+
 use kl1_runtime::{Intrinsic, ProcedureRef};
 
 use crate::call_graph::{Group, Traits};
@@ -34,41 +36,44 @@ pub(crate) fn of_group(group: &Group<'_>) -> Vec<Traits> {
     };
     let mut traits: Vec<Traits> =
         group.members.iter().map(|member| own(&member.inspected)).collect();
-    let (mut has_changed, mut order) =
-        (true, Vec::from_iter(group.members.iter().enumerate().rev()));
-    while std::mem::take(&mut has_changed) {
-        // A sweep carries a trait all along a chain of calls that runs its way, so they take turns.
-        order.reverse();
-        for &(position, member) in &order {
-            let mut found = traits[position];
-            for step in member.clauses.iter().flat_map(|clause| &clause.steps) {
-                let call = match step {
-                    Step::Call(call) => call,
-                    // The unknown target of a call is taken to be like the known ones.
-                    Step::Apply(_) if member.clauses.len() > 1 => {
-                        found.may_be_endless = true;
-                        continue;
-                    }
-                    Step::Apply(_) | Step::Place { .. } => {
-                        (found.has_effects, found.may_be_endless) = (true, true);
-                        continue;
-                    }
-                    Step::Update { .. } | Step::Unify { .. } => continue,
-                };
-                let callee = match group.position(call.callee) {
-                    Some(other) => Traits { may_be_endless: true, ..traits[other] },
-                    None => group.outside.traits(call.callee),
-                };
-                found.has_effects |= callee.has_effects;
-                found.may_be_endless |= callee.may_be_endless;
-                for (index, &var) in call.arguments.iter().enumerate() {
-                    let root = member.ancestors(var).last().unwrap_or(var).index();
-                    if callee.reads >> index & 1 == 1 && root < member.arity() {
-                        found.reads |= 1 << root;
-                    }
+    let (callers, mut is_pending) = (group.callers(), vec![true; traits.len()]);
+    let mut pending = VecDeque::from_iter(0..traits.len());
+    while let Some(position) = pending.pop_front() {
+        is_pending[position] = false;
+        let member = group.members[position];
+        let mut found = traits[position];
+        for step in member.clauses.iter().flat_map(|clause| &clause.steps) {
+            let call = match step {
+                Step::Call(call) => call,
+                // The unknown target of a call is taken to be like the known ones.
+                Step::Apply(_) if member.clauses.len() > 1 => {
+                    found.may_be_endless = true;
+                    continue;
+                }
+                Step::Apply(_) | Step::Place { .. } => {
+                    (found.has_effects, found.may_be_endless) = (true, true);
+                    continue;
+                }
+                Step::Update { .. } | Step::Unify { .. } => continue,
+            };
+            let callee = match group.position(call.callee) {
+                Some(other) => Traits { may_be_endless: true, ..traits[other] },
+                None => group.outside.traits(call.callee),
+            };
+            found.has_effects |= callee.has_effects;
+            found.may_be_endless |= callee.may_be_endless;
+            for (index, &var) in call.arguments.iter().enumerate() {
+                let root = member.ancestors(var).last().unwrap_or(var).index();
+                if callee.reads >> index & 1 == 1 && root < member.arity() {
+                    found.reads |= 1 << root;
                 }
             }
-            has_changed |= std::mem::replace(&mut traits[position], found) != found;
+        }
+        if std::mem::replace(&mut traits[position], found) != found {
+            let callers = callers[position].iter();
+            pending.extend(
+                callers.filter(|&&caller| !std::mem::replace(&mut is_pending[caller], true)),
+            );
         }
     }
     traits

@@ -28,6 +28,9 @@ const MAX_OUTPUTS: usize = 6;
 struct Guess<'a> {
     group: &'a Group<'a>,
     modes: Vec<Vec<Option<Mode>>>,
+    callers: Vec<Vec<usize>>,
+    /// Every member, and then each again whenever it or a callee gets a mode. A rule can say nothing new of any other.
+    touched: Vec<usize>,
 }
 
 /// Looks at one step of a member, and proposes modes as (member, parameter, mode).
@@ -37,12 +40,19 @@ pub(crate) fn infer_outputs(group: &mut Group<'_>, passes: Passes) {
     let inspected = |member: &&Predicate| {
         member.inspected.iter().map(|&is| is.then_some(Mode::Input)).collect()
     };
-    let mut guess = Guess { modes: group.members.iter().map(inspected).collect(), group };
+    let modes = group.members.iter().map(inspected).collect();
+    let mut guess = Guess {
+        modes,
+        callers: group.callers(),
+        touched: Vec::from_iter(0..group.members.len()),
+        group,
+    };
     if passes.has(Pass::Patterns) {
-        guess.apply(taken_apart);
+        guess.apply(taken_apart, &mut 0);
     }
     let rules: [Rule; 4] = [given_a_value, read_or_passed_a_value, opposite_of_partner, left_side];
-    while rules.iter().any(|&rule| guess.apply(rule)) {}
+    let mut rules = rules.map(|rule| (rule, 0));
+    while rules.iter_mut().any(|(rule, seen)| guess.apply(*rule, seen)) {}
 
     group.modes = guess.modes.into_iter().map(|modes| limit_outputs(&modes)).collect();
 }
@@ -105,33 +115,43 @@ fn limit_outputs(modes: &[Option<Mode>]) -> Vec<Mode> {
 
 impl Guess<'_> {
     /// Adopts what `rule` proposes for parameters that have no mode yet. Tells whether it adopted
-    /// any.
-    fn apply(&mut self, rule: Rule) -> bool {
+    /// any. `seen` is how many of the touched members it has looked at.
+    fn apply(&mut self, rule: Rule, seen: &mut usize) -> bool {
+        let mut members = self.touched[std::mem::replace(seen, self.touched.len())..].to_vec();
+        members.sort_unstable();
+        members.dedup();
         let mut found = Vec::new();
-        for (member, predicate) in self.group.members.iter().enumerate() {
-            for step in predicate.clauses.iter().flat_map(|clause| &clause.steps) {
+        for member in members {
+            for step in self.group.members[member].clauses.iter().flat_map(|clause| &clause.steps) {
                 rule(self, member, step, &mut found);
             }
         }
-        let mut changed = false;
+        let mut changed = Vec::new();
         for (member, index, mode) in found {
             if let Some(open @ None) = self.modes[member].get_mut(index) {
                 *open = Some(mode);
-                changed = true;
+                changed.push(member);
             }
         }
-        changed
+        changed.sort_unstable();
+        changed.dedup();
+        for &member in &changed {
+            self.touched.push(member);
+            self.touched.extend(&self.callers[member]);
+        }
+        !changed.is_empty()
     }
 
     fn mode(&self, member: usize, var: Var) -> Option<Mode> {
         self.modes[member].get(var.index()).copied().flatten()
     }
 
-    fn callee_mode(&self, call: &Call, index: usize) -> Option<Mode> {
-        match self.group.position(call.callee) {
-            Some(member) => self.modes[member][index],
-            None => Some(self.group.outside.mode(call.callee, index)),
-        }
+    fn callee_modes(&self, call: &Call) -> impl Iterator<Item = Option<Mode>> {
+        let (guessed, known) = match self.group.position(call.callee) {
+            Some(member) => (&self.modes[member][..], &[][..]),
+            None => (&[][..], &self.group.outside.modes(call.callee)[..]),
+        };
+        guessed.iter().copied().chain(known.iter().copied().map(Some))
     }
 
     fn is_value(&self, member: usize, var: Var) -> bool {
@@ -159,8 +179,8 @@ fn given_a_value(
         Step::Unify { left, right, .. } if guess.is_value(member, *right) => output(*left),
         Step::Unify { left, right, .. } if guess.is_value(member, *left) => output(*right),
         Step::Call(call) => {
-            for (index, &argument) in call.arguments.iter().enumerate() {
-                if guess.callee_mode(call, index).is_some_and(Mode::is_output) {
+            for (&argument, mode) in call.arguments.iter().zip(guess.callee_modes(call)) {
+                if mode.is_some_and(Mode::is_output) {
                     output(argument);
                 }
             }
@@ -176,11 +196,15 @@ fn read_or_passed_a_value(
     found: &mut Vec<(usize, usize, Mode)>,
 ) {
     let Step::Call(call) = step else { return };
-    for (index, &argument) in call.arguments.iter().enumerate() {
-        if guess.callee_mode(call, index).is_some_and(|mode| !mode.is_output()) {
+    let callee = guess.group.position(call.callee);
+    for (index, (&argument, mode)) in
+        call.arguments.iter().zip(guess.callee_modes(call)).enumerate()
+    {
+        if mode.is_some_and(|mode| !mode.is_output()) {
             found.push((member, argument.index(), Mode::Input));
         }
-        if let Some(callee) = guess.group.position(call.callee)
+        if let Some(callee) = callee
+            && mode.is_none()
             && (guess.is_value(member, argument)
                 || guess.mode(member, argument) == Some(Mode::Input)
                 || is_produced_before(guess, member, call, argument))
@@ -194,11 +218,8 @@ fn read_or_passed_a_value(
 fn is_produced_before(guess: &Guess<'_>, member: usize, call: &Call, var: Var) -> bool {
     let predicate = guess.group.members[member];
     let produces = |other: &Call| {
-        let positions =
-            other.arguments.iter().enumerate().filter(|&(_, &argument)| argument == var);
-        positions
-            .into_iter()
-            .any(|(index, _)| guess.callee_mode(other, index).is_some_and(Mode::is_output))
+        let mut arguments = other.arguments.iter().zip(guess.callee_modes(other));
+        arguments.any(|(&argument, mode)| argument == var && mode.is_some_and(Mode::is_output))
     };
     // A fresh variable belongs to one clause, so the other clauses do not mention it.
     let calls = predicate.clauses.iter().flat_map(|clause| clause.calls());
@@ -236,7 +257,11 @@ pub(crate) fn keep_loops_iterative(group: &mut Group<'_>) -> bool {
         group.modes.iter().map(|modes| vec![(false, false); modes.len()]).collect();
     for (member, predicate) in group.members.iter().enumerate() {
         for clause in &predicate.clauses {
-            let Some(callee) = group.looping_callee(clause) else { continue };
+            let Some(callee) =
+                group.looping_callee(clause).filter(|&callee| group.has_outputs(callee))
+            else {
+                continue;
+            };
             let recurses_anyway =
                 clause.calls().filter(|call| group.position(call.callee).is_some()).count() > 1;
             for (index, destination) in

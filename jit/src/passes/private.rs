@@ -27,7 +27,8 @@ pub(crate) fn place_holes(group: &mut Group<'_>, remarks: &mut Remarks) {
     let mut jumps = Vec::new();
     for (caller, predicate) in group.members.iter().enumerate() {
         for clause in &predicate.clauses {
-            let Some(callee) = group.looping_callee(clause) else { continue };
+            let matters = |&callee: &usize| group.has_outputs(caller) || group.has_outputs(callee);
+            let Some(callee) = group.looping_callee(clause).filter(matters) else { continue };
             let destinations =
                 Plan::new(predicate, clause, &group.modes[caller], group).destinations;
             if destinations.iter().all(|(_, destination)| *destination != Destination::Unified) {
