@@ -9,6 +9,9 @@ use rustc_hash::FxHashMap;
 use crate::ir::{Clause, Mode, Predicate};
 use crate::plan::Callees;
 
+/// A group with more predicates is *large*. It fits no one function, and its code is made small rather than tight.
+const LARGE_GROUP: usize = 32;
+
 struct Analysed {
     /// `None` for a procedure that is never compiled.
     predicate: Option<Predicate>,
@@ -17,7 +20,7 @@ struct Analysed {
     modes: Arc<[Mode]>,
     traits: Traits,
     group: usize,
-    group_size: usize,
+    is_in_large_group: bool,
 }
 
 /// What a procedure does, itself or in anything that it calls.
@@ -150,8 +153,8 @@ impl CallGraph {
         self.procedures[&one].group == self.procedures[&other].group
     }
 
-    pub fn group_size(&self, procedure: ProcedureRef) -> usize {
-        self.procedures[&procedure].group_size
+    pub fn is_in_large_group(&self, procedure: ProcedureRef) -> bool {
+        self.procedures[&procedure].is_in_large_group
     }
 
     /// The members of the group of `procedure`, in no order. It searches the whole graph.
@@ -175,7 +178,7 @@ impl CallGraph {
         traits: Vec<Traits>,
     ) {
         self.groups += 1;
-        let group_size = members.len();
+        let is_in_large_group = members.len() > LARGE_GROUP;
         for ((predicate, modes), traits) in members.into_iter().zip(modes).zip(traits) {
             self.procedures.insert(
                 predicate.procedure,
@@ -185,7 +188,7 @@ impl CallGraph {
                     modes: modes.into(),
                     traits,
                     group: self.groups,
-                    group_size,
+                    is_in_large_group,
                 },
             );
         }
@@ -202,7 +205,14 @@ impl CallGraph {
         self.groups += 1;
         self.procedures.insert(
             procedure,
-            Analysed { predicate: None, refusal, modes, traits, group: self.groups, group_size: 1 },
+            Analysed {
+                predicate: None,
+                refusal,
+                modes,
+                traits,
+                group: self.groups,
+                is_in_large_group: false,
+            },
         );
     }
 }

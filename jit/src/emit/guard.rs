@@ -40,6 +40,10 @@ impl<'p> Emitter<'_, 'p> {
         {
             return self.give_up(frame, state);
         }
+        if self.is_dead_end(frame, node) {
+            self.remarks.decision(Pass::Unseen, frame.predicate, |_| "the rest is left out".into());
+            return self.leave_out(frame, state);
+        }
         let clause = if let End::Commit(clause) = node.end { Some(clause) } else { None };
         self.locate_clause(frame.predicate, clause);
         frame.odds = frame.weights.odds(node, frame.alternatives());
@@ -51,18 +55,11 @@ impl<'p> Emitter<'_, 'p> {
             }
         }
         match &node.end {
-            &End::Commit(clause)
-                if frame.unseen.is_some()
-                    && unseen::is_left_out(&frame.predicate.clauses[clause], frame.weights) =>
-            {
+            &End::Commit(clause) if self.is_left_out(frame, clause) => {
                 self.remarks.decision(Pass::Unseen, frame.predicate, |_| {
                     format!("clause {clause} is left out")
                 });
-                let block = self.asm.pause();
-                self.asm.builder.set_cold_block(block);
-                state.keep_arguments(frame.predicate.arity());
-                state.reason = None;
-                frame.unseen.get_or_insert_default().add(block, state);
+                self.leave_out(frame, state);
             }
             End::Commit(clause) => self.clause(frame, *clause, state),
             End::Choice(alternatives) => {
@@ -107,6 +104,31 @@ impl<'p> Emitter<'_, 'p> {
                 self.fail(frame, state);
             }
         }
+    }
+
+    fn is_left_out(&self, frame: &Frame<'p>, clause: usize) -> bool {
+        let predicate = frame.predicate;
+        frame.unseen.is_some()
+            && unseen::is_left_out(predicate, &predicate.clauses[clause], frame.weights, self.graph)
+    }
+
+    /// Whether a goal that has come to `node` can commit only to clauses that are left out, so that
+    /// its tests need no code either. A process may come there to suspend.
+    fn is_dead_end(&self, frame: &Frame<'p>, node: &'p Node) -> bool {
+        let is_kept = |clause| !self.is_left_out(frame, clause);
+        frame.unseen.is_some()
+            && self.graph.is_in_large_group(frame.predicate.procedure)
+            && frame.predicate.procedure.profile.suspensions() == 0
+            && !frame.alternatives().chain([node]).any(|node| node.reaches(&is_kept))
+    }
+
+    /// Hands the goal to the whole function.
+    fn leave_out(&mut self, frame: &mut Frame<'p>, mut state: State) {
+        let block = self.asm.pause();
+        self.asm.builder.set_cold_block(block);
+        state.keep_arguments(frame.predicate.arity());
+        state.reason = None;
+        frame.unseen.get_or_insert_default().add(block, state);
     }
 
     /// Lists the odds of the tests of `node`, if the profile has changed them.

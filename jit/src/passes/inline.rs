@@ -16,9 +16,6 @@ use crate::tiering;
 const MAX_WHOLE_SIZE: usize = 24;
 const MAX_LEAVES_SIZE: usize = 16;
 const MAX_MEMBER_SIZE: usize = 60;
-/// A group with more predicates fits no one function. There, one that has its own function is not copied
-/// into others, or each of them would spend its budget on the same few.
-const MAX_COPIED_GROUP: usize = 32;
 /// How much one function may grow by inlining predicates other than built-in goals.
 pub(crate) const BUDGET: usize = 120;
 
@@ -95,7 +92,8 @@ fn leaf_guard_size(node: &Node, leaves: &[bool]) -> usize {
     }
 }
 
-/// Whether `callee`, which `root` reaches by jumps alone, becomes part of `root`'s function.
+/// Whether `callee`, which `root` reaches by jumps alone, becomes part of `root`'s function. In a large group
+/// one that has its own is not copied, or each function would spend its budget on the same few.
 pub(crate) fn joins(
     root: &Predicate,
     callee: &Predicate,
@@ -104,6 +102,6 @@ pub(crate) fn joins(
     budget: &mut usize,
 ) -> bool {
     graph.same_group(root.procedure, callee.procedure)
-        && (!has_function || graph.group_size(callee.procedure) <= MAX_COPIED_GROUP)
+        && !(has_function && graph.is_in_large_group(callee.procedure))
         && spend(budget, whole_size(callee), MAX_MEMBER_SIZE)
 }

@@ -5,6 +5,7 @@
 
 use super::inline::clause_size;
 use super::specialise::Weights;
+use crate::call_graph::CallGraph;
 use crate::ir::{Clause, Predicate};
 
 /// A profile of fewer goals says too little.
@@ -16,6 +17,13 @@ pub(crate) fn applies(predicate: &Predicate) -> bool {
     predicate.procedure.profile.goals() >= TELLING_GOALS
 }
 
-pub(crate) fn is_left_out(clause: &Clause, weights: Weights<'_>) -> bool {
-    weights.is_used() && weights.commits(clause) == 0 && clause_size(clause) >= LEAST_SIZE
+pub(crate) fn is_left_out(
+    predicate: &Predicate,
+    clause: &Clause,
+    weights: Weights<'_>,
+    graph: &CallGraph,
+) -> bool {
+    let is_worth_it =
+        clause_size(clause) >= LEAST_SIZE || graph.is_in_large_group(predicate.procedure);
+    weights.is_used() && weights.commits(clause) == 0 && is_worth_it
 }
