@@ -331,7 +331,7 @@ impl Emitter<'_, '_> {
     /// The predicate that trying a clause would only jump to, if there is one, and the inputs that it takes.
     fn shortcut(&mut self, place: Place) -> Option<(String, BTreeSet<Var>)> {
         let (place, steps) = (self.beginning(place), self.steps(place));
-        let point = match place.is_shallow && steps.neck == 0 {
+        let point = match place.is_shallow && steps.commits_at(place.step) {
             true => self.after_neck(place).1.map(|_| Point::Neck(place)),
             false => self.has_guards(&steps.steps[0]).then_some(Point::Step(place)),
         };
@@ -344,7 +344,7 @@ impl Emitter<'_, '_> {
         let jump = |this: &mut Self, point| {
             format!("{}({}K, {state})", this.name(point), listed(this.live(place)))
         };
-        if place.is_shallow && place.step == steps.neck {
+        if place.is_shallow && steps.commits_at(place.step) {
             let (rest, alternative) = self.after_neck(place);
             let is_plain = alternative.is_none() && !steps.live[rest.step].contains(&steps.level);
             return if is_plain { self.run(rest, state) } else { jump(self, Point::Neck(place)) };

@@ -67,6 +67,13 @@ pub struct Steps {
     pub tested_goals: Option<usize>,
 }
 
+impl Steps {
+    /// Whether a clause that has passed its tests notes its choice at `step`. One that can only fail notes none.
+    pub fn commits_at(&self, step: usize) -> bool {
+        step == self.neck && !matches!(self.steps[step], Step::Fail)
+    }
+}
+
 impl Step {
     fn is_test(&self) -> bool {
         use Step::*;

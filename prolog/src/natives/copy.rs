@@ -12,6 +12,8 @@ const UNNOTED: usize = 1 << 12;
 
 /// The structures that a recursion may look at, to find that a term needs no copy.
 const QUICKLY_SEEN: usize = 200;
+/// The fields and bound variables that a recursion may copy.
+const QUICKLY_COPIED: usize = 256;
 
 enum Work<'c> {
     Enter(Term<'c>, Path),
@@ -121,11 +123,38 @@ impl<'c> Renaming<'c> {
 impl<'c> Search<'_, 'c> {
     /// A copy whose variables are numbered from `first`, and how many those are.
     fn renamed(&mut self, term: Term<'c>, first: usize) -> Answer<'c, (Term<'c>, usize)> {
-        let mut renaming = Renaming::default();
-        let rename = |search: &mut Search<'_, 'c>, index, _| {
+        let (mut renaming, mut steps) = (Renaming::default(), QUICKLY_COPIED);
+        let mut rename = |search: &mut Search<'_, 'c>, index, _| {
             renaming.of(index, |number| search.variable(first + number))
         };
-        Ok((Copier::resolving(|_| true).copy(self, term, rename)?, renaming.count()))
+        let copy = match self.copy_small(term, &mut steps, &mut rename) {
+            Some(copy) => copy,
+            None => Copier::resolving(|_| true).copy(self, term, rename)?,
+        };
+        self.spend(QUICKLY_COPIED - steps).map(|()| (copy, renaming.count()))
+    }
+
+    /// The usual case of [`Copier::copy`], by recursion. It gives up when it has no `steps` left.
+    fn copy_small(
+        &mut self,
+        term: Term<'c>,
+        steps: &mut usize,
+        replace: &mut impl FnMut(&mut Search<'_, 'c>, usize, Term<'c>) -> Term<'c>,
+    ) -> Option<Term<'c>> {
+        let (term, variable) = self.resolve_within(term, steps)?;
+        if let Some(index) = variable {
+            return Some(replace(self, index, term));
+        }
+        let Shape::Compound(name, fields) = self.surface(term) else { return Some(term) };
+        *steps = steps.checked_sub(fields.len())?;
+        let (mut copies, mut has_changed) = (SmallVec::<[Term; 8]>::new(), false);
+        for field in fields {
+            let copy =
+                if field.has_cell() { self.copy_small(field, steps, replace)? } else { field };
+            has_changed |= !copy.is(field);
+            copies.push(copy);
+        }
+        Some(if has_changed { self.call.functor(name, &copies[..]).share() } else { term })
     }
 
     /// Whether `term` is seen within `steps` to have no variable, bound or not.
