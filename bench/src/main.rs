@@ -46,7 +46,7 @@ struct Options {
     table: Table,
     /// The programs [default: all]
     programs: Vec<String>,
-    /// Each figure is the best of this many runs, unless the first takes over three seconds
+    /// Each figure is the best of this many runs, or of two if those take over three seconds
     #[arg(long, default_value = "5", value_parser = clap::value_parser!(u32).range(1..))]
     runs: u32,
     /// The command to measure [default: the kl1 beside this program]

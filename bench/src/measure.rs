@@ -156,8 +156,13 @@ impl Bench {
         let expected = std::fs::read(file(program, "out"))?;
         let mut best = vec![Cost { seconds: f64::INFINITY, megabytes: 0.0 }; commands.len()];
         for run in 0..self.runs {
-            for (index, (command, best)) in commands.iter_mut().zip(&mut best).enumerate() {
-                if run > 0 && best.seconds > REPEATED_SECONDS {
+            let mut round: Vec<_> = commands.iter_mut().zip(&mut best).enumerate().collect();
+            // A virtual machine is quicker to give memory that the last command has used, so none is always first.
+            if run % 2 == 1 {
+                round.reverse();
+            }
+            for (index, (command, best)) in round {
+                if run > 1 && best.seconds > REPEATED_SECONDS {
                     continue;
                 }
                 match run_once(command, &expected) {
