@@ -148,18 +148,18 @@ fn limits_stop_every_cluster() {
 
 #[test]
 fn tables_and_packets_count_against_the_heap_limit() {
-    // In the heap alone, either would fit.
+    // In the heap alone, either would fit. The text does not with even one packet, however soon that is read.
     let source = "exports :- variables(150000, [], List), new_vector(Vector, List), send(Vector).
         variables(0, Made, List) :- List = Made.
         variables(N, Made, List) :- N > 0 | variables(~(N - 1), [_|Made], List).
-        packets :- new_string(Text, 3000000, 8), send(Text).
+        packets :- new_string(Text, 5000000, 8), send(Text).
         send(X) :- wait(X) | keep(X)@node(1), keep(X)@node(2), keep(X)@node(3), keep(X)@node(4).
         keep(_).";
     for goal in ["exports", "packets"] {
         let output = run_source(&format!("run --clusters 5 --max-heap 8M --goal {goal}"), source);
         assert!(
             output.status.code() == Some(4) && text(&output.stderr).contains("--max-heap"),
-            "{goal}"
+            "{goal}: {output:?}"
         );
     }
 }
